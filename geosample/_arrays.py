@@ -1,0 +1,84 @@
+"""Array types, and checks on the numbers that users pass.
+
+The public interface holds points in rows, `(n, d)`. Inside the package they are `coords`,
+C-contiguous `(d, n)`, so that each loop runs along one coordinate. The corners of cells,
+`lower` and `upper`, are laid out the same way.
+"""
+
+import numbers
+import reprlib
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosample.errors import ArgumentError, GeosampleError, RegionError
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Words: TypeAlias = NDArray[np.uint64]
+
+
+def finite_array(
+    value: Any, name: str, *shape: int | None, error: type[GeosampleError] = RegionError
+) -> Floats:
+    """A float64 copy of `value`, checked to be finite and of `shape` (None is any length)."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.array(value, dtype=np.float64, order="C", ndmin=min(len(shape), 1))
+    except (TypeError, ValueError):
+        raise error(f"{name} must be real numbers, not {reprlib.repr(value)}.") from None
+    if array.ndim != len(shape) or any(
+        size == 0 or wanted not in (None, size)
+        for size, wanted in zip(array.shape, shape, strict=True)
+    ):
+        sizes = ", ".join("n" if size is None else str(size) for size in shape)
+        expected = f"have shape ({sizes}{',' * (len(shape) == 1)})" if shape else "be one number"
+        raise error(f"{name} must {expected}, but has shape {array.shape}.")
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise error(
+            f"{name} must be finite, but {name}{place or ''} is {array[tuple(place)]}. "
+            "Remove or mend NaN and infinite values."
+        )
+    return array
+
+
+def positive(value: Any, name: str, error: type[GeosampleError] = RegionError) -> float:
+    """`value` as a finite float above zero."""
+    number = float(finite_array(value, name, error=error))
+    if number <= 0:
+        raise error(f"{name} must be above 0, not {number:g}.")
+    return number
+
+
+def whole_number(value: Any, name: str, least: int = 0) -> int:
+    """`value` as an int. A whole float such as 1e6 will do."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and least <= value < np.inf and value == int(value)):
+        raise ArgumentError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def axis_names(dim: int) -> list[str]:
+    """The coordinates' names, as formulas and files have them."""
+    return list("xyzw"[:dim]) if dim <= 4 else [f"x{axis + 1}" for axis in range(dim)]
+
+
+def format_point(point: Floats) -> str:
+    """A point as messages show it."""
+    return "(" + ", ".join(f"{coordinate:.9g}" for coordinate in point) + ")"
+
+
+def fixed_rng() -> np.random.Generator:
+    """The generator for probes and pilots, so that set-up depends on the input alone."""
+    return np.random.default_rng(0x6E05A)
+
+
+def scatter(lower: Floats, upper: Floats, rng: np.random.Generator, each: int = 1) -> Floats:
+    """`each` uniform points in every cell, cell after cell: `(d, m * each)`."""
+    dim, count = lower.shape
+    offsets = rng.random((dim, count, each)) * (upper - lower)[:, :, None]
+    return (lower[:, :, None] + offsets).reshape(dim, count * each)

@@ -1,0 +1,59 @@
+"""Spreading work over threads without changing its result."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Event
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+_SLICE = 8192  # columns: enough work to outweigh handing it to a thread
+
+
+def all_cores() -> int:
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def ordered_map(
+    work: Callable[[Item], Result], items: Sequence[Item], workers: int, stop: Event | None = None
+) -> Generator[Result, None, None]:
+    """Yield `work(item)` in order, running a little ahead on `workers` threads.
+
+    `stop` is set when the consumer leaves, so that running work can end early. The pool lives
+    for one call, which keeps it safe after a fork.
+    """
+    if workers == 1 or len(items) <= 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(workers)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > 4 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        if stop is not None:
+            stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def map_slices(
+    work: Callable[[slice], NDArray[Scalar]], count: int, workers: int
+) -> NDArray[Scalar]:
+    """Run `work` on slices of `range(count)`, and join the results along their last axis."""
+    size = max(_SLICE, min(count // (2 * workers) + 1, 8 * _SLICE))
+    slices = [slice(start, start + size) for start in range(0, max(count, 1), size)]
+    return np.concatenate(list(ordered_map(work, slices, workers)), axis=-1)

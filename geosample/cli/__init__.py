@@ -1,0 +1,5 @@
+"""The `geosample` command."""
+
+from geosample.cli.commands import main
+
+__all__ = ["main"]

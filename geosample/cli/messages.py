@@ -1,0 +1,36 @@
+"""Errors and warnings as short lines on standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from geosample.errors import GeosampleError, GeosampleWarning
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show warnings with no source line, and end on an error with no traceback."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", GeosampleWarning)
+        warnings.showwarning = _show_warning
+        try:
+            yield
+        except (GeosampleError, MemoryError) as error:
+            _say(type(error).__name__, error, typer.colors.RED)
+            raise typer.Exit(1) from None
+        except BrokenPipeError:  # the reader has had enough, as `head` does
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(0) from None
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    _say(category.__name__, message, typer.colors.YELLOW)
+
+
+def _say(kind: str, message: object, colour: str) -> None:
+    typer.echo(f"{typer.style(kind + ':', fg=colour, bold=True)} {message}", err=True)

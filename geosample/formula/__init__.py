@@ -1,0 +1,1 @@
+"""Expression graphs: parsed from text or traced from functions, run on points and intervals."""

@@ -1,0 +1,122 @@
+"""Calling a user's function the way that it wants to be called."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosample._arrays import Floats, axis_names
+from geosample.errors import DensityError, GeosampleError, RegionError
+from geosample.formula.graph import Node, as_node, variables
+from geosample.formula.trace import Tracer
+
+SLOW = (
+    "The function takes one point at a time, which is slow. Write it with NumPy (np.hypot for "
+    "math.hypot, & for 'and') or as a formula."
+)
+
+
+def parameter_count(function: Callable[..., Any]) -> int | None:
+    """How many arguments `function` needs, or None if it doesn't say."""
+    if isinstance(function, np.ufunc):
+        return function.nin
+    if isinstance(function, np.vectorize):
+        return parameter_count(function.pyfunc)
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return None
+    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    return sum(p.kind in positional and p.default is p.empty for p in parameters) or None
+
+
+class UserFunction:
+    """A function of position, called on arrays if it can be and else point by point.
+
+    A `level` function is a region's: its truth values are negated, so that inside is at most 0.
+    Any other is a density's. The `(d, n)` probes are points at which it is safe to try it.
+    """
+
+    def __init__(self, function: Callable[..., Any], probes: Floats, *, level: bool) -> None:
+        self.level, self.pointwise = level, False
+        self._function, self._dim = function, len(probes)
+        self._error: type[GeosampleError] = RegionError if level else DensityError
+        count = parameter_count(function)
+        if count not in (None, 1, self._dim):
+            raise self._error(
+                f"The function takes {count} coordinates, but the dimension is {self._dim}. "
+                f"Give it the parameters {', '.join(axis_names(self._dim))}, or one for all."
+            )
+        self._takes_rows = count == 1 and self._dim > 1
+        # Not d points, or a function that reads p[0], p[1] as coordinates would seem to work.
+        trial = np.resize(probes.T, (self._dim + 5, self._dim)).T
+        try:
+            self(trial)
+        except GeosampleError as on_arrays:
+            self.pointwise = True
+            try:
+                self(trial)
+            except GeosampleError:
+                raise on_arrays from on_arrays.__cause__
+
+    def __call__(self, coords: Floats) -> Floats:
+        """The `(n,)` values at `(d, n)` points."""
+        n = coords.shape[1]
+        if n == 0:
+            return np.empty(0)
+        try:
+            with np.errstate(all="ignore"):  # NaN has a meaning here, and is dealt with later
+                if self.pointwise:
+                    result = np.array([self._at(point) for point in coords.T.tolist()])
+                else:
+                    result = self._plain(self._on_arrays(coords.copy()))
+        except Exception as cause:
+            raise self._error(f"The function raised {type(cause).__name__}: {cause}") from cause
+        if result.shape not in ((n,), (n, 1)) or result.dtype.kind not in "biuf":
+            raise self._error(
+                f"The function must give one real number or truth value for each point, but for "
+                f"{n} points it gave {result.dtype} of shape {result.shape}. It is passed one "
+                "array for each coordinate or, if it has a single parameter, the (n, d) array."
+            )
+        return result.reshape(n).astype(np.float64)
+
+    def trace(self) -> Node | None:
+        """The graph of the function, unchecked, or None if it can't be recorded."""
+        dim = self._dim
+        try:
+            if self.pointwise:
+                point = Tracer(variables(dim))
+                result = self._function(point) if self._takes_rows else self._function(*point)
+            else:
+                # A second point with variables of its own shows up any mixing of rows.
+                nodes = np.array(variables(2 * dim), dtype=object)
+                result = self._on_arrays(Tracer(nodes.reshape(2, dim).T))
+            return as_node(np.ravel(result.nodes if isinstance(result, Tracer) else result)[0])
+        except Exception:
+            return None
+
+    def _on_arrays(self, coords: Floats | Tracer) -> Any:
+        return self._function(coords.T) if self._takes_rows else self._function(*coords)
+
+    def _plain(self, result: Any) -> NDArray[Any]:
+        array: NDArray[Any] = np.asanyarray(result)
+        if self.level and array.dtype == bool:
+            array = ~array
+        if isinstance(array, np.ma.MaskedArray):
+            array = array.astype(np.float64).filled(np.nan)
+        return array
+
+    def _at(self, point: list[float]) -> Any:
+        try:
+            result = self._function(np.array(point)) if self._takes_rows else self._function(*point)
+        except ArithmeticError:  # Python raises where NumPy gives NaN
+            return math.nan
+        except ValueError as error:
+            # The math module's wording, before Python 3.14 and since.
+            if str(error).startswith(("math domain error", "expected a ")):
+                return math.nan
+            raise
+        return result if isinstance(result, float) else self._plain(result)

@@ -1,0 +1,65 @@
+"""A formula or a function of position, behind one interface."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.formula.calling import UserFunction
+from geosample.formula.graph import Node, as_level
+from geosample.formula.program import Program
+
+
+@dataclass(frozen=True)
+class Field:
+    """A real value at each point.
+
+    It has a `program` if it was parsed or traced. Without one it is opaque: the user's
+    `function` gives its values, and nothing is known of it between points.
+    """
+
+    program: Program | None
+    function: UserFunction | None = None
+
+    @classmethod
+    def from_graph(cls, root: Node) -> Field:
+        return cls(Program(root))
+
+    @classmethod
+    def from_function(cls, function: UserFunction, probes: Floats) -> Field:
+        """Trace `function` if it can be, checking the graph against it at the `(d, n)` probes."""
+        root = function.trace()
+        if root is None:
+            return cls(None, function)
+        return cls(Program(as_level(root) if function.level else root), function).checked(probes)
+
+    def checked(self, probes: Floats) -> Field:
+        """This field, made opaque if its graph and its function disagree at the probes."""
+        if self.program is None or self.function is None:
+            return self
+        if all(axis < len(probes) for axis in self.program.axes):
+            traced, true = self.values(probes), self.function(probes)
+            with np.errstate(all="ignore"):
+                # The floor allows for powers, which underflow in NumPy and not here.
+                if np.isclose(traced, true, rtol=1e-6, atol=1e-290, equal_nan=True).all():
+                    return self
+        return Field(None, self.function)
+
+    def values(self, coords: Floats) -> Floats:
+        """The `(n,)` values at `(d, n)` points."""
+        if self.program is not None:
+            return self.program.values(coords).ravel()
+        assert self.function is not None
+        return self.function(coords)
+
+    def ranges(self, lower: Floats, upper: Floats) -> Floats:
+        """`(3, m)`, as `Program.ranges`."""
+        if self.program is not None:
+            return self.program.ranges(lower, upper)[:, 0]
+        return np.repeat([[-np.inf], [np.inf], [1.0]], lower.shape[1], axis=1)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.program is None and self.function is not None and self.function.pointwise

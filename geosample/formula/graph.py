@@ -1,0 +1,192 @@
+"""The expression graph, and the operations that it is made of."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial, reduce
+from typing import TypeAlias
+
+import numpy as np
+
+Operand: TypeAlias = "Node | float"
+
+
+class Op(IntEnum):
+    """Named after NumPy's ufuncs. Truth values are the numbers 0 and 1."""
+
+    CONSTANT = 0
+    VARIABLE = 1
+    ADD = 2
+    SUBTRACT = 3
+    MULTIPLY = 4
+    DIVIDE = 5
+    SQUARE = 6
+    WHOLE_POWER = 7
+    POWER = 8
+    ABSOLUTE = 9
+    MINIMUM = 10
+    MAXIMUM = 11
+    REMAINDER = 12
+    WHERE = 13
+    SIN = 14
+    COS = 15
+    TAN = 16
+    COSH = 17
+    ARCTAN2 = 18
+    # Those that give a truth value.
+    LESS = 20
+    LESS_EQUAL = 21
+    EQUAL = 22
+    LOGICAL_AND = 23
+    LOGICAL_OR = 24
+    LOGICAL_NOT = 25
+    # Monotone, and computed exactly or correctly rounded.
+    NEGATIVE = 30
+    SQRT = 31
+    FLOOR = 32
+    CEIL = 33
+    RINT = 34
+    SIGN = 35
+    # Monotone, and computed to within a few units in the last place.
+    EXP = 40
+    EXPM1 = 41
+    LOG = 42
+    LOG1P = 43
+    LOG2 = 44
+    LOG10 = 45
+    CBRT = 46
+    ARCSIN = 47
+    ARCCOS = 48
+    ARCTAN = 49
+    SINH = 50
+    TANH = 51
+    ARCSINH = 52
+    ARCCOSH = 53
+    ARCTANH = 54
+    ERF = 55
+    ERFC = 56
+
+
+_FOLDED = {Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATIVE, Op.POWER}
+_LARGEST_WHOLE_POWER = 2**31
+
+
+def _operator(name: str, reflected: bool = False) -> Callable[[Node, Operand], Node]:
+    if reflected:
+        return lambda self, other: call(name, other, self)
+    return lambda self, other: call(name, self, other)
+
+
+@dataclass(frozen=True, eq=False, repr=False, slots=True)
+class Node:
+    """One operation and its arguments. `value` is a constant, or a variable's axis."""
+
+    op: Op
+    args: tuple[Node, ...] = ()
+    value: float = 0.0
+    is_condition: bool = False
+
+    __add__ = _operator("add")
+    __radd__ = _operator("add", reflected=True)
+    __sub__ = _operator("subtract")
+    __rsub__ = _operator("subtract", reflected=True)
+    __mul__ = _operator("multiply")
+    __rmul__ = _operator("multiply", reflected=True)
+    __truediv__ = _operator("divide")
+    __pow__ = _operator("power")
+    __le__ = _operator("less_equal")
+    __ge__ = _operator("greater_equal")
+    __and__ = _operator("logical_and")
+
+    def __bool__(self) -> bool:
+        raise TypeError("an expression has no truth value until it is evaluated")
+
+
+def variables(dim: int) -> list[Node]:
+    """One node for each coordinate."""
+    return [Node(Op.VARIABLE, value=axis) for axis in range(dim)]
+
+
+def as_node(operand: Operand) -> Node:
+    """A node as it is, and a number as a constant."""
+    if isinstance(operand, Node):
+        return operand
+    is_condition = isinstance(operand, bool | np.bool_)
+    return Node(Op.CONSTANT, value=float(operand), is_condition=is_condition)
+
+
+def as_level(node: Node) -> Node:
+    """A number that is at most 0 just where `node` says inside: true, or itself at most 0."""
+    return call("logical_not", node) if node.is_condition else node
+
+
+def call(name: str, *operands: Operand) -> Node:
+    """Apply the function that NumPy knows as `name`. Raises KeyError if there is none here."""
+    return FUNCTIONS[name](*map(as_node, operands))
+
+
+def fold(name: str, operands: Iterable[Operand]) -> Node:
+    """Join one or more operands with a function of two."""
+    return reduce(FUNCTIONS[name], map(as_node, operands))
+
+
+def linear_form(weights: Iterable[float], terms: Iterable[Node]) -> Node:
+    """The weighted sum of `terms`, less those of no weight."""
+    products = [term * weight for weight, term in zip(weights, terms, strict=True) if weight]
+    return fold("add", products or [0.0])
+
+
+def _apply(op: Op, *args: Node) -> Node:
+    # Arithmetic on constants is folded, so that an exponent such as -(1 + 1) is seen to be whole.
+    if op in _FOLDED and all(arg.op is Op.CONSTANT for arg in args):
+        with np.errstate(all="ignore"):
+            return as_node(getattr(np, op.name.lower())(*(arg.value for arg in args)))
+    if op in (Op.MINIMUM, Op.MAXIMUM, Op.MULTIPLY, Op.WHERE):
+        return Node(op, args, is_condition=all(arg.is_condition for arg in args[-2:]))
+    return Node(op, args, is_condition=Op.LESS <= op <= Op.LOGICAL_NOT)
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    whole = exponent.op is Op.CONSTANT and exponent.value.is_integer()
+    if base.op is Op.CONSTANT or not whole or abs(exponent.value) > _LARGEST_WHOLE_POWER:
+        return _apply(Op.POWER, base, exponent)
+    if exponent.value < 0:
+        return call("divide", 1.0, base**-exponent.value)
+    if exponent.value == 0:
+        return as_node(1.0)
+    if exponent.value == 2:
+        return _apply(Op.SQUARE, base)
+    return _apply(Op.WHOLE_POWER, base, exponent)
+
+
+def _sinc(x: Node) -> Node:
+    angle = x * math.pi
+    ratio = call("where", call("equal", x, 0.0), 1.0, call("sin", angle) / angle)
+    # The clip changes no value, and gives intervals a ceiling at 0.
+    return call("clip", ratio, -1.0, 1.0)
+
+
+FUNCTIONS: dict[str, Callable[..., Node]] = {
+    **{op.name.lower(): partial(_apply, op) for op in Op if op > Op.VARIABLE},
+    "power": _power,
+    "float_power": _power,
+    "positive": lambda x: x,
+    "fabs": partial(_apply, Op.ABSOLUTE),
+    "reciprocal": lambda x: call("divide", 1.0, x),
+    "floor_divide": lambda x, y: call("floor", x / y),
+    "exp2": lambda x: call("power", 2.0, x),
+    "hypot": lambda *legs: call("sqrt", fold("add", (leg**2 for leg in legs))),
+    "clip": lambda x, low, high: call("minimum", call("maximum", x, low), high),
+    "sinc": _sinc,
+    "radians": lambda x: x * (math.pi / 180),
+    "deg2rad": lambda x: call("radians", x),
+    "degrees": lambda x: x * (180 / math.pi),
+    "rad2deg": lambda x: call("degrees", x),
+    "greater": lambda x, y: call("less", y, x),
+    "greater_equal": lambda x, y: call("less_equal", y, x),
+    "not_equal": lambda x, y: call("logical_not", call("equal", x, y)),
+    "logical_xor": lambda x, y: call("not_equal", call("logical_not", x), call("logical_not", y)),
+}

@@ -1,0 +1,192 @@
+"""Formulas to graphs, by precedence climbing. No part of the text is ever run as Python."""
+
+import math
+import re
+from difflib import get_close_matches
+
+from geosample.errors import FormulaError
+from geosample.formula.graph import Node, Op, as_node, call, fold
+from geosample.formula.tokens import Token, fault, tokenize
+
+MAX_LENGTH = 200_000
+MAX_NESTING = 150  # each level takes up to four of Python's 1000 frames
+MAX_AXES = 1000
+
+_CONSTANTS = {"pi": math.pi, "tau": math.tau, "e": math.e}
+_LETTERS = {"x": 0, "y": 1, "z": 2, "w": 3}
+_NUMBERED = re.compile(r"x([1-9][0-9]{0,8})")
+
+_ONE_ARGUMENT = (
+    "sqrt cbrt exp expm1 log log2 log10 log1p sin cos tan arcsin arccos arctan sinh cosh tanh "
+    "arcsinh arccosh arctanh floor ceil sign erf erfc sinc radians degrees"
+)
+# The name in a formula: the name in the graph, and the number of arguments (None: two or more).
+FUNCTIONS: dict[str, tuple[str, int | None]] = {
+    **{name: (name, 1) for name in _ONE_ARGUMENT.split()},
+    **{"a" + name[3:]: (name, 1) for name in _ONE_ARGUMENT.split() if name.startswith("arc")},
+    "abs": ("absolute", 1),
+    "ln": ("log", 1),
+    "round": ("rint", 1),
+    "atan2": ("arctan2", 2),
+    "arctan2": ("arctan2", 2),
+    "pow": ("power", 2),
+    "mod": ("remainder", 2),
+    "clip": ("clip", 3),
+    "where": ("where", 3),
+    "min": ("minimum", None),
+    "max": ("maximum", None),
+    "minimum": ("minimum", 2),
+    "maximum": ("maximum", 2),
+    "hypot": ("hypot", None),
+}
+
+_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(8)
+_INFIX = {
+    "or": (_OR, "logical_or"),
+    "and": (_AND, "logical_and"),
+    "<": (_COMPARISON, "less"),
+    "<=": (_COMPARISON, "less_equal"),
+    ">": (_COMPARISON, "greater"),
+    ">=": (_COMPARISON, "greater_equal"),
+    "==": (_COMPARISON, "equal"),
+    "!=": (_COMPARISON, "not_equal"),
+    "+": (_SUM, "add"),
+    "-": (_SUM, "subtract"),
+    "*": (_PRODUCT, "multiply"),
+    "/": (_PRODUCT, "divide"),
+    "%": (_PRODUCT, "remainder"),
+    "^": (_POWER, "power"),
+}
+
+
+def parse(text: str) -> Node:
+    """The graph of a formula. Raises `FormulaError`, pointing at the place."""
+    if len(text) > MAX_LENGTH:
+        raise FormulaError(
+            f"The formula has {len(text):,} characters, over the limit of {MAX_LENGTH:,}. "
+            "Write it as a function, or as several regions."
+        )
+    return _Parser(text).formula()
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = tokenize(text)[::-1]
+        self.depth = 0
+        self.first_variable: str | None = None
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[-1]
+
+    def fault(self, token: Token, message: str) -> FormulaError:
+        return fault(self.text, token.position, message)
+
+    def formula(self) -> Node:
+        if self.next.kind == "end":
+            raise FormulaError("The formula is empty. Write a condition such as x^2 + y^2 < 1.")
+        root = self.expression(_OR)
+        self.expect("")
+        return root
+
+    def expect(self, closing: str) -> None:
+        token = self.tokens.pop()
+        if token.text == closing:
+            return
+        if token.kind == "end":
+            raise self.fault(token, "A closing ')' is missing.")
+        if token.text == ")":
+            raise self.fault(token, "This ')' closes nothing.")
+        if token.text == ",":
+            raise self.fault(token, "Join conditions with 'and', and write decimals with a point.")
+        raise self.fault(token, f"An operator, such as *, is missing before {token.text!r}.")
+
+    def expression(self, weakest: int) -> Node:
+        """Read on while the operators bind at least as tightly as `weakest`."""
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise self.fault(self.next, f"The formula nests more than {MAX_NESTING} deep.")
+        left = self.operand()
+        compared: Node | None = None  # the b of a < b, which a < b < c reads again
+        while self.next.text in _INFIX and _INFIX[self.next.text][0] >= weakest:
+            token = self.tokens.pop()
+            level, name = _INFIX[token.text]
+            right = self.expression(_SIGN if level == _POWER else level + 1)
+            if level <= _AND:
+                self.need_conditions(token, left, right)
+            if level == _COMPARISON and compared is not None:
+                left = left & call(name, compared, right)
+            else:
+                left = self.checked(token, call(name, left, right))
+            compared = right if level == _COMPARISON else None
+        self.depth -= 1
+        return left
+
+    def operand(self) -> Node:
+        token = self.tokens.pop()
+        if token.kind == "number":
+            return self.checked(token, as_node(float(token.text)))
+        if token.kind == "name":
+            return self.function(token) if token.text in FUNCTIONS else self.name(token)
+        if token.text == "(":
+            inner = self.expression(_OR)
+            self.expect(")")
+            return inner
+        if token.text in ("-", "+"):
+            return call("negative" if token.text == "-" else "positive", self.expression(_SIGN))
+        if token.text == "not":
+            condition = self.expression(_NOT)
+            self.need_conditions(token, condition)
+            return call("logical_not", condition)
+        if self.text[token.position :].startswith("|"):
+            raise self.fault(token, "'|' means 'or'. For an absolute value, write abs(x).")
+        raise self.fault(token, "A number, a variable or '(' is missing here.")
+
+    def function(self, token: Token) -> Node:
+        name, arity = FUNCTIONS[token.text]
+        if self.next.text != "(":
+            raise self.fault(token, f"{token.text} needs brackets: {token.text}(x).")
+        args: list[Node] = []
+        while not args or self.next.text == ",":
+            self.tokens.pop()
+            args.append(self.expression(_OR))
+        self.expect(")")
+        if len(args) != (arity or max(len(args), 2)):
+            wanted = {1: "1 argument", None: "2 or more arguments"}.get(arity, f"{arity} arguments")
+            raise self.fault(token, f"{token.text} takes {wanted}, not {len(args)}.")
+        return call(name, *args) if arity else fold(name, args)
+
+    def name(self, token: Token) -> Node:
+        word = token.text
+        if word in _CONSTANTS:
+            return as_node(_CONSTANTS[word])
+        numbered = _NUMBERED.fullmatch(word)
+        if not numbered and word not in _LETTERS:
+            raise self.fault(token, f"Unknown name {word!r}. {self.suggestion(word)}")
+        self.first_variable = self.first_variable or word
+        if (word in _LETTERS) != (self.first_variable in _LETTERS):
+            message = f"Use x, y, z, w or x1, x2, ..., not both {self.first_variable} and {word}."
+            raise self.fault(token, f"{message} For a power, write x^2.")
+        axis = int(numbered[1]) - 1 if numbered else _LETTERS[word]
+        if axis >= MAX_AXES:
+            raise self.fault(token, f"A formula can have at most {MAX_AXES} dimensions.")
+        return Node(Op.VARIABLE, value=axis)
+
+    def suggestion(self, word: str) -> str:
+        if set(word) <= set(_LETTERS):
+            return f"Did you mean {'*'.join(word[:8])}?"
+        if close := get_close_matches(word.lower(), [*FUNCTIONS, *_CONSTANTS, *_LETTERS], n=1):
+            return f"Did you mean {close[0]}?"
+        if self.next.text == "(":
+            return f"The functions are {', '.join(sorted(FUNCTIONS))}."
+        return "The variables are x, y, z, w or x1, x2, ..., and the constants pi, tau and e."
+
+    def need_conditions(self, token: Token, *operands: Node) -> None:
+        if not all(operand.is_condition for operand in operands):
+            raise self.fault(token, f"'{token.text}' works on conditions, such as x < 1.")
+
+    def checked(self, token: Token, node: Node) -> Node:
+        if node.op is Op.CONSTANT and not math.isfinite(node.value):
+            raise self.fault(token, f"This comes to {node.value}, and numbers must be finite.")
+        return node

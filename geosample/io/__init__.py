@@ -1,0 +1,1 @@
+"""Files to trimesh, shapely and NumPy objects, and arrays to files."""

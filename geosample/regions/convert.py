@@ -1,0 +1,67 @@
+"""Turning whatever users have into regions."""
+
+import os
+from typing import Any
+
+from geosample.errors import RegionError
+from geosample.formula.calling import parameter_count
+from geosample.io.read import is_shape_path, read_shape
+from geosample.regions.base import Region
+from geosample.regions.implicit import Implicit
+from geosample.regions.mesh import Mesh
+from geosample.regions.polygon import Polygon
+
+
+def as_region(obj: Any) -> Region:
+    """A region from a mesh or scene, a pyvista dataset, a geometry, a path, a formula or a function.
+
+    A string is a path if it names a file or ends in a known suffix, and otherwise a formula.
+
+    >>> as_region("x^2 + y^2 + z^2 < 1").dim
+    3
+    """
+    if isinstance(obj, Region):
+        return obj
+    if _is_implicit(obj):
+        return Implicit(obj)
+    if isinstance(obj, str | os.PathLike):
+        return load(obj)
+    if _is_mesh(obj):
+        return Mesh(obj)
+    if hasattr(type(obj), "__geo_interface__") or hasattr(obj, "__geo_interface__"):
+        return Polygon(obj)
+    if isinstance(obj, dict) and "type" in obj:
+        return Polygon(obj)
+    raise RegionError(
+        f"Can't make a region of {type(obj).__name__}. Give a mesh, a shapely geometry, a path, a "
+        "formula or a function; for arrays, Mesh(vertices, faces) or Polygon(corners)."
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Region:
+    """The region in a file, whose suffix tells its format."""
+    shape = read_shape(path)
+    return Implicit(shape) if isinstance(shape, str) else as_region(shape)
+
+
+def in_dimension_of(partner: Region, obj: Any) -> Region:
+    """`obj` as a region. If it leaves its dimension open, it takes that of `partner`."""
+    if callable(obj) and _is_implicit(obj):
+        wanted = parameter_count(obj)
+        return Implicit(obj, dim=partner.dim if wanted in (None, 1) else None)
+    region = as_region(obj)
+    if region._can_gain_axes and region.dim < partner.dim:
+        lifted = region._with_dim(partner.dim)
+        lifted._can_gain_axes = partner._can_gain_axes
+        return lifted
+    return region
+
+
+def _is_implicit(obj: Any) -> bool:
+    return not is_shape_path(obj) if isinstance(obj, str) else callable(obj) and not _is_mesh(obj)
+
+
+def _is_mesh(obj: Any) -> bool:
+    # By name, since these libraries are slow to import.
+    bases = {(base.__module__.split(".")[0], base.__name__) for base in type(obj).__mro__}
+    return bool(bases & {("trimesh", "Trimesh"), ("trimesh", "Scene"), ("pyvista", "DataObject")})

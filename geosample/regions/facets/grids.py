@@ -1,0 +1,174 @@
+"""Grids of cells that list their facets and know the winding number at their lowest corner.
+
+One grid spans the solid. A crowded cell may hold a finer grid of its own, and so on down.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints
+from geosample._kernel import helper, inlined, kernel
+from geosample.regions.facets.overlap import AXES, Facets, corners, row, separating_axis, slab
+from geosample.regions.facets.predicates import Vector, edge_crossing, minus, triangle_crossing
+
+START, WINDING = 0, 1  # the columns of `cells`
+NESTED = 1 << 30  # in place of a winding number: the cell holds grid (value - NESTED)
+
+
+class Grids(NamedTuple):
+    origin: Floats  # (g, 3): each grid's lowest corner
+    step: Floats  # (g, 3): the size of its cells
+    shape: Ints  # (g, 3)
+    first: Ints  # (g,): its first row in `cells`, which follow in C order
+    cells: Ints  # (c + 1, 2), int32: where a cell's list starts in `listed`, its winding number
+    listed: Ints  # int32: the facets that meet each cell
+    slack: Vector  # cells are widened by this, to absorb all rounding in placing a point
+
+
+@inlined
+def corner_of(origin: Vector, step: Vector, i: int, j: int, k: int) -> Vector:
+    return origin[0] + i * step[0], origin[1] + j * step[1], origin[2] + k * step[2]
+
+
+@inlined
+def clamped(position: float, count: int) -> int:
+    """The cell at `position`, measured in cells, or the nearest one."""
+    return int(min(max(position, 0.0), count - 1.0))
+
+
+@inlined
+def crossings(facets: Facets, listed: Ints, start: int, end: int, p: Vector, q: Vector) -> int:
+    """How much the winding number grows from `p` to `q`, over the facets `listed[start:end]`."""
+    vertices, faces, planar = facets
+    total = 0
+    for entry in range(start, end):
+        a, b, c = corners(vertices, faces, listed[entry])
+        total += edge_crossing(p, q, a, b) if planar else triangle_crossing(p, q, a, b, c)
+    return total
+
+
+@inlined
+def _per(a: Vector, step: Vector) -> Vector:
+    return a[0] / step[0], a[1] / step[1], a[2] / step[2]
+
+
+@inlined
+def _span(a: float, b: float, c: float, half: float, count: int) -> tuple[int, int]:
+    """The first and last cell that three positions reach. Cell i is centred on position i."""
+    least, most = min(min(a, b), c) - half, max(max(a, b), c) + half
+    return math.ceil(min(max(least, 0.0), count)), math.floor(max(min(most, count - 1.0), -1.0))
+
+
+@helper
+def _limits(a: Vector, b: Vector, c: Vector, half: Vector, limits: Floats) -> tuple[int, int]:
+    """Solve each separating axis for the last index that it involves.
+
+    A row (u, v, least, most) of `limits[0]` says least <= j + u i <= most, and one of `limits[1]`
+    says least <= k + u i + v j <= most. Returns how many rows each has.
+    """
+    on_j = on_k = 0
+    for number in range(AXES):
+        x, y, z = separating_axis(number, a, b, c)
+        negligible = 1e-9 * (abs(x) + abs(y) + abs(z))
+        if abs(z) > negligible:
+            which, place, axis = 1, on_k, (x / z, y / z, 1.0)
+            on_k += 1
+        elif abs(y) > negligible:
+            which, place, axis = 0, on_j, (x / y, 1.0, 0.0)
+            on_j += 1
+        else:
+            continue
+        limits[which, place, 0], limits[which, place, 1] = axis[0], axis[1]
+        limits[which, place, 2], limits[which, place, 3] = slab(axis, a, b, c, half)
+    return on_j, on_k
+
+
+@inlined
+def _narrow(
+    limits: Floats, which: int, rows: int, i: int, j: int, span: tuple[int, int]
+) -> tuple[int, int]:
+    least, most = float(span[0]), float(span[1])
+    for place in range(rows):
+        shift = limits[which, place, 0] * i + limits[which, place, 1] * j
+        least = max(least, limits[which, place, 2] - shift)
+        most = min(most, limits[which, place, 3] - shift)
+    return (math.ceil(least), math.floor(most)) if least <= most else (1, 0)
+
+
+@kernel
+def find_pairs(facets: Facets, grids: Grids, grid_of: Ints, face_of: Ints, pairs: Ints) -> int:
+    """Write (cell, facet) for each cell of grid `grid_of[n]` that facet `face_of[n]` meets.
+
+    Returns the number of pairs. If `pairs` has too few rows, the rest are only counted.
+    """
+    limits, count = np.empty((2, AXES, 4)), 0
+    for task in range(len(face_of)):
+        grid, face = grid_of[task], face_of[task]
+        origin, step = row(grids.origin, grid), row(grids.step, grid)
+        ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
+        slack, centre = _per(grids.slack, step), (0.5, 0.5, 0.5)
+        half = (0.5 + slack[0], 0.5 + slack[1], 0.5 + slack[2])
+        a, b, c = corners(facets.vertices, facets.faces, face)
+        a = minus(_per(minus(a, origin), step), centre)
+        b = minus(_per(minus(b, origin), step), centre)
+        c = minus(_per(minus(c, origin), step), centre)
+        i_span = _span(a[0], b[0], c[0], half[0], ni)
+        j_span = _span(a[1], b[1], c[1], half[1], nj)
+        k_span = _span(a[2], b[2], c[2], half[2], nk)
+        on_j = on_k = 0
+        size = (i_span[1] - i_span[0] + 1) * (j_span[1] - j_span[0] + 1) * (k_span[1] - k_span[0] + 1)
+        if size > 4:  # for fewer cells, testing costs more than it saves
+            on_j, on_k = _limits(a, b, c, half, limits)
+        for i in range(i_span[0], i_span[1] + 1):
+            j_first, j_last = _narrow(limits, np.int64(0), on_j, i, np.int64(0), j_span)
+            for j in range(j_first, j_last + 1):
+                k_first, k_last = _narrow(limits, np.int64(1), on_k, i, j, k_span)
+                for k in range(k_first, k_last + 1):
+                    if count < len(pairs):
+                        pairs[count, 0] = grids.first[grid] + (i * nj + j) * nk + k
+                        pairs[count, 1] = face
+                    count += 1
+    return count
+
+
+@kernel
+def sort_pairs(pairs: Ints, cells: Ints, listed: Ints) -> None:
+    """Fill in the cells' lists, by a counting sort. `cells` starts as zeros."""
+    for pair in range(len(pairs)):
+        cells[pairs[pair, 0], START] += 1
+    total = 0
+    for cell in range(len(cells)):
+        total += cells[cell, START]
+        cells[cell, START] = total
+    for pair in range(len(pairs)):
+        cell = pairs[pair, 0]
+        cells[cell, START] -= 1
+        listed[cells[cell, START]] = pairs[pair, 1]
+
+
+@kernel
+def spread_windings(facets: Facets, grids: Grids) -> None:
+    """Carry the winding number of each grid's first corner to all the others.
+
+    The way from a corner to the next runs along the edge of one cell, whose list is enough.
+    """
+    cells, listed = grids.cells, grids.listed
+    for grid in range(len(grids.first)):
+        origin, step, cell = row(grids.origin, grid), row(grids.step, grid), grids.first[grid]
+        ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
+        for i in range(ni):
+            for j in range(nj):
+                for k in range(nk):
+                    di, dj, dk = int(j == 0 and k == 0), int(j > 0 and k == 0), int(k > 0)
+                    if i >= di:
+                        before = cell - (di * nj + dj) * nk - dk
+                        winding = np.int64(cells[before, WINDING])
+                        start, end = cells[before, START], cells[before + 1, START]
+                        if start < end:
+                            p = corner_of(origin, step, i - di, j - dj, k - dk)
+                            q = corner_of(origin, step, i, j, k)
+                            winding += crossings(facets, listed, start, end, p, q)
+                        cells[cell, WINDING] = winding
+                    cell += 1

@@ -1,0 +1,44 @@
+"""The matrices of affine maps."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosample._arrays import Floats, finite_array
+from geosample.errors import RegionError
+
+
+def homogeneous(linear: Floats, shift: Floats) -> Floats:
+    """The `(d + 1, d + 1)` matrix of `x -> linear @ x + shift`."""
+    matrix = np.eye(len(shift) + 1)
+    matrix[:-1, :-1], matrix[:-1, -1] = linear, shift
+    return matrix
+
+
+def rotation(dim: int, angle: float, axis: ArrayLike | None) -> Floats:
+    """The `(d, d)` matrix of `Region.rotate`."""
+    turn = float(finite_array(angle, "angle"))
+    cos, sin = np.cos(turn), np.sin(turn)
+    if dim == 1 or (axis is not None and dim != 3):
+        raise RegionError(
+            f"A region in {dim}-D can't be rotated so: rotation needs two dimensions or more, "
+            "and an axis needs three. For other maps, use transform."
+        )
+    matrix = np.eye(dim)
+    if axis is None:
+        matrix[:2, :2] = [[cos, -sin], [sin, cos]]
+        return matrix
+    direction = finite_array(axis, "axis", 3)
+    if not direction.any():
+        raise RegionError("The axis of a rotation can't be (0, 0, 0).")
+    unit = direction / np.hypot.reduce(direction)
+    # Rodrigues' formula.
+    turned: Floats = cos * matrix + sin * np.cross(matrix, unit) + (1 - cos) * np.outer(unit, unit)
+    return turned
+
+
+def has_full_rank(matrix: Floats) -> bool:
+    """Whether a square matrix is invertible, whatever the units of its rows and columns."""
+    for axis in (0, 1):
+        sizes = np.abs(matrix).max(axis=axis, keepdims=True)
+        matrix = matrix / np.where(sizes > 0, sizes, 1)
+    return bool(np.linalg.matrix_rank(matrix) == len(matrix))

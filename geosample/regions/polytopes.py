@@ -1,0 +1,43 @@
+"""How far a polytope reaches, by linear programming."""
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.errors import RegionError
+from geosample.regions.search import empty
+
+_INFEASIBLE, _UNBOUNDED = 2, 3
+
+
+def polytope_reach(A: Floats, b: Floats, directions: Floats) -> Floats:
+    """An upper limit, tight but for rounding, on `u @ x` where `A @ x <= b`, for each row `u`."""
+    from scipy.optimize import linprog
+
+    # The solver's tolerances are absolute, so move and scale the polytope to about unit size.
+    units = np.abs(A).max(axis=0)
+    units = 1 / np.where(units > 0, units, 1)
+    norms = np.linalg.norm(A * units, axis=1)
+    if (b[norms == 0] < 0).any():
+        raise empty()
+    normals, offsets = (A * units)[norms > 0] / norms[norms > 0, None], b[norms > 0] / norms[norms > 0]
+    center = np.linalg.lstsq(normals, offsets)[0]
+    offsets = offsets - normals @ center
+    size = float(np.median(np.abs(offsets[offsets != 0]))) if offsets.any() else 1.0
+    reaches = np.full(len(directions), np.inf)
+    for row, direction in enumerate(directions * units):
+        length = np.abs(direction).max()
+        # Without presolve the solver tells an empty polytope from an unbounded one.
+        found = linprog(
+            -direction / length,
+            normals,
+            offsets / size,
+            bounds=(None, None),
+            options={"presolve": False},
+        )
+        if found.status == _INFEASIBLE:
+            raise empty()
+        if found.success:
+            reaches[row] = direction @ center - found.fun * length * size
+        elif found.status != _UNBOUNDED:
+            raise RegionError(f"The polytope's box could not be found: {found.message}")
+    return reaches

@@ -1,0 +1,178 @@
+"""Proving a bounding box from a region's verdicts on cells.
+
+First, slabs that are outside are shaved off all of space. That alone is exact for sums of
+squares, at any offset, scale and dimension. Branch and bound then does the rest: cells are cut,
+those outside are dropped, and those near the hull of the points found so far are let be.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats, Words, fixed_rng, scatter
+from geosample.errors import RegionError
+from geosample.regions.base import EmptyRegionError, Enclosure, Region
+from geosample.regions.probe import HORIZON, probe, unbounded
+from geosample.regions.verdicts import INSIDE, OUTSIDE
+
+_TOLERANCE = 0.004  # of the extent, on each side
+_OVERFLOW = 1e150  # a bound beyond this comes from squares that overflow, not from the region
+_CUTS = 64  # slabs tried at once on each side
+_BATCH = 768  # cells in a round at the least, to spread its overhead
+_SIGN_BIT = np.uint64(1 << 63)
+
+
+class _Hulls(NamedTuple):
+    outer: Floats  # holds the region
+    hits: Floats  # (d, n) points of the region, its furthest known among them
+
+
+def search(region: Region, start: Floats | None = None) -> Enclosure:
+    """Enclose `region`, within the `(2, d)` box `start` if it is known to lie in one."""
+    everywhere = np.repeat([[-np.inf], [np.inf]], region.dim, axis=1)
+    box = _shave(region, everywhere if start is None else start)
+    if np.abs(box).max() < _OVERFLOW:
+        outer, hits = _tighten(region, box, np.zeros(box.shape, dtype=bool))
+        if np.abs(outer).max() < HORIZON or _is_tight(outer, hits):
+            return Enclosure(outer)
+    if region._is_opaque:
+        return probe(region, "Part of the region is a function that can't be traced")
+    beyond = np.abs(box) > HORIZON
+    outer, hits = _tighten(region, box.clip(-HORIZON, HORIZON), beyond)
+    if (beyond & (np.abs(outer) >= HORIZON)).any():
+        return probe(region, "Interval arithmetic can't bound the region", hits)
+    return Enclosure(outer)
+
+
+def empty() -> RegionError:
+    return EmptyRegionError(
+        "The region is empty: no point meets its conditions. Check their signs, and that the "
+        "parts of an intersection overlap."
+    )
+
+
+def _shave(region: Region, box: Floats) -> Floats:
+    """Cut from each side the thickest slab that is outside, to the last bit."""
+    dim = region.dim
+    signs = np.repeat([1.0, -1.0], dim)[:, None]  # upper sides are mirrored to look like lower ones
+    for _ in range(8):  # one side's gain may let another move
+        # In the order of floats, the first cut that is not outside lies in [first, last].
+        first, last = (_rank(signs * ends.reshape(-1, 1)) for ends in (box, box[::-1]))
+        if (_slabs_outside(region, box, signs * _unrank(first + np.uint64(1))) == 0).all():
+            break
+        while (first < last).any():
+            stride = (last - first) // np.uint64(_CUTS) + np.uint64(1)
+            cuts = np.minimum(first + stride * np.arange(_CUTS + 1, dtype=np.uint64), last)
+            count = _slabs_outside(region, box, signs * _unrank(cuts[:, :-1]))
+            last = np.take_along_axis(cuts, count, axis=1)
+            passed = np.take_along_axis(cuts, np.maximum(count - 1, 0), axis=1) + np.uint64(1)
+            first = np.where(count > 0, np.minimum(passed, last), first)
+        # The float before is outside and would do too. Take the rounder: 1 for x < 1.
+        exact, before = _unrank(first), _unrank(first - np.uint64(1))
+        is_rounder = (before.view(np.uint64) % 256 == 0) & (before >= signs * box.reshape(-1, 1))
+        previous, box = box, (signs * np.where(is_rounder, before, exact)).reshape(2, dim)
+        if (box[0] > box[1]).any() or region._classify(box[0, :, None], box[1, :, None]) == OUTSIDE:
+            raise empty()
+        if (box == previous).all():
+            break
+    return box
+
+
+def _slabs_outside(region: Region, box: Floats, cuts: Floats) -> np.ndarray:
+    """For each side of `box`, how many of its `cuts` in a row leave a slab that is outside."""
+    dim, axes = region.dim, np.arange(region.dim)
+    lower, upper = np.empty((2, dim, *cuts.shape))
+    lower[:], upper[:] = box[:, :, None, None]
+    upper[axes, axes], lower[axes, dim + axes] = cuts[:dim], cuts[dim:]
+    outside = region._classify(lower.reshape(dim, -1), upper.reshape(dim, -1)) == OUTSIDE
+    in_a_row = np.logical_and.accumulate(outside.reshape(cuts.shape), axis=1)
+    return np.asarray(in_a_row.sum(axis=1, keepdims=True))
+
+
+def _rank(values: Floats) -> Words:
+    """Floats as integers in the same order."""
+    bits = values.view(np.uint64)
+    return np.where(bits & _SIGN_BIT, ~bits, bits | _SIGN_BIT)
+
+
+def _unrank(ranks: Words) -> Floats:
+    return np.where(ranks & _SIGN_BIT, ranks ^ _SIGN_BIT, ~ranks).view(np.float64)
+
+
+def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
+    """Branch and bound in `box`. Its sides marked `beyond` are the horizon, not yet bounds."""
+    dim, rng = region.dim, fixed_rng()
+    lower, upper = box[:, :, None]
+    hits = np.empty((dim, 0))
+    settled = np.empty((dim, 0))  # corners of the cells that were let be
+    extent, spent, turn = np.zeros(dim), 0, 0
+    while lower.size:
+        outer = _hull(np.hstack([lower, upper]))
+        if spent > _effort(region, needed=bool((beyond & (np.abs(outer) >= HORIZON)).any())):
+            break
+        while True:
+            lower, upper = _cut(lower, upper, turn % dim, extent[turn % dim])
+            turn += 1
+            if lower.shape[1] >= _BATCH:
+                break
+        spent += lower.shape[1]
+        verdicts = region._classify(lower, upper)
+        kept, inside = verdicts != OUTSIDE, verdicts == INSIDE
+        corners = [lower.compress(inside, axis=1), upper.compress(inside, axis=1)]
+        lower, upper = lower.compress(kept, axis=1), upper.compress(kept, axis=1)
+        trials = scatter(lower, upper, rng)
+        found = trials.compress(region._contains(trials), axis=1)
+        hits = _extremes(np.hstack([hits, found, *corners]))
+        if not hits.size:
+            continue
+        inner = _hull(hits)
+        if (escaped := beyond & (inner * [[-1], [1]] > HORIZON / 1e3)).any():
+            raise unbounded(escaped)
+        extent = inner[1] - inner[0]
+        near = inner + _TOLERANCE * extent * [[-1], [1]]
+        juts = ((lower < near[0, :, None]) | (upper > near[1, :, None])).any(axis=0)
+        let_be = [lower.compress(~juts, axis=1), upper.compress(~juts, axis=1)]
+        settled = _extremes(np.hstack([settled, *let_be]))
+        lower, upper = lower.compress(juts, axis=1), upper.compress(juts, axis=1)
+    corners_left = np.hstack([settled, lower, upper])
+    if not corners_left.size:
+        raise empty()
+    return _Hulls(_hull(corners_left), hits)
+
+
+def _effort(region: Region, needed: bool) -> int:
+    """The cells to spend: many while there is no box at all, fewer on making one tight."""
+    if needed:
+        return 6_000_000 // region.dim
+    return 10_000 if region._is_opaque or region.dim > 6 else 300_000
+
+
+def _cut(lower: Floats, upper: Floats, axis: int, extent: float) -> tuple[Floats, Floats]:
+    """Halve the cells: by order of magnitude while they dwarf the region's known `extent`."""
+    start, end = lower[axis], upper[axis]
+    cut = start / 2 + end / 2
+    if (wide := end - start > 4 * extent).any():
+        near, far = np.minimum(abs(start), abs(end)), np.maximum(abs(start), abs(end))
+        size = np.where(near > 0, np.sqrt(near) * np.sqrt(far), np.minimum(far / 16, 1.0))
+        cut = np.where(wide & (far > 4 * near), np.copysign(size, cut), cut)
+        cut[wide & (start < 0) & (end > 0)] = 0.0
+    cut = cut.clip(start, end)
+    count = len(cut)
+    lower, upper = np.concatenate([lower, lower], axis=1), np.concatenate([upper, upper], axis=1)
+    upper[axis, :count] = lower[axis, count:] = cut
+    return lower, upper
+
+
+def _hull(coords: Floats) -> Floats:
+    return np.array([coords.min(axis=1), coords.max(axis=1)])
+
+
+def _extremes(coords: Floats) -> Floats:
+    """The points that are least and greatest along each axis."""
+    if not coords.size:
+        return coords
+    return coords[:, np.concatenate([coords.argmin(axis=1), coords.argmax(axis=1)])]
+
+
+def _is_tight(outer: Floats, hits: Floats) -> bool:
+    return bool(hits.size and (np.ptp(outer, axis=0) < 1e3 * np.ptp(hits, axis=1)).all())

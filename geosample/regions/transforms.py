@@ -1,0 +1,70 @@
+"""Affine images and prisms of any region."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats
+from geosample.errors import RegionError
+from geosample.formula.graph import linear_form, variables
+from geosample.formula.program import Program
+from geosample.regions.base import EmptyRegionError, Enclosure, Region
+from geosample.regions.primitives import Primitive
+from geosample.regions.search import search
+from geosample.regions.verdicts import Verdicts, in_box
+
+
+class Transformed(Region):
+    """Maps points and cells back to the original region, and asks it."""
+
+    def __init__(self, region: Region, matrix: Floats) -> None:
+        self._region, self._matrix = region, matrix
+        self.dim, self._is_opaque = region.dim, region._is_opaque
+        self._linear, self._shift = matrix[:-1, :-1], matrix[:-1, -1]
+        offsets = [x - shift for x, shift in zip(variables(self.dim), self._shift, strict=True)]
+        self._inverse = Program(*(linear_form(row, offsets) for row in np.linalg.inv(self._linear)))
+
+    def _transformed(self, matrix: Floats) -> Region:
+        return Transformed(self._region, matrix @ self._matrix)
+
+    def _contains(self, coords: Floats) -> Bools:
+        return self._region._contains(self._inverse.values(coords))
+
+    def _classify(self, lower: Floats, upper: Floats) -> Verdicts:
+        least, greatest, _ = self._inverse.ranges(lower, upper)
+        return self._region._classify(least, greatest)
+
+    def _enclose(self) -> Enclosure:
+        if isinstance(self._region, Primitive):
+            return Enclosure(self._region._box_of_image(self._linear) + self._shift)
+        try:
+            original = self._region._enclosure
+        except EmptyRegionError:
+            raise
+        except RegionError:
+            return search(self)  # to name the unbounded sides as they now lie
+        ends = self._linear * original.box[:, None]
+        box = np.array([ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)]) + self._shift
+        if np.count_nonzero(self._linear) > self.dim:  # turned, so the corners stick out
+            box = search(self, box).box
+        return replace(original, box=box)
+
+
+class Extruded(Region):
+    """The prism over a region, from 0 to `height` in a new last coordinate."""
+
+    def __init__(self, region: Region, height: float) -> None:
+        self._region, self._span = region, np.array([[0.0], [height]])
+        self.dim, self._is_opaque = region.dim + 1, region._is_opaque
+
+    def _contains(self, coords: Floats) -> Bools:
+        within: Bools = (coords[-1] >= 0) & (coords[-1] <= self._span[1])
+        return within & self._region._contains(coords[:-1])
+
+    def _classify(self, lower: Floats, upper: Floats) -> Verdicts:
+        within = in_box(self._span, lower[-1:], upper[-1:])
+        return np.minimum(within, self._region._classify(lower[:-1], upper[:-1]))
+
+    def _enclose(self) -> Enclosure:
+        base = self._region._enclosure
+        return replace(base, box=np.hstack([base.box, self._span]))

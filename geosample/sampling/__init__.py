@@ -1,0 +1,7 @@
+"""From a region to points: the cover, its envelope, the draw loop and the report."""
+
+from geosample.sampling.report import Estimate, Report
+from geosample.sampling.sampler import Sampler, sample
+from geosample.sampling.samples import Samples
+
+__all__ = ["Estimate", "Report", "Sampler", "Samples", "sample"]

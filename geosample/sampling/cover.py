@@ -1,0 +1,101 @@
+"""The cover: cells made ready to be chosen in proportion to their volume times their ceiling."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints, Words
+from geosample._kernel import kernel
+from geosample.sampling.cells import Cells
+from geosample.sampling.streams import LANES, fill_uniform
+
+
+class Proposals(NamedTuple):
+    coords: Floats  # (d, n)
+    cell: Ints
+    height: Floats  # uniform under the cell's ceiling; empty if there is no density
+    squeezed: Bools  # accepted with no test
+
+
+class Cover:
+    """`mass` is the volume under the ceilings as a share of `box`; `unsure` of it needs a test."""
+
+    def __init__(self, cells: Cells, box: Floats, weighted: bool) -> None:
+        self.cells, self.inside, self._weighted = cells, cells.inside, weighted
+        shares, squeeze, ceiling = cells.shares(box), cells.squeeze, np.maximum(cells.ceiling, 0)
+        weights = shares * ceiling
+        self.mass = float(weights.sum())
+        self.unsure = float((shares * (ceiling - squeeze)).sum()) / self.mass
+        # All that a proposal reads of its cell is side by side in memory.
+        self._rows = np.vstack([cells.lower, cells.upper - cells.lower, squeeze, ceiling]).T.copy()
+        self._aliases = alias_table(weights / self.mass)
+
+    def propose(self, stream: Words, count: int) -> Proposals:
+        """The next `count` proposals of a stream, a multiple of `LANES`."""
+        return Proposals(*_propose(self._rows, self._aliases, self._weighted, stream, count))
+
+
+@kernel
+def alias_table(chances: Floats) -> Floats:
+    """Walker's table by Vose's method: row i is the chance to keep i, and the row to take if not."""
+    m = len(chances)
+    table, queue = np.empty((m, 2)), np.empty(m, dtype=np.int64)
+    light, heavy = 0, m  # the light rows are queue[:light], and the heavy queue[heavy:]
+    heaviest = 0
+    for i in range(m):
+        table[i, 0] = chances[i] * m
+        heaviest = i if chances[i] > chances[heaviest] else heaviest
+        if table[i, 0] < 1:
+            queue[light] = i
+            light += 1
+        else:
+            heavy -= 1
+            queue[heavy] = i
+    for i in range(m):
+        table[i, 1] = heaviest  # takes what rounding leaves over, so a chance of 0 stays 0
+    while light > 0 and heavy < m:
+        taker, giver = queue[light - 1], queue[heavy]
+        table[taker, 1] = giver
+        table[giver, 0] -= 1 - table[taker, 0]
+        if table[giver, 0] < 1:
+            queue[light - 1] = giver
+            heavy += 1
+        else:
+            light -= 1
+    return table
+
+
+@kernel
+def _propose(
+    rows: Floats, aliases: Floats, weighted: bool, stream: Words, count: int
+) -> tuple[Floats, Ints, Floats, Bools]:
+    m, dim = len(rows), rows.shape[1] // 2 - 1
+    coords, cell = np.empty((dim, count)), np.empty(count, dtype=np.uint32)
+    height, squeezed = np.empty(count if weighted else 0), np.empty(count, dtype=np.bool_)
+    u = np.empty(LANES)
+    for start in range(0, count, LANES):
+        chosen, sure = cell[start:], squeezed[start:]
+        # Choose a cell: the whole part of u m is a row of the table, and the rest decides.
+        fill_uniform(stream, u)
+        for i in range(LANES):
+            slot = np.uint32(u[i] * m)
+            other = np.uint32(aliases[slot, 1])
+            chosen[i] = slot if u[i] * m - slot < aliases[slot, 0] else other
+        # Draw a point in it.
+        for axis in range(dim):
+            fill_uniform(stream, u)
+            out, low, width = coords[axis][start:], np.uint32(axis), np.uint32(dim + axis)
+            for i in range(LANES):
+                out[i] = rows[chosen[i], low] + u[i] * rows[chosen[i], width]
+        # Draw a height, and squeeze.
+        squeeze, ceiling = np.uint32(2 * dim), np.uint32(2 * dim + 1)
+        if weighted:
+            fill_uniform(stream, u)
+            out = height[start:]
+            for i in range(LANES):
+                out[i] = u[i] * rows[chosen[i], ceiling]
+                sure[i] = out[i] < rows[chosen[i], squeeze]
+        else:
+            for i in range(LANES):
+                sure[i] = rows[chosen[i], squeeze] > 0
+    return coords, cell, height, squeezed

@@ -1,0 +1,79 @@
+"""Refining cells for as long as a cut saves more tests than it costs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats, fixed_rng, scatter
+from geosample.sampling.cells import Cells
+from geosample.sampling.target import Target
+
+# A cut costs about as much as a dozen tests, and saves some 0.7 / d of those in its cell.
+_TESTS_PER_AXIS = 20
+_ROUND = 8000  # the fixed cost of a round, in tests
+_PILOT = 1024  # points that estimate the acceptance; more where there are many cells
+_SMALL_ROUND = 512  # while there are few cells, they are cut into this many at once
+_BLIND_CELLS = 2**18  # the most to make with no sign of any volume
+_FEW_CELLS = 2**13  # the most to make where cuts are unlikely to help
+
+
+class Refined(NamedTuple):
+    cells: Cells
+    integral: float  # a pilot's rough estimate, as a share of the box's volume
+    witnesses: Floats  # (d, n) points that the pilot found, or that are sure to be inside
+
+
+def refine(target: Target, cells: Cells, expected: int, enough: float = 1.0) -> Refined:
+    """Cut `cells` to suit `expected` points, or until the acceptance is `enough`."""
+    dim, rng = target.region.dim, fixed_rng()
+    most_cells = _FEW_CELLS if target.region._is_opaque or dim > 8 else 6_000_000 // max(dim, 3)
+    while True:
+        shares, squeeze = cells.shares(target.box), cells.squeeze
+        sure, unsure = shares * squeeze, shares * np.maximum(cells.ceiling - squeeze, 0)
+        kept, hits = _pilot(target, cells, unsure, rng)
+        is_blind = not (hits.size or sure.any())
+        integral = sure.sum() + kept * unsure.sum()
+        if not unsure.any() or (integral >= enough * (sure + unsure).sum()):
+            break
+        # No cut lowers a ceiling that was only probed.
+        waste = np.where(_can_cut(cells, target.box) & ~(cells.probed & cells.inside), unsure, 0)
+        tests = waste / integral * expected
+        # The heaviest go first, since the integral may be far off until they are cut.
+        worth = waste > (waste / unsure.sum() * waste).sum() / 8
+        if not is_blind:
+            worth &= tests > _TESTS_PER_AXIS * dim
+        chosen = np.flatnonzero(worth)
+        room = (min(most_cells, _BLIND_CELLS) if is_blind else most_cells) - len(cells)
+        if not len(chosen) or room < len(cells) / 8:
+            break
+        if not is_blind and tests[chosen].sum() < _ROUND + 4 * len(cells):
+            break
+        if len(chosen) > room // 3:
+            chosen = chosen[np.argsort(-waste[chosen], kind="stable")[: room // 3]]
+        others = np.ones(len(cells), dtype=bool)
+        others[chosen] = False
+        times = max(2, (_SMALL_ROUND // len(chosen)).bit_length() - 1)
+        cells = cells[others] + target.split(cells[chosen], times)
+    certain = cells[np.flatnonzero(sure)[:: len(cells) // 256 + 1]]
+    within = scatter(certain.lower, certain.upper, rng, each=256 // max(len(certain), 1))
+    return Refined(cells, float(integral), np.hstack([hits, within]))
+
+
+def _pilot(
+    target: Target, cells: Cells, unsure: Floats, rng: np.random.Generator
+) -> tuple[float, Floats]:
+    """The share of tested proposals that would be kept, never 0, and the points that hit."""
+    if not unsure.any():
+        return 1.0, np.empty((target.region.dim, 0))
+    count, ends = max(_PILOT, len(cells) // 16), unsure.cumsum()
+    tried = cells[np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])]
+    coords = scatter(tried.lower, tried.upper, rng)
+    values, squeeze = target.values(coords, tried.inside), tried.squeeze
+    chances = ((values - squeeze) / (tried.ceiling - squeeze)).clip(0, 1)
+    return max(float(chances.sum()), 0.5) / count, coords.compress(values > 0, axis=1)
+
+
+def _can_cut(cells: Cells, box: Floats) -> np.ndarray:
+    """Which cells are still many floats wide."""
+    finest = 64 * np.spacing(np.abs(box).max(axis=0))
+    return np.asarray((cells.upper - cells.lower > finest[:, None]).any(axis=0))

@@ -1,0 +1,66 @@
+"""Random numbers: a stream for each block of output, keyed by the seed and the block's number.
+
+A stream is many SFC64 generators (Doty-Humphrey; also in NumPy) run side by side, which the
+compiler turns into vector instructions. They are seeded by SplitMix64 from a `SeedSequence` key.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from geosample._arrays import Floats, Words
+from geosample._kernel import helper, inlined, kernel
+from geosample.errors import ArgumentError
+
+Seed: TypeAlias = (
+    int | np.integer | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None
+)
+
+LANES = 256
+_WARM_UP = 12  # rounds that SFC64's author discards after seeding
+
+
+def new_key(rng: Seed) -> Words:
+    """The key of one run. It advances a generator that the user passed, and nothing else."""
+    try:
+        entropy = np.random.default_rng(rng).integers(2**64, size=4, dtype=np.uint64)
+    except (TypeError, ValueError):
+        raise ArgumentError(
+            f"rng must be None, an integer of 0 or more, or a NumPy Generator, not {rng!r}."
+        ) from None
+    return np.random.SeedSequence(entropy.tolist()).generate_state(3, np.uint64).astype(np.uint64)
+
+
+@inlined
+def _split_mix(seed: np.uint64, position: int) -> np.uint64:
+    bits = seed + np.uint64(position + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@helper
+def fill_uniform(stream: Words, out: Floats) -> None:
+    """The next `LANES` numbers in [0, 1), of 53 bits each."""
+    for lane in range(LANES):
+        a, b = stream[lane], stream[LANES + lane]
+        c, counter = stream[2 * LANES + lane], stream[3 * LANES + lane]
+        bits = a + b + counter
+        stream[lane] = b ^ (b >> np.uint64(11))
+        stream[LANES + lane] = c + (c << np.uint64(3))
+        stream[2 * LANES + lane] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
+        stream[3 * LANES + lane] = counter + np.uint64(1)
+        out[lane] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+
+
+@kernel
+def open_stream(key: Words, block: int) -> Words:
+    """The state of a block's stream: `LANES` words for each of SFC64's a, b, c and counter."""
+    stream, discarded = np.empty(4 * LANES, dtype=np.uint64), np.empty(LANES)
+    for lane in range(LANES):
+        for word in range(3):
+            stream[word * LANES + lane] = _split_mix(key[word], block * LANES + lane)
+        stream[3 * LANES + lane] = 1
+    for _ in range(_WARM_UP):
+        fill_uniform(stream, discarded)
+    return stream
