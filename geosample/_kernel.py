@@ -21,10 +21,10 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=False, _nrt=True, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper of a hot loop."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    """Compile a small helper of a hot loop. It can't allocate, and so counts no references."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))

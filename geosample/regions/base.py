@@ -80,7 +80,7 @@ class Region(ABC):
             axis = int(flat.argmax())
             raise EmptyRegionError(
                 f"The region has no volume: it is flat at {axis_names(self.dim)[axis]} = "
-                f"{lower[axis]:.9g}. Give it a thickness, or describe it in fewer dimensions."
+                f"{lower[axis] + 0.0:.9g}. Give it a thickness, or describe it in fewer dimensions."
             )
         return enclosure
 

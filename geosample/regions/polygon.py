@@ -97,12 +97,12 @@ def _repaired(parts: Any) -> Any:
         return parts
     broken = parts[~valid]
     corners = finite_array(shapely.get_coordinates(broken), "coordinates", None, 2)
-    mended = np.concatenate([parts[valid], _polygons(shapely.make_valid(broken))])
+    mended = np.concatenate([parts[valid], _polygons(shapely.make_valid(broken, method="structure"))])
     if not len(mended) or (not valid.any() and is_flat(corners)):
         raise RegionError("The polygon has no area: its corners lie on one line.")
     warn(
         f"{len(broken):,} of {len(parts):,} polygons are not valid (first: "
-        f"{shapely.is_valid_reason(broken[0])}). They were mended with shapely.make_valid.",
+        f"{shapely.is_valid_reason(broken[0])}). They were mended as their shells less their holes.",
         RepairWarning,
     )
     return mended

@@ -108,10 +108,11 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
     extent, spent, turn = np.zeros(dim), 0, 0
     while lower.size:
         outer = _hull(np.hstack([lower, upper]))
-        if spent > _effort(region, needed=bool((beyond & (np.abs(outer) >= HORIZON)).any())):
+        is_open = bool((beyond & (np.abs(outer) >= HORIZON)).any())
+        if spent > _effort(region, is_open):
             break
         while True:
-            lower, upper = _cut(lower, upper, turn % dim, extent[turn % dim])
+            lower, upper = _cut(lower, upper, extent, turn)
             turn += 1
             if lower.shape[1] >= _BATCH:
                 break
@@ -121,6 +122,8 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
         corners = [lower.compress(inside, axis=1), upper.compress(inside, axis=1)]
         lower, upper = lower.compress(kept, axis=1), upper.compress(kept, axis=1)
         trials = scatter(lower, upper, rng)
+        if is_open:  # a horn that narrows along an axis is hit only by points on the axis
+            trials = np.hstack([trials, np.zeros_like(lower).clip(lower, upper)])
         found = trials.compress(region._contains(trials), axis=1)
         hits = _extremes(np.hstack([hits, found, *corners]))
         if not hits.size:
@@ -140,26 +143,33 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
     return _Hulls(_hull(corners_left), hits)
 
 
-def _effort(region: Region, needed: bool) -> int:
+def _effort(region: Region, is_open: bool) -> int:
     """The cells to spend: many while there is no box at all, fewer on making one tight."""
-    if needed:
+    if is_open:
         return 6_000_000 // region.dim
     return 10_000 if region._is_opaque or region.dim > 6 else 300_000
 
 
-def _cut(lower: Floats, upper: Floats, axis: int, extent: float) -> tuple[Floats, Floats]:
+@np.errstate(over="ignore")
+def _cut(lower: Floats, upper: Floats, extent: Floats, turn: int) -> tuple[Floats, Floats]:
     """Halve the cells: by order of magnitude while they dwarf the region's known `extent`."""
-    start, end = lower[axis], upper[axis]
+    dim, count = lower.shape
+    if extent.all():
+        axis = ((upper - lower) / extent[:, None]).argmax(axis=0)
+    else:  # with no scale to go by, a vast side is cut first, and otherwise the axes take turns
+        near, far = np.minimum(abs(lower), abs(upper)), np.maximum(abs(lower), abs(upper))
+        span = far / np.where((lower > 0) | (upper < 0), near, 1.0)
+        axis = np.where(span.max(axis=0) > 16, span.argmax(axis=0), turn % dim)
+    cell = np.arange(count)
+    start, end = lower[axis, cell], upper[axis, cell]
     cut = start / 2 + end / 2
-    if (wide := end - start > 4 * extent).any():
+    if (wide := end - start > 4 * extent[axis]).any():
         near, far = np.minimum(abs(start), abs(end)), np.maximum(abs(start), abs(end))
         size = np.where(near > 0, np.sqrt(near) * np.sqrt(far), np.minimum(far / 16, 1.0))
         cut = np.where(wide & (far > 4 * near), np.copysign(size, cut), cut)
         cut[wide & (start < 0) & (end > 0)] = 0.0
-    cut = cut.clip(start, end)
-    count = len(cut)
     lower, upper = np.concatenate([lower, lower], axis=1), np.concatenate([upper, upper], axis=1)
-    upper[axis, :count] = lower[axis, count:] = cut
+    upper[axis, cell] = lower[axis, count + cell] = cut.clip(start, end)
     return lower, upper
 
 

@@ -12,7 +12,7 @@ from geosample.sampling.target import Target
 
 _MOST_CELLS = 2048
 _MOST_HALVINGS = 12  # along each axis, around a place where intervals fail
-_PROBES = 32  # for each cell
+_PROBES = 24  # for each cell
 _MARGIN = 1.25
 _CLIMBERS, _TRIALS, _STEPS, _SHRINK = 16, 24, 60, 0.7
 
@@ -46,14 +46,10 @@ def raised(target: Target, cells: Cells, cell: int, point: Floats) -> Cells:
 
 
 def _probe(target: Target, cells: Cells, witnesses: Floats, is_all: bool) -> Floats:
-    density, box, m = target.density, target.box, len(cells)
+    density, m = target.density, len(cells)
     assert density is not None
-    # Each cell is probed along with its neighbours, to see a peak or a step that only grazes it.
-    width = cells.upper - cells.lower
-    lower = np.maximum(cells.lower - width, box[0, :, None])
-    upper = np.minimum(cells.upper + width, box[1, :, None])
-    each = max(_PROBES, 4096 // m)
-    coords = scatter(lower, upper, fixed_rng(), each)
+    width, each = cells.upper - cells.lower, max(_PROBES, 4096 // m)
+    coords = scatter(cells.lower, cells.upper, fixed_rng(), each)
     inside = target.region._contains(coords)
     values = np.zeros(m * each)
     values[inside] = density.values(coords.compress(inside, axis=1))
@@ -63,6 +59,7 @@ def _probe(target: Target, cells: Cells, witnesses: Floats, is_all: bool) -> Flo
     highest = values[best]
     leaders = np.argsort(-highest, kind="stable")[:_CLIMBERS]
     peaks, heights = _climb(target, coords[:, best[leaders]], width[:, leaders])
+    highest = _with_neighbours(cells, highest, np.maximum)
     for peak, height in zip(peaks.T, heights, strict=True):
         highest = np.where(_are_near(cells, peak, width), np.maximum(highest, height), highest)
     top = max(highest.max(), target.values(witnesses).max(initial=0))
@@ -72,8 +69,23 @@ def _probe(target: Target, cells: Cells, witnesses: Floats, is_all: bool) -> Flo
             "was probed. If it is not 0 everywhere, shrink the region to it, or give bound=."
         )
     # Cells that were hardly seen get the highest ceiling, and none is dropped for looking empty.
-    highest[inside.reshape(m, each).sum(axis=1) < _PROBES // 4] = top
+    highest[_with_neighbours(cells, inside.reshape(m, each).sum(axis=1), np.add) < _PROBES] = top
     return np.asarray(_MARGIN * highest + max(highest.mean(), top / m, 1e-300) / 8)
+
+
+def _with_neighbours(cells: Cells, values: Floats, join: np.ufunc) -> Floats:
+    """Each cell's value joined with those around it, which see a slope or step that grazes it."""
+    step = (cells.upper - cells.lower).max(axis=1, keepdims=True)
+    middles = (cells.lower + cells.upper) / 2 - cells.lower.min(axis=1, keepdims=True)
+    places = (middles // step).astype(np.int64)
+    for axis, along in enumerate(places):
+        order = np.lexsort([along, *np.delete(places, axis, axis=0)])
+        moves = np.abs(np.diff(places[:, order], axis=1))
+        pairs = np.flatnonzero((moves.sum(axis=0) == moves[axis]) & (moves[axis] <= 1))
+        before, after, values, known = order[pairs], order[pairs + 1], values.copy(), values
+        values[before] = join(values[before], known[after])
+        values[after] = join(values[after], known[before])
+    return values
 
 
 def _are_near(cells: Cells, point: Floats, distance: Floats) -> Bools:

@@ -127,7 +127,7 @@ def _proposal_encloses(target: Target, proposal: Region) -> bool:
     if beyond._classify(lower, upper)[0] == OUTSIDE:
         return True
     search = Target(beyond, None, target.workers)
-    refined = refine(search, search.whole_box(), _SURVEY)
+    refined = refine(search, search.whole_box(), _SURVEY, blind=2**15)
     if (strays := _have_room(beyond, refined.witnesses)).size:
         raise EnvelopeError(
             f"The proposal misses part of the region, such as {format_point(strays[:, 0])}. Give "

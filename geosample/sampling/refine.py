@@ -13,7 +13,6 @@ _TESTS_PER_AXIS = 20
 _ROUND = 8000  # the fixed cost of a round, in tests
 _PILOT = 1024  # points that estimate the acceptance; more where there are many cells
 _SMALL_ROUND = 512  # while there are few cells, they are cut into this many at once
-_BLIND_CELLS = 2**18  # the most to make with no sign of any volume
 _FEW_CELLS = 2**13  # the most to make where cuts are unlikely to help
 
 
@@ -23,8 +22,11 @@ class Refined(NamedTuple):
     witnesses: Floats  # (d, n) points that the pilot found, or that are sure to be inside
 
 
-def refine(target: Target, cells: Cells, expected: int, enough: float = 1.0) -> Refined:
-    """Cut `cells` to suit `expected` points, or until the acceptance is `enough`."""
+def refine(target: Target, cells: Cells, expected: int, enough: float = 1.0, blind: int = 2**18) -> Refined:
+    """Cut `cells` to suit `expected` points, or until the acceptance is `enough`.
+
+    While there is no sign of any volume, it goes on up to `blind` cells.
+    """
     dim, rng = target.region.dim, fixed_rng()
     most_cells = _FEW_CELLS if target.region._is_opaque or dim > 8 else 6_000_000 // max(dim, 3)
     while True:
@@ -43,7 +45,7 @@ def refine(target: Target, cells: Cells, expected: int, enough: float = 1.0) -> 
         if not is_blind:
             worth &= tests > _TESTS_PER_AXIS * dim
         chosen = np.flatnonzero(worth)
-        room = (min(most_cells, _BLIND_CELLS) if is_blind else most_cells) - len(cells)
+        room = (min(most_cells, blind) if is_blind else most_cells) - len(cells)
         if not len(chosen) or room < len(cells) / 8:
             break
         if not is_blind and tests[chosen].sum() < _ROUND + 4 * len(cells):

@@ -39,14 +39,10 @@ def clamped(position: float, count: int) -> int:
 
 
 @inlined
-def crossings(facets: Facets, listed: Ints, start: int, end: int, p: Vector, q: Vector) -> int:
-    """How much the winding number grows from `p` to `q`, over the facets `listed[start:end]`."""
-    vertices, faces, planar = facets
-    total = 0
-    for entry in range(start, end):
-        a, b, c = corners(vertices, faces, listed[entry])
-        total += edge_crossing(p, q, a, b) if planar else triangle_crossing(p, q, a, b, c)
-    return total
+def crossing(facets: Facets, face: int, p: Vector, q: Vector) -> int:
+    """What a facet adds to the winding number on the way from `p` to `q`."""
+    a, b, c = corners(facets.vertices, facets.faces, face)
+    return edge_crossing(p, q, a, b) if facets.planar else triangle_crossing(p, q, a, b, c)
 
 
 @inlined
@@ -169,6 +165,7 @@ def spread_windings(facets: Facets, grids: Grids) -> None:
                         if start < end:
                             p = corner_of(origin, step, i - di, j - dj, k - dk)
                             q = corner_of(origin, step, i, j, k)
-                            winding += crossings(facets, listed, start, end, p, q)
+                            for entry in range(start, end):
+                                winding += crossing(facets, listed[entry], p, q)
                         cells[cell, WINDING] = winding
                     cell += 1

@@ -6,6 +6,8 @@ one. Callers widen their boxes by more than the rounding of the projections.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from geosample._arrays import Floats, Ints
 from geosample._kernel import helper, inlined
 from geosample.regions.facets.predicates import Vector, cross, dot, magnitude, minus
@@ -21,12 +23,14 @@ class Facets(NamedTuple):
 
 @inlined
 def row(array: Floats, index: int) -> Vector:
-    return array[index, 0], array[index, 1], array[index, 2]
+    at = np.uint64(index)  # unsigned, or Numba checks each index for a minus sign
+    return array[at, 0], array[at, 1], array[at, 2]
 
 
 @inlined
 def corners(vertices: Floats, faces: Ints, face: int) -> tuple[Vector, Vector, Vector]:
-    return row(vertices, faces[face, 0]), row(vertices, faces[face, 1]), row(vertices, faces[face, 2])
+    at = np.uint64(face)
+    return row(vertices, faces[at, 0]), row(vertices, faces[at, 1]), row(vertices, faces[at, 2])
 
 
 @inlined

@@ -15,11 +15,13 @@ from geosample.regions.facets.grids import (
     Grids,
     clamped,
     corner_of,
-    crossings,
+    crossing,
 )
 from geosample.regions.facets.overlap import Facets, corners, meets_box, row
 from geosample.regions.facets.predicates import Vector, minus
 from geosample.regions.verdicts import EDGE, INSIDE, OUTSIDE, Verdicts
+
+_CHUNK = 128
 
 
 @inlined
@@ -54,24 +56,44 @@ def _extent(grids: Grids) -> tuple[Vector, Vector]:
 
 @kernel
 def contains(facets: Facets, grids: Grids, fill: int, scale: float, coords: Floats) -> Bools:
-    """Which of the `(d, n)` points are inside."""
-    inside = np.zeros(coords.shape[1], dtype=np.bool_)
-    cells, listed, (low, high) = grids.cells, grids.listed, _extent(grids)
-    for n in range(len(inside)):
-        p = _column(coords, n, scale)
-        if not (low[0] < p[0] < high[0] and low[1] < p[1] < high[1] and low[2] < p[2] < high[2]):
-            continue
-        grid = np.int64(0)
-        while True:
-            i, j, k = _locate(grids, grid, p)
-            cell = _cell_number(grids, grid, i, j, k)
-            winding = np.int64(cells[cell, WINDING])
-            if winding < NESTED:
-                break
-            grid = winding - NESTED
-        corner = corner_of(row(grids.origin, grid), row(grids.step, grid), i, j, k)
-        winding += crossings(facets, listed, cells[cell, START], cells[cell + 1, START], corner, p)
-        inside[n] = winding & fill != 0
+    """Which of the `(d, n)` points are inside.
+
+    It goes in passes over a few points at a time, so that their reads from memory overlap.
+    """
+    inside = np.empty(coords.shape[1], dtype=np.bool_)
+    cells, (low, high) = grids.cells, _extent(grids)
+    ends, state = np.empty((2 * _CHUNK, 3)), np.empty((3, _CHUNK), dtype=np.int64)
+    windings, starts, stops = state[0], state[1], state[2]
+    for first in range(0, len(inside), _CHUNK):
+        count, tests = min(_CHUNK, len(inside) - first), 0
+        # Find each point's cell, and the winding number at the cell's corner.
+        for n in range(count):
+            p, grid = _column(coords, first + n, scale), np.int64(0)
+            while True:
+                i, j, k = _locate(grids, grid, p)
+                cell = _cell_number(grids, grid, i, j, k)
+                if cells[cell, WINDING] < NESTED:
+                    break
+                grid = np.int64(cells[cell, WINDING] - NESTED)
+            corner = corner_of(row(grids.origin, grid), row(grids.step, grid), i, j, k)
+            for axis in range(3):
+                ends[2 * n, axis], ends[2 * n + 1, axis] = corner[axis], p[axis]
+            windings[n], starts[n], stops[n] = cells[cell, WINDING], cells[cell, START], cells[cell + 1, START]
+            if not (low[0] < p[0] < high[0] and low[1] < p[1] < high[1] and low[2] < p[2] < high[2]):
+                windings[n] = starts[n] = stops[n] = 0
+            tests += stops[n] - starts[n]
+        # List the facets to test.
+        work, test = np.empty((tests, 2), dtype=np.int32), 0
+        for n in range(count):
+            for entry in range(starts[n], stops[n]):
+                work[test, 0], work[test, 1] = n, grids.listed[entry]
+                test += 1
+        # Add the crossings on the way from corner to point.
+        for test in range(tests):
+            n = work[test, 0]
+            windings[n] += crossing(facets, work[test, 1], row(ends, 2 * n), row(ends, 2 * n + 1))
+        for n in range(count):
+            inside[first + n] = windings[n] & fill != 0
     return inside
 
 

@@ -1,0 +1,61 @@
+"""What a careful user would write with other libraries. Each includes its own set-up."""
+
+import numpy as np
+import shapely
+
+BATCH = 2**18  # the loops ran fastest near this size
+
+
+def box_loop(contains, lower, upper, n, dtype=np.float64):
+    """Textbook hit-and-miss. `contains` takes (d, k) coordinates. The last batch is cut to fit."""
+    rng, found, count, tried = np.random.default_rng(), [], 0, 0
+    lower, upper = np.asarray(lower, dtype)[:, None], np.asarray(upper, dtype)[:, None]
+    while count < n:
+        size = min(BATCH, int(1.05 * (n - count) * (tried + 2) / (count + 1)) + 64)
+        coords = rng.random((len(lower), size), dtype)
+        coords *= upper - lower
+        coords += lower
+        found.append(coords.compress(contains(coords), axis=1))
+        count, tried = count + found[-1].shape[1], tried + size
+    return np.hstack(found)[:, :n].T
+
+
+def open3d_loop(vertices, faces, n):
+    import open3d as o3d
+
+    scene = o3d.t.geometry.RaycastingScene()
+    scene.add_triangles(vertices.astype(np.float32), faces.astype(np.uint32))
+
+    def contains(coords):
+        query = o3d.core.Tensor.from_numpy(np.ascontiguousarray(coords.T))
+        return scene.compute_occupancy(query).numpy() > 0
+
+    return box_loop(contains, vertices.min(axis=0), vertices.max(axis=0), n, np.float32)
+
+
+def contains_xy_loop(geometry, n):
+    shapely.prepare(geometry)
+    lower, upper = np.reshape(geometry.bounds, (2, 2))
+    points = box_loop(lambda coords: shapely.contains_xy(geometry, *coords), lower, upper, n)
+    shapely.destroy_prepared(geometry)
+    return points
+
+
+def triangulate_then_draw(geometry, n):
+    """With earcut, which triangulates far faster than GEOS does."""
+    import mapbox_earcut
+
+    triangles = []
+    for polygon in shapely.get_parts(geometry):
+        rings = shapely.get_rings(polygon)
+        corners = shapely.get_coordinates(rings)
+        ends = shapely.get_num_coordinates(rings).cumsum().astype(np.uint32)
+        triangles.append(corners[mapbox_earcut.triangulate_float64(corners, ends).reshape(-1, 3)])
+    a, b, c = np.concatenate(triangles).transpose(1, 0, 2)
+    ab, ac, rng = b - a, c - a, np.random.default_rng()
+    areas = np.abs(ab[:, 0] * ac[:, 1] - ab[:, 1] * ac[:, 0])
+    chosen = rng.choice(len(areas), n, p=areas / areas.sum())
+    u, v = rng.random((2, n, 1))
+    folded = u + v > 1
+    u, v = np.where(folded, 1 - u, u), np.where(folded, 1 - v, v)
+    return a.take(chosen, axis=0) + u * ab.take(chosen, axis=0) + v * ac.take(chosen, axis=0)

@@ -1,0 +1,97 @@
+"""Time geosample beside its peers: `python benchmarks/run.py [group ...]`.
+
+Set-up is included; reading files and compiling are not. Each time is the best of a few.
+"""
+
+import os
+import platform
+import sys
+from functools import partial
+from importlib.metadata import version
+
+import numpy as np
+import peers
+import shapely
+from timing import N, compare, data_files, print_mean
+
+import geosample as gs
+from geosample.io.read import read_shape
+
+
+def meshes():
+    """A million points in each closed mesh, beside a box loop around Open3D's occupancy test."""
+    ratios = []
+    for name, path in data_files("closed:").items():
+        mesh = read_shape(path)
+        is_vtk = path.suffix == ".vtp"
+        arrays = (mesh.points, mesh.regular_faces) if is_vtk else (mesh.vertices, mesh.faces)
+        vertices, faces = map(np.array, arrays)
+        ours = partial(lambda v, f: gs.sample(gs.Mesh(v, f), N), vertices, faces)
+        ratios.append(compare(name, ours, {"Open3D": partial(peers.open3d_loop, vertices, faces, N)}))
+    print_mean(ratios)
+
+
+def polygons():
+    """A million points in New York's boroughs, beside the faster of two methods."""
+    if path := data_files().get("nybb_16a.zip"):
+        boroughs = shapely.multipolygons(shapely.get_parts(read_shape(path).geometry))
+        rivals = {
+            "contains_xy": partial(peers.contains_xy_loop, boroughs, N),
+            "triangulate": partial(peers.triangulate_then_draw, boroughs, N),
+        }
+        compare(path.name, partial(gs.sample, boroughs, N), rivals)
+
+
+def _gyroid(x, y, z):
+    wave = np.sin(x) * np.cos(y) + np.sin(y) * np.cos(z) + np.sin(z) * np.cos(x)
+    return (np.abs(wave) < 0.2) & (x * x + y * y + z * z < 36)
+
+
+def _heart(x, y, z):
+    base, cube = x * x + 9 / 4 * y * y + z * z - 1, z * z * z
+    return base * base * base - x * x * cube - 9 / 80 * y * y * cube <= 0
+
+
+# The formula, the same in NumPy, and the tight box that the peer is handed.
+FORMULAS = {
+    "gyroid": (
+        "abs(sin(x)*cos(y) + sin(y)*cos(z) + sin(z)*cos(x)) < 0.2 and x^2 + y^2 + z^2 < 36",
+        _gyroid,
+        ([-6, -6, -6], [6, 6, 6]),
+    ),
+    "torus": (
+        "(sqrt(x^2 + y^2) - 2)^2 + z^2 <= 0.25",
+        lambda x, y, z: (np.sqrt(x * x + y * y) - 2) ** 2 + z * z <= 0.25,
+        ([-2.5, -2.5, -0.5], [2.5, 2.5, 0.5]),
+    ),
+    "diamond": (
+        "abs(x) + abs(y) + abs(z) <= 1",
+        lambda x, y, z: abs(x) + abs(y) + abs(z) <= 1,
+        ([-1, -1, -1], [1, 1, 1]),
+    ),
+    "heart": (
+        "(x^2 + 9/4*y^2 + z^2 - 1)^3 - x^2*z^3 - 9/80*y^2*z^3 <= 0",
+        _heart,
+        ([-1.14, -0.68, -1], [1.14, 0.68, 1.237]),
+    ),
+}
+
+
+def formulas():
+    """A million points in a formula, beside a NumPy loop that is handed the tight box."""
+    ratios = []
+    for name, (formula, function, box) in FORMULAS.items():
+        loop = partial(peers.box_loop, partial(lambda f, coords: f(*coords), function), *box, N)
+        ratios.append(compare(name, partial(gs.sample, formula, N), {"NumPy": loop}))
+    print_mean(ratios)
+
+
+GROUPS = {group.__name__: group for group in (meshes, polygons, formulas)}
+
+if __name__ == "__main__":
+    libraries = ("geosample", "numpy", "numba", "scipy", "shapely", "open3d", "mapbox-earcut")
+    print(f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores")
+    print(", ".join(f"{library} {version(library)}" for library in libraries))
+    for group in sys.argv[1:] or GROUPS:
+        print(f"\n{GROUPS[group].__doc__}")
+        GROUPS[group]()
