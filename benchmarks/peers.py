@@ -41,8 +41,12 @@ def contains_xy_loop(geometry, n):
     return points
 
 
-def triangulate_then_draw(geometry, n):
-    """With earcut, which triangulates far faster than GEOS does."""
+def geos_triangles(geometry):
+    triangles = shapely.constrained_delaunay_triangles(geometry)
+    return shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+
+
+def earcut_triangles(geometry):
     import mapbox_earcut
 
     triangles = []
@@ -51,7 +55,11 @@ def triangulate_then_draw(geometry, n):
         corners = shapely.get_coordinates(rings)
         ends = shapely.get_num_coordinates(rings).cumsum().astype(np.uint32)
         triangles.append(corners[mapbox_earcut.triangulate_float64(corners, ends).reshape(-1, 3)])
-    a, b, c = np.concatenate(triangles).transpose(1, 0, 2)
+    return np.concatenate(triangles)
+
+
+def triangulate_then_draw(triangulate, geometry, n):
+    a, b, c = triangulate(geometry).transpose(1, 0, 2)
     ab, ac, rng = b - a, c - a, np.random.default_rng()
     areas = np.abs(ab[:, 0] * ac[:, 1] - ab[:, 1] * ac[:, 0])
     chosen = rng.choice(len(areas), n, p=areas / areas.sum())

@@ -27,19 +27,24 @@ def meshes():
         arrays = (mesh.points, mesh.regular_faces) if is_vtk else (mesh.vertices, mesh.faces)
         vertices, faces = map(np.array, arrays)
         ours = partial(lambda v, f: gs.sample(gs.Mesh(v, f), N), vertices, faces)
-        ratios.append(compare(name, ours, {"Open3D": partial(peers.open3d_loop, vertices, faces, N)}))
+        ratios.append(
+            compare(name, ours, {"Open3D": partial(peers.open3d_loop, vertices, faces, N)})
+        )
     print_mean(ratios)
 
 
 def polygons():
-    """A million points in New York's boroughs, beside the faster of two methods."""
+    """A million points in New York's boroughs, beside shapely's two ways, then beside earcut."""
     if path := data_files().get("nybb_16a.zip"):
         boroughs = shapely.multipolygons(shapely.get_parts(read_shape(path).geometry))
+        ours = partial(gs.sample, boroughs, N)
         rivals = {
             "contains_xy": partial(peers.contains_xy_loop, boroughs, N),
-            "triangulate": partial(peers.triangulate_then_draw, boroughs, N),
+            "triangulate": partial(peers.triangulate_then_draw, peers.geos_triangles, boroughs, N),
         }
-        compare(path.name, partial(gs.sample, boroughs, N), rivals)
+        compare(path.name, ours, rivals)
+        earcut = partial(peers.triangulate_then_draw, peers.earcut_triangles, boroughs, N)
+        compare(path.name, ours, {"earcut": earcut})
 
 
 def _gyroid(x, y, z):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from geosample.errors import ArgumentError, GeosampleError, RegionError
 
 Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Words: TypeAlias = NDArray[np.uint64]
 

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba compiles a helper afresh for each literal integer that it is passed, but not for these.
+ZERO, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
 
 # Never fastmath: exact predicates and interval proofs rest on IEEE rounding.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -21,7 +25,10 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=False, _nrt=True, **_OPTIONS)(function))
+    return cast(
+        Function,
+        numba.njit(no_cpython_wrapper=True, forceinline=False, _nrt=True, **_OPTIONS)(function),
+    )
 
 
 def inlined(function: Function) -> Function:

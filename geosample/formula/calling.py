@@ -88,7 +88,7 @@ class UserFunction:
         dim = self._dim
         try:
             if self.pointwise:
-                point = Tracer(variables(dim))
+                point: Any = Tracer(variables(dim))
                 result = self._function(point) if self._takes_rows else self._function(*point)
             else:
                 # A second point with variables of its own shows up any mixing of rows.
@@ -98,7 +98,7 @@ class UserFunction:
         except Exception:
             return None
 
-    def _on_arrays(self, coords: Floats | Tracer) -> Any:
+    def _on_arrays(self, coords: Any) -> Any:
         return self._function(coords.T) if self._takes_rows else self._function(*coords)
 
     def _plain(self, result: Any) -> NDArray[Any]:
@@ -106,7 +106,7 @@ class UserFunction:
         if self.level and array.dtype == bool:
             array = ~array
         if isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(array.astype(np.float64), np.nan)
         return array
 
     def _at(self, point: list[float]) -> Any:

@@ -51,7 +51,9 @@ def _hull(a: float, b: float, c: float, d: float, nan: bool) -> Range:
 @inlined
 def _outward(x: Range) -> Range:
     shrink, grow = 1 - _LIBRARY_ERROR, 1 + _LIBRARY_ERROR
-    return Range(x.lo * (shrink if x.lo > 0 else grow), x.hi * (grow if x.hi > 0 else shrink), x.nan)
+    return Range(
+        x.lo * (shrink if x.lo > 0 else grow), x.hi * (grow if x.hi > 0 else shrink), x.nan
+    )
 
 
 @inlined
@@ -149,13 +151,13 @@ def _wave(op: int, x: Range, crest: float) -> Range:
 @helper
 def _monotone(op: int, x: Range) -> Range:
     start, end = -INF, INF  # the domain
-    if op == Op.SQRT or op == Op.LOG or op == Op.LOG2 or op == Op.LOG10:  # noqa: SIM109
+    if op == Op.SQRT or op == Op.LOG or op == Op.LOG2 or op == Op.LOG10:
         start = 0.0
     elif op == Op.LOG1P:
         start = -1.0
     elif op == Op.ARCCOSH:
         start = 1.0
-    elif op == Op.ARCSIN or op == Op.ARCCOS or op == Op.ARCTANH:  # noqa: SIM109
+    elif op == Op.ARCSIN or op == Op.ARCCOS or op == Op.ARCTANH:
         start, end = -1.0, 1.0
     x = Range(max(x.lo, start), min(x.hi, end), x.nan or x.lo < start or x.hi > end)
     if x.lo > x.hi:

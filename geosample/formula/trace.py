@@ -131,7 +131,9 @@ def _norm(x: Tracer, ord: float | None = None, axis: int | None = None, **option
 
 
 def _clip(x: Tracer, low: Any = None, high: Any = None) -> Tracer:
-    return _elementwise("clip", x, -np.inf if low is None else low, np.inf if high is None else high)
+    return _elementwise(
+        "clip", x, -np.inf if low is None else low, np.inf if high is None else high
+    )
 
 
 def _full_like(x: Tracer, fill_value: float, dtype: Any = float) -> Tracer:

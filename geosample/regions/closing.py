@@ -11,10 +11,11 @@ _SEAM = 1e-6  # of the extent: some ten roundings to float32, which most mesh fi
 
 def closed(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     """The mesh with its seams welded and each hole capped by a fan to its centroid."""
-    if _edges_cancel((vertices + 0.0).view(np.uint64), faces):  # adding 0 turns -0 into 0
+    keys = _position_keys((vertices + 0.0).view(np.uint64))  # adding 0 turns -0 into 0
+    if _edges_cancel(keys, faces):
         return vertices, faces
-    vertices, same = np.unique(vertices + 0.0, axis=0, return_inverse=True)
-    faces = same.ravel()[faces]
+    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+    vertices, faces = vertices[first], same[faces]
     faces = _weld_seams(vertices, np.unique(_open_edges(faces)))[faces]
     edges = _open_edges(faces)
     if not len(edges):
@@ -39,16 +40,22 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @kernel
-def _edges_cancel(vertex_bits: Words, faces: Ints) -> bool:
+def _position_keys(vertex_bits: Words) -> Words:
+    """A hash of each vertex's position."""
+    keys = np.empty(len(vertex_bits), dtype=np.uint64)
+    for v in range(len(keys)):
+        x, y, z = vertex_bits[v, 0], vertex_bits[v, 1], vertex_bits[v, 2]
+        keys[v] = _scramble(_scramble(_scramble(x) + y) + z)
+    return keys
+
+
+@kernel
+def _edges_cancel(keys: Words, faces: Ints) -> bool:
     """Whether each edge is run as often one way as the other, by position and not by index.
 
     It sums a hash that changes sign with the edge's direction, so it needs no welding or sorting,
     and passes an open mesh about once in 2^64.
     """
-    keys = np.empty(len(vertex_bits), dtype=np.uint64)
-    for v in range(len(keys)):
-        x, y, z = vertex_bits[v, 0], vertex_bits[v, 1], vertex_bits[v, 2]
-        keys[v] = _scramble(_scramble(_scramble(x) + y) + z)
     total, three = np.uint64(0), np.uint64(3)
     for face in range(len(faces)):
         for corner in range(3):
@@ -58,9 +65,11 @@ def _edges_cancel(vertex_bits: Words, faces: Ints) -> bool:
 
 
 def _open_edges(faces: Ints) -> Ints:
-    """The `(e, 2)` directed edges that no opposite edge cancels, repeated as often as they occur."""
+    """The `(e, 2)` directed edges that no opposite edge cancels, with their repeats."""
     start, end = faces.ravel().astype(np.int64), np.roll(faces, -1, axis=1).ravel()
-    keys, edge = np.unique(np.minimum(start, end) << 32 | np.maximum(start, end), return_inverse=True)
+    keys, edge = np.unique(
+        np.minimum(start, end) << 32 | np.maximum(start, end), return_inverse=True
+    )
     net = np.bincount(edge, np.sign(end - start)).astype(np.int64)
     pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
     return np.repeat(np.where(net[:, None] > 0, pairs, pairs[:, ::-1]), np.abs(net), axis=0)

@@ -13,7 +13,7 @@ from geosample.regions.polygon import Polygon
 
 
 def as_region(obj: Any) -> Region:
-    """A region from a mesh or scene, a pyvista dataset, a geometry, a path, a formula or a function.
+    """A region from a trimesh or pyvista object, a geometry, a path, a formula or a function.
 
     A string is a path if it names a file or ends in a known suffix, and otherwise a formula.
 

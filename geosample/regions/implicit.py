@@ -89,7 +89,7 @@ class Implicit(LevelSet):
     def _contains(self, coords: Floats) -> Bools:
         if self._box is None:
             return super()._contains(coords)
-        inside = in_box(self._box, coords, coords) == INSIDE
+        inside: Bools = in_box(self._box, coords, coords) == INSIDE
         inside[inside] = super()._contains(coords.compress(inside, axis=1))
         return inside
 

@@ -71,7 +71,9 @@ def _geometries(source: Any) -> list[Any]:
             raise
         except Exception as error:
             raise RegionError(f"This is not a valid GeoJSON geometry: {error}") from error
-    if isinstance(source, list | tuple | np.ndarray) and any(map(shapely.is_geometry, source[:1])):
+    if isinstance(source, list | tuple | np.ndarray) and any(
+        isinstance(item, shapely.Geometry) for item in source
+    ):
         return [part for item in source for part in _geometries(item)]
     corners = finite_array(source, "corners", None, 2)
     if len(corners) < 3:
@@ -97,12 +99,14 @@ def _repaired(parts: Any) -> Any:
         return parts
     broken = parts[~valid]
     corners = finite_array(shapely.get_coordinates(broken), "coordinates", None, 2)
-    mended = np.concatenate([parts[valid], _polygons(shapely.make_valid(broken, method="structure"))])
+    mended = np.concatenate(
+        [parts[valid], _polygons(shapely.make_valid(broken, method="structure"))]
+    )
     if not len(mended) or (not valid.any() and is_flat(corners)):
         raise RegionError("The polygon has no area: its corners lie on one line.")
     warn(
         f"{len(broken):,} of {len(parts):,} polygons are not valid (first: "
-        f"{shapely.is_valid_reason(broken[0])}). They were mended as their shells less their holes.",
+        f"{shapely.is_valid_reason(broken[0])}). Each was read as its shell less its holes.",
         RepairWarning,
     )
     return mended

@@ -6,7 +6,7 @@ from geosample._arrays import Bools, Floats, axis_names, fixed_rng
 from geosample.errors import RegionError
 from geosample.regions.base import Enclosure, Region
 
-HORIZON = 1e30  # a region that reaches this far is taken to be unbounded
+HORIZON = 1e32  # the search ends here; a region that gets a hundredth as far counts as unbounded
 
 _MARGIN = 0.02  # of the extent, added to each side
 _POPULATION = 1024
@@ -56,7 +56,7 @@ def probe(region: Region, reason: str, seeds: Floats | None = None) -> Enclosure
         hits = np.hstack([_leaders(hits), rng.choice(hits, _POPULATION, axis=1)])
         hits = np.hstack([hits, hits_among(_offspring(hits, box, rng))])
         previous, box = box, np.array([hits.min(axis=1), hits.max(axis=1)])
-        if (escaped := box * [[-1], [1]] > HORIZON).any():
+        if (escaped := box * [[-1], [1]] > HORIZON / 100).any():
             raise unbounded(escaped)
         grew = np.abs(box - previous) > 1e-3 * (box[1] - box[0])
         calm = 0 if grew.any() else calm + 1

@@ -129,7 +129,7 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
         if not hits.size:
             continue
         inner = _hull(hits)
-        if (escaped := beyond & (inner * [[-1], [1]] > HORIZON / 1e3)).any():
+        if (escaped := beyond & (inner * [[-1], [1]] > HORIZON / 100)).any():
             raise unbounded(escaped)
         extent = inner[1] - inner[0]
         near = inner + _TOLERANCE * extent * [[-1], [1]]

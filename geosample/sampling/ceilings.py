@@ -57,7 +57,7 @@ def _probe(target: Target, cells: Cells, witnesses: Floats, is_all: bool) -> Flo
         return np.full(m, density.bound)
     best = values.reshape(m, each).argmax(axis=1) + each * np.arange(m)
     highest = values[best]
-    leaders = np.argsort(-highest, kind="stable")[:_CLIMBERS]
+    leaders = np.resize(np.argsort(-highest, kind="stable"), _CLIMBERS)
     peaks, heights = _climb(target, coords[:, best[leaders]], width[:, leaders])
     highest = _with_neighbours(cells, highest, np.maximum)
     for peak, height in zip(peaks.T, heights, strict=True):
@@ -90,7 +90,9 @@ def _with_neighbours(cells: Cells, values: Floats, join: np.ufunc) -> Floats:
 
 def _are_near(cells: Cells, point: Floats, distance: Floats) -> Bools:
     place = point[:, None]
-    return np.asarray(((cells.lower - distance <= place) & (place <= cells.upper + distance)).all(axis=0))
+    return np.asarray(
+        ((cells.lower - distance <= place) & (place <= cells.upper + distance)).all(axis=0)
+    )
 
 
 def _climb(target: Target, points: Floats, radius: Floats) -> tuple[Floats, Floats]:

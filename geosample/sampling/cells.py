@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,9 @@ class Cells:
     probed: Bools  # the ceiling is not proved
 
     @classmethod
-    def of(cls, lower: Floats, upper: Floats, verdict: Verdicts, floor: float, ceiling: float) -> Cells:
+    def of(
+        cls, lower: Floats, upper: Floats, verdict: Verdicts, floor: float, ceiling: float
+    ) -> Cells:
         m = len(verdict)
         return cls(lower, upper, verdict, np.full(m, floor), np.full(m, ceiling), np.zeros(m, bool))
 
@@ -46,7 +49,7 @@ class Cells:
         return np.where(self.inside, np.maximum(self.floor, 0), 0.0)
 
     def shares(self, box: Floats) -> Floats:
-        """Each cell's volume as a share of the `(2, d)` box's, which neither over- nor underflows."""
+        """Each cell's volume as a share of the `(2, d)` box's."""
         return np.asarray(((self.upper - self.lower) / (box[1] - box[0])[:, None]).prod(axis=0))
 
     def halved(self, times: int, weights: Floats) -> Cells:
@@ -55,9 +58,8 @@ class Cells:
         A cut goes across the axis where width times `weights[verdict]` is greatest.
         """
         lower, upper = _halve(self.lower, self.upper, self.verdict, weights, times)
-        known = (self.verdict, self.floor, self.ceiling, self.probed)
-        verdict, floor, ceiling, probed = (column.repeat(2**times) for column in known)
-        return Cells(lower, upper, verdict, floor, ceiling, probed)
+        known: list[Any] = [self.verdict, self.floor, self.ceiling, self.probed]
+        return Cells(lower, upper, *(column.repeat(2**times) for column in known))
 
 
 @kernel

@@ -37,7 +37,7 @@ class Cover:
 
 @kernel
 def alias_table(chances: Floats) -> Floats:
-    """Walker's table by Vose's method: row i is the chance to keep i, and the row to take if not."""
+    """Walker's table by Vose's method: the chance to keep each row, and the row to take if not."""
     m = len(chances)
     table, queue = np.empty((m, 2)), np.empty(m, dtype=np.int64)
     light, heavy = 0, m  # the light rows are queue[:light], and the heavy queue[heavy:]
@@ -80,7 +80,8 @@ def _propose(
         for i in range(LANES):
             slot = np.uint32(u[i] * m)
             other = np.uint32(aliases[slot, 1])
-            chosen[i] = slot if u[i] * m - slot < aliases[slot, 0] else other
+            stays = u[i] * m - slot < aliases[slot, 0]
+            chosen[i] = other ^ ((other ^ slot) * stays)  # a branch here would be a coin toss
         # Draw a point in it.
         for axis in range(dim):
             fill_uniform(stream, u)

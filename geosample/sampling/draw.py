@@ -81,10 +81,10 @@ def _keep(coords: Floats, accepted: Bools, out: Floats) -> int:
     chosen, kept, used = np.empty(LANES, dtype=np.uint32), 0, 0
     while used < len(accepted) and kept < len(out):
         # No branch on a coin toss: each index is written, and stays only if it was accepted.
-        count, stop = np.uint32(0), min(used + min(LANES, len(out) - kept), len(accepted))
+        count, stop = 0, min(used + min(LANES, len(out) - kept), len(accepted))
         for i in range(used, stop):
-            chosen[count] = i
-            count = np.uint32(count + accepted[np.uint32(i)])
+            chosen[np.uint32(count)] = i
+            count += accepted[np.uint32(i)]
         rows = out[kept:]
         for axis in range(len(coords)):
             for i in range(count):

@@ -44,7 +44,9 @@ def least_ceiling(target: Target, cells: Cells) -> float:
 
 
 def _evaluate(target: Target, cells: Cells) -> Floats:
-    return target.values(scatter(cells.lower, cells.upper, fixed_rng(), 1 + 1024 // (len(cells) + 1)))
+    return target.values(
+        scatter(cells.lower, cells.upper, fixed_rng(), 1 + 1024 // (len(cells) + 1))
+    )
 
 
 def _closer_look(target: Target, cells: Cells) -> Cells:

@@ -20,7 +20,9 @@ def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable
         from rich.progress import Progress
 
         console = Console(stderr=True)
-        bar = stack.enter_context(Progress(console=console, transient=not show, redirect_stdout=False))
+        bar = stack.enter_context(
+            Progress(console=console, transient=not show, redirect_stdout=False)
+        )
         task = bar.add_task(label, total=total)
         return lambda done: bar.update(task, completed=done)
 

@@ -22,7 +22,9 @@ class Refined(NamedTuple):
     witnesses: Floats  # (d, n) points that the pilot found, or that are sure to be inside
 
 
-def refine(target: Target, cells: Cells, expected: int, enough: float = 1.0, blind: int = 2**18) -> Refined:
+def refine(
+    target: Target, cells: Cells, expected: int, enough: float = 1.0, blind: int = 2**18
+) -> Refined:
     """Cut `cells` to suit `expected` points, or until the acceptance is `enough`.
 
     While there is no sign of any volume, it goes on up to `blind` cells.

@@ -156,7 +156,7 @@ class Sampler:
         return Samples(points, run.report())
 
     def stream(self, n: float, *, chunk: float = 1_000_000, rng: Seed = None) -> Iterator[Floats]:
-        """The points of `sample(n)` for the same seed, in arrays of `chunk` rows, in flat memory."""
+        """The points of `sample(n)` for the same seed, `chunk` rows at a time, in flat memory."""
         count, size = whole_number(n, "n"), whole_number(chunk, "chunk", 1)
         _check_memory(min(count, size), self.region.dim)
         return self._chunks(count, size, new_key(rng))
@@ -188,7 +188,9 @@ class Sampler:
         budget = Budget(count, self.region.dim, self._max_proposals, self._timeout)
         return Run(plan, count, key, budget, workers, out)
 
-    def _raise_ceiling(self, error: CeilingExceededError, restarts: int, handed_out: int = 0) -> None:
+    def _raise_ceiling(
+        self, error: CeilingExceededError, restarts: int, handed_out: int = 0
+    ) -> None:
         if restarts > _MAX_RESTARTS or not self._plan.cover.cells.probed[error.cell]:
             raise EnvelopeError(f"{error} No safe ceiling was found: give one as bound=.") from None
         self._plan = self._plan.with_higher_ceiling(error.cell, error.point)
@@ -203,8 +205,8 @@ class Sampler:
         dim = self.region.dim
         if dim >= HIGH_DIMENSION and tally.accepted < _LOW_ACCEPTANCE * tally.proposed:
             warn(
-                f"In {dim} dimensions the acceptance is {tally.accepted / tally.proposed:.2%}: each "
-                f"point takes about {tally.proposed / tally.accepted:,.0f} proposals. The points "
+                f"In {dim} dimensions the acceptance is {tally.accepted / tally.proposed:.2g}: "
+                f"a point takes about {tally.proposed / tally.accepted:,.0f} proposals. The points "
                 "are exact, but each further dimension multiplies the cost.",
                 DimensionWarning,
             )
@@ -224,7 +226,9 @@ def _choose_method(method: str, proposal: Any) -> str:
 def _as_proposal(proposal: Any, region: Region) -> Region:
     offered = in_dimension_of(region, proposal)
     if offered.dim != region.dim:
-        raise RegionError(f"The region is in {region.dim} dimensions, but the proposal in {offered.dim}.")
+        raise RegionError(
+            f"The region is in {region.dim} dimensions, but the proposal in {offered.dim}."
+        )
     return offered
 
 

@@ -56,7 +56,9 @@ class Target:
         if len(edge) < len(cells):
             lower, upper = lower.take(edge, axis=1), upper.take(edge, axis=1)
         cells.verdict[edge] = map_slices(
-            lambda part: self.region._classify(lower[:, part], upper[:, part]), len(edge), self.workers
+            lambda part: self.region._classify(lower[:, part], upper[:, part]),
+            len(edge),
+            self.workers,
         )
         kept = cells[cells.verdict != OUTSIDE]
         if (density := self.density) is None:
@@ -69,4 +71,6 @@ class Target:
         # A probed ceiling is handed down, until intervals prove a lower one.
         probed = kept.probed & (ceiling > kept.ceiling)
         kept = replace(kept, floor=floor, ceiling=np.minimum(ceiling, kept.ceiling), probed=probed)
-        return kept[(kept.ceiling > 0) | (kept.floor < 0)]  # those that may be at fault are looked at
+        return kept[
+            (kept.ceiling > 0) | (kept.floor < 0)
+        ]  # those that may be at fault are looked at

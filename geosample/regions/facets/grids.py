@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import helper, inlined, kernel
+from geosample._kernel import ONE, ZERO, helper, inlined, kernel
 from geosample.regions.facets.overlap import AXES, Facets, corners, row, separating_axis, slab
 from geosample.regions.facets.predicates import Vector, edge_crossing, minus, triangle_crossing
 
@@ -114,13 +114,15 @@ def find_pairs(facets: Facets, grids: Grids, grid_of: Ints, face_of: Ints, pairs
         j_span = _span(a[1], b[1], c[1], half[1], nj)
         k_span = _span(a[2], b[2], c[2], half[2], nk)
         on_j = on_k = 0
-        size = (i_span[1] - i_span[0] + 1) * (j_span[1] - j_span[0] + 1) * (k_span[1] - k_span[0] + 1)
+        size = (
+            (i_span[1] - i_span[0] + 1) * (j_span[1] - j_span[0] + 1) * (k_span[1] - k_span[0] + 1)
+        )
         if size > 4:  # for fewer cells, testing costs more than it saves
             on_j, on_k = _limits(a, b, c, half, limits)
         for i in range(i_span[0], i_span[1] + 1):
-            j_first, j_last = _narrow(limits, np.int64(0), on_j, i, np.int64(0), j_span)
+            j_first, j_last = _narrow(limits, ZERO, on_j, i, ZERO, j_span)
             for j in range(j_first, j_last + 1):
-                k_first, k_last = _narrow(limits, np.int64(1), on_k, i, j, k_span)
+                k_first, k_last = _narrow(limits, ONE, on_k, i, j, k_span)
                 for k in range(k_first, k_last + 1):
                     if count < len(pairs):
                         pairs[count, 0] = grids.first[grid] + (i * nj + j) * nk + k

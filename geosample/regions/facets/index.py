@@ -25,6 +25,7 @@ _FINEST = 64  # a cell is at least this many slacks wide
 _MARGIN = 1.234567e-4  # of the extent; not round, so that corners seldom land on facets
 _CROWD = 24  # facets in one cell that make a finer grid worth a thought
 _NESTING_PAYS = 30  # at this many queries in the cell
+_CELL_COPY = 2  # joining the levels costs this many crossings for each cell of the top grid
 _MAX_DEPTH = 12
 
 
@@ -56,7 +57,12 @@ class Index:
         shape = best_shape(measure(self._facets), len(faces), extent, most, points, filling)
         everything = np.arange(len(faces), dtype=np.int32)
         self._top = self._level(
-            origin[None], extent[None], shape[None], np.zeros(1), np.zeros_like(everything), everything
+            origin[None],
+            extent[None],
+            shape[None],
+            np.zeros(1),
+            np.zeros_like(everything),
+            everything,
         )
         self._grids = self._nested(self._top)
 
@@ -79,7 +85,8 @@ class Index:
         count = queries.find_runs(top, self._fill, lower, upper, verdicts)
         start, end = self._box[:, :, None]
         lower, upper = (
-            (corner[self._skip :, :count] / self._scale).clip(start, end) for corner in (lower, upper)
+            (corner[self._skip :, :count] / self._scale).clip(start, end)
+            for corner in (lower, upper)
         )
         return lower, upper, verdicts[:count]
 
@@ -90,7 +97,13 @@ class Index:
         return most
 
     def _level(
-        self, origin: Floats, extent: Floats, shape: Ints, winding: Floats, grid_of: Ints, face_of: Ints
+        self,
+        origin: Floats,
+        extent: Floats,
+        shape: Ints,
+        winding: Floats,
+        grid_of: Ints,
+        face_of: Ints,
     ) -> Grids:
         """Grids over the given boxes, whose lowest corners have the given winding numbers."""
         ends = shape.prod(axis=1).cumsum()
@@ -121,15 +134,20 @@ class Index:
             if not len(crowded):
                 break
             grid = np.searchsorted(level.first, crowded, side="right") - 1
-            traffic = traffic[grid] / np.add.reduceat(counts > 0, level.first, dtype=np.int64)[grid]
+            occupied = np.searchsorted(
+                np.flatnonzero(counts > 0), np.append(level.first, len(counts))
+            )
+            traffic = traffic[grid] / np.diff(occupied)[grid]
             pays = traffic > _NESTING_PAYS
             crowded, grid, traffic = crowded[pays], grid[pays], traffic[pays]
-            if not len(crowded):
+            if _CELL_COPY * len(top.cells) > (traffic * counts[crowded]).sum():
                 break
             counts, step = counts[crowded], level.step[grid]
             # The parent's own corner, to the bit, since it hands down its winding number.
             place, (_, nj, nk) = crowded - level.first[grid], level.shape[grid].T
-            origin = level.origin[grid] + np.c_[place // (nj * nk), place // nk % nj, place % nk] * step
+            origin = (
+                level.origin[grid] + np.c_[place // (nj * nk), place // nk % nj, place % nk] * step
+            )
             side = np.ceil(np.minimum(counts, traffic) ** (1 / (3 - self._skip)))
             shape = np.minimum(side[:, None], self._finest_shape(step)).astype(np.int64)
             grid_of = np.repeat(np.arange(len(crowded), dtype=np.int32), counts)

@@ -7,7 +7,7 @@ are multiplied by `scale`, the power of two that the facets' vertices were multi
 import numpy as np
 
 from geosample._arrays import Bools, Floats
-from geosample._kernel import inlined, kernel
+from geosample._kernel import ZERO, inlined, kernel
 from geosample.regions.facets.grids import (
     NESTED,
     START,
@@ -49,7 +49,7 @@ def _cell_number(grids: Grids, grid: int, i: int, j: int, k: int) -> int:
 
 @inlined
 def _extent(grids: Grids) -> tuple[Vector, Vector]:
-    top, shape = np.int64(0), grids.shape
+    top, shape = ZERO, grids.shape
     origin = row(grids.origin, top)
     return origin, corner_of(origin, row(grids.step, top), shape[0, 0], shape[0, 1], shape[0, 2])
 
@@ -68,18 +68,24 @@ def contains(facets: Facets, grids: Grids, fill: int, scale: float, coords: Floa
         count, tests = min(_CHUNK, len(inside) - first), 0
         # Find each point's cell, and the winding number at the cell's corner.
         for n in range(count):
-            p, grid = _column(coords, first + n, scale), np.int64(0)
+            p, grid = _column(coords, first + n, scale), ZERO
             while True:
                 i, j, k = _locate(grids, grid, p)
                 cell = _cell_number(grids, grid, i, j, k)
                 if cells[cell, WINDING] < NESTED:
                     break
-                grid = np.int64(cells[cell, WINDING] - NESTED)
+                grid = cells[cell, WINDING] - NESTED
             corner = corner_of(row(grids.origin, grid), row(grids.step, grid), i, j, k)
             for axis in range(3):
                 ends[2 * n, axis], ends[2 * n + 1, axis] = corner[axis], p[axis]
-            windings[n], starts[n], stops[n] = cells[cell, WINDING], cells[cell, START], cells[cell + 1, START]
-            if not (low[0] < p[0] < high[0] and low[1] < p[1] < high[1] and low[2] < p[2] < high[2]):
+            windings[n], starts[n], stops[n] = (
+                cells[cell, WINDING],
+                cells[cell, START],
+                cells[cell + 1, START],
+            )
+            if not (
+                low[0] < p[0] < high[0] and low[1] < p[1] < high[1] and low[2] < p[2] < high[2]
+            ):
                 windings[n] = starts[n] = stops[n] = 0
             tests += stops[n] - starts[n]
         # List the facets to test.
@@ -150,7 +156,7 @@ def find_runs(grids: Grids, fill: int, lower: Floats, upper: Floats, verdicts: V
 
     Returns the number of runs.
     """
-    top, cells = np.int64(0), grids.cells
+    top, cells = ZERO, grids.cells
     origin, step, cell, count = row(grids.origin, top), row(grids.step, top), 0, 0
     for i in range(grids.shape[0, 0]):
         for j in range(grids.shape[0, 1]):
@@ -161,7 +167,9 @@ def find_runs(grids: Grids, fill: int, lower: Floats, upper: Floats, verdicts: V
                     verdict = EDGE
                 if verdict != OUTSIDE:
                     if verdict != previous:
-                        lower[0, count], lower[1, count], lower[2, count] = corner_of(origin, step, i, j, k)
+                        lower[0, count], lower[1, count], lower[2, count] = corner_of(
+                            origin, step, i, j, k
+                        )
                         verdicts[count] = verdict
                         count += 1
                     end = corner_of(origin, step, i + 1, j + 1, k + 1)

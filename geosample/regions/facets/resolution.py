@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import kernel
+from geosample._kernel import ZERO, kernel
 from geosample.regions.facets.overlap import Facets, corners
 from geosample.regions.facets.predicates import cross, dot, minus
 
@@ -34,7 +34,7 @@ def measure(facets: Facets) -> Measures:
 @kernel
 def _sum_measures(facets: Facets) -> Floats:
     sums = np.zeros((3, 3))
-    apex = corners(facets.vertices, facets.faces, np.int64(0))[0]
+    apex = corners(facets.vertices, facets.faces, ZERO)[0]
     for face in range(len(facets.faces)):
         a, b, c = corners(facets.vertices, facets.faces, face)
         # A polygon is measured as a prism of unit height.

@@ -1,0 +1,100 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import special
+
+import geosample as gs
+from geosample.formula.calling import UserFunction
+from geosample.formula.field import Field
+
+PROBES, OTHERS = np.random.default_rng(0).normal(size=(2, 2, 300))
+MATRIX = np.array([[2.0, 1.0], [1.0, 3.0]])
+
+
+def in_place(x, y):
+    total = np.zeros_like(x)
+    total += x
+    y *= 2
+    return total + y
+
+
+def masked(x, y):
+    result = x * 1.0
+    result[y > 0] = 0
+    return result
+
+
+def field_of(function):
+    return Field.from_function(UserFunction(function, PROBES, level=False), PROBES)
+
+
+def call_on(function, coords):
+    return function(coords.T) if function.__code__.co_argcount == 1 else function(*coords.copy())
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, y: np.exp(-(x**2)) * special.erf(y) / 3,
+        lambda x, y: (x > 0) & ~(y > 0) | (x < -1) ^ (y < -1),
+        lambda x, y: (x > 0) + (y > 0),
+        lambda x, y: np.where(x > y, np.clip(x, 0, None), np.sinc(y)),
+        lambda x, y: np.column_stack([x, y]).max(axis=1),
+        lambda x, y: np.polyval([1, 2, 3], x) * (y > 0).astype(float),
+        lambda x, y: 2.5,
+        lambda p: np.linalg.norm(p - [1, 2], axis=-1),
+        lambda p: ((p @ MATRIX) * p).sum(axis=1),
+        lambda p: np.einsum("ij,jk,ik->i", p, MATRIX, p),
+        lambda p: np.all(np.abs(p) < 1, axis=1),
+        lambda p: p.T[0] * p[..., 1],
+        in_place,
+    ],
+)
+def test_numpy_functions_are_traced(function):
+    field = field_of(function)
+    assert field.program is not None
+    np.testing.assert_allclose(field.values(OTHERS), call_on(function, OTHERS), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, y: np.asarray(x) + y,
+        lambda x, y: special.j0(x) + y,
+        lambda x, y: np.interp(x, [0, 1], [1, 2]),
+        lambda x, y: x if isinstance(x, np.ndarray) else y,
+        lambda x, y: x if len(x) > 2 else y,
+        lambda x, y: x - x.max(),
+        lambda p: p[:, 0] - p.mean(axis=0)[1],
+        masked,
+    ],
+)
+def test_what_a_graph_would_get_wrong_stays_opaque(function):
+    field = field_of(function)
+    assert field.program is None
+    np.testing.assert_array_equal(field.values(OTHERS), call_on(function, OTHERS))
+
+
+def test_a_function_with_state_is_not_trusted():
+    calls = itertools.count()
+    assert field_of(lambda x, y: x + next(calls)).program is None
+
+
+def test_a_trace_is_checked_around_the_region_that_it_gives():
+    def far_disk(x, y):
+        return np.hypot(x - 1e5, y) < (1 if isinstance(x, np.ndarray) else 2)
+
+    assert gs.Implicit(far_disk).contains([[1e5, 0.5], [1e5, 1.5]]).tolist() == [True, False]
+
+
+def test_a_function_of_one_point_is_traced_too():
+    region = gs.Implicit(lambda p: p[0] ** 2 + p[1] ** 2 < 1)
+    assert region.bounds.tolist() == [[-1, -1], [1, 1]]
+
+
+def test_math_domain_errors_count_as_outside():
+    with pytest.warns(gs.GeosampleWarning, match="slow"):
+        region = gs.Implicit(lambda x, y: abs(y) < math.sqrt(1 - (x - 5) ** 2))
+    assert region.contains([[5, 0], [0, 0], [5, 2]]).tolist() == [True, False, False]

@@ -1,0 +1,57 @@
+"""One goodness-of-fit harness for every sampler. Expected counts never come from geosample.
+
+Each check raises a false alarm about once in a million runs, so no seed is lucky.
+"""
+
+import numpy as np
+from scipy import stats
+
+ALARM = 1e-6
+SIGMAS = stats.norm.isf(ALARM / 2)
+_LEAST_EXPECTED = 25  # in a bin, for the chi-square law to hold so far into its tail
+
+
+def assert_counts(observed, weights):
+    """Counts in bins follow the given weights: neither too rough nor too smooth."""
+    observed, weights = np.ravel(observed), np.ravel(weights)
+    expected = weights / weights.sum() * observed.sum()
+    rare = expected < _LEAST_EXPECTED
+    pooled = stats.poisson(expected[rare].sum())
+    assert pooled.ppf(ALARM / 10) <= observed[rare].sum() <= pooled.isf(ALARM / 10), "rare bins"
+    statistic = ((observed - expected)[~rare] ** 2 / expected[~rare]).sum()
+    freedom = np.count_nonzero(~rare) - (not expected[rare].any())
+    assert freedom > 0
+    assert stats.chi2.sf(statistic, freedom) > ALARM, f"chi-square {statistic:.1f} on {freedom}"
+    if freedom > 20:
+        assert stats.chi2.cdf(statistic, freedom) > ALARM / 10, "too even to be independent"
+
+
+def assert_uniform(u):
+    """Points that an exact map has taken to the unit cube fill it evenly, coarsely and finely."""
+    u = np.reshape(u, (len(u), -1))
+    assert ((u >= -1e-9) & (u <= 1 + 1e-9)).all(), "outside the support"
+    for total in (8, len(u) // 100):
+        side = max(2, int(total ** (1 / u.shape[1])))
+        counts = np.histogramdd(u.clip(0, 1), side, [(0, 1)] * u.shape[1])[0]
+        assert_counts(counts, np.ones_like(counts))
+
+
+def assert_follows(points, weight, box, bins=200):
+    """Points follow `weight`, a function of (n, d) points, as integrated by 2^21 Sobol points."""
+    dim = points.shape[1]
+    nodes = stats.qmc.scale(stats.qmc.Sobol(dim, seed=1).random_base2(21), *box)
+    grid = {"bins": max(2, round(bins ** (1 / dim))), "range": np.transpose(box)}
+    observed = np.histogramdd(points, **grid)[0]
+    assert observed.sum() == len(points), "outside the box"
+    assert_counts(observed, np.histogramdd(nodes, weights=weight(nodes) * 1.0, **grid)[0])
+
+
+def assert_mean(values, expected):
+    error = np.std(values) / np.sqrt(len(values))
+    assert abs(np.mean(values) - expected) <= SIGMAS * error
+
+
+def assert_estimate(estimate, expected, rtol=1e-12):
+    """Within its own error bar of a value that is itself known to `rtol`."""
+    assert abs(estimate.value - expected) <= SIGMAS * estimate.stderr + rtol * expected
+    assert estimate.stderr < 0.2 * expected
