@@ -28,7 +28,7 @@ def finite_array(
         if np.iscomplexobj(value):
             raise TypeError
         array = np.array(value, dtype=np.float64, order="C", ndmin=min(len(shape), 1))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise error(f"{name} must be real numbers, not {reprlib.repr(value)}.") from None
     if array.ndim != len(shape) or any(
         size == 0 or wanted not in (None, size)

@@ -1,6 +1,7 @@
 """The commands and their options. NumPy and the rest load only once a command runs."""
 
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,7 +21,9 @@ app = typer.Typer(
 
 
 def main() -> None:
-    app(prog_name="geosample")
+    # A space in front keeps a formula such as -1<x<1 from being taken for an option.
+    args = [f" {arg}" if re.match(r"-[^-].*[<>^*(]", arg) else arg for arg in sys.argv[1:]]
+    app(args, prog_name="geosample")
 
 
 def _count(text: str) -> int:
@@ -79,18 +82,15 @@ def sample(
     as_json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Draw exactly N independent points inside SHAPE, and print a report.
-
-    Put a formula that starts with a minus sign last, after --.
-    """
+    """Draw exactly N independent points inside SHAPE, and print a report."""
     from geosample.io.write import check_target, write_csv
 
-    with plain_messages():
+    with plain_messages(quiet):
         region = gs.as_region(shape)
         if output is not None and output != "-":
             _refuse_to_overwrite(shape, check_target(output, region.dim))
         options: dict[str, Any] = {"density": density, "method": method, "rng": seed}
-        samples = gs.sample(region, n, progress=False if quiet else None, **options)
+        samples = gs.sample(region, n, **options)
         if output == "-":
             write_csv(sys.stdout.buffer, samples.points)
             sys.stdout.flush()

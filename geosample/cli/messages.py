@@ -9,23 +9,27 @@ from typing import Any
 
 import typer
 
+from geosample._progress import at_terminals
 from geosample.errors import GeosampleError, GeosampleWarning
 
 
 @contextmanager
-def plain_messages() -> Iterator[None]:
+def plain_messages(quiet: bool) -> Iterator[None]:
     """Show warnings with no source line, and end on an error with no traceback."""
+    token = at_terminals.set(not quiet)
     with warnings.catch_warnings():
         warnings.simplefilter("always", GeosampleWarning)
         warnings.showwarning = _show_warning
         try:
             yield
-        except (GeosampleError, MemoryError) as error:
-            _say(type(error).__name__, error, typer.colors.RED)
-            raise typer.Exit(1) from None
         except BrokenPipeError:  # the reader has had enough, as `head` does
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise typer.Exit(0) from None
+        except (GeosampleError, MemoryError, OSError) as error:
+            _say(type(error).__name__, error, typer.colors.RED)
+            raise typer.Exit(1) from None
+        finally:
+            at_terminals.reset(token)
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -120,7 +120,7 @@ def as_node(operand: Operand) -> Node:
 
 def as_level(node: Node) -> Node:
     """A number that is at most 0 just where `node` says inside: true, or itself at most 0."""
-    return call("logical_not", node) if node.is_condition else node
+    return 0.5 - node if node.is_condition else node
 
 
 def call(name: str, *operands: Operand) -> Node:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from geosample.errors import FormulaError
 
 _TOKEN = re.compile(
-    r"""(?P<space>\s+|\#[^\n]*)
+    r"""(?P<space>\s+|\#[^\r\n]*)
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>[A-Za-z_][A-Za-z_0-9]*)
       | (?P<symbol>\*\*|<=|>=|==|!=|&&|\|\||[-+*/%^<>(),&|~!])""",
@@ -16,7 +16,7 @@ _SPELLINGS = {"**": "^", "&&": "and", "&": "and", "||": "or", "|": "or", "~": "n
 _KEYWORDS = ("and", "or", "not")
 _HINTS = {
     "=": " An equation has no volume: use <= or >= for one side of it.",
-    ".": " Write a function by its bare name, such as sin(x).",
+    ".": " Call a function by its bare name, as in sin(x). If this is a path, no file has it.",
 }
 _CONTEXT = 60  # characters shown on each side of a fault
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
-from geosample.formula.graph import Node, as_node, call
+from geosample.formula.graph import FUNCTIONS, Node, as_node, call
 
 # On truth values, NumPy gives these ufuncs a logical meaning.
 _ON_CONDITIONS = {
@@ -20,6 +20,10 @@ _ON_CONDITIONS = {
     "bitwise_xor": "logical_xor",
     "invert": "logical_not",
 }
+
+
+class Untraceable(BaseException):
+    """Not an Exception, or a function's own `except` could hide it and trace another branch."""
 
 
 class Tracer(NDArrayOperatorsMixin):
@@ -40,7 +44,7 @@ class Tracer(NDArrayOperatorsMixin):
         elif method == "__call__" and not options:
             result = _elementwise(ufunc.__name__, *args)
         else:
-            return NotImplemented
+            raise Untraceable
         if isinstance(out, Tracer):
             out.nodes[...] = result.nodes
             return out
@@ -51,13 +55,13 @@ class Tracer(NDArrayOperatorsMixin):
             return _REWRITTEN[function](*args, **options)
         if function in _WORK_ON_OBJECTS:
             return Tracer(function(*_unwrap(args), **options))
-        return NotImplemented
+        raise Untraceable
 
     def __array__(self, *args: Any, **options: Any) -> Any:
-        raise TypeError("a tracer has no values")
+        raise Untraceable
 
     def __bool__(self) -> bool:
-        raise TypeError("a tracer has no truth value")
+        raise Untraceable
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -82,7 +86,7 @@ class Tracer(NDArrayOperatorsMixin):
 
     def astype(self, dtype: Any) -> Tracer:
         if np.dtype(dtype) != np.float64:
-            raise TypeError("only float64 can be traced")
+            raise Untraceable
         return _elementwise("add", self, 0.0)
 
     def _method(self, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
@@ -110,6 +114,8 @@ def _unwrap(value: Any) -> Any:
 def _record(name: str, *operands: Any) -> Node:
     if all(as_node(operand).is_condition for operand in operands):
         name = _ON_CONDITIONS.get(name, name)
+    if name not in FUNCTIONS:
+        raise Untraceable
     return call(name, *operands)
 
 
@@ -136,7 +142,8 @@ def _clip(x: Tracer, low: Any = None, high: Any = None) -> Tracer:
     )
 
 
-def _full_like(x: Tracer, fill_value: float, dtype: Any = float) -> Tracer:
+def _full_like(x: Tracer, fill_value: float, dtype: Any = None) -> Tracer:
+    dtype = dtype or (bool if as_node(x.nodes.item(0)).is_condition else float)
     return Tracer(np.full(x.shape, np.array(fill_value, dtype=dtype).item(), dtype=object))
 
 

@@ -1,6 +1,7 @@
 """Reading shapes from files."""
 
 import codecs
+import io
 import json
 import os
 from collections.abc import Callable
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from geosample.errors import FileError, GeosampleError, GeosampleWarning, require, warn
+
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 def is_shape_path(text: str) -> bool:
@@ -34,15 +37,20 @@ def read_shape(path: str | os.PathLike[str]) -> Any:
 
 def _text(file: Path) -> str:
     data = file.read_bytes()
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    is_utf16 = data.startswith(_MARKS[1:])
     return data.decode("utf-16" if is_utf16 else "utf-8-sig")
 
 
 def _mesh(file: Path) -> Any:
     import trimesh
 
+    source: Path | io.BytesIO = file
+    with file.open("rb") as stream:
+        # Left in, a byte-order mark hides the first vertex of an OBJ file and shifts every face.
+        if stream.read(3).startswith(_MARKS):
+            source = io.BytesIO(_text(file).encode())
     # Unprocessed: trimesh would weld within an absolute distance, and drop NaN without a word.
-    return trimesh.load_mesh(file, process=False, skip_materials=True)
+    return trimesh.load_mesh(source, file.suffix[1:].lower(), process=False, skip_materials=True)
 
 
 def _vtk(file: Path) -> Any:

@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from geosample._arrays import Floats, axis_names
+from geosample._progress import progress_bar
 from geosample.errors import FileError
 
 _TEXT_ROWS = 65536  # formatted at a time
@@ -65,9 +66,11 @@ def _write_ply(stream: BinaryIO, points: Floats) -> None:
 
 def _write_rows(stream: BinaryIO, points: Floats, separator: str) -> None:
     row = separator.join(["%r"] * points.shape[1]) + "\n"  # the shortest text that reads back equal
-    for start in range(0, len(points), _TEXT_ROWS):
-        chunk = points[start : start + _TEXT_ROWS]
-        stream.write((row * len(chunk) % tuple(chunk.ravel().tolist())).encode())
+    with progress_bar("Writing", len(points), False if stream.isatty() else None) as advance:
+        for start in range(0, len(points), _TEXT_ROWS):
+            chunk = points[start : start + _TEXT_ROWS]
+            stream.write((row * len(chunk) % tuple(chunk.ravel().tolist())).encode())
+            advance(start + len(chunk))
 
 
 def in_space(points: Floats) -> Floats:

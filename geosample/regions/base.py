@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,11 @@ from geosample._threads import all_cores, map_slices
 from geosample.errors import BoundsWarning, RegionError, warn
 from geosample.regions.matrices import has_full_rank, homogeneous, rotation
 from geosample.regions.verdicts import Verdicts
+
+_COARSE = (
+    "The region is so small for its distance from the origin that under 100,000 floats span it. "
+    "Points and volumes will show the rounding: move it nearer to the origin."
+)
 
 
 class EmptyRegionError(RegionError):
@@ -82,6 +87,8 @@ class Region(ABC):
                 f"The region has no volume: it is flat at {axis_names(self.dim)[axis]} = "
                 f"{lower[axis] + 0.0:.9g}. Give it a thickness, or describe it in fewer dimensions."
             )
+        if (upper - lower < 1e4 * least).any() and not enclosure.doubt:
+            return replace(enclosure, doubt=_COARSE)
         return enclosure
 
     @property

@@ -61,18 +61,21 @@ class Implicit(LevelSet):
         else:
             raise RegionError(f"Implicit takes a formula or a function, not {type(f).__name__}.")
         self._box = None if lower is None or upper is None else checked_box(lower, upper, self.dim)
+        probes = _probes(self.dim, self._box)
         if callable(f):
-            self._adopt(f)
+            self._adopt(f, probes)
+        if self._gives_zero_or_one(probes):
+            warn(
+                "The formula or function gives the numbers 0 and 1, so inside is where it is 0. "
+                "If 1 means inside, compare it with 0, as in f > 0.",
+                GeosampleWarning,
+            )
 
-    def _adopt(self, function: Callable[..., Any]) -> None:
+    def _adopt(self, function: Callable[..., Any], probes: Floats) -> None:
         """Trace a function, and check the trace where it matters: around the region."""
-        box = self._box
-        probes = at_many_scales(self.dim, -8, 12, 24) if box is None else _spread(box)
-        if box is None:  # first, points that a function with a narrow domain is likely to take
-            probes = np.hstack([_spread(np.repeat([[0.0], [1.0]], self.dim, axis=1)), probes])
         user = UserFunction(function, probes, level=True)
         self._field = Field.from_function(user, probes)
-        if self._field.program is not None and box is None:
+        if self._field.program is not None and self._box is None:
             with suppress(RegionError):  # an unbounded operand is fine
                 found = self._enclosure.box
                 margin = np.ptp(found, axis=0) * [[-0.1], [0.1]]
@@ -82,6 +85,12 @@ class Implicit(LevelSet):
             vars(self).pop("_enclosure", None)
         if self._field.is_slow:
             warn(SLOW, GeosampleWarning)
+
+    def _gives_zero_or_one(self, probes: Floats) -> bool:
+        try:
+            return bool(np.isin(self._field.values(probes), (0, 1)).all())
+        except RegionError:  # a narrow domain, which matters only if the box must be probed
+            return False
 
     def _with_dim(self, dim: int) -> Region:
         return Implicit(self._source, dim=dim)
@@ -152,6 +161,13 @@ class Implicit(LevelSet):
 
     def __repr__(self) -> str:
         return f"Implicit({self._source!r}, dim={self.dim})"
+
+
+def _probes(dim: int, box: Floats | None) -> Floats:
+    if box is not None:
+        return _spread(box)
+    # First come points that a function with a narrow domain is likely to take.
+    return np.hstack([_spread(np.tile([[0.0], [1.0]], dim)), at_many_scales(dim, -8, 12, 24)])
 
 
 def _spread(box: Floats) -> Floats:

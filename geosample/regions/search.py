@@ -16,15 +16,18 @@ from geosample.regions.probe import HORIZON, probe, unbounded
 from geosample.regions.verdicts import INSIDE, OUTSIDE
 
 _TOLERANCE = 0.004  # of the extent, on each side
-_OVERFLOW = 1e150  # a bound beyond this comes from squares that overflow, not from the region
+_OVERFLOW = 1e153  # a bound beyond this comes from squares that overflow, not from the region
 _CUTS = 64  # slabs tried at once on each side
 _BATCH = 768  # cells in a round at the least, to spread its overhead
+_VAGUE = 1e5  # a proved box this many times the region's is of no use
+_FEW_DIMENSIONS = 6  # in more, there are too many cells to close in on the region
 _SIGN_BIT = np.uint64(1 << 63)
 
 
 class _Hulls(NamedTuple):
     outer: Floats  # holds the region
     hits: Floats  # (d, n) points of the region, its furthest known among them
+    is_vague: bool  # the cells left undecided dwarf the hull of the hits
 
 
 def search(region: Region, start: Floats | None = None) -> Enclosure:
@@ -32,14 +35,14 @@ def search(region: Region, start: Floats | None = None) -> Enclosure:
     everywhere = np.repeat([[-np.inf], [np.inf]], region.dim, axis=1)
     box = _shave(region, everywhere if start is None else start)
     if np.abs(box).max() < _OVERFLOW:
-        outer, hits = _tighten(region, box, np.zeros(box.shape, dtype=bool))
-        if np.abs(outer).max() < HORIZON or _is_tight(outer, hits):
+        outer, hits, is_vague = _tighten(region, box, np.zeros(box.shape, dtype=bool))
+        if start is not None or not (is_vague or (np.abs(outer).max() > HORIZON and not hits.size)):
             return Enclosure(outer)
     if region._is_opaque:
         return probe(region, "Part of the region is a function that can't be traced")
     beyond = np.abs(box) > HORIZON
-    outer, hits = _tighten(region, box.clip(-HORIZON, HORIZON), beyond)
-    if (beyond & (np.abs(outer) >= HORIZON)).any():
+    outer, hits, is_vague = _tighten(region, box.clip(-HORIZON, HORIZON), beyond)
+    if is_vague or (beyond & (np.abs(outer) >= HORIZON)).any():
         return probe(region, "Interval arithmetic can't bound the region", hits)
     return Enclosure(outer)
 
@@ -140,14 +143,18 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
     corners_left = np.hstack([settled, lower, upper])
     if not corners_left.size:
         raise empty()
-    return _Hulls(_hull(corners_left), hits)
+    is_vague = False
+    if extent.all() and dim <= _FEW_DIMENSIONS:
+        with np.errstate(over="ignore", invalid="ignore"):
+            is_vague = bool(((upper - lower) / extent[:, None]).prod(axis=0).sum() > _VAGUE)
+    return _Hulls(_hull(corners_left), hits, is_vague)
 
 
 def _effort(region: Region, is_open: bool) -> int:
     """The cells to spend: many while there is no box at all, fewer on making one tight."""
     if is_open:
         return 6_000_000 // region.dim
-    return 10_000 if region._is_opaque or region.dim > 6 else 300_000
+    return 10_000 if region._is_opaque or region.dim > _FEW_DIMENSIONS else 300_000
 
 
 @np.errstate(over="ignore")
@@ -182,7 +189,3 @@ def _extremes(coords: Floats) -> Floats:
     if not coords.size:
         return coords
     return coords[:, np.concatenate([coords.argmin(axis=1), coords.argmax(axis=1)])]
-
-
-def _is_tight(outer: Floats, hits: Floats) -> bool:
-    return bool(hits.size and (np.ptp(outer, axis=0) < 1e3 * np.ptp(hits, axis=1)).all())

@@ -57,6 +57,6 @@ class Budget:
                 f"Ask for fewer points, or raise {setting}."
             )
         return (
-            f"{what} The region is empty, or fills almost none of the space searched. Give it a "
-            f"tighter box, or raise {setting}."
+            f"{what} Check that the region has volume, tighten its box or the density's bound, or "
+            f"raise {setting}."
         )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from geosample._arrays import Floats, format_point
+from geosample._arrays import Floats, finite_array, format_point
 from geosample.errors import DensityError, EnvelopeError, GeosampleWarning, warn
 from geosample.formula.calling import SLOW, UserFunction
 from geosample.formula.field import Field
@@ -67,17 +68,17 @@ class Density:
 
 def pole(point: Floats, value: float) -> DensityError:
     return DensityError(
-        f"The density is unbounded: it has a pole near {format_point(point)}, where it reaches "
-        f"{value:.3g}. No ceiling can cover that. Cap it, as in min(f, 1e6), or leave that place "
-        "out of the region."
+        f"The density is unbounded: it has a pole, or overflows, near {format_point(point)}, "
+        f"where it reaches {value:.3g}. No ceiling can cover that. Cap it, as in "
+        "min(f, 1e6), or leave that place out of the region."
     )
 
 
 def _as_field(source: DensityLike, witnesses: Floats) -> Field:
     if isinstance(source, str):
         return Field.from_graph(parse(source))
-    if isinstance(source, int | float):
-        return Field.from_graph(as_node(source))
+    if isinstance(source, numbers.Real):
+        return Field.from_graph(as_node(float(finite_array(source, "density", error=DensityError))))
     if callable(source):
         return Field.from_function(UserFunction(source, witnesses, level=False), witnesses)
     raise DensityError(f"A density is a formula or a function, not {type(source).__name__}.")

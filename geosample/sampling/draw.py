@@ -102,6 +102,8 @@ class Run:
         self._plan, self._n, self._key, self._budget, self._out = plan, n, key, budget, out
         self._dim, self._workers, self._stop = plan.target.region.dim, workers, Event()
         self._batch = max(OPENING, _BATCH // max(self._dim, 3) // LANES * LANES)
+        if plan.calls_user_code:  # which may be slow, and the clock is only read between batches
+            self._batch = min(self._batch, 8 * OPENING)
         self._acceptance = min(plan.integral / plan.cover.mass, 1.0)
         # Most blocks then take one batch, whatever the acceptance.
         self._block = max(_LEAST_BLOCK, int(0.9 * self._batch * self._acceptance))

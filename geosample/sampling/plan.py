@@ -96,7 +96,8 @@ def _cover_region(target: Target, expected: int) -> Refined:
     if is_conclusive and not _have_room(region, refined.witnesses).size:
         raise RegionError(
             "The region has no volume: it is empty or flat, or too thin for any point to be "
-            "found in it. Check that its conditions, or its surfaces, leave room between them."
+            "found in it. Check that its conditions, or its surfaces, leave room between them. A "
+            "formula whose large terms cancel may need its box: Implicit(f, lower=..., upper=...)."
         )
     return refined
 

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from geosample._arrays import Floats, Words, positive, whole_number
+from geosample._progress import progress_bar
 from geosample._threads import all_cores
 from geosample.errors import (
     ArgumentError,
@@ -25,7 +26,6 @@ from geosample.sampling.budget import Budget
 from geosample.sampling.density import DensityLike
 from geosample.sampling.draw import CeilingExceededError, Run
 from geosample.sampling.plan import HIGH_DIMENSION, make_plan
-from geosample.sampling.progress import progress_bar
 from geosample.sampling.samples import Samples
 from geosample.sampling.streams import Seed, new_key
 from geosample.sampling.tally import Tally
@@ -229,6 +229,10 @@ def _as_proposal(proposal: Any, region: Region) -> Region:
         raise RegionError(
             f"The region is in {region.dim} dimensions, but the proposal in {offered.dim}."
         )
+    try:
+        _ = offered._enclosure
+    except RegionError as error:
+        raise RegionError(f"The proposal is no fit region. {error}") from None
     return offered
 
 

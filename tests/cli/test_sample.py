@@ -9,8 +9,8 @@ import trimesh
 from typer.testing import CliRunner
 
 import geosample as gs
-from geosample.cli.commands import app
-from geosample.sampling import progress
+from geosample import _progress
+from geosample.cli.commands import app, main
 from tests.files import SHAPES
 
 DISK = "x^2 + y^2 < 1"
@@ -38,6 +38,13 @@ def test_the_command_gives_the_librarys_points(tmp_path):
     assert "volume ratio" in done.stdout
     assert not done.stderr
     assert np.array_equal(trimesh.load(path).vertices, gs.sample(knot, 1000, rng=4).points)
+
+
+def test_a_formula_may_start_with_a_minus_sign(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["geosample", "sample", "-1<x<2", "-n", "3"])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert "x [-1, 2]" in capsys.readouterr().out
 
 
 def test_json_with_a_density_and_a_method():
@@ -90,7 +97,7 @@ def test_long_work_shows_a_bar_at_a_terminal_only(monkeypatch, is_terminal):
     screen = io.StringIO()
     screen.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(_progress, "_DELAY", 0)
     monkeypatch.setenv("TERM", "xterm")
     gs.sample(DISK, 100_000)
     assert ("Sampling" in screen.getvalue()) == is_terminal

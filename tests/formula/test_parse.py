@@ -27,7 +27,7 @@ from geosample.formula.program import Program
         ("not x < y or x != 2", 0),
         ("max(x, y, z) + min(x, y) + hypot(y, z)", 11),
         ("where(x > y, x, y) * ln(e) * cos(2*pi)", 3),
-        ("x +  # a comment\n y", 5),
+        ("x +  # a comment\n y  # another\r + 1", 6),
         (" + ".join(["x"] * 5000), 10_000),
     ],
     ids=lambda value: str(value)[:30],

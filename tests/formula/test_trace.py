@@ -26,6 +26,13 @@ def masked(x, y):
     return result
 
 
+def forgiving(x, y):
+    try:
+        return 1.0 + (abs(np.asarray(x) - 0.3) < 1e-9)
+    except TypeError:
+        return 1 + 0 * x
+
+
 def field_of(function):
     return Field.from_function(UserFunction(function, PROBES, level=False), PROBES)
 
@@ -49,6 +56,7 @@ def call_on(function, coords):
         lambda p: np.einsum("ij,jk,ik->i", p, MATRIX, p),
         lambda p: np.all(np.abs(p) < 1, axis=1),
         lambda p: p.T[0] * p[..., 1],
+        lambda x, y: np.full_like(x > 0, 5) * y,
         in_place,
     ],
 )
@@ -65,9 +73,8 @@ def test_numpy_functions_are_traced(function):
         lambda x, y: special.j0(x) + y,
         lambda x, y: np.interp(x, [0, 1], [1, 2]),
         lambda x, y: x if isinstance(x, np.ndarray) else y,
-        lambda x, y: x if len(x) > 2 else y,
-        lambda x, y: x - x.max(),
-        lambda p: p[:, 0] - p.mean(axis=0)[1],
+        lambda x, y: x if len(x) != 2 else y,
+        forgiving,
         masked,
     ],
 )
@@ -77,9 +84,46 @@ def test_what_a_graph_would_get_wrong_stays_opaque(function):
     np.testing.assert_array_equal(field.values(OTHERS), call_on(function, OTHERS))
 
 
-def test_a_function_with_state_is_not_trusted():
-    calls = itertools.count()
-    assert field_of(lambda x, y: x + next(calls)).program is None
+def test_a_function_with_state_is_refused():
+    calls, rng = itertools.count(), np.random.default_rng(0)
+    with pytest.raises(gs.DensityError, match="two values"):
+        field_of(lambda x, y: x + next(calls))
+    with pytest.raises(gs.RegionError, match="two values"):
+        gs.Implicit(lambda x, y: x < rng.random())
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, y: x * np.max([x, y]),
+        lambda x, y: x * np.linalg.norm([x, y]),
+        np.vectorize(lambda x, y: 1 if x < 0.5 else 2.5),
+    ],
+)
+def test_a_function_that_mixes_its_batch_is_called_point_by_point(function):
+    expected = [function(x, y) for x, y in OTHERS.T]
+    np.testing.assert_array_equal(field_of(function).values(OTHERS), expected)
+
+
+def test_mixing_that_shows_only_later_is_still_caught():
+    def far_off(x, y):
+        return np.where(np.asarray(x) > 1e6, y - np.mean(y), y)
+
+    with pytest.raises(gs.DensityError, match="two values"):
+        field_of(far_off).values(OTHERS + np.array([[2e6], [0]]))
+
+
+def test_truth_values_mixed_with_numbers_are_refused():
+    with pytest.raises(gs.RegionError, match="one kind"):
+        gs.Implicit(lambda x, y: True if x * x + y * y < 1 else 0)
+
+
+@pytest.mark.parametrize(
+    "mask", ["(x^2 + y^2 < 1) * 1", lambda x, y: (x * x + y * y < 1).astype(int)]
+)
+def test_zeros_and_ones_are_pointed_out(mask):
+    with pytest.warns(gs.GeosampleWarning, match="0 and 1"):
+        gs.Implicit(mask)
 
 
 def test_a_trace_is_checked_around_the_region_that_it_gives():

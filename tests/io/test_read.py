@@ -15,6 +15,13 @@ def test_mesh_formats(tmp_path, suffix, case):
     assert_estimate(gs.sample(str(path), 10_000, rng=0).report.volume, 6)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_byte_order_mark_hides_no_vertex(tmp_path, encoding):
+    text = "v 0 0 0\nv 1 0 0\nv 0 2 0\nv 0 0 3\nv 9 9 9\nf 1 3 2\nf 1 2 4\nf 2 3 4\nf 1 4 3\n"
+    (tmp_path / "a.obj").write_text(text, encoding=encoding)
+    assert gs.load(tmp_path / "a.obj").bounds.tolist() == [[0, 0, 0], [1, 2, 3]]
+
+
 def test_a_string_with_a_known_suffix_is_a_path():
     with pytest.raises(gs.FileError, match=r"no file missing\.stl"):
         gs.as_region("missing.stl")

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import geosample as gs
-from tests.harness import assert_estimate, assert_uniform
+from tests.harness import assert_estimate, assert_follows, assert_uniform
 
 
 def assert_tight(bounds, true, slack=0.01):
@@ -36,6 +36,23 @@ def test_a_slanted_ellipse_is_found_at_any_scale_and_offset(scale, offset):
 def test_terms_that_cancel_at_infinity_are_bounded():
     reach = np.sqrt((1 + np.sqrt(1.4)) / 2), np.sqrt(0.35)
     assert_tight(gs.Implicit("x^4 - x^2 + y^2 < 0.1").bounds, np.outer([-1, 1], reach))
+
+
+def test_a_proof_too_loose_to_use_gives_way_to_probing():
+    def mandelbrot(x, y):
+        a, b = x, y
+        for _ in range(5):
+            a, b = a * a - b * b + x, 2 * a * b + y
+        return a * a + b * b < 4
+
+    with pytest.warns(gs.BoundsWarning, match="probed"):
+        samples = gs.sample(mandelbrot, 20_000, rng=0)
+    assert_follows(samples.points, lambda p: mandelbrot(*p.T), np.array([[-2, -2], [2, 2]]))
+
+
+def test_a_region_of_few_floats_warns():
+    with pytest.warns(gs.BoundsWarning, match="floats"):
+        gs.sample("(x - 1e14)^2 + y^2 < 1", 10)
 
 
 def test_a_far_speck_is_not_missed():

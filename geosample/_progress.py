@@ -4,14 +4,17 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 
 _DELAY = 0.5  # seconds: shorter work shows nothing, and doesn't pay for importing rich
+at_terminals = ContextVar("at_terminals", default=True)  # the command's --quiet clears it
 
 
 @contextmanager
 def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the amount done. With `show=None`, only a terminal sees it."""
-    wanted = (sys.stderr is not None and sys.stderr.isatty()) if show is None else show
+    is_watched = at_terminals.get() and sys.stderr is not None and sys.stderr.isatty()
+    wanted = is_watched if show is None else show
     due = time.monotonic() + (0 if show else _DELAY)
     update: Callable[[int], None] | None = None
 
