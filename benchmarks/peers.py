@@ -1,7 +1,10 @@
 """What a careful user would write with other libraries. Each includes its own set-up."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import shapely
+from scipy.stats.sampling import TransformedDensityRejection
 
 BATCH = 2**18  # the loops ran fastest near this size
 
@@ -20,17 +23,44 @@ def box_loop(contains, lower, upper, n, dtype=np.float64):
     return np.hstack(found)[:, :n].T
 
 
-def open3d_loop(vertices, faces, n):
+def occupancy_test(vertices, faces):
     import open3d as o3d
 
     scene = o3d.t.geometry.RaycastingScene()
     scene.add_triangles(vertices.astype(np.float32), faces.astype(np.uint32))
 
     def contains(coords):
-        query = o3d.core.Tensor.from_numpy(np.ascontiguousarray(coords.T))
+        query = o3d.core.Tensor.from_numpy(np.ascontiguousarray(coords.T, np.float32))
         return scene.compute_occupancy(query).numpy() > 0
 
+    return contains
+
+
+def open3d_loop(vertices, faces, n):
+    contains = occupancy_test(vertices, faces)
     return box_loop(contains, vertices.min(axis=0), vertices.max(axis=0), n, np.float32)
+
+
+def weighted_loop(vertices, faces, density, n):
+    """Under the one ceiling 1. The cheap test goes first, so the mesh is seldom asked."""
+    contains, rng = occupancy_test(vertices, faces), np.random.default_rng()
+
+    def accept(coords):
+        kept = rng.random(coords.shape[1]) < density(*coords)
+        if kept.any():
+            kept[kept] = contains(coords[:, kept])
+        return kept
+
+    return box_loop(accept, vertices.min(axis=0), vertices.max(axis=0), n)
+
+
+def beta_by_tdr(n):
+    kernel = SimpleNamespace(
+        pdf=lambda x: x**1.5 * (1 - x) ** 5,
+        dpdf=lambda x: x**0.5 * (1 - x) ** 4 * (1.5 - 6.5 * x),
+    )
+    rng = np.random.default_rng()
+    return TransformedDensityRejection(kernel, mode=3 / 13, domain=(0, 1), random_state=rng).rvs(n)
 
 
 def contains_xy_loop(geometry, n):

@@ -8,10 +8,12 @@ import platform
 import sys
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import peers
 import shapely
+from scipy import stats
 from timing import N, compare, data_files, print_mean
 
 import geosample as gs
@@ -91,7 +93,27 @@ def formulas():
     print_mean(ratios)
 
 
-GROUPS = {group.__name__: group for group in (meshes, polygons, formulas)}
+def densities():
+    """Weighted draws: 1e7 of x^1.5 (1-x)^5, 1e6 of a normal on [4, 6], 1e6 under a narrow peak."""
+    beta = partial(gs.sample, "0 <= x <= 1", 10 * N, density="x^1.5*(1-x)^5")
+    compare("beta kernel", beta, {"scipy TDR": partial(peers.beta_by_tdr, 10 * N)})
+    tail = partial(gs.stats.truncated_normal, 4, 6, N)
+    compare(
+        "truncated normal", tail, {"scipy truncnorm": partial(stats.truncnorm.rvs, 4, 6, size=N)}
+    )
+
+    knot = read_shape(Path(__file__).parent.parent / "shapes/knot.stl")
+    (a, b, c), sigma = (0, -1, 0), knot.extents.max() / 100  # on the tube's centre line
+
+    def peak(x, y, z):
+        return np.exp(((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2) / (-2 * sigma**2))
+
+    loop = partial(peers.weighted_loop, knot.vertices, knot.faces, peak, N // 1000)
+    ours = partial(gs.sample, knot, N, density=peak)
+    compare("peak in knot.stl", ours, {"NumPy (1e3 points, scaled)": loop}, peer_scale=1000)
+
+
+GROUPS = {group.__name__: group for group in (meshes, polygons, formulas, densities)}
 
 if __name__ == "__main__":
     libraries = ("geosample", "numpy", "numba", "scipy", "shapely", "open3d", "mapbox-earcut")

@@ -27,8 +27,11 @@ def data_files(note: str = "") -> dict[str, Path]:
     return {path.name: path for path in paths}
 
 
-def compare(name: str, ours: Job, peers: dict[str, Job]) -> float:
-    """Print the best time of each, and return how many times faster we are than the best peer."""
+def compare(name: str, ours: Job, peers: dict[str, Job], peer_scale: float = 1) -> float:
+    """Print the best time of each, and return how many times faster we are than the best peer.
+
+    A very slow peer may be given a job `peer_scale` times smaller.
+    """
     ours()  # compiles
     jobs = {"geosample": ours, **peers}
     best = dict.fromkeys(jobs, math.inf)
@@ -39,6 +42,7 @@ def compare(name: str, ours: Job, peers: dict[str, Job]) -> float:
                 start = time.perf_counter()
                 job()
                 best[who] = min(best[who], time.perf_counter() - start)
+    best.update({peer: best[peer] * peer_scale for peer in peers})
     ratio = min(best[peer] for peer in peers) / best["geosample"]
     times = ", ".join(f"{who} {1000 * seconds:,.0f} ms" for who, seconds in best.items())
     print(f"  {name:<26}{ratio:7.1f}×   {times}", flush=True)

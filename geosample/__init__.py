@@ -46,10 +46,12 @@ __all__ = [
     "GeosampleError",
     "GeosampleWarning",
     "Implicit",
+    "Mask",
     "Mesh",
     "MissingLibraryError",
     "Polygon",
     "Polytope",
+    "Raster",
     "Region",
     "RegionError",
     "RepairWarning",
@@ -60,10 +62,14 @@ __all__ = [
     "Torus",
     "as_region",
     "load",
+    "poisson_process",
     "sample",
+    "stats",
 ]
 
 if TYPE_CHECKING:
+    from geosample import stats
+    from geosample.patterns import poisson_process
     from geosample.regions import (
         Ball,
         Box,
@@ -71,6 +77,7 @@ if TYPE_CHECKING:
         Cylinder,
         Ellipsoid,
         Implicit,
+        Mask,
         Mesh,
         Polygon,
         Polytope,
@@ -80,13 +87,15 @@ if TYPE_CHECKING:
         as_region,
         load,
     )
-    from geosample.sampling import Estimate, Report, Sampler, Samples, sample
+    from geosample.sampling import Estimate, Raster, Report, Sampler, Samples, sample
 else:
 
     def __getattr__(name: str) -> object:
         # Numba is slow to import, so the parts that need it load on first use.
+        if name == "stats":
+            return import_module("geosample.stats")
         if name in __all__:
-            for part in ("regions", "sampling"):
+            for part in ("regions", "sampling", "patterns"):
                 module = import_module(f"geosample.{part}")
                 if name in module.__all__:
                     return globals().setdefault(name, getattr(module, name))

@@ -6,6 +6,7 @@ C-contiguous `(d, n)`, so that each loop runs along one coordinate. The corners 
 """
 
 import numbers
+import os
 import reprlib
 from typing import Any, TypeAlias
 
@@ -60,6 +61,25 @@ def whole_number(value: Any, name: str, least: int = 0) -> int:
     if not (is_number and least <= value < np.inf and value == int(value)):
         raise ArgumentError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
+
+
+def check_memory(count: float, numbers_each: int) -> None:
+    """Refuse an output of float64 that could never fit."""
+    if not hasattr(os, "sysconf"):  # Windows refuses such an array by itself
+        return
+    needed = 8 * count * numbers_each
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > memory:
+        raise ArgumentError(
+            f"{count:.3g} points need {needed / 1e9:.3g} GB, and this machine has "
+            f"{memory / 1e9:.3g} GB. Ask for fewer at a time, as Sampler.stream does."
+        )
+
+
+def exp(log: float) -> float:
+    """The exponential, which is inf where `math.exp` would raise."""
+    with np.errstate(over="ignore"):
+        return float(np.exp(log))
 
 
 def axis_names(dim: int) -> list[str]:

@@ -55,3 +55,13 @@ def assert_estimate(estimate, expected, rtol=1e-12):
     """Within its own error bar of a value that is itself known to `rtol`."""
     assert abs(estimate.value - expected) <= SIGMAS * estimate.stderr + rtol * expected
     assert estimate.stderr < 0.2 * expected
+
+
+def assert_law(values, law):
+    """Values of one variable follow a scipy distribution."""
+    if hasattr(law, "pmf"):
+        assert_counts(
+            np.bincount(values, minlength=1000), law.pmf(np.arange(max(1000, max(values) + 1)))
+        )
+    else:
+        assert_uniform(law.cdf(values))

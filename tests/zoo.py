@@ -182,6 +182,12 @@ CASES = {
         64 - 4 / 3,
         np.multiply(UNIT3, 2),
     ),
+    "mask": Case(
+        lambda: gs.Mask(np.pad(np.tril(np.ones((5, 5))), [(0, 0), (0, 2)]), [0, 0], [10, 7]),
+        lambda x, y: between(0, x, 10) & between(0, y, x // 2 + 1),
+        30,
+        [[0, 0], [10, 5]],
+    ),
     "two disks": Case(
         lambda: gs.Ball([0, 0], 1) | "(x - 1)^2 + y^2 <= 1",
         lambda x, y: (np.hypot(x, y) <= 1) | (np.hypot(x - 1, y) <= 1),

@@ -55,7 +55,13 @@ Output = Annotated[
         help="Write the points: .npy, .csv, .ply or .xyz, or - for CSV on standard output.",
     ),
 ]
-Density = Annotated[str | None, typer.Option(metavar="FORMULA", help="Weight the points by this.")]
+Density = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FORMULA|FILE",
+        help="Weight the points by a formula, or by a .npy array or a picture over the box.",
+    ),
+]
 Method = Annotated[str, typer.Option(metavar="M", help="auto, cover or box.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="S", help="Make the run repeatable.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
@@ -88,7 +94,9 @@ def sample(
     with plain_messages(quiet):
         region = gs.as_region(shape)
         if output is not None and output != "-":
-            _refuse_to_overwrite(shape, check_target(output, region.dim))
+            target = check_target(output, region.dim)
+            for source in (shape, density or ""):
+                _refuse_to_overwrite(source, target)
         options: dict[str, Any] = {"density": density, "method": method, "rng": seed}
         samples = gs.sample(region, n, **options)
         if output == "-":
@@ -102,9 +110,9 @@ def sample(
             typer.echo(samples.report, err=output == "-")
 
 
-def _refuse_to_overwrite(shape: str, target: Path) -> None:
+def _refuse_to_overwrite(source: str, target: Path) -> None:
     try:
-        is_input = target.samefile(Path(shape).expanduser())
+        is_input = target.samefile(Path(source).expanduser())
     except (OSError, RuntimeError):  # a formula, or a new file
         is_input = False
     if is_input:

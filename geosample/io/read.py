@@ -4,7 +4,8 @@ import codecs
 import io
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +21,27 @@ def is_shape_path(text: str) -> bool:
 
 def read_shape(path: str | os.PathLike[str]) -> Any:
     """A trimesh, pyvista, shapely or geopandas object, GeoJSON as a dict, or a formula's text."""
+    with reading(path) as file:
+        if file.suffix.lower() not in _READERS:
+            known = " ".join(_READERS)
+            raise FileError(f"Can't tell the format of {file}. These are read: {known}")
+        return _READERS[file.suffix.lower()](file)
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Gives the local file at `path`, and turns any failure to read it into a `FileError`."""
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileError(f"{file} is a folder." if file.is_dir() else f"There is no file {file}.")
-    reader = _READERS.get(file.suffix.lower())
-    if reader is None:
-        raise FileError(f"Can't tell the format of {file}. These are read: {' '.join(_READERS)}")
     try:
-        return reader(file)
+        yield file
     except GeosampleError:
         raise
     except Exception as error:  # each library has its own ways to fail
-        message = f"Can't read {file} as {file.suffix.lower()}: {error or type(error).__name__}"
+        message = (
+            f"Can't read {file} as {file.suffix.lower()}: {str(error) or type(error).__name__}"
+        )
         raise FileError(message) from error
 
 

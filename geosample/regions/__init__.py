@@ -3,6 +3,7 @@
 from geosample.regions.base import Region
 from geosample.regions.convert import as_region, load
 from geosample.regions.implicit import Implicit
+from geosample.regions.mask import Mask
 from geosample.regions.mesh import Mesh
 from geosample.regions.polygon import Polygon
 from geosample.regions.primitives import (
@@ -23,6 +24,7 @@ __all__ = [
     "Cylinder",
     "Ellipsoid",
     "Implicit",
+    "Mask",
     "Mesh",
     "Polygon",
     "Polytope",

@@ -3,22 +3,38 @@
 import math
 import time
 
-from geosample.sampling.plan import HIGH_DIMENSION
+from geosample._arrays import positive, whole_number
+from geosample.errors import ArgumentError, DimensionWarning, warn
 from geosample.sampling.tally import Tally
 
+HIGH_DIMENSION = 5  # from here up, a plain region can fill under 1% of its box
+_LOW_ACCEPTANCE = 0.01
 _COORDINATES = 3 * 10**9  # drawn under the default budget: some tens of seconds of work
 _PER_POINT = 1000  # proposals that the default always allows, so that a large n is no error
 _PATIENCE = 10**7  # proposals without a single hit
 
 
 class Budget:
-    """A user's `max_proposals` is spent to the end. The default gives up once it can't suffice."""
+    """A user's `max_proposals` is spent to the end. The default gives up once it can't suffice.
 
-    def __init__(self, n: int, dim: int, max_proposals: int | None, timeout: float | None) -> None:
-        self._n, self._dim, self._timeout = n, dim, timeout
+    A proposal is `dim` numbers. `advice` says how to get more hits, if not that for a region.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        dim: int,
+        max_proposals: float | None = None,
+        timeout: float | None = None,
+        advice: str | None = None,
+    ) -> None:
+        self._n, self._advice = n, advice or _advice_for_a_region(dim)
         self._is_default = max_proposals is None
-        self.limit = max_proposals or max(_COORDINATES // dim, _PER_POINT * n)
-        self._deadline = math.inf if timeout is None else time.monotonic() + timeout
+        self.limit = max(_COORDINATES // dim, _PER_POINT * n)
+        if max_proposals is not None:
+            self.limit = whole_number(max_proposals, "max_proposals", least=1)
+        self._timeout = math.inf if timeout is None else positive(timeout, "timeout", ArgumentError)
+        self._deadline = time.monotonic() + self._timeout
 
     def is_late(self) -> bool:
         return time.monotonic() > self._deadline
@@ -49,14 +65,23 @@ class Budget:
                 f"{self._n:,} points would take {'about' if tally.accepted else 'over'} {cost:.1g} "
                 f"proposals: {hits} of the first {tally.drawn:,} hit."
             )
-        if tally.accepted > tally.drawn / 100:
+        if tally.accepted > _LOW_ACCEPTANCE * tally.drawn:
             return f"{what} Raise {setting}."
-        if self._dim >= HIGH_DIMENSION:
-            return (
-                f"{what} In {self._dim} dimensions a region fills almost none of its box. "
-                f"Ask for fewer points, or raise {setting}."
-            )
-        return (
-            f"{what} Check that the region has volume, tighten its box or the density's bound, or "
-            f"raise {setting}."
+        return f"{what} {self._advice}, or raise {setting}."
+
+
+def _advice_for_a_region(dim: int) -> str:
+    if dim >= HIGH_DIMENSION:
+        return f"In {dim} dimensions a region fills almost none of its box. Ask for fewer points"
+    return "Check that the region has volume, tighten its box or the density's bound"
+
+
+def warn_of_dimension(dim: int, tally: Tally) -> None:
+    """Warn if dimension has driven the acceptance under 1%."""
+    if dim >= HIGH_DIMENSION and 0 < tally.accepted < _LOW_ACCEPTANCE * tally.proposed:
+        warn(
+            f"In {dim} dimensions the acceptance is {tally.accepted / tally.proposed:.2g}: a point "
+            f"takes about {tally.proposed / tally.accepted:,.0f} proposals. The points are exact, "
+            "but each further dimension multiplies the cost.",
+            DimensionWarning,
         )

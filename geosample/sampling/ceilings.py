@@ -14,23 +14,56 @@ _MOST_CELLS = 2048
 _MOST_HALVINGS = 12  # along each axis, around a place where intervals fail
 _PROBES = 24  # for each cell
 _MARGIN = 1.25
+_MOST_ZOOMS = 10
+_FAIR_ACCEPTANCE = 0.1
 _CLIMBERS, _TRIALS, _STEPS, _SHRINK = 16, 24, 60, 0.7
 
 
 def with_ceilings(target: Target, witnesses: Floats) -> Cells:
     """Cells that cover the region, each under a finite ceiling."""
-    cells = target.whole_box()
+    assert target.density is not None
+    cells, seeds, backdrop = target.whole_box(), witnesses, 0.0
+    done = cells[np.arange(0)]
+    for zooms_left in reversed(range(_MOST_ZOOMS)):
+        cells = _proved_where_possible(target, cells)
+        done, cells = done + cells[cells.ceiling < np.inf], cells[cells.ceiling == np.inf]
+        if not len(cells):
+            break
+        highest, mean, seeds = _probe(target, cells, seeds)
+        ceiling = np.maximum(_MARGIN * highest, backdrop)
+        cells = replace(cells, ceiling=ceiling, probed=np.ones(len(cells), dtype=bool))
+        # Where a peak is far narrower than its cells, those cells are probed again, finer.
+        shares = cells.shares(target.box)
+        mass, integral = shares * ceiling, (shares * mean).sum()
+        if not zooms_left or integral >= _FAIR_ACCEPTANCE * mass.sum():
+            done += cells
+            break
+        hot = mass > max(integral / 100, np.sort(mass)[: -_MOST_CELLS // 8].max(initial=0))
+        done, backdrop = done + cells[~hot], ceiling[~hot].max(initial=backdrop)
+        cells = replace(cells[hot], ceiling=np.full(np.count_nonzero(hot), np.inf))
+    if not done.probed.any():
+        return done
+    if target.density.bound is not None:
+        return replace(done, ceiling=np.where(done.probed, target.density.bound, done.ceiling))
+    if not done.ceiling.any():
+        raise DensityError(
+            "The density was 0 at all the points of the region where it was probed. If it is not "
+            "0 everywhere, shrink the region to it, give bound=, or give its logarithm."
+        )
+    # No cell is dropped for looking empty.
+    shares = done.shares(target.box)[done.probed]
+    least = max(np.average(done.ceiling[done.probed], weights=shares) / 8, 1e-300)
+    return replace(done, ceiling=done.ceiling + least * done.probed)
+
+
+def _proved_where_possible(target: Target, cells: Cells) -> Cells:
+    """Cut the cells that have no ceiling, until they are many or small."""
     for _ in range(_MOST_HALVINGS * target.region.dim // 2):
         unproved = cells.ceiling == np.inf
         if not 0 < np.count_nonzero(unproved) <= _MOST_CELLS // 4:
             break
         cells = cells[~unproved] + target.split(cells[unproved], 2)
-    unproved = cells.ceiling == np.inf
-    if not unproved.any():
-        return cells
-    rest = cells[unproved]
-    ceiling = _probe(target, rest, witnesses, is_all=bool(unproved.all()))
-    return cells[~unproved] + replace(rest, ceiling=ceiling, probed=np.ones(len(rest), dtype=bool))
+    return cells
 
 
 def raised(target: Target, cells: Cells, cell: int, point: Floats) -> Cells:
@@ -45,32 +78,31 @@ def raised(target: Target, cells: Cells, cell: int, point: Floats) -> Cells:
     return replace(cells, ceiling=np.where(cells.probed, lifted, cells.ceiling))
 
 
-def _probe(target: Target, cells: Cells, witnesses: Floats, is_all: bool) -> Floats:
-    density, m = target.density, len(cells)
-    assert density is not None
-    width, each = cells.upper - cells.lower, max(_PROBES, 4096 // m)
+def _probe(target: Target, cells: Cells, seeds: Floats) -> tuple[Floats, Floats, Floats]:
+    """The highest value in and around each cell, the mean in it, and the peaks that were found.
+
+    `seeds` are `(d, n)` points of the region, the highest of which are climbed from.
+    """
+    m, width = len(cells), cells.upper - cells.lower
+    each = max(_PROBES, 4096 // m)
     coords = scatter(cells.lower, cells.upper, fixed_rng(), each)
     inside = target.region._contains(coords)
-    values = np.zeros(m * each)
-    values[inside] = density.values(coords.compress(inside, axis=1))
-    if density.bound is not None:
-        return np.full(m, density.bound)
-    best = values.reshape(m, each).argmax(axis=1) + each * np.arange(m)
-    highest = values[best]
-    leaders = np.resize(np.argsort(-highest, kind="stable"), _CLIMBERS)
-    peaks, heights = _climb(target, coords[:, best[leaders]], width[:, leaders])
-    highest = _with_neighbours(cells, highest, np.maximum)
+    values = target.values_where(coords, inside).reshape(m, each)
+    best = coords[:, values.argmax(axis=1) + each * np.arange(m)]
+    starts = np.hstack([best, seeds])
+    heights = np.concatenate([values.max(axis=1), target.values(seeds)])
+    order = np.argsort(-heights, kind="stable")
+    # The highest is climbed several times over, since one climb can miss a mild pole.
+    leaders = np.concatenate([order[:_CLIMBERS], np.full(_CLIMBERS // 2, order[0])])
+    radius = width.max(axis=1, keepdims=True)
+    peaks, heights = _climb(target, starts[:, leaders], radius)
+    highest = _with_neighbours(cells, values.max(axis=1), np.maximum)
     for peak, height in zip(peaks.T, heights, strict=True):
-        highest = np.where(_are_near(cells, peak, width), np.maximum(highest, height), highest)
-    top = max(highest.max(), target.values(witnesses).max(initial=0))
-    if top == 0 and is_all:
-        raise DensityError(
-            f"The density was 0 at all {np.count_nonzero(inside):,} points of the region where it "
-            "was probed. If it is not 0 everywhere, shrink the region to it, or give bound=."
-        )
-    # Cells that were hardly seen get the highest ceiling, and none is dropped for looking empty.
-    highest[_with_neighbours(cells, inside.reshape(m, each).sum(axis=1), np.add) < _PROBES] = top
-    return np.asarray(_MARGIN * highest + max(highest.mean(), top / m, 1e-300) / 8)
+        highest = np.where(_are_near(cells, peak, radius), np.maximum(highest, height), highest)
+    # Cells that were hardly seen get the highest ceiling.
+    seen = _with_neighbours(cells, inside.reshape(m, each).sum(axis=1), np.add)
+    highest[seen < _PROBES] = highest.max() or heights.max()
+    return highest, values.mean(axis=1), peaks
 
 
 def _with_neighbours(cells: Cells, values: Floats, join: np.ufunc) -> Floats:
@@ -116,5 +148,5 @@ def _climb(target: Target, points: Floats, radius: Floats) -> tuple[Floats, Floa
     early, late = history[_STEPS // 2], history[3 * _STEPS // 4]
     poles = (heights == np.inf) | ((heights / 1.1 > late) & (late / 1.1 > early))
     if poles.any():
-        raise pole(points[:, poles.argmax()], heights[poles.argmax()])
+        raise pole(points[:, poles.argmax()], density.show(heights[poles.argmax()]))
     return points, heights

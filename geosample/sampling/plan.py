@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosample._arrays import Floats, fixed_rng, format_point, scatter
-from geosample.errors import DensityError, EnvelopeError, RegionError
+from geosample._arrays import Floats, exp, fixed_rng, format_point, scatter
+from geosample._threads import all_cores
+from geosample.errors import BoundsWarning, DensityError, EnvelopeError, RegionError, warn
 from geosample.regions import Region
 from geosample.regions.search import empty
 from geosample.regions.verdicts import EDGE, OUTSIDE
+from geosample.sampling.budget import HIGH_DIMENSION
 from geosample.sampling.ceilings import raised, with_ceilings
 from geosample.sampling.cells import Cells
 from geosample.sampling.cover import Cover
-from geosample.sampling.density import Density, DensityLike
+from geosample.sampling.density import Density, Weighting
 from geosample.sampling.extremes import least_ceiling, look_for_faults
 from geosample.sampling.refine import Refined, refine
 from geosample.sampling.target import Target
 
-HIGH_DIMENSION = 5  # from here up, a plain region can fill under 1% of its box
 _SURVEY = 1000  # the points that a cover is tuned for when it only has to find the region
 _READY_CELLS_DO = 0.1  # the acceptance at which a region's own cells are left as they are
 
@@ -31,8 +33,22 @@ class Plan:
     cover: Cover
     proposal: Region | None  # where given, the cover is the proposal's
     bound: float  # the density's one ceiling M, and 1 with no density
+    log_unit: float  # the density and its ceilings are held in units of exp(this)
     integral: float  # roughly, as a share of the box's volume
     certified: bool
+
+    @property
+    def log_envelope(self) -> float:
+        """The logarithm of the volume under the ceilings, in the user's own units."""
+        extent = np.ptp(self.target.box, axis=0)
+        return math.log(self.cover.mass) + float(np.log(extent).sum()) + self.log_unit
+
+    @property
+    def envelope(self) -> float:
+        """That volume itself, or inf or 0 if no float can hold it."""
+        if self.log_unit:
+            return exp(self.log_envelope)
+        return self.cover.mass * math.prod(np.ptp(self.target.box, axis=0).tolist())
 
     @property
     def calls_user_code(self) -> bool:
@@ -49,37 +65,43 @@ class Plan:
 
 
 def make_plan(
-    target: Target,
-    density: DensityLike | None,
-    bound: float | None,
-    method: str,
-    proposal: Region | None,
-    expected: int,
+    region: Region,
+    weighting: Weighting | None,
+    expected: int | None,
+    method: str = "cover",
+    proposal: Region | None = None,
+    workers: int | None = None,
 ) -> Plan:
-    """`target` has no density yet, since reading one takes points of the region."""
-    tuned_for = expected if method == "cover" else _SURVEY
-    refined = _cover_region(target, tuned_for if density is None else _SURVEY)
-    certified, ceiling = target.region._enclosure.proved, 1.0
-    if density is not None:
-        witnesses = _points_to_try(target, refined)
-        target = replace(target, density=Density(density, witnesses, bound))
-        refined = refine(target, with_ceilings(target, witnesses), tuned_for)
+    """Tuned for `expected` points or, if that is None, for as many as the density's integral."""
+    if doubt := region._enclosure.doubt:
+        warn(doubt, BoundsWarning)
+    target = Target(region, None, workers or all_cores())
+    tuned_for = _SURVEY if expected is None or method == "box" else expected
+    refined = _cover_region(target, tuned_for if weighting is None else _SURVEY)
+    certified, bound, log_unit = region._enclosure.proved, 1.0, 0.0
+    if weighting is not None:
+        density = Density(weighting, region, _points_to_try(target, refined))
+        target, log_unit = replace(target, density=density), density.log_unit
+        refined = refine(target, with_ceilings(target, density.witnesses), tuned_for)
+        if expected is None:
+            integral = math.prod([refined.integral, *np.ptp(target.box, axis=0).tolist()])
+            refined = refine(target, refined.cells, int(min(integral, 1e9)))
         look_for_faults(target, refined.cells)
         ceiling = least_ceiling(target, refined.cells)
         if not (ceiling > 0 and refined.integral > 0):
             raise DensityError(
                 "The density is 0 everywhere in the region, or too small for float64. Check "
-                "that the two overlap, and scale it up if need be."
+                "that the two overlap, or give the density's logarithm."
             )
-        takes_on_trust = method == "box" and bound is not None and bound < ceiling
-        certified &= not (refined.cells.probed.any() or takes_on_trust)
-    cells, bound = refined.cells, bound or ceiling
+        bound = density.bound or ceiling
+        certified &= not (refined.cells.probed.any() or (method == "box" and bound < ceiling))
+    cells = refined.cells
     if method == "box":
         if proposal is not None:
             certified &= _proposal_encloses(target, proposal)
-        cells = _textbook_cells(target, proposal, expected, bound, bool(cells.probed.any()))
-    cover = Cover(cells, target.box, weighted=density is not None)
-    return Plan(method, target, cover, proposal, bound, refined.integral, certified)
+        cells = _textbook_cells(target, proposal, expected or 0, bound, bool(cells.probed.any()))
+    cover = Cover(cells, target.box, weighted=weighting is not None)
+    return Plan(method, target, cover, proposal, bound, log_unit, refined.integral, certified)
 
 
 def _cover_region(target: Target, expected: int) -> Refined:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, axis_names
+from geosample._arrays import Floats, axis_names, exp
 from geosample.errors import ArgumentError
 from geosample.sampling.plan import Plan
-from geosample.sampling.tally import Tally, fair_counts, rate_error
+from geosample.sampling.tally import Tally, rate_error
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Estimate:
         return f"{self.value:#.{min(digits, 15)}g}".rstrip(".") + f" ± {self.stderr:.2g}"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Report:
     """The account of a run. It prints as a table.
 
@@ -61,6 +61,7 @@ class Report:
     volume_ratio: float
     volume: Estimate | None = None
     integral: Estimate | None = None
+    log_integral: Estimate | None = None
     bound: float | None = None
     certified: bool
     ess: float | None = None
@@ -69,9 +70,10 @@ class Report:
         """The fields as plain values, fit for JSON. What is absent or not finite is None."""
         return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def _rows(self) -> dict[str, object]:
         names = axis_names(self.bounds.shape[1])
         spans = [f"{name} {_span(*ends)}" for name, ends in zip(names, self.bounds.T, strict=True)]
+        fits = self.log_integral is None or abs(self.log_integral.value) < 700
         rows = {
             "method": self.method,
             "bounds": ", ".join(spans if len(spans) <= 4 else [*spans[:2], "...", spans[-1]]),
@@ -80,47 +82,61 @@ class Report:
             "acceptance": f"{self.acceptance:.4g}",
             "volume ratio": f"{self.volume_ratio:.4g}",
             "volume": self.volume,
-            "integral": self.integral,
-            "bound": None if self.bound is None else f"{self.bound:.6g}",
+            "integral": self.integral if fits else None,
+            "log integral": None if fits else self.log_integral,
+            "bound": f"{self.bound:.6g}" if self.bound and fits else None,
             "certified": "yes" if self.certified else "no (box or envelope not proved)",
         }
-        return [(name, str(value)) for name, value in rows.items() if value is not None]
+        return {name: value for name, value in rows.items() if value is not None}
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name:<14}{value}" for name, value in self._rows())
+        return "\n".join(f"{name:<17}{value}" for name, value in self._rows().items())
 
     def _repr_html_(self) -> str:
-        rows = (f"<tr><th>{name}</th><td>{escape(value)}</td></tr>" for name, value in self._rows())
-        return f"<table>{''.join(rows)}</table>"
+        rows = [
+            f"<th>{name}</th><td>{escape(str(value))}</td>" for name, value in self._rows().items()
+        ]
+        return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
 
 
-def make_report(plan: Plan, run: Tally, opening: Tally, ended_on_hit: bool) -> Report:
-    box, cover = plan.target.box, plan.cover
-    counts = fair_counts(run, opening, ended_on_hit)
-    rate = counts.accepted / counts.drawn
-    envelope = cover.mass * math.prod((box[1] - box[0]).tolist())
-    estimate = Estimate(envelope * rate, envelope * rate_error(counts, cover.unsure))
-    ratio = cover.mass / plan.bound * rate
+def make_report(plan: Plan, run: Tally, counts: Tally) -> Report:
+    """`counts` are those to estimate from, which for a short run go beyond its own."""
+    cover, is_weighted = plan.cover, plan.target.density is not None
+    estimate, log_estimate = estimates(counts, cover.unsure, plan.envelope, plan.log_envelope)
+    ratio = cover.mass / plan.bound * counts.accepted / max(counts.drawn, 1)
     if plan.proposal is not None:
         ratio = counts.accepted / max(counts.proposed, 1)
-    is_weighted = plan.target.density is not None
     return Report(
         method=plan.method,
-        bounds=box + 0.0,
+        bounds=plan.target.box + 0.0,
         n_proposed=run.proposed,
         n_accepted=run.accepted,
-        acceptance=run.accepted / run.proposed if run.proposed else math.nan,
+        acceptance=run.acceptance,
         volume_ratio=ratio,
         volume=None if is_weighted else estimate,
         integral=estimate if is_weighted else None,
-        bound=plan.bound if is_weighted else None,
+        log_integral=log_estimate if is_weighted else None,
+        bound=plan.bound * exp(plan.log_unit) if is_weighted else None,
         certified=plan.certified,
     )
 
 
+def estimates(
+    counts: Tally, unsure: float, envelope: float, log_envelope: float
+) -> tuple[Estimate, Estimate | None]:
+    """The volume under the target, from the rate of hits under an envelope, and its logarithm."""
+    rate, error = counts.accepted / max(counts.drawn, 1), rate_error(counts, unsure)
+    logarithm = None
+    if rate and log_envelope > -math.inf:
+        logarithm = Estimate(log_envelope + math.log(rate), error / rate)
+    return Estimate(rate and envelope * rate, error and envelope * error), logarithm
+
+
 def _span(start: float, end: float) -> str:
     """A range, in enough digits to show its width."""
-    digits = 4 + max(0, math.ceil(math.log10(max(abs(start), abs(end)) / (end - start))))
+    digits = 4
+    if 0 < end - start < math.inf:
+        digits += max(0, math.ceil(math.log10(max(abs(start), abs(end)) / (end - start))))
     return f"[{start:.{digits}g}, {end:.{digits}g}]"
 
 
@@ -128,5 +144,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Estimate):
         return {"value": _plain(value.value), "stderr": _plain(value.stderr)}
     if isinstance(value, np.ndarray):
-        return value.tolist()
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

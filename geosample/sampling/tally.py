@@ -14,6 +14,10 @@ class Tally:
     proposed: int = 0  # those of them in the user's `proposal`, or all
     accepted: int = 0
 
+    @property
+    def acceptance(self) -> float:
+        return self.accepted / self.proposed if self.proposed else math.nan
+
     def __add__(self, other: Tally) -> Tally:
         return Tally(
             self.drawn + other.drawn, self.proposed + other.proposed, self.accepted + other.accepted

@@ -31,6 +31,10 @@ class Target:
         elif (unknown := np.flatnonzero(~inside)).size:
             inside = inside.copy()
             inside[unknown] = self.region._contains(coords.take(unknown, axis=1))
+        return self.values_where(coords, inside)
+
+    def values_where(self, coords: Floats, inside: Bools) -> Floats:
+        """The density at the points marked `inside`, and 0 at the others."""
         values = inside.astype(np.float64)
         if self.density is not None:
             values[inside] = self.density.values(coords.compress(inside, axis=1))

@@ -198,3 +198,40 @@ def test_a_negative_density_is_shown_with_a_point(density, method):
 def test_a_density_that_is_no_weight_is_named(density, message):
     with pytest.raises(gs.DensityError, match=message):
         gs.sample(SQUARE, 10, density=density)
+
+
+@pytest.mark.parametrize("is_opaque", [False, True])
+@pytest.mark.parametrize("width", [0.05, 1e-3, 1e-7])
+def test_a_log_density_may_be_far_beyond_floats(width, is_opaque):
+    def log_bell(x, y):
+        return 5000 - ((x - 0.4) ** 2 + (y - 0.6) ** 2) / (2 * width**2)
+
+    samples = gs.sample(
+        SQUARE, 100_000, log_density=opaque(log_bell) if is_opaque else log_bell, rng=0
+    )
+    assert_uniform(stats.norm.cdf(samples.points, [0.4, 0.6], width))
+    assert samples.report.acceptance > 0.05
+    evidence = samples.report.log_integral
+    assert abs(evidence.value - 5000 - np.log(2 * np.pi * width**2)) < 5 * evidence.stderr < 0.02
+    assert "log integral" in str(samples.report)
+
+
+@METHODS
+def test_a_log_density_reports_in_the_users_units(method):
+    samples = gs.sample(
+        UNIT, 100_000, log_density="7*log(x) + 3*log(1 - x)", bound=0.003, method=method, rng=0
+    )
+    assert_uniform(stats.beta(8, 4).cdf(samples.points))
+    assert_estimate(samples.report.integral, 1 / 1320)
+    assert samples.report.bound == pytest.approx(0.003)
+    with pytest.raises(gs.EnvelopeError, match=r"is 0\.00222.*bound=0\.002"):
+        gs.sample(UNIT, 1, log_density="7*log(x) + 3*log(1 - x)", bound=0.002, method=method)
+
+
+@pytest.mark.parametrize(
+    ("density", "message"),
+    [("log(x - 0.5)", "NaN"), ("-log(x)/2", "pole"), ("log(0*x)", "0 every")],
+)
+def test_a_log_density_that_is_no_weight_is_named(density, message):
+    with pytest.raises(gs.DensityError, match=message):
+        gs.sample(SQUARE, 10, log_density=density)

@@ -1,0 +1,5 @@
+"""Point patterns other than a fixed number of independent points."""
+
+from geosample.patterns.poisson import poisson_process
+
+__all__ = ["poisson_process"]

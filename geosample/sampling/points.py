@@ -1,0 +1,95 @@
+"""Points from a cover, for the draw loop: propose, squeeze, test, keep."""
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Words, format_point
+from geosample._kernel import kernel
+from geosample._threads import all_cores
+from geosample.errors import EnvelopeError, EnvelopeWarning, warn
+from geosample.sampling.density import ROUNDING
+from geosample.sampling.loop import Batch
+from geosample.sampling.plan import Plan
+from geosample.sampling.streams import LANES, open_stream
+from geosample.sampling.tally import OPENING
+
+MAX_RESTARTS = 8
+_BATCH = 2**17  # coordinates proposed at once: many for Python's overhead, few for the cache
+
+
+class CeilingExceededError(EnvelopeError):
+    """The density rose above the ceiling of `cell` at `point`."""
+
+    cell: int
+    point: Floats
+
+    def mended(self, plan: Plan, restarts: int) -> Plan:
+        """The plan to start again with. Raises if there is no use in that."""
+        if restarts > MAX_RESTARTS or not plan.cover.cells.probed[self.cell]:
+            raise EnvelopeError(f"{self} No safe ceiling was found: give one as bound=.") from None
+        return plan.with_higher_ceiling(self.cell, self.point)
+
+
+def warn_of_restart(error: EnvelopeError) -> None:
+    warn(f"{error} It was raised, and the run started again.", EnvelopeWarning)
+
+
+class PointSource:
+    """Its pieces are `(k, d)` arrays, which are rows of `out` if that is given."""
+
+    def __init__(self, plan: Plan, workers: int | None, out: Floats | None = None) -> None:
+        self._plan, self._out, self._dim = plan, out, plan.target.region.dim
+        self.acceptance = plan.integral / plan.cover.mass
+        self.largest_batch = max(OPENING, _BATCH // max(self._dim, 3) // LANES * LANES)
+        self.workers = workers or all_cores()
+        if plan.calls_user_code:  # which may be slow, and unsafe on threads unless the user says
+            self.largest_batch, self.workers = min(self.largest_batch, 8 * OPENING), workers or 1
+
+    def open(self, key: Words, block: int) -> Words:
+        return open_stream(key, block)
+
+    def try_batch(self, stream: Words, count: int) -> Batch:
+        target, cover, proposal = self._plan.target, self._plan.cover, self._plan.proposal
+        coords, cell, height, accepted = cover.propose(stream, count)
+        offered = None if proposal is None else proposal._contains(coords)
+        asked = np.flatnonzero(~accepted if offered is None else offered)
+        points = coords if len(asked) == count else coords.take(asked, axis=1)
+        if target.density is None:
+            accepted[asked] = target.region._contains(points)
+            return Batch(coords, accepted, offered)
+        cell = cell[asked]
+        values, ceiling = target.values(points, cover.inside[cell]), cover.cells.ceiling[cell]
+        if (above := values > ceiling * (1 + ROUNDING)).any():
+            first, show = above.argmax(), target.density.show
+            error = CeilingExceededError(
+                f"The density is {show(values[first])} at {format_point(points[:, first])}, above "
+                f"the ceiling of {show(ceiling[first])} that was found for it there."
+            )
+            error.cell, error.point = int(cell[first]), points[:, first]
+            raise error
+        accepted[asked] = height[asked] < values
+        return Batch(coords, accepted, offered)
+
+    def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
+        accepted = batch.accepted[:allowed]
+        room = min(room, int(np.count_nonzero(accepted)) + 1)  # one spare: unfilled, it reads on
+        rows = np.empty((room, self._dim)) if self._out is None else self._out[position:][:room]
+        used, kept = _keep(batch.items, accepted, rows)
+        return used, rows[:kept]
+
+
+@kernel
+def _keep(coords: Floats, accepted: Bools, out: Floats) -> tuple[int, int]:
+    """Copy accepted points to `out` until it is full. Returns the proposals and rows used."""
+    chosen, kept, used = np.empty(LANES, dtype=np.uint32), 0, 0
+    while used < len(accepted) and kept < len(out):
+        # No branch on a coin toss: each index is written, and stays only if it was accepted.
+        count, stop = 0, min(used + min(LANES, len(out) - kept), len(accepted))
+        for i in range(used, stop):
+            chosen[np.uint32(count)] = i
+            count += accepted[np.uint32(i)]
+        rows = out[kept:]
+        for axis in range(len(coords)):
+            for i in range(count):
+                rows[i, axis] = coords[axis, chosen[i]]
+        kept, used = kept + count, stop
+    return used, kept

@@ -1,0 +1,95 @@
+"""Densities given pixel by pixel."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosample._arrays import Floats
+from geosample.errors import DensityError
+from geosample.io.arrays import PICTURES, read_array, read_picture
+from geosample.regions.mask import pixel_array
+from geosample.regions.pixels import Pixels
+
+
+class Raster:
+    """A density that is constant on each pixel of an array filling the box `lower` to `upper`.
+
+    Axis i of the array is coordinate i, in any dimension. Pixels with no data (NaN or masked)
+    get no points, and nor does anywhere beyond the box.
+
+    >>> import geosample as gs
+    >>> right_half = Raster([[0], [1]], lower=[0, 0], upper=[1, 1])
+    >>> bool(gs.sample(gs.Box([0, 0], [1, 1]), 100, density=right_half).points[:, 0].min() >= 0.5)
+    True
+    """
+
+    def __init__(self, values: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        filled, self._box = pixel_array(values, lower, upper, DensityError)
+        self._values = filled.astype(np.float64, order="C")
+        self._values.setflags(write=False)
+        missing = np.ma.getmaskarray(np.asanyarray(values)) | np.isnan(np.ma.getdata(values))
+        self._missing = np.flatnonzero(missing)
+
+    @classmethod
+    def from_image(
+        cls,
+        path: str | os.PathLike[str],
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        invert: bool = False,
+    ) -> Raster:
+        """A picture, upright: x runs to the right and y upward, by default one unit a pixel.
+
+        The weight is the brightness from 0 to 1, or with `invert` the darkness, times the
+        opacity. So a transparent pixel gets no points either way.
+        """
+        brightness, opacity = read_picture(path)
+        if invert:
+            brightness = np.nanmax(brightness, initial=1) - brightness
+        start = np.zeros(2) if lower is None else lower
+        end = np.add(start, brightness.shape) if upper is None else upper
+        return cls(np.where(opacity > 0, brightness * opacity, np.nan), start, end)
+
+    @property
+    def values(self) -> Floats:
+        """The pixels, read-only, with 0 for no data."""
+        return self._values
+
+    @property
+    def bounds(self) -> Floats:
+        """The `(2, d)` box: the lower row, then the upper."""
+        return self._box.copy()
+
+    def _pixels(self, is_log: bool) -> Pixels:
+        if not is_log:
+            return Pixels(self._values, self._box)
+        logs = self._values.copy()
+        logs.flat[self._missing] = -np.inf
+        return Pixels(logs, self._box, beyond=-np.inf)
+
+    def __repr__(self) -> str:
+        return f"<Raster of shape {self._values.shape}>"
+
+
+def is_raster_path(source: object) -> bool:
+    """Whether a density is meant as a file."""
+    if isinstance(source, str):
+        return Path(source).suffix.lower() in (".npy", *PICTURES)
+    return isinstance(source, os.PathLike)
+
+
+def raster_over(box: Floats, path: str | os.PathLike[str]) -> Raster:
+    """The array or picture in a file, stretched over a `(2, d)` box."""
+    is_array = Path(path).suffix.lower() == ".npy"
+    values = read_array(path) if is_array else Raster.from_image(path).values
+    if values.ndim != box.shape[1]:
+        raise DensityError(
+            f"{path} has shape {values.shape}, but a density in {box.shape[1]} dimensions needs "
+            f"{box.shape[1]} axes."
+        )
+    return Raster(values, *box)

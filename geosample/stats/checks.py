@@ -1,0 +1,127 @@
+"""Comparing draws with what they should follow."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats, finite_array
+from geosample.errors import ArgumentError, require
+from geosample.stats.draws import Draws
+from geosample.stats.references import Reference, as_reference
+
+_LEAST_EXPECTED = 10  # in a bin of the chi-square test
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """The outcome of `check`. A `pvalue` near 0 says that the draws don't follow the reference."""
+
+    test: str
+    statistic: float
+    pvalue: float
+    mean: float
+    variance: float
+    expected_mean: float
+    expected_variance: float
+    _values: Floats = field(repr=False)
+    _reference: Reference = field(repr=False)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.test}: statistic {self.statistic:.4g}, p = {self.pvalue:.3g}\n"
+            f"mean      {self.mean:.6g} (expected {self.expected_mean:.6g})\n"
+            f"variance  {self.variance:.6g} (expected {self.expected_variance:.6g})"
+        )
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, ax: Any = None) -> Any:
+        """Draw the histogram with the reference over it, and return the matplotlib axes.
+
+        With `path` the picture is saved. Otherwise, show it with `matplotlib.pyplot.show()`.
+        """
+        require("matplotlib", "Plotting")
+        if ax is None and path is not None:  # no window, so no display is needed
+            ax = require("matplotlib.figure", "Plotting").Figure(layout="constrained").subplots()
+        elif ax is None:
+            ax = require("matplotlib.pyplot", "Plotting").subplots(layout="constrained")[1]
+        values, reference = self._values, self._reference
+        low, high = np.quantile(values, [0.002, 0.998], method="nearest")
+        bins = int(np.clip(math.sqrt(len(values)) / 2, 10, 100))
+        edges = np.histogram_bin_edges(values, bins, (low, high))
+        if reference.is_discrete:
+            step = math.ceil((high - low + 1) / 100)
+            edges = np.arange(low - 0.5, high + step, step)
+        heights = np.histogram(values, edges)[0] / np.diff(edges) / len(values)
+        ax.stairs(heights, edges, fill=True, color="#9ecae1", label=f"{len(values):,} draws")
+        if reference.is_smooth:
+            edges = np.linspace(edges[0], edges[-1], 401)
+        middles, density = (
+            (edges[:-1] + edges[1:]) / 2,
+            np.diff(reference.cdf(edges)) / np.diff(edges),
+        )
+        ax.plot(
+            middles,
+            density,
+            "-" if reference.is_smooth else "o",
+            color="#b2182b",
+            label="reference",
+        )
+        ax.set(title=f"{self.test}: p = {self.pvalue:.2g}", xlabel="value", ylabel="density")
+        ax.legend(frameon=False)
+        if path is not None:
+            ax.figure.savefig(path)
+        return ax
+
+
+def check(values: Any, reference: Any, *, log: bool = False, support: Any = None) -> Check:
+    """Test draws of one variable against a reference, and compare their moments.
+
+    The reference is a scipy distribution, an unnormalised formula or function (with `log` and
+    `support` as in `rejection`), or an array of other draws. Whole numbers get a chi-square test
+    and others Kolmogorov-Smirnov. Correlated `Draws` are thinned first.
+
+    >>> from scipy import stats
+    >>> check(np.random.default_rng(0).normal(0.2, 1, 5000), stats.norm()).pvalue < 1e-6
+    True
+    """
+    from scipy import stats
+
+    drawn = np.asarray(values)
+    if drawn.ndim == 2 and drawn.shape[1] > 1:
+        raise ArgumentError("check takes one variable at a time, such as values[:, 0].")
+    drawn = tested = finite_array(drawn.ravel(), "values", None, error=ArgumentError)
+    if isinstance(values, Draws) and values.report.ess:
+        tested = drawn[:: math.ceil(2 * len(drawn) / values.report.ess)]
+    expected = as_reference(reference, drawn, log, support)
+    if expected.draws is not None:
+        name, result = "two-sample Kolmogorov-Smirnov", stats.ks_2samp(tested, expected.draws)
+        statistic, pvalue = result.statistic, result.pvalue
+    elif expected.is_discrete:
+        name, (statistic, pvalue) = "chi-square", _chi_square(tested, expected)
+    else:
+        name, result = "Kolmogorov-Smirnov", stats.ks_1samp(tested, expected.cdf)
+        statistic, pvalue = result.statistic, result.pvalue
+    moments = (float(drawn.mean()), float(drawn.var()), expected.mean, expected.variance)
+    return Check(name, float(statistic), float(pvalue), *moments, drawn, expected)
+
+
+def _chi_square(values: Floats, reference: Reference) -> tuple[float, float]:
+    from scipy import stats
+
+    n, seen = len(values), np.unique(values)
+    before = np.nextafter(seen, -np.inf)
+    if reference.log_chance and not (reference.log_chance(seen) > -np.inf).all():
+        return math.inf, 0.0  # a value that can't occur
+    cuts, below = [], [0.0]
+    for cut, share in zip(ends := np.union1d(before, seen), reference.cdf(ends), strict=True):
+        if min(share - below[-1], 1 - share) * n >= _LEAST_EXPECTED:
+            cuts.append(cut)
+            below.append(share)
+    observed = np.bincount(np.searchsorted(cuts, values), minlength=len(below))
+    expected = n * np.diff([*below, 1.0])
+    statistic = float(((observed - expected) ** 2 / expected).sum())
+    return statistic, float(stats.chi2.sf(statistic, len(cuts))) if cuts else 1.0

@@ -1,0 +1,185 @@
+"""Running a test on the draw loop, and what comes of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from geosample._arrays import Bools, Floats, Ints, Words, check_memory, exp
+from geosample._progress import progress_bar
+from geosample.errors import BudgetError
+from geosample.sampling.budget import Budget
+from geosample.sampling.loop import Batch, Run
+from geosample.sampling.report import Report, estimates
+from geosample.sampling.tally import Tally
+
+BATCH = 2**15
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DrawReport(Report):
+    """A `Report` for a distribution. `bounds` is the target's support, and `bound` is M."""
+
+    predicted_acceptance: float | None = None
+    trials_per_draw: float
+    batch_acceptance: Floats
+    calls_saved: int = 0
+    correlated: bool = False
+
+    def _rows(self) -> dict[str, object]:
+        rows, rates = super()._rows(), self.batch_acceptance
+        del rows["volume ratio"], rows["certified"]
+        if self.predicted_acceptance is not None:
+            rows["acceptance"] = (
+                f"{self.acceptance:.4g} (predicted {self.predicted_acceptance:.4g})"
+            )
+        rows["trials per draw"] = f"{self.trials_per_draw:.4g}"
+        if len(rates) > 1:
+            rows["by batch"] = f"{rates.min():.4g} to {rates.max():.4g} in {len(rates):,} batches"
+        if self.calls_saved:
+            rows["calls saved"] = f"{self.calls_saved:,}"
+        if self.correlated:
+            rows["correlated"] = f"yes: worth about {self.ess:,.0f} independent draws"
+        return {name: value for name, value in rows.items() if value != ""}
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """`values`, `(n,)` for a scalar variable, and the `report` of the run that drew them.
+
+    `trials` holds the proposals that each draw took, or is None for a Markov chain.
+    """
+
+    values: NDArray[Any]
+    report: DrawReport
+    trials: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"<Draws of shape {self.values.shape}, by {self.report.method}>"
+
+
+class Tried(NamedTuple):
+    values: NDArray[Any]  # one row for each proposal
+    accepted: Bools
+    squeezed: Bools | None = None  # accepted with no call of the target
+
+
+class _Piece(NamedTuple):
+    values: NDArray[Any]
+    hits: Ints  # where they stood among the proposals used
+    used: int
+    saved: int
+
+
+def block_rng(key: Words, block: int) -> np.random.Generator:
+    """The NumPy generator of a block of output."""
+    return np.random.Generator(
+        np.random.SFC64(np.random.SeedSequence(key.tolist(), spawn_key=[block]))
+    )
+
+
+@dataclass(frozen=True)
+class Trials:
+    """A source for the draw loop. `test(rng, count)` makes proposals and decides each.
+
+    `log_envelope` is the logarithm of the integral of M times the proposal, if that means anything.
+    """
+
+    method: str
+    test: Callable[[np.random.Generator, int], Tried]
+    support: Floats
+    predicted: float | None = None
+    log_envelope: float | None = None
+    certified: bool = False
+    size: int = 1  # the numbers in one value
+    largest_batch: int = BATCH
+    workers: int = 1
+
+    @property
+    def acceptance(self) -> float:
+        return self.predicted or 0.5
+
+    def open(self, key: Words, block: int) -> np.random.Generator:
+        return block_rng(key, block)
+
+    def try_batch(self, stream: np.random.Generator, count: int) -> Batch:
+        tried = self.test(stream, count)
+        return Batch(tried, tried.accepted)
+
+    def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, _Piece]:
+        values, accepted, squeezed = batch.items
+        hits = np.flatnonzero(accepted[:allowed])[:room]
+        used = min(allowed, len(accepted)) if len(hits) < room else int(hits.max(initial=-1)) + 1
+        saved = 0 if squeezed is None else int(np.count_nonzero(squeezed[:used]))
+        return used, _Piece(values[hits], hits, used, saved)
+
+    def draw(self, n: int, key: Words, budget: Budget) -> Draws:
+        """Exactly `n` draws. A `BudgetError` carries those found as its `points`."""
+        check_memory(n, 2 * self.size + 2)
+        run, pieces = Run(self, n, key, budget), list[_Piece]()
+        try:
+            with progress_bar("Drawing", n, None) as advance, closing(run.pieces()) as blocks:
+                for block in blocks:
+                    pieces += block
+                    advance(run.tally.accepted)
+        except BudgetError as error:
+            found = self._joined(run, pieces)
+            error.points, error.report = found.values, found.report
+            raise
+        return self._joined(run, pieces)
+
+    def _joined(self, run: Run[_Piece], pieces: list[_Piece]) -> Draws:
+        used = np.array([piece.used for piece in pieces])
+        counts = np.array([len(piece.hits) for piece in pieces])
+        places = np.concatenate([piece.hits for piece in pieces]) + np.repeat(
+            used.cumsum() - used, counts
+        )
+        fair, extras = run.fair_counts(), dict[str, Any]()
+        if self.log_envelope is not None:
+            extras["bound"] = bound = exp(self.log_envelope)
+            extras["integral"], extras["log_integral"] = estimates(
+                fair, 1.0, bound, self.log_envelope
+            )
+        report = draw_report(
+            self.method,
+            self.support,
+            run.tally,
+            volume_ratio=fair.acceptance,
+            certified=self.certified,
+            predicted_acceptance=self.predicted,
+            batch_acceptance=counts[used > 0] / used[used > 0],
+            calls_saved=sum(piece.saved for piece in pieces),
+            **extras,
+        )
+        values = np.concatenate([piece.values for piece in pieces])
+        return Draws(values, report, np.diff(places, prepend=-1))
+
+
+def draw_report(method: str, support: Floats, tally: Tally, **fields: Any) -> DrawReport:
+    """A report, with the fields that are not given taken from the tally."""
+    usual = {
+        "volume_ratio": tally.acceptance,
+        "certified": False,
+        "batch_acceptance": np.array([tally.acceptance]),
+    }
+    return DrawReport(
+        method=method,
+        bounds=support,
+        n_proposed=tally.proposed,
+        n_accepted=tally.accepted,
+        acceptance=tally.acceptance,
+        trials_per_draw=tally.proposed / tally.accepted if tally.accepted else math.nan,
+        **{**usual, **fields},
+    )

@@ -1,0 +1,197 @@
+"""Distributions with proposals of their own.
+
+Each draw may have its own parameters, so no hit can stand in for another, and each is retried by
+itself in a compiled loop.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosample._arrays import Floats, Ints, check_memory, whole_number
+from geosample._kernel import helper, kernel
+from geosample._threads import all_cores, ordered_map
+from geosample.errors import ArgumentError
+from geosample.sampling.streams import Seed, new_key
+from geosample.sampling.tally import Tally
+from geosample.stats.draws import Draws, block_rng, draw_report
+
+_BLOCK = 2**16
+Filler = Callable[[np.random.Generator, Floats, Floats, Ints], None]
+
+
+def truncated_normal(
+    lower: ArrayLike,
+    upper: ArrayLike,
+    n: float,
+    *,
+    loc: ArrayLike = 0,
+    scale: ArrayLike = 1,
+    rng: Seed = None,
+) -> Draws:
+    """`n` draws of a normal variable held between two limits, right however far into a tail.
+
+    The limits are in the variable's own units, and may be infinite. Any parameter may be an array
+    of length `n`, one for each draw; an array of any other shape gives `(n, *shape)` draws. The
+    proposals are those of Robert, "Simulation of truncated normal variables" (1995).
+
+    >>> bool((truncated_normal(100, np.inf, 1000, rng=0).values > 100).all())
+    True
+    """
+    shape, table = _broadcast(n, lower=lower, upper=upper, loc=loc, scale=scale)
+    start, end, centre, spread = table.T
+    _need(start < end, "lower must be below upper", start, end)
+    _need(np.isfinite(centre), "loc must be finite", centre)
+    _need(np.isfinite(spread) & (spread > 0), "scale must be finite and above 0", spread)
+    support = np.array([[start.min(initial=np.inf)], [end.max(initial=-np.inf)]])
+    return _draw("truncated_normal", _fill_normal, table, shape, support, rng)
+
+
+def gamma(shape: ArrayLike, n: float, *, rng: Seed = None) -> Draws:
+    """`n` draws of a gamma variable of unit scale, for any `shape` above 0.
+
+    `shape` may be an array, as in `truncated_normal`. The method is that of Marsaglia and Tsang,
+    "A simple method for generating gamma variables" (2000). For a tiny shape, draws below the
+    least float come out as 0.
+
+    >>> round(float(gamma(0.5, 100_000, rng=0).values.mean()), 1)
+    0.5
+    """
+    size, table = _broadcast(n, shape=shape)
+    _need(
+        np.isfinite(table[:, 0]) & (table[:, 0] > 0),
+        "shape must be finite and above 0",
+        table[:, 0],
+    )
+    return _draw("gamma", _fill_gamma, table, size, np.array([[0], [np.inf]]), rng)
+
+
+def _broadcast(n: float, **parameters: Any) -> tuple[tuple[int, ...], Floats]:
+    """The shape of the output, and a row of parameters for each place in a cycle through it."""
+    count = whole_number(n, "n")
+    try:
+        columns = np.broadcast_arrays(
+            *(np.asarray(p, dtype=np.float64) for p in parameters.values())
+        )
+    except (TypeError, ValueError):
+        raise ArgumentError(
+            f"{', '.join(parameters)} must be numbers, or arrays that broadcast."
+        ) from None
+    shape = (count,) if columns[0].shape == (count,) else (count, *columns[0].shape)
+    check_memory(math.prod(shape), 2)
+    return shape, np.stack(columns, axis=-1).reshape(-1, len(columns))
+
+
+def _need(holds: np.ndarray, rule: str, *columns: Floats) -> None:
+    if not holds.all():
+        values = " and ".join(f"{column[holds.argmin()]:.9g}" for column in columns)
+        raise ArgumentError(f"{rule}, not {values}.")
+
+
+def _draw(
+    method: str, fill: Filler, table: Floats, shape: tuple[int, ...], support: Floats, rng: Seed
+) -> Draws:
+    key, size = new_key(rng), math.prod(shape)
+    values, trials = np.empty(size), np.empty(size, dtype=np.int64)
+
+    def fill_block(start: int) -> tuple[int, int]:
+        part = slice(start, min(start + _BLOCK, size))
+        rows = (
+            table
+            if len(table) == 1
+            else table.take(np.arange(part.start, part.stop) % len(table), 0)
+        )
+        fill(block_rng(key, start // _BLOCK), rows, values[part], trials[part])
+        return part.stop - part.start, int(trials[part].sum())
+
+    blocks = list(ordered_map(fill_block, range(0, size, _BLOCK), all_cores()))
+    proposed, rates = (
+        sum(tried for _, tried in blocks),
+        np.array([kept / tried for kept, tried in blocks]),
+    )
+    report = draw_report(
+        method, support, Tally(proposed, proposed, size), certified=True, batch_acceptance=rates
+    )
+    return Draws(values.reshape(shape), report, trials.reshape(shape))
+
+
+@helper
+def _tail(rng: np.random.Generator, start: float, width: float, rate: float) -> tuple[float, int]:
+    """How far past `start >= 0` a standard normal lies, given that it is within `width` of it."""
+    trials = 0
+    while True:
+        trials += 1
+        if rate * width < 1:  # so short that a uniform proposal does better
+            offset = width * rng.random()
+            cost = offset * (start + offset / 2)
+        else:
+            offset = rng.standard_exponential() / rate
+            cost = (offset - 1 / rate) ** 2 / 2  # the best rate has rate - start = 1 / rate
+        if offset <= width and rng.standard_exponential() >= cost:
+            return offset, trials
+
+
+@helper
+def _middle(rng: np.random.Generator, start: float, end: float) -> tuple[float, int]:
+    """A standard normal, given that it is between `start < 0 < end`."""
+    trials = 0
+    while True:
+        trials += 1
+        if end - start < math.sqrt(math.tau):
+            z = start + (end - start) * rng.random()
+            if rng.standard_exponential() >= z * z / 2:
+                return z, trials
+        else:
+            z = rng.standard_normal()
+            if start <= z <= end:
+                return z, trials
+
+
+@kernel
+def _fill_normal(rng: np.random.Generator, rows: Floats, values: Floats, trials: Ints) -> None:
+    lower = upper = loc = scale = start = end = near = rate = width = 0.0
+    for i in range(len(values)):
+        if i < len(rows):  # one row serves all
+            lower, upper, loc, scale = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
+            start, end, width = (
+                (lower - loc) / scale,
+                (upper - loc) / scale,
+                (upper - lower) / scale,
+            )
+            near = min(max(start, -end), 1e300)
+            rate = near / 2 + math.hypot(near / 2, 1.0)
+        if near < 0:
+            z, trials[i] = _middle(rng, start, end)
+            value = loc + scale * z
+        else:  # measured from the near limit, which keeps every digit
+            offset, trials[i] = _tail(rng, near, width, rate)
+            value = lower + scale * offset if start >= 0 else upper - scale * offset
+        values[i] = min(max(value, lower), upper)
+
+
+@kernel
+def _fill_gamma(rng: np.random.Generator, rows: Floats, values: Floats, trials: Ints) -> None:
+    for i in range(len(values)):
+        shape = rows[min(i, len(rows) - 1), 0]
+        d = (shape if shape >= 1 else shape + 1) - 1 / 3
+        trials[i] = 0
+        while True:
+            trials[i] += 1
+            z = rng.standard_normal()
+            t = z / (3 * math.sqrt(d))
+            if t > -1 and -rng.standard_exponential() < _log_chance(d, t):
+                break
+        values[i] = d * (1 + t) ** 3
+        if shape < 1:  # a gamma of shape + 1, times U^(1 / shape)
+            values[i] *= math.exp(-rng.standard_exponential() / shape)
+
+
+@helper
+def _log_chance(d: float, t: float) -> float:
+    """The paper's z^2/2 + d - d v + d log v, with the terms that cancel taken out."""
+    if abs(t) < 1e-3:
+        return -3 * d * t**4 * (1 / 4 - t * (1 / 5 - t * (1 / 6 - t / 7)))
+    return 3 * d * (math.log1p(t) - t * (1 - t * (1 / 2 - t / 3)))

@@ -1,0 +1,65 @@
+"""Rejection of whole objects, such as paths."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosample._arrays import fixed_rng, whole_number
+from geosample.errors import ArgumentError
+from geosample.sampling.budget import Budget
+from geosample.sampling.streams import Seed, new_key
+from geosample.stats.draws import Draws, Trials, Tried
+
+_NUMBERS = 2**20  # in a batch, so that large objects come a few at a time
+_MOST_OBJECTS = 4096
+_OBJECT = 300  # a Python object is taken to cost as much as this many numbers
+
+
+def conditioned(
+    propose: Callable[[int, np.random.Generator], Any],
+    accept: Callable[[Any], Any],
+    n: float,
+    *,
+    max_proposals: float | None = None,
+    timeout: float | None = None,
+    rng: Seed = None,
+) -> Draws:
+    """Exactly `n` independent objects that meet a condition.
+
+    `propose(k, rng)` gives `k` objects, as an array with one in each row or as a list, and
+    `accept(objects)` gives a truth value for each. The report's `volume_ratio` estimates the
+    chance of the condition. The budget is as in `geosample.sample`.
+
+    >>> def walks(k, rng):
+    ...     return rng.choice([-1, 1], (k, 10)).cumsum(axis=1)
+    >>> conditioned(walks, lambda paths: paths.min(axis=1) > 0, 50, rng=0).values.shape
+    (50, 10)
+    """
+    count, key = whole_number(n, "n"), new_key(rng)
+
+    def test(stream: np.random.Generator, k: int) -> Tried:
+        objects = propose(k, stream)
+        if not hasattr(objects, "__len__") or len(objects) != k:
+            raise ArgumentError(f"propose({k}, rng) must give {k} objects, as an array or a list.")
+        accepted = np.asarray(accept(objects))
+        if accepted.shape != (k,) or accepted.dtype != bool:
+            raise ArgumentError(
+                f"accept is given {k} objects at once, and must give a truth value for each, but "
+                f"gave {accepted.dtype} of shape {accepted.shape}. Is axis=1 missing?"
+            )
+        return Tried(_rows(objects), accepted)
+
+    example = test(fixed_rng(), 3).values
+    size = _OBJECT if example.dtype == object else max(example[0].size, 1)
+    batch = min(max(_NUMBERS // size, 2), _MOST_OBJECTS)
+    trials = Trials("conditioned", test, np.empty((2, 0)), size=size, largest_batch=batch)
+    advice = "Check that the condition can be met, or propose objects that meet it more often"
+    return trials.draw(count, key, Budget(count, size, max_proposals, timeout, advice))
+
+
+def _rows(objects: Any) -> NDArray[Any]:
+    if isinstance(objects, list | tuple):  # they may differ in shape, so each is kept as it is
+        return np.fromiter(objects, dtype=object, count=len(objects))
+    return np.asarray(objects)

@@ -1,0 +1,161 @@
+"""Von Neumann's rejection method, in log space."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats, format_point, positive, whole_number
+from geosample.errors import ArgumentError, EnvelopeError
+from geosample.sampling.budget import Budget, warn_of_dimension
+from geosample.sampling.density import show_exp
+from geosample.sampling.points import MAX_RESTARTS, warn_of_restart
+from geosample.sampling.streams import Seed, new_key
+from geosample.sampling.tally import Tally
+from geosample.stats.draws import Draws, Trials, Tried
+from geosample.stats.envelopes import pair, survey
+from geosample.stats.laws import Distribution, LogTarget
+from geosample.stats.line import Peak, log_ratio, pole
+
+_MARGIN = math.log(1.001)  # on an M that was found by search
+_LEEWAY = 1e-6  # an M or a squeeze that is right to seven digits is let pass
+_AUDIT = 64  # one in so many proposals has its target evaluated, squeezed or not
+_ADVICE = "Use a proposal closer to the target or a lower bound"
+
+
+class _BoundExceededError(EnvelopeError):
+    point: Floats
+
+
+def rejection(
+    target: Any,
+    proposal: Any,
+    n: float,
+    *,
+    bound: float | None = None,
+    squeeze: Any = None,
+    log: bool = False,
+    support: Any = None,
+    max_proposals: float | None = None,
+    timeout: float | None = None,
+    rng: Seed = None,
+) -> Draws:
+    """Exactly `n` independent draws from `target`, which need not be normalised.
+
+    Args:
+        target: A formula, a function or a scipy distribution: continuous, discrete or multivariate.
+        proposal: A scipy distribution, or any object with the same methods.
+        n: How many draws.
+        bound: An M with `target <= M * proposal`. It is checked, and found if not given.
+        squeeze: A cheap formula or function beneath the target, which saves calls. It is checked.
+        log: The target and the squeeze are given as logarithms. `bound` is still M itself.
+        support: `(lower, upper)`, outside which the target is 0.
+        max_proposals, timeout: The budget, as in `geosample.sample`.
+        rng: A seed or a NumPy generator.
+
+    >>> from scipy import stats
+    >>> draws = rejection("x^7 * (1 - x)^3", stats.uniform(), 10_000, support=(0, 1), rng=0)
+    >>> draws.values.shape, round(draws.report.predicted_acceptance, 2)
+    ((10000,), 0.34)
+    """
+    count, key = whole_number(n, "n"), new_key(rng)
+    wanted, offered = pair(target, proposal, log, support)
+    budget = partial(Budget, count, offered.dim, max_proposals, timeout, _ADVICE)
+    budget()  # to refuse bad limits before the search
+    given = None if bound is None else math.log(positive(bound, "bound", ArgumentError))
+    found = survey(wanted, offered)
+    log_bound = found.peak.log_ratio + _MARGIN if given is None else given
+    if found.peak.log_ratio > log_bound + _LEEWAY:
+        raise _too_low(found.peak, log_bound, is_given=True)
+    floor = None
+    if squeeze is not None:
+        floor = LogTarget(squeeze, found.seen, log, whole=offered.is_discrete)
+        _check_squeeze(
+            floor.where_defined(found.seen), wanted.where_defined(found.seen), found.seen
+        )
+    restarts = 0
+    while True:
+        trials = Trials(
+            "rejection",
+            _Test(wanted, offered, floor, log_bound, is_given=given is not None),
+            found.support,
+            predicted=min(math.exp(min(found.log_integral - log_bound, 0)), 1.0),
+            log_envelope=log_bound,
+            size=offered.dim,
+        )
+        try:
+            draws = trials.draw(count, key, budget())
+        except _BoundExceededError as error:
+            if (restarts := restarts + 1) > MAX_RESTARTS:
+                raise EnvelopeError(f"{error} No safe M was found: give one as bound=.") from None
+            found = survey(wanted, offered, hints=error.point[:, None])
+            log_bound = max(found.peak.log_ratio, log_bound) + _MARGIN
+            warn_of_restart(error)
+        else:
+            report = draws.report
+            warn_of_dimension(offered.dim, Tally(0, report.n_proposed, report.n_accepted))
+            return draws
+
+
+@dataclass(frozen=True)
+class _Test:
+    target: LogTarget
+    proposal: Distribution
+    squeeze: LogTarget | None
+    log_bound: float
+    is_given: bool
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Tried:
+        # Propose, and draw a height under M times the proposal.
+        coords = self.proposal.draw(rng, count)
+        log_g = self.proposal.log(coords)
+        height = self.log_bound + log_g - rng.standard_exponential(count)
+        # Squeeze.
+        floor = np.full(count, -np.inf) if self.squeeze is None else self.squeeze.unchecked(coords)
+        squeezed = (height < floor) & (floor <= self.log_bound + log_g)
+        squeezed[::_AUDIT] = False
+        # Test the rest.
+        asked = np.flatnonzero(~squeezed)
+        points = coords.take(asked, axis=1)
+        log_f = self.target(points)
+        _check_squeeze(floor[asked], log_f, points)
+        self._check_bound(log_f, log_g[asked], points)
+        accepted = squeezed.copy()
+        accepted[asked] = height[asked] < log_f
+        values = coords[0] if len(coords) == 1 else coords.T
+        if self.proposal.is_whole:
+            return Tried(values.astype(np.int64), accepted, squeezed)
+        return Tried(values, accepted, squeezed)
+
+    def _check_bound(self, log_f: Floats, log_g: Floats, points: Floats) -> None:
+        if (infinite := (log_f == np.inf) & (log_g < np.inf)).any():
+            raise pole(points[:, infinite.argmax()])
+        ratio = log_ratio(self.target, log_f, log_g)
+        if ratio.max() > self.log_bound + _LEEWAY:
+            peak = Peak(ratio.max(), points[:, ratio.argmax()])
+            raise _too_low(peak, self.log_bound, self.is_given)
+
+
+def _too_low(peak: Peak, log_bound: float, is_given: bool) -> EnvelopeError:
+    ratio, bound = show_exp(peak.log_ratio), show_exp(log_bound)
+    what = f"The ratio of target to proposal is {ratio} at {format_point(peak.point)}"
+    if is_given:
+        return EnvelopeError(
+            f"{what}, above bound={bound}. Raise it, or leave it out to have it found."
+        )
+    error = _BoundExceededError(f"{what}, above the M of {bound} that was found.")
+    error.point = peak.point
+    return error
+
+
+def _check_squeeze(floor: Floats, log_f: Floats, points: Floats) -> None:
+    # Beside a zero of the target, rounding alone can lift a true squeeze above it.
+    trace = log_f[np.isfinite(log_f)].max(initial=-np.inf) - 27
+    if (above := (floor > log_f + _LEEWAY) & (floor > trace)).any():
+        worst = np.where(above, floor, -np.inf).argmax()
+        raise EnvelopeError(
+            f"The squeeze is {show_exp(floor[worst])} at {format_point(points[:, worst])}, above "
+            f"the target's {show_exp(log_f[worst])}. It must lie beneath it, on the same scale."
+        )

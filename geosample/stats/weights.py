@@ -1,0 +1,80 @@
+"""Importance sampling: weighting the proposals in place of rejecting them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import check_memory, format_point, whole_number
+from geosample.errors import DensityError, EnvelopeError, GeosampleWarning, warn
+from geosample.sampling.density import as_field
+from geosample.sampling.report import Estimate
+from geosample.sampling.streams import Seed, new_key
+from geosample.stats.draws import block_rng
+from geosample.stats.envelopes import pair, survey
+from geosample.stats.laws import zero_target
+from geosample.stats.line import MissedSupportError, pole
+
+_FEW = 30  # effective draws
+
+
+@dataclass(frozen=True)
+class WeightedEstimate(Estimate):
+    """An `Estimate` with the effective sample size of its weights (Kish's)."""
+
+    ess: float
+
+
+def importance(
+    f: Any,
+    target: Any,
+    proposal: Any,
+    n: float,
+    *,
+    log: bool = False,
+    support: Any = None,
+    rng: Seed = None,
+) -> WeightedEstimate:
+    """The mean of `f` under `target`, from `n` weighted proposals. Neither need be normalised.
+
+    `log` and `support` are as in `rejection`. The weights need no bound, but if they have none
+    the error may be understated, and you are warned.
+
+    >>> from scipy import stats
+    >>> round(importance("x^2", "exp(-x^2/2)", stats.cauchy(), 100_000, rng=0).value, 1)
+    1.0
+    """
+    count, stream = whole_number(n, "n", least=2), block_rng(new_key(rng), 0)
+    wanted, offered = pair(target, proposal, log, support)
+    check_memory(count, offered.dim + 4)
+    try:
+        survey(wanted, offered)
+    except MissedSupportError:
+        raise
+    except EnvelopeError as error:
+        warn(
+            f"The weights are unbounded, so the error may be far too small. {error}",
+            GeosampleWarning,
+        )
+    coords = offered.draw(stream, count)
+    with np.errstate(invalid="ignore"):
+        logs = np.fmax(wanted(coords) - offered.log(coords), -np.inf)
+    if not np.isfinite(logs.max()):
+        raise zero_target() if logs.max() < 0 else pole(coords[:, logs.argmax()])
+    coords, weights = (
+        coords.compress(logs > -np.inf, axis=1),
+        np.exp(logs[logs > -np.inf] - logs.max()),
+    )
+    values = as_field(f, coords[:, :256]).values(coords)
+    if not np.isfinite(values).all():
+        place = format_point(coords[:, np.isfinite(values).argmin()])
+        raise DensityError(f"f is not finite at {place}, where the target has mass.")
+    weights /= weights.sum()
+    mean, ess = float(weights @ values), float(1 / (weights @ weights))
+    if ess < min(_FEW, count / 10):
+        warn(
+            f"The {count:,} proposals are worth only {ess:.1f} draws of the target, so neither the "
+            "value nor its error can be trusted. Use a proposal closer to the target.",
+            GeosampleWarning,
+        )
+    return WeightedEstimate(mean, float(np.linalg.norm(weights * (values - mean))), ess)
