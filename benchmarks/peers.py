@@ -6,15 +6,15 @@ import numpy as np
 import shapely
 from scipy.stats.sampling import TransformedDensityRejection
 
-BATCH = 2**18  # the loops ran fastest near this size
+BATCH = 2**18  # large enough to hide the cost of a call
 
 
-def box_loop(contains, lower, upper, n, dtype=np.float64):
+def box_loop(contains, lower, upper, n, dtype=np.float64, batch=BATCH):
     """Textbook hit-and-miss. `contains` takes (d, k) coordinates. The last batch is cut to fit."""
     rng, found, count, tried = np.random.default_rng(), [], 0, 0
     lower, upper = np.asarray(lower, dtype)[:, None], np.asarray(upper, dtype)[:, None]
     while count < n:
-        size = min(BATCH, int(1.05 * (n - count) * (tried + 2) / (count + 1)) + 64)
+        size = min(batch, int(1.05 * (n - count) * (tried + 2) / (count + 1)) + 64)
         coords = rng.random((len(lower), size), dtype)
         coords *= upper - lower
         coords += lower
@@ -39,6 +39,16 @@ def occupancy_test(vertices, faces):
 def open3d_loop(vertices, faces, n):
     contains = occupancy_test(vertices, faces)
     return box_loop(contains, vertices.min(axis=0), vertices.max(axis=0), n, np.float32)
+
+
+def libigl_loop(vertices, faces, n):
+    """In large batches, since each call builds its tree again."""
+    import igl
+
+    def contains(coords):
+        return igl.fast_winding_number(vertices, faces, np.ascontiguousarray(coords.T)) > 0.5
+
+    return box_loop(contains, vertices.min(axis=0), vertices.max(axis=0), n, batch=8 * BATCH)
 
 
 def weighted_loop(vertices, faces, density, n):

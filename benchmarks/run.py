@@ -6,6 +6,7 @@ Set-up is included; reading files and compiling are not. Each time is the best o
 import os
 import platform
 import sys
+import warnings
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -13,11 +14,16 @@ from pathlib import Path
 import numpy as np
 import peers
 import shapely
+import trimesh
 from scipy import stats
-from timing import N, compare, data_files, print_mean
+from timing import N, best_time, compare, data_files, peak_memory, print_mean
 
 import geosample as gs
 from geosample.io.read import read_shape
+
+
+def sample_arrays(vertices, faces):
+    return gs.sample(gs.Mesh(vertices, faces), N)
 
 
 def meshes():
@@ -28,7 +34,7 @@ def meshes():
         is_vtk = path.suffix == ".vtp"
         arrays = (mesh.points, mesh.regular_faces) if is_vtk else (mesh.vertices, mesh.faces)
         vertices, faces = map(np.array, arrays)
-        ours = partial(lambda v, f: gs.sample(gs.Mesh(v, f), N), vertices, faces)
+        ours = partial(sample_arrays, vertices, faces)
         ratios.append(
             compare(name, ours, {"Open3D": partial(peers.open3d_loop, vertices, faces, N)})
         )
@@ -102,7 +108,7 @@ def densities():
         "truncated normal", tail, {"scipy truncnorm": partial(stats.truncnorm.rvs, 4, 6, size=N)}
     )
 
-    knot = read_shape(Path(__file__).parent.parent / "shapes/knot.stl")
+    knot = trimesh.load_mesh(Path(__file__).parent.parent / "shapes/knot.stl")
     (a, b, c), sigma = (0, -1, 0), knot.extents.max() / 100  # on the tube's centre line
 
     def peak(x, y, z):
@@ -113,10 +119,44 @@ def densities():
     compare("peak in knot.stl", ours, {"NumPy (1e3 points, scaled)": loop}, peer_scale=1000)
 
 
-GROUPS = {group.__name__: group for group in (meshes, polygons, formulas, densities)}
+def imperfect():
+    """A million points in open meshes, beside a box loop around libigl's fast winding number."""
+    files = data_files("imperfect:")
+    for name in ("stanford-bunny.obj", "teapot.obj") if files else ():
+        vertices, faces = read_shape(files[name])
+        with warnings.catch_warnings(action="ignore", category=gs.RepairWarning):
+            loop = partial(peers.libigl_loop, vertices, faces, N)
+            compare(name, partial(sample_arrays, vertices, faces), {"libigl": loop})
+
+
+def growth():
+    """The cost of ten times the faces: a million points in a torus, set-up included."""
+    costs = []
+    for sections in (100, 316, 1000):
+        torus = trimesh.creation.torus(2, 0.5, sections, sections)
+        job = partial(sample_arrays, np.array(torus.vertices), np.array(torus.faces))
+        costs.append((best_time(job), peak_memory(job)))
+        (seconds, memory), (last_seconds, last_memory) = costs[-1], costs[max(len(costs) - 2, 0)]
+        print(
+            f"  {len(torus.faces):>9,} faces"
+            f"   {1000 * seconds:5,.0f} ms ({seconds / last_seconds:.1f}×)"
+            f"   {memory / 1e6:4,.0f} MB ({memory / last_memory:.1f}×)"
+        )
+
+
+GROUPS = {g.__name__: g for g in (meshes, imperfect, growth, polygons, formulas, densities)}
 
 if __name__ == "__main__":
-    libraries = ("geosample", "numpy", "numba", "scipy", "shapely", "open3d", "mapbox-earcut")
+    libraries = (
+        "geosample",
+        "numpy",
+        "numba",
+        "scipy",
+        "shapely",
+        "open3d",
+        "libigl",
+        "mapbox-earcut",
+    )
     print(f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores")
     print(", ".join(f"{library} {version(library)}" for library in libraries))
     for group in sys.argv[1:] or GROUPS:

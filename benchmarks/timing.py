@@ -5,6 +5,8 @@ import gc
 import math
 import os
 import time
+import timeit
+import tracemalloc
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -47,6 +49,20 @@ def compare(name: str, ours: Job, peers: dict[str, Job], peer_scale: float = 1) 
     times = ", ".join(f"{who} {1000 * seconds:,.0f} ms" for who, seconds in best.items())
     print(f"  {name:<26}{ratio:7.1f}×   {times}", flush=True)
     return ratio
+
+
+def best_time(job: Job) -> float:
+    job()  # compiles
+    return min(timeit.repeat(job, number=1, repeat=REPEATS))
+
+
+def peak_memory(job: Job) -> int:
+    """The most bytes that the job holds at once. NumPy's and Numba's arrays are both traced."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def print_mean(ratios: Iterable[float]) -> None:

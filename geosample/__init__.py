@@ -64,6 +64,7 @@ __all__ = [
     "load",
     "poisson_process",
     "sample",
+    "sample_points",
     "stats",
 ]
 
@@ -87,7 +88,7 @@ if TYPE_CHECKING:
         as_region,
         load,
     )
-    from geosample.sampling import Estimate, Raster, Report, Sampler, Samples, sample
+    from geosample.sampling import Estimate, Raster, Report, Sampler, Samples, sample, sample_points
 else:
 
     def __getattr__(name: str) -> object:

@@ -72,7 +72,7 @@ class RepairWarning(GeosampleWarning):
     """A shape was mended by a guess."""
 
 
-def warn(message: str, category: type[GeosampleWarning]) -> None:
+def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line where the user's code called into geosample."""
     level, frame = 1, inspect.currentframe()
     # functools stands between a cached property and its caller.

@@ -3,8 +3,7 @@
 import json
 import re
 import sys
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -26,16 +25,6 @@ def main() -> None:
     app(args, prog_name="geosample")
 
 
-def _count(text: str) -> int:
-    try:
-        number = float(text)
-    except ValueError:
-        number = -1.0
-    if number < 0 or not number.is_integer():
-        raise typer.BadParameter(f"{text!r} is not a whole number, such as 1000 or 1e6.")
-    return int(number)
-
-
 def _show_version(wanted: bool) -> None:
     if wanted:
         typer.echo(f"geosample {gs.__version__}")
@@ -44,15 +33,27 @@ def _show_version(wanted: bool) -> None:
 
 Shape = Annotated[str, typer.Argument(help='A file, or a formula such as "x^2 + y^2 < 1".')]
 Count = Annotated[
-    int, typer.Option("-n", parser=_count, metavar="N", help="How many points, such as 1e6.")
+    str,
+    typer.Option(
+        "-n", metavar="N", help="How many points, such as 1e6. For a map, a column of counts."
+    ),
 ]
+Per = Annotated[
+    float, typer.Option(metavar="K", help="With a column: one point for every K, rounded.")
+]
+Planar = Annotated[
+    bool, typer.Option("--planar", help="Take a map as flat, whatever its CRS says.")
+]
+Layer = Annotated[str | None, typer.Option(metavar="NAME", help="The layer of a .gpkg or .zip.")]
+Fill = Annotated[str, typer.Option(metavar="RULE", help="A mesh's inside: nonzero or evenodd.")]
 Output = Annotated[
     str | None,
     typer.Option(
         "-o",
         "--output",
         metavar="FILE",
-        help="Write the points: .npy, .csv, .ply or .xyz, or - for CSV on standard output.",
+        help="Write the points: .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson or .gpkg, or - "
+        "for CSV on standard output.",
     ),
 ]
 Density = Annotated[
@@ -84,36 +85,21 @@ def sample(
     output: Output = None,
     density: Density = None,
     method: Method = "auto",
+    per: Per = 1,
+    planar: Planar = False,
+    layer: Layer = None,
+    fill: Fill = "nonzero",
     seed: Seed = None,
     as_json: Json = False,
     quiet: Quiet = False,
 ) -> None:
     """Draw exactly N independent points inside SHAPE, and print a report."""
-    from geosample.io.write import check_target, write_csv
-
     with plain_messages(quiet):
-        region = gs.as_region(shape)
-        if output is not None and output != "-":
-            target = check_target(output, region.dim)
-            for source in (shape, density or ""):
-                _refuse_to_overwrite(source, target)
-        options: dict[str, Any] = {"density": density, "method": method, "rng": seed}
-        samples = gs.sample(region, n, **options)
-        if output == "-":
-            write_csv(sys.stdout.buffer, samples.points)
-            sys.stdout.flush()
-        elif output is not None:
-            samples.save(output)
+        from geosample.cli.jobs import Job, Source
+
+        source = Source(shape, fill, planar, layer)
+        report = Job(source, output, density, method, seed).run(n, per)
         if as_json:
-            typer.echo(json.dumps(samples.report.to_dict()), err=output == "-")
+            typer.echo(json.dumps(report.to_dict()), err=output == "-")
         elif not quiet:
-            typer.echo(samples.report, err=output == "-")
-
-
-def _refuse_to_overwrite(source: str, target: Path) -> None:
-    try:
-        is_input = target.samefile(Path(source).expanduser())
-    except (OSError, RuntimeError):  # a formula, or a new file
-        is_input = False
-    if is_input:
-        raise gs.FileError(f"{target} is the input. Write the points to another file.")
+            typer.echo(report, err=output == "-")

@@ -37,4 +37,6 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 
 
 def _say(kind: str, message: object, colour: str) -> None:
-    typer.echo(f"{typer.style(kind + ':', fg=colour, bold=True)} {message}", err=True)
+    # Text from a user's file must not drive the terminal.
+    text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(message))
+    typer.echo(f"{typer.style(kind + ':', fg=colour, bold=True)} {text}", err=True)

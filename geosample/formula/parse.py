@@ -99,7 +99,10 @@ class _Parser:
         if token.text == ")":
             raise self.fault(token, "This ')' closes nothing.")
         if token.text == ",":
-            raise self.fault(token, "Join conditions with 'and', and write decimals with a point.")
+            raise self.fault(
+                token,
+                "A comma is ambiguous here. Write decimals with a point, and join conditions with 'and'.",
+            )
         raise self.fault(token, f"An operator, such as *, is missing before {token.text!r}.")
 
     def expression(self, weakest: int) -> Node:
@@ -109,9 +112,17 @@ class _Parser:
             raise self.fault(self.next, f"The formula nests more than {MAX_NESTING} deep.")
         left = self.operand()
         compared: Node | None = None  # the b of a < b, which a < b < c reads again
-        while self.next.text in _INFIX and _INFIX[self.next.text][0] >= weakest:
-            token = self.tokens.pop()
+        previous = ""
+        while (token := self.operator()) and _INFIX[token.text][0] >= weakest:
+            if token is self.next:
+                self.tokens.pop()
+            elif previous in ("/", "%", "exponential"):
+                raise self.fault(
+                    token, "This is ambiguous: add * or brackets, as in 1/(2x), e^(2x)."
+                )
             level, name = _INFIX[token.text]
+            is_typed_power = level == _POWER and self.text[token.position] in "^*"
+            previous = "exponential" if is_typed_power and left.op is Op.CONSTANT else token.text
             right = self.expression(_SIGN if level == _POWER else level + 1)
             if level <= _AND:
                 self.need_conditions(token, left, right)
@@ -122,6 +133,14 @@ class _Parser:
             compared = right if level == _COMPARISON else None
         self.depth -= 1
         return left
+
+    def operator(self) -> Token | None:
+        """The next operator, not yet taken. In 2x and (x + 1)(y - 1) it is an unwritten *."""
+        if self.next.text in _INFIX:
+            return self.next
+        if self.next.kind == "name" or self.next.text in ("(", "√"):
+            return Token("symbol", "*", self.next.position)
+        return None
 
     def operand(self) -> Node:
         token = self.tokens.pop()
@@ -135,6 +154,8 @@ class _Parser:
             return inner
         if token.text in ("-", "+"):
             return call("negative" if token.text == "-" else "positive", self.expression(_SIGN))
+        if token.text == "√":
+            return call("sqrt", self.expression(_SIGN))
         if token.text == "not":
             condition = self.expression(_NOT)
             self.need_conditions(token, condition)
@@ -174,9 +195,7 @@ class _Parser:
         return Node(Op.VARIABLE, value=axis)
 
     def suggestion(self, word: str) -> str:
-        if set(word) <= set(_LETTERS):
-            return f"Did you mean {'*'.join(word[:8])}?"
-        if close := get_close_matches(word.lower(), [*FUNCTIONS, *_CONSTANTS, *_LETTERS], n=1):
+        if close := get_close_matches(word, [*FUNCTIONS, *_CONSTANTS, *_LETTERS], n=1):
             return f"Did you mean {close[0]}?"
         if self.next.text == "(":
             return f"The functions are {', '.join(sorted(FUNCTIONS))}."

@@ -1,18 +1,38 @@
-"""Splitting a formula into tokens, and pointing at a place in it."""
+"""Splitting a formula into tokens, each in one spelling, and pointing at a place in it."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from geosample.errors import FormulaError
 
 _TOKEN = re.compile(
-    r"""(?P<space>\s+|\#[^\r\n]*)
-      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<name>[A-Za-z_][A-Za-z_0-9]*)
-      | (?P<symbol>\*\*|<=|>=|==|!=|&&|\|\||[-+*/%^<>(),&|~!])""",
+    r"""(?P<space>[\s\u200b\ufeff]+|\#[^\r\n]*)
+      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
+      | (?P<letter>[xyzwXYZW](?=[xyzwXYZW]+(?![A-Za-z_0-9])))  # the x of xy
+      | (?P<name>[A-Za-z_][A-Za-z_0-9₀-₉]*|[πτ])
+      | (?P<raised>[⁺⁻]?[⁰¹²³⁴-⁹]+)
+      | (?P<symbol>\*\*|<=|>=|=<|=>|==|!=|<>|&&|\|\||[-+*/%^<>(),&|~!−–×·⋅∗÷≤≥⩽⩾≦≧≠∧∨¬√])""",
     re.VERBOSE,
 )
-_SPELLINGS = {"**": "^", "&&": "and", "&": "and", "||": "or", "|": "or", "~": "not", "!": "not"}
+_SPELLINGS = {
+    other: word
+    for word, others in {
+        "^": "**",
+        "-": "− –",
+        "*": "× · ⋅ ∗",
+        "/": "÷",
+        "<=": "=< ≤ ⩽ ≦",
+        ">=": "=> ≥ ⩾ ≧",
+        "!=": "<> ≠",
+        "and": "&& & ∧",
+        "or": "|| | ∨",
+        "not": "~ ! ¬",
+        "pi": "π",
+        "tau": "τ",
+    }.items()
+    for other in others.split()
+}
 _KEYWORDS = ("and", "or", "not")
 _HINTS = {
     "=": " An equation has no volume: use <= or >= for one side of it.",
@@ -28,7 +48,7 @@ class Token(NamedTuple):
 
 
 def tokenize(text: str) -> list[Token]:
-    """The tokens of `text`, each in its one spelling, and then an end token."""
+    """The tokens of `text`, and then an end token."""
     tokens, position = [], 0
     while position < len(text):
         match = _TOKEN.match(text, position)
@@ -36,9 +56,12 @@ def tokenize(text: str) -> list[Token]:
             character = text[position]
             message = f"{character!r} can't be used in a formula.{_HINTS.get(character, '')}"
             raise fault(text, position, message)
-        if match.lastgroup != "space":
-            word = _SPELLINGS.get(match[0], match[0])
-            kind = "symbol" if word in _KEYWORDS else str(match.lastgroup)
+        kind, plain = str(match.lastgroup), unicodedata.normalize("NFKC", match[0]).lower()
+        word = _SPELLINGS.get(plain, plain.replace("−", "-"))
+        if kind == "raised":
+            tokens += [Token("symbol", "^", position), Token("number", word, position)]
+        elif kind != "space":
+            kind = "symbol" if word in _KEYWORDS else "name" if kind == "letter" else kind
             tokens.append(Token(kind, word, position))
         position = match.end()
     return [*tokens, Token("end", "", len(text.rstrip()))]

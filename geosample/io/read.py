@@ -1,99 +1,64 @@
-"""Reading shapes from files."""
+"""Reading a shape from a file, by its suffix."""
 
-import codecs
-import io
-import json
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from geosample.errors import FileError, GeosampleError, GeosampleWarning, require, warn
-
-_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+from geosample.errors import FileError
+from geosample.io import arrays, drawings, maps, meshes
+from geosample.io.files import read_text, reading
+from geosample.io.tables import is_table, parse_table
 
 
 def is_shape_path(text: str) -> bool:
     """Whether a string is meant as a path: it names a file, or ends in a suffix that is read."""
-    return Path(text).suffix.lower() in _READERS or os.path.isfile(text)  # noqa: PTH113 (never raises)
+    is_named = Path(text).suffix.lower() in _SUFFIXES or bool(re.match(r"\w+://", text))
+    return is_named or os.path.isfile(text)  # noqa: PTH113 (never raises)
 
 
-def read_shape(path: str | os.PathLike[str]) -> Any:
-    """A trimesh, pyvista, shapely or geopandas object, GeoJSON as a dict, or a formula's text."""
+def read_shape(path: str | os.PathLike[str], layer: str | None = None) -> Any:
+    """A mesh, `Features`, a shapely geometry, `Voxels`, or the text of a formula."""
     with reading(path) as file:
-        if file.suffix.lower() not in _READERS:
-            known = " ".join(_READERS)
-            raise FileError(f"Can't tell the format of {file}. These are read: {known}")
-        return _READERS[file.suffix.lower()](file)
+        suffix = file.suffix.lower()
+        if suffix in _LAYERED:
+            return _LAYERED[suffix](file, layer)
+        if suffix not in _READERS:
+            raise FileError(
+                f"Can't tell the format of {file}. These are read: {' '.join(_SUFFIXES)}"
+            )
+        if layer is not None:
+            raise FileError(f"A {suffix} file has no layers to choose from.")
+        return _READERS[suffix](file)
 
 
-@contextmanager
-def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Gives the local file at `path`, and turns any failure to read it into a `FileError`."""
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise FileError(f"{file} is a folder." if file.is_dir() else f"There is no file {file}.")
-    try:
-        yield file
-    except GeosampleError:
-        raise
-    except Exception as error:  # each library has its own ways to fail
-        message = (
-            f"Can't read {file} as {file.suffix.lower()}: {str(error) or type(error).__name__}"
-        )
-        raise FileError(message) from error
-
-
-def _text(file: Path) -> str:
-    data = file.read_bytes()
-    is_utf16 = data.startswith(_MARKS[1:])
-    return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-
-
-def _mesh(file: Path) -> Any:
-    import trimesh
-
-    source: Path | io.BytesIO = file
-    with file.open("rb") as stream:
-        # Left in, a byte-order mark hides the first vertex of an OBJ file and shifts every face.
-        if stream.read(3).startswith(_MARKS):
-            source = io.BytesIO(_text(file).encode())
-    # Unprocessed: trimesh would weld within an absolute distance, and drop NaN without a word.
-    return trimesh.load_mesh(source, file.suffix[1:].lower(), process=False, skip_materials=True)
-
-
-def _vtk(file: Path) -> Any:
-    return require("pyvista", f"Reading {file.suffix} files").read(file)
-
-
-def _layer(file: Path) -> Any:
-    return require("geopandas", f"Reading {file.suffix} files").read_file(file.resolve())
-
-
-def _geojson(file: Path) -> Any:
-    document = json.loads(_text(file))
-    if not isinstance(document, dict) or "type" not in document:
-        raise ValueError("it is not a GeoJSON object")
-    warn(
-        "GeoJSON holds longitude and latitude, which are sampled as if planar. For points that "
-        "are uniform on the ground, project to an equal-area CRS first.",
-        GeosampleWarning,
-    )
-    return document
-
-
-def _wkt(file: Path) -> Any:
-    import shapely
-
-    return shapely.from_wkt(_text(file).strip())
+def _any_text(file: Path) -> Any:
+    text = read_text(file)
+    if maps.WKT.match(text):
+        return maps.read_wkt(file)
+    return parse_table(text) if is_table(text) else text
 
 
 _READERS: dict[str, Callable[[Path], Any]] = {
-    **dict.fromkeys([".stl", ".obj", ".ply", ".off", ".glb", ".gltf", ".3mf"], _mesh),
-    **dict.fromkeys([".vtp", ".vtu", ".vtk"], _vtk),
-    **dict.fromkeys([".geojson", ".json"], _geojson),
-    ".wkt": _wkt,
-    **dict.fromkeys([".shp", ".zip", ".gpkg"], _layer),
-    **dict.fromkeys([".formula", ".txt"], _text),
+    ".stl": meshes.read_stl,
+    ".obj": meshes.read_obj,
+    ".off": meshes.read_off,
+    ".ply": meshes.read_ply,
+    ".3mf": meshes.read_3mf,
+    **dict.fromkeys([".glb", ".gltf"], meshes.read_gltf),
+    **dict.fromkeys([".vtk", ".vtp", ".vtu", ".vts", ".vtr", ".vti"], meshes.read_vtk),
+    **dict.fromkeys([".geojson", ".json"], maps.read_geojson),
+    ".wkt": maps.read_wkt,
+    ".shp": maps.read_shapefile,
+    ".dxf": drawings.read_dxf,
+    ".svg": drawings.read_svg,
+    **dict.fromkeys([".csv", ".tsv", ".dat"], lambda file: parse_table(read_text(file))),
+    ".txt": _any_text,
+    ".formula": read_text,
+    ".npy": arrays.read_npy_shape,
+    ".npz": arrays.read_npz_shape,
+    **dict.fromkeys(arrays.PICTURES, arrays.read_silhouette),
 }
+_LAYERED = {".zip": maps.read_zip, ".gpkg": maps.read_geopackage}
+_SUFFIXES = [*_READERS, *_LAYERED]

@@ -33,7 +33,7 @@ class Complement(Region):
     """Everything but a region. It is only ever part of a difference."""
 
     def __init__(self, region: Region) -> None:
-        self._region, self.dim = region, region.dim
+        self._region, self.dim, self._crs = region, region.dim, region._crs
         self._is_opaque, self._can_gain_axes = region._is_opaque, region._can_gain_axes
 
     def _contains(self, coords: Floats) -> Bools:
@@ -64,7 +64,11 @@ class Combination(Region):
         ]
         # A user's function goes last: it is slowest, and may be valid only within the others.
         self._parts: list[Region] = sorted(flat, key=lambda part: part._is_opaque)
-        self.dim = flat[0].dim
+        self.dim, systems = flat[0].dim, list(dict.fromkeys(p._crs for p in flat if p._crs))
+        if len(systems) > 1:
+            names = " and ".join(crs.name for crs in systems)
+            raise RegionError(f"Can't combine maps in {names}. Bring them to one CRS with to_crs.")
+        self._crs = systems[0] if systems else None
         self._is_opaque = any(part._is_opaque for part in flat)
         self._can_gain_axes = all(part._can_gain_axes for part in flat)
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from geosample._arrays import Bools, Floats, axis_names, finite_array, positive
 from geosample._threads import all_cores, map_slices
 from geosample.errors import BoundsWarning, RegionError, warn
+from geosample.io.crs import Crs
 from geosample.regions.matrices import has_full_rank, homogeneous, rotation
 from geosample.regions.verdicts import Verdicts
 
@@ -47,6 +48,7 @@ class Region(ABC):
     """
 
     dim: int
+    _crs: Crs | None = None  # of the first two coordinates
     _is_opaque = False  # it calls a user's function, which can't judge cells or be put on threads
     _can_gain_axes = False  # its dimension is only that of the highest variable in a formula
 
@@ -109,7 +111,7 @@ class Region(ABC):
 
     def translate(self, v: ArrayLike) -> Region:
         """This region moved by the vector `v`."""
-        return self._transformed(homogeneous(np.eye(self.dim), finite_array(v, "v", self.dim)))
+        return self.transform(homogeneous(np.eye(self.dim), finite_array(v, "v", self.dim)))
 
     def scale(self, s: ArrayLike) -> Region:
         """This region stretched about the origin, by one factor or by one for each axis."""
@@ -137,6 +139,11 @@ class Region(ABC):
             raise RegionError(f"The matrix's last row must be 0, ..., 0, 1, not {array[dim]}.")
         if not has_full_rank(array[:dim, :dim]):
             raise RegionError("The transform is singular, and would leave the region no volume.")
+        if self._crs is not None and self._crs.is_geographic:
+            raise RegionError(
+                "A region in longitude and latitude can't be moved or turned as if it were flat. "
+                "Project it first, or make it with planar=True."
+            )
         return self._transformed(array)
 
     def _transformed(self, matrix: Floats) -> Region:

@@ -1,13 +1,16 @@
 """Turning whatever users have into regions."""
 
 import os
-from typing import Any
+from typing import Any, Literal
 
-from geosample.errors import RegionError
+from geosample.errors import FormulaError, RegionError
 from geosample.formula.calling import parameter_count
+from geosample.io.arrays import Voxels
+from geosample.io.meshes import Triangles
 from geosample.io.read import is_shape_path, read_shape
 from geosample.regions.base import Region
 from geosample.regions.implicit import Implicit
+from geosample.regions.mask import Mask
 from geosample.regions.mesh import Mesh
 from geosample.regions.polygon import Polygon
 
@@ -38,10 +41,30 @@ def as_region(obj: Any) -> Region:
     )
 
 
-def load(path: str | os.PathLike[str]) -> Region:
-    """The region in a file, whose suffix tells its format."""
-    shape = read_shape(path)
-    return Implicit(shape) if isinstance(shape, str) else as_region(shape)
+def load(
+    path: str | os.PathLike[str],
+    *,
+    fill: Literal["nonzero", "evenodd"] = "nonzero",
+    planar: bool = False,
+    layer: str | None = None,
+) -> Region:
+    """The region in a local file, whose suffix tells its format.
+
+    `fill` is as in `Mesh` and `planar` as in `Polygon`. `layer` chooses among those of a
+    GeoPackage or a zip of shapefiles.
+    """
+    shape = read_shape(path, layer)
+    try:
+        if isinstance(shape, str):
+            return Implicit(shape)
+        if isinstance(shape, Voxels):
+            return Mask(*shape)
+        if isinstance(shape, Triangles) or _is_mesh(shape):
+            return Mesh(shape, fill=fill)
+        return Polygon(shape, planar=planar)
+    except (RegionError, FormulaError) as error:
+        error.args = (f"{path}: {error}",)
+        raise
 
 
 def in_dimension_of(partner: Region, obj: Any) -> Region:

@@ -1,5 +1,6 @@
 """Regions enclosed by triangle meshes."""
 
+import inspect
 from typing import Any, Literal
 
 import numpy as np
@@ -7,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats, Ints, finite_array
 from geosample.errors import ArgumentError, RegionError
-from geosample.regions.closing import closed
-from geosample.regions.solid import FILL_MASKS, Solid, is_flat
+from geosample.regions.repair import mended
+from geosample.regions.solid import FILL_MASKS, Solid
 
 
 class Mesh(Solid):
@@ -17,7 +18,8 @@ class Mesh(Solid):
     Takes a trimesh mesh or scene, a pyvista dataset, or `(v, 3)` vertices and `(f, 3)` faces.
     A point is inside where the surface winds around it: at all with `fill="nonzero"`, or an odd
     number of times with `fill="evenodd"`. The test is exact. A point on the surface is inside if
-    a tiny step toward +x (then +y, then +z) is.
+    a tiny step toward +x (then +y, then +z) is. Imperfect meshes are mended, with one
+    `RepairWarning` if that takes a guess.
 
     >>> import trimesh
     >>> Mesh(trimesh.creation.box()).contains([[0, 0, 0], [1, 0, 0]]).tolist()
@@ -34,11 +36,7 @@ class Mesh(Solid):
         if fill not in FILL_MASKS:
             raise ArgumentError(f'fill must be "nonzero" or "evenodd", not {fill!r}.')
         vertices, triangles = _checked(*(_arrays_of(mesh) if faces is None else (mesh, faces)))
-        if is_flat(vertices):
-            raise RegionError(
-                "The mesh is a flat sheet, and encloses no volume. For a planar shape, use Polygon."
-            )
-        self._define(*closed(vertices, triangles), fill)
+        self._define(*mended(vertices, triangles, fill), fill)
 
     def __repr__(self) -> str:
         return f"<Mesh of {len(self._faces):,} faces>"
@@ -48,7 +46,10 @@ def _arrays_of(mesh: Any) -> tuple[ArrayLike, ArrayLike]:
     if hasattr(mesh, "to_mesh"):  # a trimesh scene
         mesh = mesh.to_mesh()
     if hasattr(mesh, "extract_surface"):  # a pyvista dataset
-        surface = mesh.extract_surface(algorithm="dataset_surface").triangulate()
+        # Newer pyvista wants to be told which filter to use, and older has no such option.
+        can_choose = "algorithm" in inspect.signature(mesh.extract_surface).parameters
+        surface = mesh.extract_surface(**({"algorithm": "dataset_surface"} if can_choose else {}))
+        surface = surface.triangulate()
         return surface.points, surface.regular_faces
     if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
         return mesh.vertices, mesh.faces

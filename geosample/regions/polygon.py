@@ -1,11 +1,16 @@
 """Regions enclosed by polygons."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from geosample._arrays import finite_array
-from geosample.errors import GeosampleWarning, RegionError, RepairWarning, warn
+from geosample.errors import RegionError, RepairWarning, warn
+from geosample.io.crs import Crs
+from geosample.io.maps import from_geojson
+from geosample.regions.base import EmptyRegionError
+from geosample.regions.globe import believed, unwrapped
 from geosample.regions.solid import Solid, is_flat
 
 _POLYGON, _FIRST_COLLECTION = 3, 4  # shapely's type ids
@@ -18,22 +23,27 @@ class Polygon(Solid):
     `__geo_interface__`, or the `(n, 2)` corners of one ring. Where parts overlap, the area counts
     once. The test is exact. A point on the outline is inside if a tiny step toward +x (then +y) is.
 
+    With a geographic `crs`, its own or the one given, x and y are longitude and latitude: points
+    are uniform per true area, and areas are in square metres. `planar=True` forgoes that.
+
     >>> Polygon([(0, 0), (2, 0), (0, 2)]).contains([[0.5, 0.5], [1.5, 1.5]]).tolist()
     [True, False]
     """
 
-    def __init__(self, geometry: Any) -> None:
+    def __init__(self, geometry: Any, *, crs: Any = None, planar: bool = False) -> None:
         import shapely
 
-        if getattr(getattr(geometry, "crs", None), "is_geographic", False):
-            warn(
-                "The coordinates are longitude and latitude, and are sampled as if planar. For "
-                "points that are uniform on the ground, project to an equal-area CRS first.",
-                GeosampleWarning,
-            )
-        parts = _polygons(_geometries(geometry))
+        geometries, own = _geometries(geometry), getattr(geometry, "crs", None)
+        if crs is not None or own is not None:
+            self._crs = Crs.of(own if crs is None else crs)
+            if planar:
+                self._crs = replace(self._crs, radius=None)
+        parts = _polygons(geometries)
+        self._crs = believed(self._crs, parts)
+        if self._crs is not None and self._crs.is_geographic:
+            parts = _polygons(unwrapped(parts, self._crs))
         if not len(parts):
-            raise RegionError(
+            raise EmptyRegionError(
                 "The geometry has no area: it is empty, or only points and lines. Give those a "
                 "width with .buffer(distance)."
             )
@@ -57,18 +67,14 @@ def _geometries(source: Any) -> list[Any]:
 
     if source is None or isinstance(source, shapely.Geometry):
         return [source]
-    if hasattr(source, "crs") and hasattr(source, "geometry"):  # geopandas
-        return list(source.geometry)
+    if hasattr(source, "crs") and hasattr(source, "geometry"):  # geopandas, or a file's features
+        source = np.asarray(source.geometry)
+        if source.dtype == object:
+            return list(source)
     source = getattr(source, "__geo_interface__", source)
     if isinstance(source, dict):
         try:
-            if source.get("type") == "FeatureCollection":
-                return [part for feature in source["features"] for part in _geometries(feature)]
-            if source.get("type") == "Feature":
-                return _geometries(source["geometry"])
-            return [shapely.geometry.shape(source)]
-        except RegionError:
-            raise
+            return list(from_geojson(source).geometry)
         except Exception as error:
             raise RegionError(f"This is not a valid GeoJSON geometry: {error}") from error
     if isinstance(source, list | tuple | np.ndarray) and any(
@@ -103,7 +109,7 @@ def _repaired(parts: Any) -> Any:
         [parts[valid], _polygons(shapely.make_valid(broken, method="structure"))]
     )
     if not len(mended) or (not valid.any() and is_flat(corners)):
-        raise RegionError("The polygon has no area: its corners lie on one line.")
+        raise EmptyRegionError("The polygon has no area: its corners lie on one line.")
     warn(
         f"{len(broken):,} of {len(parts):,} polygons are not valid (first: "
         f"{shapely.is_valid_reason(broken[0])}). Each was read as its shell less its holes.",

@@ -56,16 +56,17 @@ class Solid(Region):
             moved += self._vertices[:, axis, None] * matrix[:-1, axis]
         image = copy.copy(self)
         vars(image).pop("_enclosure", None)
+        image._crs = None
         image._define(moved + matrix[:-1, -1], self._faces, self._fill)
         return image
 
 
-def is_flat(vertices: Floats) -> bool:
-    """Whether the `(v, d)` vertices lie in one line or plane, to within their rounding."""
+def is_flat(vertices: Floats, rounding: float = 1e-15) -> bool:
+    """Whether the `(v, d)` vertices lie in one line or plane, to `rounding` of their extent."""
     # A few usually settle it, and all of them would take a while.
     for rows in (vertices[:: len(vertices) // 64 + 1], vertices):
-        units = np.abs(rows).max(axis=0)
+        units = np.maximum(np.abs(rows).max(axis=0) * 1e-15, np.ptp(rows, axis=0) * rounding)
         offsets = (rows - rows[0]) / np.where(units > 0, units, 1)
-        if np.linalg.matrix_rank(offsets, tol=1e-15 * np.sqrt(len(rows))) == vertices.shape[1]:
+        if np.linalg.matrix_rank(offsets, tol=np.sqrt(len(rows))) == vertices.shape[1]:
             return False
     return True

@@ -56,6 +56,7 @@ class Extruded(Region):
     def __init__(self, region: Region, height: float) -> None:
         self._region, self._span = region, np.array([[0.0], [height]])
         self.dim, self._is_opaque = region.dim + 1, region._is_opaque
+        self._crs = region._crs
 
     def _contains(self, coords: Floats) -> Bools:
         within: Bools = (coords[-1] >= 0) & (coords[-1] <= self._span[1])

@@ -2,7 +2,8 @@
 
 from geosample.sampling.raster import Raster
 from geosample.sampling.report import Estimate, Report
+from geosample.sampling.rows import sample_points
 from geosample.sampling.sampler import Sampler, sample
 from geosample.sampling.samples import Samples
 
-__all__ = ["Estimate", "Raster", "Report", "Sampler", "Samples", "sample"]
+__all__ = ["Estimate", "Raster", "Report", "Sampler", "Samples", "sample", "sample_points"]

@@ -17,6 +17,7 @@ from geosample.formula.field import Field
 from geosample.formula.graph import as_node
 from geosample.formula.parse import parse
 from geosample.regions import Region
+from geosample.sampling.cells import Cells
 from geosample.sampling.raster import Raster, is_raster_path, raster_over
 from geosample.sampling.summit import summit
 
@@ -40,6 +41,9 @@ class Density:
     was given as a logarithm, whose exponential might not fit in a float.
     """
 
+    volume_unit = 1.0  # what a unit of the coordinates' volume stands for, where it weighs 1
+    box_share = 1.0  # the mean weight of such a unit over the bounding box
+
     def __init__(self, weighting: Weighting, region: Region, witnesses: Floats) -> None:
         source, self._is_log, self.bound = weighting
         if is_raster_path(source):
@@ -62,15 +66,18 @@ class Density:
             self.witnesses = np.hstack([witnesses, top])
         if self._is_log and self.bound is not None:
             self.bound = math.exp(min(max(math.log(self.bound) - self.log_unit, -700), 700))
-        sizes = np.abs(self.unchecked(witnesses))
+        sizes = np.abs(self._as_given(witnesses))
         self._least = -ROUNDING * sizes[np.isfinite(sizes)].max(initial=0)
 
     def unchecked(self, coords: Floats) -> Floats:
+        return self._as_given(coords)
+
+    def _as_given(self, coords: Floats) -> Floats:
         return self._in_units(self._field.values(coords))
 
     def values(self, coords: Floats) -> Floats:
         """The values at `(d, n)` points of the region. Raises if any is not fit to be a weight."""
-        values = self.unchecked(coords)
+        values = self._as_given(coords)
         least, most = values.min(initial=0), values.max(initial=0)
         if not least >= self._least:
             worst = values.argmin()  # the first NaN, if there is one
@@ -95,6 +102,10 @@ class Density:
             least = self._in_units(least) * (1 - ROUNDING / 16)
             greatest = self._in_units(greatest) * (1 + ROUNDING / 16)
         return np.array([np.where(nan, -np.inf, least), greatest])
+
+    def own_ceiling(self, cells: Cells, ceiling: float) -> float:
+        """A ceiling on the density as the user gave it, from `ceiling` on its values here."""
+        return ceiling
 
     def show(self, value: float) -> str:
         """A value in the user's own units, for a message."""
@@ -135,7 +146,7 @@ def as_field(source: object, probes: Floats) -> Field:
     else:
         raise DensityError(
             f"A density is a formula or a function, not {type(source).__name__}. For an array of "
-            "pixels, use Raster(values, lower, upper)."
+            "pixels, use Raster(values, lower, upper); for a scipy distribution, its .pdf."
         )
     if field.program and (named := max(field.program.axes, default=0) + 1) > len(probes):
         raise DensityError(f"The formula is in {named} dimensions, but is used in {len(probes)}.")

@@ -18,6 +18,7 @@ from geosample.sampling.ceilings import raised, with_ceilings
 from geosample.sampling.cells import Cells
 from geosample.sampling.cover import Cover
 from geosample.sampling.density import Density, Weighting
+from geosample.sampling.ellipsoid import DensityOnEllipsoid
 from geosample.sampling.extremes import least_ceiling, look_for_faults
 from geosample.sampling.refine import Refined, refine
 from geosample.sampling.target import Target
@@ -36,19 +37,22 @@ class Plan:
     log_unit: float  # the density and its ceilings are held in units of exp(this)
     integral: float  # roughly, as a share of the box's volume
     certified: bool
+    is_weighted: bool  # by the user, and not only by the area on an ellipsoid
+
+    @property
+    def _factors(self) -> list[float]:
+        unit = self.target.density.volume_unit if self.target.density else 1.0
+        return [self.cover.mass, unit, *np.ptp(self.target.box, axis=0).tolist()]
 
     @property
     def log_envelope(self) -> float:
         """The logarithm of the volume under the ceilings, in the user's own units."""
-        extent = np.ptp(self.target.box, axis=0)
-        return math.log(self.cover.mass) + float(np.log(extent).sum()) + self.log_unit
+        return sum(map(math.log, self._factors)) + self.log_unit
 
     @property
     def envelope(self) -> float:
         """That volume itself, or inf or 0 if no float can hold it."""
-        if self.log_unit:
-            return exp(self.log_envelope)
-        return self.cover.mass * math.prod(np.ptp(self.target.box, axis=0).tolist())
+        return exp(self.log_envelope) if self.log_unit else math.prod(self._factors)
 
     @property
     def calls_user_code(self) -> bool:
@@ -77,14 +81,19 @@ def make_plan(
         warn(doubt, BoundsWarning)
     target = Target(region, None, workers or all_cores())
     tuned_for = _SURVEY if expected is None or method == "box" else expected
+    is_weighted, kind = weighting is not None, Density
+    if region._crs is not None and region._crs.is_geographic:
+        weighting, kind = weighting or Weighting(1.0, False, None), DensityOnEllipsoid
     refined = _cover_region(target, tuned_for if weighting is None else _SURVEY)
     certified, bound, log_unit = region._enclosure.proved, 1.0, 0.0
     if weighting is not None:
-        density = Density(weighting, region, _points_to_try(target, refined))
+        density = kind(weighting, region, _points_to_try(target, refined))
         target, log_unit = replace(target, density=density), density.log_unit
         refined = refine(target, with_ceilings(target, density.witnesses), tuned_for)
         if expected is None:
-            integral = math.prod([refined.integral, *np.ptp(target.box, axis=0).tolist()])
+            integral = math.prod(
+                [refined.integral, density.volume_unit, *np.ptp(target.box, axis=0).tolist()]
+            )
             refined = refine(target, refined.cells, int(min(integral, 1e9)))
         look_for_faults(target, refined.cells)
         ceiling = least_ceiling(target, refined.cells)
@@ -93,7 +102,7 @@ def make_plan(
                 "The density is 0 everywhere in the region, or too small for float64. Check "
                 "that the two overlap, or give the density's logarithm."
             )
-        bound = density.bound or ceiling
+        bound = density.bound or density.own_ceiling(refined.cells, ceiling)
         certified &= not (refined.cells.probed.any() or (method == "box" and bound < ceiling))
     cells = refined.cells
     if method == "box":
@@ -101,7 +110,9 @@ def make_plan(
             certified &= _proposal_encloses(target, proposal)
         cells = _textbook_cells(target, proposal, expected or 0, bound, bool(cells.probed.any()))
     cover = Cover(cells, target.box, weighted=weighting is not None)
-    return Plan(method, target, cover, proposal, bound, log_unit, refined.integral, certified)
+    return Plan(
+        method, target, cover, proposal, bound, log_unit, refined.integral, certified, is_weighted
+    )
 
 
 def _cover_region(target: Target, expected: int) -> Refined:

@@ -101,9 +101,10 @@ class Report:
 
 def make_report(plan: Plan, run: Tally, counts: Tally) -> Report:
     """`counts` are those to estimate from, which for a short run go beyond its own."""
-    cover, is_weighted = plan.cover, plan.target.density is not None
+    cover, is_weighted = plan.cover, plan.is_weighted
     estimate, log_estimate = estimates(counts, cover.unsure, plan.envelope, plan.log_envelope)
     ratio = cover.mass / plan.bound * counts.accepted / max(counts.drawn, 1)
+    ratio /= plan.target.density.box_share if plan.target.density else 1
     if plan.proposal is not None:
         ratio = counts.accepted / max(counts.proposed, 1)
     return Report(

@@ -142,7 +142,7 @@ class Sampler:
                     )
                     raise
         warn_of_dimension(self.region.dim, run.tally)
-        return Samples(points, self._report(run))
+        return Samples._of(self.region, points, self._report(run))
 
     def stream(self, n: float, *, chunk: float = 1_000_000, rng: Seed = None) -> Iterator[Floats]:
         """The points of `sample(n)` for the same seed, `chunk` rows at a time, in flat memory."""

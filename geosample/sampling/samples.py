@@ -1,24 +1,43 @@
 """The result of sampling."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, Ints
 from geosample.errors import ArgumentError, require
-from geosample.io.write import in_space, write_points
+from geosample.io.formats import Cloud, padded
+from geosample.io.write import write_points
+from geosample.regions import Region
 from geosample.sampling.report import Report
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`(n, d)` float64 `points` in random order, and the `report` of the run that drew them."""
+    """`(n, d)` float64 `points` in random order, and the `report` of the run that drew them.
+
+    Where they apply, it also has `(n, d)` `normals`, `(n,)` `radii`, the `rows` of a map that the
+    points lie in, and a `crs`. Files keep them.
+    """
 
     points: Floats
     report: Report
+    _: KW_ONLY
+    normals: Floats | None = None
+    radii: Floats | None = None
+    rows: Ints | None = None
+    crs: Any = None
+
+    @classmethod
+    def _of(cls, region: Region, points: Floats, report: Report) -> "Samples":
+        return cls(points, report, crs=region._crs and region._crs.source)
+
+    @property
+    def _cloud(self) -> Cloud:
+        return Cloud(self.points, self.normals, self.radii, self.rows, self.crs)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -30,8 +49,11 @@ class Samples:
         return f"<Samples: {len(self):,} points in {self.points.shape[1]}-D>"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the points as .npy, .csv, .ply or .xyz, by the suffix, with every digit kept."""
-        write_points(path, self.points)
+        """Write the points in the format that the suffix names, with every digit kept.
+
+        These are .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson and .gpkg.
+        """
+        write_points(path, self._cloud)
 
     def to_pyvista(self) -> Any:
         """The points as `pyvista.PolyData`."""
@@ -53,4 +75,4 @@ class Samples:
     def _in_space(self, library: str) -> Floats:
         if (dim := self.points.shape[1]) > 3:
             raise ArgumentError(f"{library} holds up to 3 dimensions, not {dim}. Use .points.")
-        return in_space(self.points)
+        return padded(self.points, 3)

@@ -19,7 +19,7 @@ from geosample.sampling.tally import Tally
 from geosample.stats.draws import Draws, Trials, Tried, block_rng, draw_report
 from geosample.stats.grids import log_sum
 from geosample.stats.hull import Hull
-from geosample.stats.laws import UNDERFLOW, LogTarget, checked_support, zero_target
+from geosample.stats.laws import UNDERFLOW, LogTarget, checked_support, continuous, zero_target
 from geosample.stats.markov import chain_fields
 
 _SLACK = 1e-3  # of the mass, left between the hull and the chords
@@ -101,7 +101,9 @@ def arms(logpdf: Any, n: float, *, support: tuple[float, float], rng: Seed = Non
 def _adapt(logpdf: Any, support: Any, is_concave: bool) -> tuple[LogTarget, Hull]:
     ((lower,), (upper,)) = checked_support(support, 1)
     x = _first_knots(lower, upper, 4 if is_concave else 16)
-    target = LogTarget(logpdf, x[None, np.argsort(abs(x - np.median(x)))], True, support)
+    target = continuous(
+        LogTarget(logpdf, x[None, np.argsort(abs(x - np.median(x)))], True, support)
+    )
     lower, upper = target.support[:, 0]
     if target.law is not None and target.law.can_draw:
         x = np.union1d(_first_knots(lower, upper, 4), target.law.draw(fixed_rng(), 64))

@@ -96,6 +96,12 @@ def check(values: Any, reference: Any, *, log: bool = False, support: Any = None
     drawn = tested = finite_array(drawn.ravel(), "values", None, error=ArgumentError)
     if isinstance(values, Draws) and values.report.ess:
         tested = drawn[:: math.ceil(2 * len(drawn) / values.report.ess)]
+    if (
+        isinstance(values, Draws)
+        and support is None
+        and (isinstance(reference, str) or callable(reference))
+    ):
+        support = values.report.bounds if values.report.bounds.size else None
     expected = as_reference(reference, drawn, log, support)
     if expected.draws is not None:
         name, result = "two-sample Kolmogorov-Smirnov", stats.ks_2samp(tested, expected.draws)
@@ -113,11 +119,13 @@ def _chi_square(values: Floats, reference: Reference) -> tuple[float, float]:
     from scipy import stats
 
     n, seen = len(values), np.unique(values)
-    before = np.nextafter(seen, -np.inf)
+    # Not the furthest values: in a heavy tail, scipy would sum its way out to them.
+    marks = np.unique(np.quantile(values, np.linspace(0, 0.995, 200), method="nearest"))
+    ends = np.union1d(np.nextafter(marks, -np.inf), marks)
     if reference.log_chance and not (reference.log_chance(seen) > -np.inf).all():
         return math.inf, 0.0  # a value that can't occur
     cuts, below = [], [0.0]
-    for cut, share in zip(ends := np.union1d(before, seen), reference.cdf(ends), strict=True):
+    for cut, share in zip(ends, reference.cdf(ends), strict=True):
         if min(share - below[-1], 1 - share) * n >= _LEAST_EXPECTED:
             cuts.append(cut)
             below.append(share)

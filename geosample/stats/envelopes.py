@@ -145,6 +145,7 @@ def _examine(line: Line) -> tuple[Peak, tuple[bool, bool]]:
     line.look_under_ceilings()
     line.climb()
     cuts = line.cut_to_proposal()
+    line.forgive_rounding()
     line.check_values()
     line.check_support()
     limit = line.tail_limit()

@@ -36,4 +36,5 @@ def log_sum(logs: Floats) -> float:
 def never_dies(x: Floats, logs: Floats, centre: float, scale: float) -> bool:
     """Whether a tail has more mass far out than near, as no density does but `x` or `cos(x)` do."""
     masses, is_far = log_masses(x, logs, discrete=False), np.abs(x - centre) > 2**25 * scale
-    return log_sum(masses[is_far]) > log_sum(masses[~is_far]) or bool((logs == np.inf).sum() > 2)
+    near = masses[~is_far]  # where infinite, that is a pole or a 0 made by rounding, and no tail
+    return log_sum(masses[is_far]) > log_sum(near[near < np.inf])

@@ -30,8 +30,8 @@ def checked_support(support: Any, dim: int) -> Floats:
         box = np.full((2, dim), np.nan)
     if not (box[0] < box[1]).all():
         raise ArgumentError(
-            f"support must be (lower, upper) with lower < upper, each one number or {dim}, "
-            f"not {reprlib.repr(support)}."
+            f"support must be (lower corner, upper corner), each one number or {dim}, with lower "
+            f"below upper, not {reprlib.repr(support)}."
         )
     return box
 
@@ -49,6 +49,10 @@ class Distribution:
 
     def __init__(self, law: Any, role: str) -> None:
         self._law, self._role = law, role
+        # scipy's von Mises claims the whole line, but draws from one turn of it.
+        self._is_wrapped = (
+            role == "proposal" and getattr(getattr(law, "dist", law), "name", "") == "vonmises"
+        )
         self.can_draw = hasattr(law, "rvs") or hasattr(law, "sample")
         if not is_distribution(law) or (role == "proposal" and not self.can_draw):
             raise ArgumentError(
@@ -94,10 +98,12 @@ class Distribution:
             raise ArgumentError(
                 f"For {n} points the {self._role} gave densities of shape {logs.shape}."
             )
-        return logs.reshape(n)
+        return np.where(self._is_wrapped & (abs(coords[0]) > np.pi), -np.inf, logs.reshape(n))
 
     def support(self, dim: int) -> Floats:
         """The `(2, d)` box that it says it lives in, which is all of space if it doesn't say."""
+        if self._is_wrapped:
+            return np.array([[-np.pi], [np.pi]])
         if not callable(getattr(self._law, "support", None)):
             return everywhere(dim)
         ends = self._call(self._law.support).reshape(2, -1)
@@ -110,7 +116,7 @@ class Distribution:
         except Exception as cause:
             raise ArgumentError(
                 f"The {self._role} raised {type(cause).__name__}: {cause}. It must be frozen with "
-                "one set of parameters, as scipy.stats.gamma(2.5) is."
+                "one set of parameters, as scipy.stats.gamma(2.5) is, and take points as (n, d)."
             ) from cause
 
 
@@ -199,7 +205,18 @@ class LogTarget:
                 f"The target is negative: {value:.6g} at {format_point(point)}. {_SUPPORT_HINT} If "
                 "it is a logarithm, pass log=True."
             )
-        return DensityError(f"The target is NaN at {format_point(point)}. {_SUPPORT_HINT}")
+        return DensityError(
+            f"The target is NaN at {format_point(point)}. {_SUPPORT_HINT} If it overflows there, "
+            "give its logarithm, or a form that doesn't."
+        )
+
+
+def continuous(target: LogTarget) -> LogTarget:
+    if target.law is not None and target.law.is_discrete:
+        raise DensityError(
+            "This method needs a continuous target. For a discrete one, use rejection."
+        )
+    return target
 
 
 def zero_target() -> DensityError:

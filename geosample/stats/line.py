@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints, format_point
-from geosample.errors import EnvelopeError
-from geosample.stats.grids import NEAR, log_masses, log_sum, never_dies, outward
+from geosample.errors import BoundsWarning, EnvelopeError, warn
+from geosample.stats.grids import FAR, NEAR, log_masses, log_sum, never_dies, outward
 from geosample.stats.laws import UNDERFLOW, Distribution, LogTarget, within
 
 _NOISE = 8 * float(np.finfo(np.float64).eps)  # of a logarithm, relative
@@ -57,9 +57,12 @@ class Line:
 
     def look_everywhere(self, anchors: Floats, per_octave: int) -> None:
         """At every order of magnitude around the centre, and more thinly around each anchor."""
-        around = outward(np.array([self._centre]), self._scale, per_octave)
+        field = self._target.field
+        # Python's integers never overflow, so math.factorial would run for ever further out.
+        far = 2.0**9 if self._discrete and field and field.is_slow else FAR
+        around = outward(np.array([self._centre]), self._scale, per_octave, far)
         self._look_on_grid(
-            np.concatenate([around, anchors, outward(anchors, self._scale, 2, 2**20)])
+            np.concatenate([around, anchors, outward(anchors, self._scale, 2, min(far, 2**20))])
         )
 
     @property
@@ -131,9 +134,36 @@ class Line:
                 self.t[tail], self.log_f[tail], self._centre, self._scale
             )
             keep[beyond] = not is_cut
+            if is_cut:
+                self._warn_if_cut_short(drawn[-side], beyond)
             cuts.append(is_cut)
         self.log_f[~keep] = -np.inf
         return cuts[0], cuts[1]
+
+    def _warn_if_cut_short(self, edge: int, beyond: Ints) -> None:
+        """If the target is still falling at the cut, the user may have meant it to run on."""
+        height, around = self.log_f[edge], self.log_f[self.log_g > -np.inf]
+        if not height > around[around < np.inf].max(initial=-np.inf) - 10:
+            return
+        near = beyond[np.abs(self.t[beyond] - self.t[edge]) < 8 * self._scale]
+        if self.log_f[near].min(initial=np.inf) < height - 1:
+            warn(
+                f"The target was cut where the proposal ends, at {self.t[edge]:.9g}, "
+                "though it goes on beyond. If that is meant, say so with support=(lower, upper).",
+                BoundsWarning,
+            )
+
+    def forgive_rounding(self) -> None:
+        """Look away from where `exp(x) - 1` and its like round to 0, if the ratio levels off."""
+        infinite = np.flatnonzero((self.log_f == np.inf) & np.isfinite(self.log_g))
+        if self._discrete or len(infinite) < 3 or np.ptp(self.t[infinite]) > 1e-9 * self._scale:
+            return
+        distance, ratio = np.abs(self.t - self.t[infinite[0]]) / self._scale, self.ratio
+        near, far = (
+            ratio[(distance > d) & (distance < 10 * d)].max(initial=-np.inf) for d in (1e-7, 1e-5)
+        )
+        if near < far + 1e-3:
+            self.log_f[distance < 1e-7] = -np.inf
 
     def check_values(self) -> None:
         """Raise if the target is NaN or negative on a stretch where the proposal draws."""
@@ -178,15 +208,19 @@ class Line:
             if not is_open or reach * step < self._scale:
                 continue
             known = np.isfinite(ratio)
+            heights, out = ratio[known], (self.t[known] - self._centre) / reach
             far, middle, near = np.interp(
-                self._centre + reach / np.array([1, 2, 4]), self.t[known], ratio[known]
+                self._centre + reach / np.array([1, 2, 4]), self.t[known], heights
             )
             rise, earlier = far - middle, middle - near
+            if (np.diff(heights[out > 1 / 4]) * step < -1e-3).any():  # it swings: go by its crests
+                crest, before = heights[out > 1 / 2].max(), heights[(out > 0) & (out <= 1 / 2)]
+                rise, earlier = crest - before.max(initial=-np.inf) - 0.01, 0.0
             if rise > 1e-3 and rise > 0.8 * earlier:
                 raise EnvelopeError(
                     "The proposal's tails are too light: the ratio of target to proposal grows "
                     f"without end toward {format_point(self._point(edge))}, so there is no finite "
-                    "M. Use a proposal with heavier tails, such as a Student t or a Cauchy."
+                    "M. Use a proposal with heavier tails, such as a Student t of low degree."
                 )
             if 0 < rise < 0.8 * earlier:  # it levels off as a geometric series does
                 limit = max(limit, far + rise**2 / (earlier - rise))

@@ -19,7 +19,7 @@ from geosample.sampling.density import pole
 from geosample.sampling.streams import Seed, new_key
 from geosample.sampling.tally import Tally
 from geosample.stats.draws import Draws, block_rng, draw_report
-from geosample.stats.laws import LogTarget
+from geosample.stats.laws import LogTarget, continuous
 
 _AHEAD = 8  # proposals tried in one call: until one is taken, they all start from the same place
 _WINDOWS = (100, 100, 100, 200, 200, 400, 800)  # of the warm-up, in steps for each dimension
@@ -42,7 +42,7 @@ def metropolis(
     dim, size = len(point), np.maximum(np.abs(point), 1e-3)
     check_memory(count, dim)
     nearby = point[:, None] + 1e-6 * size[:, None] * fixed_rng().random((dim, 64))
-    target = LogTarget(logpdf, nearby, True, support)
+    target = continuous(LogTarget(logpdf, nearby, True, support))
     if not np.isfinite(target(point[:, None])[0]):
         raise DensityError(
             f"The target must be positive and finite at the start, {format_point(point)}."

@@ -81,7 +81,10 @@ def _of_target(target: LogTarget, values: Floats, is_whole: bool) -> Reference:
     )
     logs[(x <= left) | (x >= right) | np.isnan(logs)] = -np.inf
     if never_dies(x, logs, centre, scale):
-        raise DensityError("The reference has no finite integral. Give support=(lower, upper).")
+        raise DensityError(
+            "The reference has no finite integral. It must be a density, not a distribution "
+            "function, and may need support=(lower, upper)."
+        )
     masses = log_masses(x, np.where(logs < np.inf, logs, -np.inf), is_whole)
     if masses.max() == -np.inf:
         raise zero_target()

@@ -3,15 +3,19 @@ import json
 import subprocess
 import sys
 
+import geopandas
 import numpy as np
 import pytest
+import shapely
 import trimesh
 from typer.testing import CliRunner
 
 import geosample as gs
 from geosample import _progress
 from geosample.cli.commands import app, main
-from tests.files import SHAPES
+from tests.files import SHAPES, data_path, data_rows
+from tests.harness import assert_estimate
+from tests.zoo import cube
 
 DISK = "x^2 + y^2 < 1"
 
@@ -106,3 +110,44 @@ def test_long_work_shows_a_bar_at_a_terminal_only(monkeypatch, is_terminal):
 def test_help_loads_no_heavy_library():
     code = "import sys, geosample.cli; print({'numba', 'scipy', 'trimesh'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("row", data_rows(lambda row: row["measure"]))
+def test_every_measured_file_agrees(row):
+    result = run(data_path(row["file"]), "-n", "1e6", "--json", "--seed", 0)
+    estimate = gs.Estimate(**json.loads(result.stdout)["volume"])
+    assert estimate.stderr < 1e-3 * estimate.value
+    assert_estimate(estimate, float(row["measure"]), float(row["rtol"]) / 5)
+
+
+def test_planar_and_fill(tmp_path):
+    (tmp_path / "a.geojson").write_text(shapely.to_geojson(shapely.box(0, 0, 2, 80)))
+    (cube(-2, 2) + cube(-1, 1)).export(tmp_path / "a.stl")
+    for args, measure in [(["a.geojson", "--planar"], 160), (["a.stl", "--fill", "evenodd"], 56)]:
+        result = run(tmp_path / args[0], *args[1:], "-n", 1e4, "--json", "--seed", 0)
+        assert not result.stderr
+        assert_estimate(gs.Estimate(**json.loads(result.stdout)["volume"]), measure)
+
+
+def test_a_dot_density_map(tmp_path):
+    squares = [shapely.box(0, 0, 1, 1), None, shapely.box(2, 0, 3, 1)]
+    frame = geopandas.GeoDataFrame({"people": [149, None, 1050]}, geometry=squares, crs=4326)
+    frame.to_file(tmp_path / "a.geojson")
+    run(tmp_path / "a.geojson", "-n", "people", "--per", 100, "-o", tmp_path / "dots.gpkg")
+    dots = geopandas.read_file(tmp_path / "dots.gpkg")
+    assert (np.bincount(dots.row).tolist(), dots.crs) == ([1, 0, 11], frame.crs)
+    assert shapely.contains(frame.geometry[dots.row].to_numpy(), dots.geometry.to_numpy()).all()
+    assert "'people'" in run(tmp_path / "a.geojson", "-n", "folk").stderr
+
+
+def test_births_in_north_carolina(tmp_path):
+    path = data_path("polygons/nc.gpkg")
+    result = run(path, "-n", "BIR74", "-o", tmp_path / "a.npy", "--json", "--seed", 0)
+    rows = np.load(tmp_path / "a.npy")[:, 2].astype(int)
+    assert np.array_equal(np.bincount(rows), geopandas.read_file(path).BIR74)
+    assert_estimate(gs.Estimate(**json.loads(result.stdout)["volume"]), 1.27036e11, 1e-4)
+
+
+def test_a_files_text_cannot_drive_the_terminal(tmp_path):
+    result = run(tmp_path / "\x1b[2J[bold]a.stl", "-n", 1)
+    assert "?[2J[bold]a.stl" in result.stderr

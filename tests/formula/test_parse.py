@@ -19,6 +19,12 @@ from geosample.formula.program import Program
         ("x / y / z", 1 / 6),
         ("(-x)^(1 + 2)", -8),
         ("w % y + .5e1", 7),
+        ("x² + y² ≤ 13", 1),
+        ("X^2 − Y³ + SIN(PI/2)", -22),
+        ("2x + 3xy - (x + 1)(y - 1) + x(1 - z)", 10),
+        ("x²y + x^2y + 2π/τ + x⁻¹ + 1e−1", 25.6),
+        ("x₁ × x₂ ÷ √x₃\u00a0· 2", 6),
+        ("x ≥ 2 && y => 3 AND ¬(z ≠ 4) || x =< 0", 1),
         ("1 < x < y <= 3", 1),
         ("1 < y < x", 0),
         ("(1 < y) < x", 1),
@@ -41,7 +47,10 @@ def test_formulas_mean_what_they_say(text, value):
     ("text", "at", "message"),
     [
         ("x^2 + sqr(y) < 1", "sqr(", "Did you mean sqrt"),
-        ("xy < 1", "xy", r"x\*y"),
+        ("1/2x < 1", "x <", "ambiguous"),
+        ("e^2x < 1", "x <", "ambiguous"),
+        ("x² < 0,5", ",5", "decimals with a point"),
+        ("x 2 < 1", "2 <", "operator"),
         ("x^2 + r < 1", "r <", "The variables are"),
         ("x^2 + * y", "* y", "missing"),
         ("(x + 1 < 2", "", "closing"),
@@ -81,7 +90,7 @@ def test_empty_deep_and_long_formulas_are_refused(text):
 
 
 PIECES = st.sampled_from(
-    [*"xyze()^*/+-<>=,.|&!% 0129", "sin", "max(", " and ", " not ", "1e999", "x1"]
+    [*"xyze()^*/+-<>=,.|&!% 0129²−√π₁", "sin", "max(", " and ", " not ", "1e999", "x1"]
 )
 
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import geosample as gs
 from geosample.io.read import read_shape
+from geosample.regions.facets.index import Index
 from tests.files import SHAPES, data_path, data_rows
 from tests.harness import assert_counts, assert_estimate, assert_uniform
 from tests.zoo import cube, octahedron
@@ -67,18 +68,19 @@ def test_points_in_line_with_a_polygons_corners():
     seed=st.integers(0, 2**32),
     scale=st.sampled_from([1, 0.1, 2.0**-40, 1e-30, 3e12, 1e60]),
     offset=st.sampled_from([0, 5e6]),
-    fill=st.sampled_from(["nonzero", "evenodd"]),
+    queries=st.sampled_from([1, 10**6]),
 )
-def test_lattice_tetrahedra_agree_with_exact_arithmetic(seed, scale, offset, fill):
+def test_lattice_tetrahedra_agree_with_exact_arithmetic(seed, scale, offset, queries):
     rng = np.random.default_rng(seed)
     vertices = (rng.integers(0, 4, (16, 3)) + offset) * scale
     faces = np.vstack(
         [np.add([[0, 1, 2], [0, 3, 1], [1, 3, 2], [0, 2, 3]], 4 * i) for i in range(4)]
     )
     points = (rng.integers(-1, 8, (120, 3)) / 2 + offset) * scale
-    winding = np.array([exact_winding(vertices[faces], point) for point in points])
-    expected = winding != 0 if fill == "nonzero" else winding % 2 == 1
-    assert np.array_equal(gs.Mesh(vertices, faces, fill=fill).contains(points), expected)
+    # The engine itself, since Mesh would turn the tetrahedra that are inside out.
+    box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
+    index = Index(vertices, faces.astype(np.int32), box, -1, queries, filling=False)
+    assert index.windings(points.T).tolist() == [exact_winding(vertices[faces], p) for p in points]
 
 
 @settings(max_examples=30)
@@ -106,6 +108,7 @@ def test_closed_meshes_agree_with_both_oracles(row):
     mesh, rng = read_shape(data_path(row["file"])), np.random.default_rng(0)
     if hasattr(mesh, "regular_faces"):
         mesh = trimesh.Trimesh(mesh.points, mesh.regular_faces)
+    mesh = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
     region = gs.Mesh(mesh)
     drawn = gs.sample(region, 100_000, rng=0).points[:30]
     assert solid_angle_winding(mesh.triangles, drawn).all()
@@ -125,7 +128,7 @@ def test_the_boroughs_are_covered_evenly():
     assert_estimate(samples.report.volume, 8.429912e9, 1e-6)
     counts = [shapely.contains_xy(part, *samples.points.T).sum() for part in boroughs.geometry]
     assert sum(counts) == len(samples)
-    assert_counts(counts, boroughs.area)
+    assert_counts(counts, shapely.area(boroughs.geometry))
 
 
 @pytest.mark.parametrize("name", ["knot", "diamond", "vase", "vase_inside"])
@@ -171,13 +174,6 @@ def test_a_mesh_is_a_snapshot():
     region = gs.Mesh(mesh)
     mesh.vertices += 10
     assert region.contains([[0, 0, 0], [10, 10, 10]]).tolist() == [True, False]
-
-
-def test_a_hole_is_capped_with_a_warning():
-    box = cube(0, 1)
-    with pytest.warns(gs.RepairWarning, match="3 open edges"):
-        region = gs.Mesh(box.vertices, box.faces[1:])
-    assert_estimate(gs.sample(region, 100_000, rng=0).report.volume, 1)
 
 
 def test_a_polygon_that_crosses_itself_is_mended_with_a_warning():

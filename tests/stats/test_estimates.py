@@ -45,6 +45,7 @@ REFERENCES = {
     "with a pole": ("exp(-x)/sqrt(x)", {}, stats.gamma(0.5), stats.gamma(0.55)),
     "logarithm": ("999*log(x) - x", {"log": True}, stats.gamma(1000), stats.gamma(1002)),
     "discrete": (stats.binom(10, 0.3), {}, stats.binom(10, 0.3), stats.binom(10, 0.31)),
+    "heavy tail": (stats.zipf(3.5), {}, stats.zipf(3.5), stats.zipf(1.5)),
     "newer discrete": (stats.Binomial(n=10, p=0.3), {}, stats.binom(10, 0.3), stats.poisson(3)),
     "discrete formula": ("0.7^x", {"support": (1, np.inf)}, stats.geom(0.3), stats.geom(0.32)),
 }

@@ -215,6 +215,9 @@ PLANE = stats.multivariate_normal([0, 0])
         (stats.poisson(3), stats.geom(0.25), "misses part"),
         (UNIFORM, stats.rv_histogram(([1, 0, 1], [0, 0.4, 0.41, 1]), density=True), "misses part"),
         (PLANE, Square(), "misses part"),
+        (stats.norm(3, 0.3), stats.vonmises(1, loc=3), "misses part"),
+        ("sin(x)^2 / (1 + x^2)", stats.t(3), "tails are too light"),
+        ("where(x > 0, x / (exp(x) - 1)^2, 0)", stats.expon(), "unbounded"),
         (stats.cauchy(), stats.norm(), "tails are too light"),
         ("1/(1 + x^2)", stats.laplace(), "tails are too light"),
         (stats.norm(0, 1.001), stats.norm(), "tails are too light"),
@@ -245,6 +248,26 @@ def test_the_three_failures_are_named(target, proposal, message):
     ):
         with pytest.raises((gs.EnvelopeError, gs.DensityError), match=message):
             attempt(target, proposal)
+
+
+@pytest.mark.parametrize(
+    ("target", "proposal", "support", "bound"),
+    [
+        ("sin(x)^2 / (1 + x^2)", stats.cauchy(), None, np.pi),
+        ("(2 + cos(x)) * exp(-abs(x))", stats.laplace(), None, 6),
+        ("x / (exp(x) - 1)", stats.uniform(0, 10), (0, 10), 10),
+        ("x^3 / (exp(x) - 1)", stats.uniform(0, 10), (0, 10), 14.214355),
+        (lambda k: 3.0**k / math.factorial(k), stats.geom(0.25, loc=-1), (0, np.inf), 128 / 3),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The function takes one point")
+def test_swings_rounding_and_huge_integers_are_no_failures(target, proposal, support, bound):
+    assert envelope(target, proposal, support=support) == pytest.approx(bound, rel=1e-6)
+
+
+def test_a_formula_cut_while_it_still_falls_warns():
+    with pytest.warns(gs.BoundsWarning, match="cut where the proposal ends"):
+        rejection("x^4 * (1 - x)^2", stats.uniform(0, 0.6), 10)
 
 
 def test_the_bound_in_print_is_too_low():

@@ -66,9 +66,12 @@ class Index:
         )
         self._grids = self._nested(self._top)
 
-    def contains(self, coords: Floats) -> Bools:
+    def windings(self, coords: Floats) -> Ints:
         coords = np.ascontiguousarray(coords)
-        return queries.contains(self._facets, self._grids, self._fill, self._scale, coords)
+        return queries.winding_numbers(self._facets, self._grids, self._scale, coords)
+
+    def contains(self, coords: Floats) -> Bools:
+        return np.asarray(self.windings(coords) & self._fill != 0)
 
     def classify(self, lower: Floats, upper: Floats) -> Verdicts:
         lower, upper = np.ascontiguousarray(lower), np.ascontiguousarray(upper)

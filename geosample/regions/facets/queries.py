@@ -6,7 +6,7 @@ are multiplied by `scale`, the power of two that the facets' vertices were multi
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats
+from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import ZERO, inlined, kernel
 from geosample.regions.facets.grids import (
     NESTED,
@@ -55,17 +55,17 @@ def _extent(grids: Grids) -> tuple[Vector, Vector]:
 
 
 @kernel
-def contains(facets: Facets, grids: Grids, fill: int, scale: float, coords: Floats) -> Bools:
-    """Which of the `(d, n)` points are inside.
+def winding_numbers(facets: Facets, grids: Grids, scale: float, coords: Floats) -> Ints:
+    """How often the surface winds around each of the `(d, n)` points.
 
     It goes in passes over a few points at a time, so that their reads from memory overlap.
     """
-    inside = np.empty(coords.shape[1], dtype=np.bool_)
+    numbers = np.empty(coords.shape[1], dtype=np.int32)
     cells, (low, high) = grids.cells, _extent(grids)
     ends, state = np.empty((2 * _CHUNK, 3)), np.empty((3, _CHUNK), dtype=np.int64)
     windings, starts, stops = state[0], state[1], state[2]
-    for first in range(0, len(inside), _CHUNK):
-        count, tests = min(_CHUNK, len(inside) - first), 0
+    for first in range(0, len(numbers), _CHUNK):
+        count, tests = min(_CHUNK, len(numbers) - first), 0
         # Find each point's cell, and the winding number at the cell's corner.
         for n in range(count):
             p, grid = _column(coords, first + n, scale), ZERO
@@ -99,8 +99,8 @@ def contains(facets: Facets, grids: Grids, fill: int, scale: float, coords: Floa
             n = work[test, 0]
             windings[n] += crossing(facets, work[test, 1], row(ends, 2 * n), row(ends, 2 * n + 1))
         for n in range(count):
-            inside[first + n] = windings[n] & fill != 0
-    return inside
+            numbers[first + n] = windings[n]
+    return numbers
 
 
 @kernel

@@ -1,0 +1,49 @@
+"""Coordinate reference systems, as far as sampling needs them. WGS 84 needs no library."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from geosample.errors import RegionError, require
+
+WGS84 = "EPSG:4326"
+_WGS84_NAMES = {"4326", WGS84, "OGC:CRS84", "URN:OGC:DEF:CRS:OGC:1.3:CRS84"}
+
+
+@dataclass(frozen=True)
+class Crs:
+    """`source` is the CRS as it was given. With a `radius`, x and y are longitude and latitude."""
+
+    source: Any = field(compare=False)
+    name: str
+    radius: float | None = None  # of the equator, in metres
+    flattening: float = 0.0
+    radians: float = math.pi / 180  # in one unit of the coordinates
+
+    @classmethod
+    def of(cls, source: Any) -> Crs:
+        if isinstance(source, Crs):
+            return source
+        wgs84 = cls(source, WGS84, 6378137.0, 1 / 298.257223563)
+        if str(source).upper() in _WGS84_NAMES:
+            return wgs84
+        pyproj = require("pyproj", "A CRS other than WGS 84")
+        try:
+            crs = pyproj.CRS.from_user_input(source)
+        except pyproj.exceptions.CRSError as error:
+            raise RegionError(f"crs is no coordinate reference system: {error}") from None
+        name = crs.to_string()
+        if name in _WGS84_NAMES:
+            return wgs84
+        if not crs.is_geographic:
+            return cls(source, name)
+        radius, polar = crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
+        return cls(
+            source, name, radius, 1 - polar / radius, crs.axis_info[0].unit_conversion_factor
+        )
+
+    @property
+    def is_geographic(self) -> bool:
+        return self.radius is not None

@@ -1,0 +1,76 @@
+"""The steps of a repair, and the one warning that owns up to its guesses."""
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints
+from geosample.errors import RegionError, RepairWarning, warn
+from geosample.regions.repair.faces import (
+    against_neighbours,
+    facing_inward,
+    turned,
+    without_repeats,
+)
+from geosample.regions.repair.holes import capped
+from geosample.regions.repair.shells import settled
+from geosample.regions.repair.topology import Edges, fingerprints, welded, with_seams_welded
+from geosample.regions.solid import is_flat
+
+_WELL_DEFINED = 0.95  # agreement with the generalised winding number
+_SHEET = 1e-6  # an open mesh thinner than this, relative to its extent, is flat in float32
+
+
+def mended(vertices: Floats, faces: Ints, fill: str) -> tuple[Floats, Ints]:
+    """A closed surface whose faces point out of the solid, or all into it."""
+    vertices, faces = welded(vertices, faces)
+    keys, is_closed = fingerprints(faces)
+    if not len(faces) or is_flat(vertices, 0.0 if is_closed else _SHEET):
+        raise RegionError(
+            "The mesh is a flat sheet, and encloses no volume. For points on it, use "
+            "trimesh.sample.sample_surface; for a planar shape, use Polygon."
+        )
+    if not is_closed:
+        faces = with_seams_welded(vertices, faces)
+        keys, is_closed = fingerprints(faces)
+    notes, guessed = [], np.zeros(len(faces), dtype=bool)
+    if not np.diff(np.sort(keys)).all():
+        faces, guessed = without_repeats(faces)
+        is_closed = fingerprints(faces)[1]
+        if guessed.any():
+            notes.append(f"{np.count_nonzero(guessed):,} double-sided faces were made single")
+    if not is_closed:
+        against = _against_the_rest(vertices, faces)
+        faces = turned(faces, against)
+        if (misdirected := np.count_nonzero(against & ~guessed)) > 0:
+            notes.append(f"{misdirected:,} faces pointed against their neighbours, and were turned")
+        guessed = guessed | against
+        if len(edges := Edges.of(faces).open()):
+            vertices, faces, caps, agreement = capped(vertices, faces, edges)
+            guessed = np.pad(guessed, (0, len(edges)))
+            notes.append(
+                f"{len(edges):,} open edges were closed with {caps:,} cap{'s' * (caps > 1)}"
+            )
+            if agreement < _WELL_DEFINED:
+                notes.append(
+                    f"its inside is ill-defined, and this one matches that of the generalised "
+                    f"winding number by only {agreement:.0%}"
+                )
+    turn, inverted, buried = settled(vertices, faces, guessed)
+    if inverted:
+        notes.append(f"{inverted:,} inside-out parts that overlap others were taken as solid")
+    if buried and fill == "nonzero":
+        notes.append(
+            f"{buried:,} shells lie inside others and face the same way, so they are taken as "
+            'solid; if they bound cavities, use fill="evenodd"'
+        )
+    if notes:
+        warn(f"The mesh's inside involves a guess: {'; '.join(notes)}.", RepairWarning)
+    return vertices, turned(faces, turn) if turn.any() else faces
+
+
+def _against_the_rest(vertices: Floats, faces: Ints) -> np.ndarray:
+    against, patch = against_neighbours(faces)
+    faces = turned(faces, against)
+    edges = Edges.of(faces)
+    is_open = np.bincount(edges.of_side, edges.way) != 0
+    loose = np.bincount(patch, is_open[edges.of_side].reshape(-1, 3).any(axis=1)) > 0
+    return against ^ facing_inward(vertices, faces, patch, loose) if loose.sum() > 1 else against

@@ -1,0 +1,145 @@
+"""Which vertices coincide, which edges are open, and what is connected to what."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, Words
+from geosample._kernel import inlined, kernel
+
+_SEAM = 1e-6  # of the extent: some ten roundings to float32, which most mesh files hold
+
+
+class Edges(NamedTuple):
+    """The three sides of each face, in order, and the undirected edges that they lie on."""
+
+    ends: Ints  # (e, 2), the lower vertex first
+    of_side: Ints  # (3 f,)
+    way: Ints  # (3 f,): 1 where the side runs from the lower vertex, else -1
+
+    @classmethod
+    def of(cls, faces: Ints) -> "Edges":
+        start, end = faces.ravel().astype(np.int64), np.roll(faces, -1, axis=1).ravel()
+        keys = np.minimum(start, end) << 32 | np.maximum(start, end)
+        first, of_side = distinct(keys.view(np.uint64))
+        return cls(
+            np.c_[keys[first] >> 32, keys[first] & 0xFFFFFFFF], of_side, np.sign(end - start)
+        )
+
+    def tally(self, per_face: Floats | None = None) -> Ints:
+        """How many faces lie on each edge, or the sum of a number given for each face."""
+        weights = None if per_face is None else np.repeat(per_face, 3)
+        return np.bincount(self.of_side, weights, len(self.ends)).astype(np.int64)
+
+    def open(self) -> Ints:
+        """The `(k, 2)` directed edges that no opposite one cancels, with their repeats."""
+        net = np.bincount(self.of_side, self.way, len(self.ends)).astype(np.int64)
+        ends, net = self.ends[net != 0], net[net != 0]
+        return np.repeat(np.where(net[:, None] > 0, ends, ends[:, ::-1]), np.abs(net), axis=0)
+
+
+def welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
+    """One vertex for each position, and no face that has a vertex twice."""
+    first, same = distinct(_position_keys((vertices + 0.0).view(np.uint64)))  # + 0 turns -0 to 0
+    if len(first) < len(vertices):
+        vertices, faces = vertices[first], same[faces]
+    return vertices, _proper(faces)
+
+
+def with_seams_welded(vertices: Floats, faces: Ints) -> Ints:
+    """The faces, with vertices on open edges that all but coincide made one."""
+    from scipy.spatial import KDTree
+
+    rim = np.unique(Edges.of(faces).open())
+    relative = (vertices[rim] - vertices[0]) / np.ptp(vertices, axis=0).max()
+    close = KDTree(relative).query_pairs(_SEAM, output_type="ndarray")
+    if not len(close):
+        return faces
+    _, first, group = np.unique(components(rim[close], len(vertices)), True, True)
+    return _proper(first[group][faces].astype(np.int32))
+
+
+def _proper(faces: Ints) -> Ints:
+    a, b, c = faces.T
+    keep = (a != b) & (b != c) & (c != a)
+    return faces if keep.all() else faces[keep]
+
+
+def components(links: Ints, count: int) -> Ints:
+    """A label from 0 up for each of `count` nodes, where each row of `links` joins its nodes."""
+    return _components(np.ascontiguousarray(links, dtype=np.int32), count)
+
+
+@kernel
+def _components(links: Ints, count: int) -> Ints:
+    parent = np.empty(count, dtype=np.int32)
+    for node in range(count):
+        parent[node] = node
+    for row in range(len(links)):
+        for column in range(1, links.shape[1]):
+            a, b = _root(parent, links[row, 0]), _root(parent, links[row, column])
+            parent[max(a, b)] = min(a, b)
+    labels = 0
+    for node in range(count):  # a parent comes before its children, and so has its label by now
+        is_root = parent[node] == node
+        parent[node] = labels if is_root else parent[parent[node]]
+        labels += is_root
+    return parent
+
+
+@inlined
+def _root(parent: Ints, node: int) -> int:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+@inlined
+def _scramble(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
+    bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
+    return bits ^ (bits >> np.uint64(32))
+
+
+@kernel
+def distinct(keys: Words) -> tuple[Ints, Ints]:
+    """Where each distinct key first occurs, and which of those each key is. In linear time."""
+    size = 2
+    while size < 2 * len(keys):
+        size *= 2
+    table, count = np.zeros(size, dtype=np.int32), 0  # holds a key's number plus 1
+    first, number = np.empty(len(keys), dtype=np.int32), np.empty(len(keys), dtype=np.int32)
+    for i in range(len(keys)):
+        slot = np.int64(_scramble(keys[i]) & np.uint64(size - 1))
+        while table[slot] and keys[first[table[slot] - 1]] != keys[i]:
+            slot = (slot + 1) & (size - 1)
+        if not table[slot]:
+            first[count], table[slot] = i, count + 1
+            count += 1
+        number[i] = table[slot] - 1
+    return first[:count], number
+
+
+@kernel
+def _position_keys(bits: Words) -> Words:
+    keys = np.empty(len(bits), dtype=np.uint64)
+    for v in range(len(keys)):
+        keys[v] = _scramble(_scramble(_scramble(bits[v, 0]) + bits[v, 1]) + bits[v, 2])
+    return keys
+
+
+@kernel
+def fingerprints(faces: Ints) -> tuple[Words, bool]:
+    """A hash of each face's set of vertices, and whether the surface is closed.
+
+    For that it sums a hash that changes sign with an edge's direction, so it needs no table of
+    edges, and passes an open mesh about once in 2^64.
+    """
+    keys, total, shift = np.zeros(len(faces), dtype=np.uint64), np.uint64(0), np.uint64(32)
+    for face in range(len(faces)):
+        for corner in range(3):
+            a, b = np.uint64(faces[face, corner] + 1), np.uint64(faces[face, (corner + 1) % 3] + 1)
+            keys[face] += _scramble(a)
+            total += _scramble(a << shift | b) - _scramble(b << shift | a)
+    return keys, bool(total == 0)

@@ -1,0 +1,144 @@
+"""A number of points in each row of a map, as for a dot-density map."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, check_memory, whole_number
+from geosample._progress import progress_bar
+from geosample.errors import (
+    ArgumentError,
+    GeosampleError,
+    GeosampleWarning,
+    require,
+    warn,
+)
+from geosample.io.crs import Crs
+from geosample.regions import Polygon
+from geosample.regions.base import EmptyRegionError
+from geosample.regions.globe import believed
+from geosample.sampling.density import DensityLike
+from geosample.sampling.raster import is_raster_path, raster_over
+from geosample.sampling.report import Estimate, Report
+from geosample.sampling.sampler import sample
+from geosample.sampling.samples import Samples
+from geosample.sampling.streams import Seed, new_key
+
+
+def sample_points(
+    geoseries: Any, size: Any, *, density: DensityLike | None = None, rng: Seed = None
+) -> Any:
+    """Points in each row of a GeoSeries or GeoDataFrame, in the form that geopandas gives them.
+
+    `size` is one count, a count for each row, or the name of a column. The result is a GeoSeries
+    of MultiPoints with the same index and CRS, empty where a row is empty or missing. With a
+    geographic CRS the points are uniform per true area.
+
+    >>> import geopandas, shapely
+    >>> squares = geopandas.GeoSeries([shapely.box(0, 0, 1, 1), None, shapely.box(2, 0, 3, 1)])
+    >>> sample_points(squares, [5, 3, 20], rng=0).count_geometries().tolist()
+    [5, 0, 20]
+    """
+    import shapely
+
+    geopandas = require("geopandas", "sample_points")
+    if not isinstance(geoseries, geopandas.GeoSeries | geopandas.GeoDataFrame):
+        raise ArgumentError(f"sample_points takes a GeoSeries, not {type(geoseries).__name__}.")
+    index, crs = geoseries.index, None if geoseries.crs is None else Crs.of(geoseries.crs)
+    if isinstance(size, str) and size in getattr(geoseries, "columns", ()):
+        size = geoseries[size]
+    if hasattr(size, "reindex") and index.is_unique and set(size.index) == set(index):
+        size = size.reindex(index)
+    sizes = [size] * len(index) if np.ndim(size) == 0 else list(size)
+    points, rows, _ = _in_rows(np.asarray(geoseries.geometry), crs, sizes, density, "auto", rng)
+    result = np.full(len(index), shapely.MultiPoint(), dtype=object)
+    if len(points):
+        shapely.multipoints(points, indices=rows, out=result)
+    return geopandas.GeoSeries(result, index=index, crs=geoseries.crs, name="sampled_points")
+
+
+def sample_rows(
+    geometries: Any, crs: Crs | None, sizes: list[Any], density: str | None, method: Any, rng: Seed
+) -> Samples:
+    """The same as one set of points in random order, with one report for all the rows sampled."""
+    generator = np.random.default_rng(new_key(rng))
+    crs = believed(crs, geometries)
+    points, rows, reports = _in_rows(geometries, crs, sizes, density, method, generator)
+    if not reports:
+        raise ArgumentError("No row has both an area and a count above 0.")
+    corners, order = (
+        np.vstack([report.bounds for report in reports]),
+        generator.permutation(len(rows)),
+    )
+    proposed = sum(report.n_proposed for report in reports)
+    parts = [estimate for report in reports if (estimate := report.volume or report.integral)]
+    total = Estimate(
+        sum(part.value for part in parts), float(np.hypot.reduce([p.stderr for p in parts]))
+    )
+    report = replace(
+        reports[0],
+        bounds=np.array([corners.min(axis=0), corners.max(axis=0)]),
+        n_proposed=proposed,
+        n_accepted=len(rows),
+        acceptance=len(rows) / proposed,
+        volume_ratio=len(rows) / sum(report.n_accepted / report.volume_ratio for report in reports),
+        volume=total if density is None else None,
+        integral=None if density is None else total,
+        log_integral=None,
+        bound=max(report.bound or 0 for report in reports) or None,
+        certified=all(report.certified for report in reports),
+    )
+    return Samples(points[order], report, crs=crs and crs.source, rows=rows[order])
+
+
+def _in_rows(
+    geometries: Any,
+    crs: Crs | None,
+    sizes: list[Any],
+    density: DensityLike | None,
+    method: Any,
+    rng: Seed,
+) -> tuple[Floats, Ints, list[Report]]:
+    import shapely
+
+    if len(sizes) != len(geometries):
+        raise ArgumentError(f"There are {len(geometries):,} rows, but {len(sizes):,} counts.")
+    present = np.flatnonzero(~(shapely.is_missing(geometries) | shapely.is_empty(geometries)))
+    counts = {row: whole_number(sizes[row], f"The count of row {row}") for row in present.tolist()}
+    check_memory(sum(counts.values()), 30)  # a shapely point is large
+    crs, generator = believed(crs, geometries), np.random.default_rng(new_key(rng))
+    if is_raster_path(density) and len(present):
+        density = raster_over(shapely.total_bounds(geometries).reshape(2, 2), str(density))
+    drawn: dict[int, Samples] = {}
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        progress_bar("Sampling", len(sizes), None) as advance,
+    ):
+        warnings.simplefilter("always", GeosampleWarning)
+        for row in filter(counts.get, counts):
+            try:
+                region = Polygon(geometries[row], crs=crs)
+                drawn[row] = sample(
+                    region,
+                    counts[row],
+                    density=density,
+                    method=method,
+                    progress=False,
+                    rng=generator,
+                )
+            except EmptyRegionError:
+                warn(f"Row {row} has no area, and so no points.", GeosampleWarning)
+            except GeosampleError as error:
+                error.args = (f"Row {row}: {error}",)
+                raise
+            advance(row)
+    for category in dict.fromkeys(warning.category for warning in caught):  # once, not for each row
+        first, *others = (
+            str(warning.message) for warning in caught if warning.category is category
+        )
+        warn(first + f" The same holds for {len(others):,} more rows." * bool(others), category)
+    points = np.vstack([np.empty((0, 2)), *(samples.points for samples in drawn.values())])
+    rows = np.repeat(np.array(list(drawn), dtype=np.int64), [counts[row] for row in drawn])
+    return points, rows, [samples.report for samples in drawn.values()]

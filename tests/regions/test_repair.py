@@ -1,0 +1,167 @@
+"""Meshes as people have them."""
+
+import warnings
+
+import numpy as np
+import pytest
+import trimesh
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import geosample as gs
+from geosample.io.read import read_shape
+from tests.files import data_path
+from tests.harness import assert_estimate
+from tests.regions.test_facets import solid_angle_winding
+from tests.zoo import cube, octahedron
+
+
+def box(lower, upper):
+    return cube(lower, upper).triangles
+
+
+def inverted(triangles, which=slice(None)):
+    triangles = triangles.copy()
+    triangles[which] = triangles[which, ::-1]
+    return triangles
+
+
+def soup(*parts, **options):
+    corners = np.vstack(parts).reshape(-1, 3)
+    return gs.Mesh(corners, np.arange(len(corners)).reshape(-1, 3), **options)
+
+
+def assert_volume(region, volume, rtol=1e-12):
+    assert_estimate(gs.sample(region, 200_000, rng=0).report.volume, volume, rtol)
+
+
+BRICK, UNIT = box(0, [1, 2, 3]), box(0, 1)
+NESTED = [box(-2, 2), box(-1, 1), box(-0.5, 0.5)]
+SLIVERS = np.array([[[0, 0, 0], [0, 0, 0], [1, 1, 1]], [[0, 0, 0], [0.5, 0, 0], [0.5, 0, 0]]])
+FIN = np.array([[[0, 0, 0], [1, 0, 0], [0, -1, -1]]])
+
+
+@pytest.mark.parametrize(
+    ("parts", "volume"),
+    [
+        ([UNIT], 1),
+        ([inverted(BRICK)], 6),
+        ([BRICK * [-1, 1, 1]], 6),
+        ([NESTED[0], inverted(NESTED[1]), NESTED[2]], 57),
+        ([inverted(NESTED[0]), NESTED[1], inverted(NESTED[2])], 57),
+        ([UNIT, inverted(box(5, 7))], 9),
+        ([BRICK, BRICK], 6),
+        ([BRICK, BRICK[:3]], 6),
+        ([BRICK, SLIVERS], 6),
+        ([UNIT, FIN, inverted(FIN)], 1),
+        ([UNIT, box([1, 1, 0], [2, 2, 1])], 2),
+        ([UNIT, inverted(UNIT * [-1, 1, 1])], 2),
+        ([UNIT + np.random.default_rng(0).normal(0, 1e-8, UNIT.shape)], 1),
+    ],
+    ids=[
+        *("unwelded", "all reversed", "mirrored", "cavity and island", "the same inside out"),
+        *("one part inside out", "all doubled", "some doubled", "zero-area faces", "a fin"),
+        *("a shared edge", "a shared wall", "seams in float32"),
+    ],
+)
+def test_what_needs_no_guess_gives_no_warning(parts, volume):
+    assert_volume(soup(*parts), volume, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("parts", "volume", "message"),
+    [
+        ([UNIT[1:]], 1, "3 open edges"),
+        ([inverted(BRICK, slice(5))], 6, "5 faces pointed against"),
+        ([BRICK, inverted(BRICK)], 6, "12 double-sided"),
+        ([BRICK, inverted(BRICK)[:1]], 6, "1 double-sided"),
+        ([BRICK, inverted(BRICK), box(5, 6)], 7, "12 double-sided"),
+        ([UNIT, UNIT * [-1, 1, 1]], 2, "10 faces pointed"),
+        (NESTED, 64, 'fill="evenodd"'),
+        ([box(0, 2), inverted(box(1, 3))], 15, "1 inside-out"),
+        ([NESTED[0], inverted(NESTED[1], slice(1))], 56, "1 faces pointed"),
+        ([inverted(NESTED[0], slice(9)), inverted(NESTED[1])], 56, "3 faces pointed"),
+        ([NESTED[0], inverted(NESTED[1])[1:]], 56, "3 open edges"),
+        ([*NESTED, *map(inverted, NESTED)], 57, "36 double-sided"),
+    ],
+)
+def test_a_guess_gives_one_warning_with_counts_and_fills_no_cavity(parts, volume, message):
+    with pytest.warns(gs.RepairWarning, match=message) as caught:
+        region = soup(*parts)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert_volume(region, volume)
+
+
+def test_even_odd_finds_the_cavity_whatever_way_it_faces():
+    assert_volume(soup(*NESTED, fill="evenodd"), 57)
+
+
+def test_a_soup_of_loose_faces_in_any_direction_keeps_its_inside():
+    ball = trimesh.creation.icosphere(2)
+    centres = ball.triangles_center[:, None]
+    loose = inverted(centres + 0.995 * (ball.triangles - centres), slice(None, None, 3))
+    with pytest.warns(gs.RepairWarning, match="open edges"):
+        assert_volume(soup(loose), ball.volume, 0.02)
+
+
+def test_an_inside_that_is_ill_defined_is_called_so():
+    shards = np.random.default_rng(0).random((40, 3, 3))
+    with pytest.warns(gs.RepairWarning, match="ill-defined"):
+        soup(shards)
+
+
+def test_a_sheet_is_refused_even_when_tilted_in_float32():
+    x, y = np.random.default_rng(0).random((2, 20, 3))
+    with pytest.raises(gs.RegionError, match="sample_surface"):
+        soup(np.stack([x, y, 0.3 * x + 0.7 * y], axis=-1).astype(np.float32))
+
+
+HOLLOW = np.vstack([trimesh.creation.icosphere(1, 2).triangles, inverted(octahedron().triangles)])
+SOLIDS = [
+    HOLLOW,
+    trimesh.creation.torus(1.3, 0.6, 9, 5).triangles,
+    np.vstack([box(-1, 0.7), box(0, 1.5)]),
+]
+
+
+@settings(max_examples=60)
+@given(
+    which=st.integers(0, 2),
+    seed=st.integers(0, 2**32),
+    flipped=st.sampled_from([0, 0.1, 0.5, 1]),
+    scale=st.sampled_from([1e-9, 1, 1e9]),
+    offset=st.sampled_from([0, 1e6]),
+)
+def test_the_inside_survives_reordering_flipping_scaling_and_moving(
+    which, seed, flipped, scale, offset
+):
+    rng, triangles = np.random.default_rng(seed), SOLIDS[which]
+    points = rng.uniform(-2, 2, (100, 3))
+    expected = solid_angle_winding(triangles, points) != 0
+    mangled = np.roll(rng.permutation(triangles), rng.integers(3), axis=1)
+    mangled = inverted(mangled, rng.random(len(mangled)) < flipped)
+    with warnings.catch_warnings(action="ignore", category=gs.RepairWarning):
+        region = soup((mangled + offset) * scale)
+    assert np.array_equal(region.contains((points + offset) * scale), expected)
+
+
+def test_the_truck_is_near_its_generalised_winding_number():
+    vertices, faces = read_shape(data_path("meshes/truck.obj"))
+    with pytest.warns(gs.RepairWarning):
+        region = gs.Mesh(vertices, faces)
+    points = np.random.default_rng(0).uniform(*region.bounds, (600, 3))
+    ours, theirs = region.contains(points), solid_angle_winding(vertices[faces], points) != 0
+    assert (ours & theirs).sum() > 0.9 * theirs.sum()
+    assert ours.mean() < 0.6
+
+
+def test_the_double_sided_chair_is_the_solid_of_one_side():
+    vertices, faces = read_shape(data_path("meshes/chair_doublesided.obj"))
+    with pytest.warns(gs.RepairWarning, match="double-sided"):
+        region = gs.Mesh(vertices, faces)
+    one_side = trimesh.Trimesh(vertices, faces)
+    one_side.update_faces(one_side.unique_faces())
+    one_side.fix_normals(multibody=True)
+    assert_volume(
+        region, sum(abs(part.volume) for part in one_side.split(only_watertight=False)), 0.05
+    )
