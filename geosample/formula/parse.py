@@ -117,9 +117,7 @@ class _Parser:
             if token is self.next:
                 self.tokens.pop()
             elif previous in ("/", "%", "exponential"):
-                raise self.fault(
-                    token, "This is ambiguous: add * or brackets, as in 1/(2x), e^(2x)."
-                )
+                raise self.fault(token, "This is ambiguous: add * or brackets, as in 1/(2x).")
             level, name = _INFIX[token.text]
             is_typed_power = level == _POWER and self.text[token.position] in "^*"
             previous = "exponential" if is_typed_power and left.op is Op.CONSTANT else token.text

@@ -31,6 +31,8 @@ def read_picture(path: str | os.PathLike[str]) -> tuple[Floats, Floats]:
     from PIL import Image, ImageOps
 
     with reading(path) as file, Image.open(file, formats=_PICTURE_FORMATS) as stored:
+        stored.verify()  # its checksums, after which it must be opened again
+    with reading(path) as file, Image.open(file, formats=_PICTURE_FORMATS) as stored:
         picture = ImageOps.exif_transpose(stored)
         assert picture is not None
         if picture.mode.startswith(("I", "F")):

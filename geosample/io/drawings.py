@@ -26,7 +26,9 @@ def read_dxf(file: Path) -> Any:
     if is_binary:
         drawing = ezdxf.filemanagement.readfile(file)
     else:
-        drawing = ezdxf.filemanagement.read(io.StringIO(read_text(file).lstrip("\n")))
+        drawing = ezdxf.filemanagement.read(
+            io.StringIO(re.sub(r"(?m)[ \t]+$", "", read_text(file)).lstrip("\n"))
+        )
     hidden = {layer.dxf.name for layer in drawing.layers if layer.is_off() or layer.is_frozen()}
     waiting: list[Any] = list(drawing.modelspace())
     strokes, seen = [], 0

@@ -36,7 +36,9 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
     except GeosampleError:
         raise
     except Exception as error:  # each library has its own ways to fail
-        raise FileError(f"Can't read {file}: {str(error) or type(error).__name__}") from error
+        is_worded = isinstance(error, ValueError | OSError)
+        cause = error if is_worded else f"it seems damaged ({type(error).__name__}: {error})"
+        raise FileError(f"Can't read {file}: {cause}") from error
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

@@ -6,7 +6,10 @@ give a smaller shape with no word.
 
 import io
 import json
+import logging
 import re
+import warnings
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -122,8 +125,15 @@ def read_3mf(file: Path) -> Any:
 
 def read_vtk(file: Path) -> Any:
     pyvista = require("pyvista", f"Reading {file.suffix} files")
-    # VTK logs a failure and carries on with what it has.
-    with pyvista.VtkErrorCatcher(raise_errors=False, send_to_logging=False) as log:
+    # VTK logs a failure at length, in three ways, and carries on with what it has.
+    with ExitStack() as stack:
+        log = stack.enter_context(
+            pyvista.VtkErrorCatcher(raise_errors=False, send_to_logging=False)
+        )
+        stack.enter_context(pyvista.vtk_verbosity("off"))
+        stack.enter_context(warnings.catch_warnings(action="ignore"))
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)
         dataset = pyvista.read(file.resolve(), force_ext=file.suffix.lower())
     if log.events or not dataset.n_cells:
         raise ValueError(f"{_CUT_SHORT}, or has no cells")

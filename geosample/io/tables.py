@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from geosample.io.maps import Features
 from geosample.io.outlines import nested
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|[-+]?(?:nan|inf)")
+_COMMENT = re.compile(r"\s*(%|#(?![a-z/0]+[!?]|n/a))")  # but not a spreadsheet's #DIV/0!
 _COLUMNS = (
     ({"x"}, {"y"}, None),
     ({"easting", "east"}, {"northing", "north"}, None),
@@ -49,10 +51,8 @@ def parse_table(text: str) -> Features:
 
 def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The last line above the numbers, and the rows of fields with their line numbers."""
-    lines = enumerate(text.lower().replace("−", "-").split("\n"), 1)
-    kept = [
-        (n, line) for n, line in lines if line.strip(' \t,;"\xa0') and line.lstrip()[0] not in "#%"
-    ]
+    lines = enumerate(unicodedata.normalize("NFKC", text).lower().replace("−", "-").split("\n"), 1)
+    kept = [(n, line) for n, line in lines if line.strip(' \t,;"\xa0') and not _COMMENT.match(line)]
     sample = kept[len(kept) // 2][1] if kept else ""
     separator = next((mark for mark in ";\t|" if mark in sample.strip()), None)
     if (
@@ -72,8 +72,10 @@ def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
         fields = [field.strip().replace(",", ".") for field in fields]
         while fields and not fields[-1]:
             fields.pop()
-        # A title may hold a number, as "NACA 2412" does. A row with a typo starts as one.
-        if rows or sum(bool(re.match(r"[-+]?\.?[0-9]", field)) for field in fields) >= 2:
+        # A title may hold a number, as "NACA 2412" does. A first row with a fault is no title.
+        numbers = sum(bool(re.fullmatch(r"[-+]?\.?[0-9][^ ]*", field)) for field in fields)
+        is_title = not separator and re.fullmatch(r"(?!nan$|inf)[a-z][-\w]+", fields[0])
+        if rows or (numbers and len(fields) > 1 and not is_title):
             rows.append((number, fields))
         else:
             header = fields

@@ -11,6 +11,7 @@ import numpy as np
 
 from geosample._arrays import Floats, exp, finite_array, fixed_rng
 from geosample.errors import ArgumentError, DensityError, EnvelopeError
+from geosample.stats import failures
 from geosample.stats.grids import centre_and_scale, log_sum
 from geosample.stats.laws import Distribution, LogTarget, zero_target
 from geosample.stats.line import Line, Peak, log_ratio
@@ -138,18 +139,18 @@ def _survey_line(
     peak, cuts = _examine(line)
     support[list(cuts)] = reach[list(cuts)]
     seen = line.points(line.t[np.isfinite(line.log_g)])
-    return Survey(peak, line.log_integral(), support, seen)
+    return Survey(peak, failures.log_integral(line), support, seen)
 
 
 def _examine(line: Line) -> tuple[Peak, tuple[bool, bool]]:
     line.look_under_ceilings()
     line.climb()
-    cuts = line.cut_to_proposal()
-    line.forgive_rounding()
-    line.check_values()
-    line.check_support()
-    limit = line.tail_limit()
-    line.check_poles()
+    cuts = failures.cut_to_proposal(line)
+    failures.forgive_rounding(line)
+    failures.check_values(line)
+    failures.check_support(line)
+    limit = failures.tail_limit(line)
+    failures.check_poles(line)
     peak = line.peak()
     return Peak(max(peak.log_ratio, limit), peak.point), cuts
 

@@ -16,8 +16,9 @@ from geosample.sampling.streams import Seed, new_key
 from geosample.sampling.tally import Tally
 from geosample.stats.draws import Draws, Trials, Tried
 from geosample.stats.envelopes import pair, survey
+from geosample.stats.failures import pole
 from geosample.stats.laws import Distribution, LogTarget
-from geosample.stats.line import Peak, log_ratio, pole
+from geosample.stats.line import Peak, log_ratio
 
 _MARGIN = math.log(1.001)  # on an M that was found by search
 _LEEWAY = 1e-6  # an M or a squeeze that is right to seven digits is let pass

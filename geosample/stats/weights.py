@@ -12,8 +12,8 @@ from geosample.sampling.report import Estimate
 from geosample.sampling.streams import Seed, new_key
 from geosample.stats.draws import block_rng
 from geosample.stats.envelopes import pair, survey
+from geosample.stats.failures import MissedSupportError, pole
 from geosample.stats.laws import zero_target
-from geosample.stats.line import MissedSupportError, pole
 
 _FEW = 30  # effective draws
 

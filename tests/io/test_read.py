@@ -41,6 +41,7 @@ WAYS = {
     "Windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
     "old Mac": lambda text: text.replace("\n", "\r").encode(),
     "blank rows around": lambda text: f"\n\n{text}\n\n".encode(),
+    "trailing spaces": lambda text: text.replace("\n", "  \n").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
 }
 
@@ -102,6 +103,9 @@ def test_columns_named_for_degrees_are_a_map(tmp_path):
         ("0,0\n4.5,0\n4.5,2\n0\n", "line 4 has 1 values"),
         ("0,0\n4.5,nan\n4.5,2\n", "line 2"),
         ("0,0\n1,1\n", "3 rows"),
+        ("x,y\nn/a,0\n4.5,0\n4.5,2\n0,2\n", "line 2"),
+        ("#DIV/0!,0\n4.5,0\n4.5,2\n0,2\n", "line 1"),
+        ("nan 0\n4.5 0\n4.5 2\n0 2\n", "line 1"),
     ],
 )
 def test_a_table_that_would_take_a_guess_names_the_cause(tmp_path, text, message):
