@@ -101,7 +101,7 @@ class _Parser:
         if token.text == ",":
             raise self.fault(
                 token,
-                "A comma is ambiguous here. Write decimals with a point, and join conditions with 'and'.",
+                "Write decimals with a point, and join conditions with 'and', not a comma.",
             )
         raise self.fault(token, f"An operator, such as *, is missing before {token.text!r}.")
 

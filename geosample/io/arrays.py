@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Floats
+from geosample.errors import RepairWarning, warn
 from geosample.io.files import open_zip, reading
 from geosample.io.maps import Features
 
@@ -60,6 +61,8 @@ def read_npy_shape(file: Path) -> Any:
     array = read_array(file)
     if array.ndim == 2 and array.shape[1] == 2 and not np.isin(array, (0, 1)).all():
         return Features(array)
+    if array.dtype.kind in "if" and (array < 0).any():
+        raise ValueError("it has negative values, so it is no mask. Save a condition such as a < 0")
     return Voxels(array, 0, array.shape)
 
 
@@ -80,8 +83,15 @@ def read_silhouette(file: Path) -> Voxels:
     if np.mean(_border(opacity) < 0.5) > 0.5:
         return Voxels(opacity >= 0.5, 0, opacity.shape)
     is_light = brightness > (np.nanmin(brightness) + np.nanmax(brightness)) / 2
-    ground_is_light = np.mean(_border(is_light)) >= 0.5
-    return Voxels((is_light != ground_is_light) & (opacity >= 0.5), 0, opacity.shape)
+    light_border = np.mean(_border(is_light))
+    shape = (is_light != (light_border >= 0.5)) & (opacity >= 0.5)
+    if 0.1 < light_border < 0.9 or shape.mean() > 0.75:
+        warn(
+            f"The picture's border doesn't make its ground plain. The "
+            f"{'dark' if light_border >= 0.5 else 'light'} part was taken; to choose, use Mask.",
+            RepairWarning,
+        )
+    return Voxels(shape, 0, opacity.shape)
 
 
 def _border(picture: NDArray[Any]) -> NDArray[Any]:

@@ -36,7 +36,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
     except GeosampleError:
         raise
     except Exception as error:  # each library has its own ways to fail
-        is_worded = isinstance(error, ValueError | OSError)
+        is_worded = isinstance(error, ValueError | OSError) and str(error)
         cause = error if is_worded else f"it seems damaged ({type(error).__name__}: {error})"
         raise FileError(f"Can't read {file}: {cause}") from error
 

@@ -163,6 +163,8 @@ def _numbers(rows: list[Any]) -> Floats:
 
 def _fanned(vertices: Floats, polygons: list[list[int]]) -> Triangles:
     """A fan winds as its polygon does, even where that is concave."""
+    # From the lowest corner, so that the two sides of a double-sided polygon share their diagonals.
+    polygons = [p if len(p) <= 3 else (p + p)[p.index(min(p)) :][: len(p)] for p in polygons]
     faces = [(p[0], p[i], p[i + 1]) for p in polygons for i in range(1, len(p) - 1)]
     check_limit(len(faces), MAX_FACES, "faces")
     return Triangles(vertices, np.array(faces, dtype=np.int64).reshape(-1, 3))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from geosample.errors import FileError
-from geosample.io import arrays, drawings, maps, meshes
+from geosample.io import arrays, dxf, maps, meshes, svg
 from geosample.io.files import read_text, reading
 from geosample.io.tables import is_table, parse_table
 
@@ -51,8 +51,8 @@ _READERS: dict[str, Callable[[Path], Any]] = {
     **dict.fromkeys([".geojson", ".json"], maps.read_geojson),
     ".wkt": maps.read_wkt,
     ".shp": maps.read_shapefile,
-    ".dxf": drawings.read_dxf,
-    ".svg": drawings.read_svg,
+    ".dxf": dxf.read_dxf,
+    ".svg": svg.read_svg,
     **dict.fromkeys([".csv", ".tsv", ".dat"], lambda file: parse_table(read_text(file))),
     ".txt": _any_text,
     ".formula": read_text,

@@ -63,7 +63,8 @@ def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
         separator = ","
     header: list[str] = []
     rows: list[tuple[int, list[str]]] = []
-    for number, line in kept:
+    for number, commented in kept:
+        line = re.sub(r"\s#\s.*", "", commented)
         fields = (
             next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             if separator

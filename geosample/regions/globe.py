@@ -45,6 +45,9 @@ def unwrapped(parts: Any, crs: Crs) -> Any:
             start = 0.0 if east.max() > turn / 2 * _ROUNDING else -turn / 2
             shell, *holes = (_flat(ring, turn, start) for ring in rings)
             parts[number], redrawn = shell - shapely.union_all(holes), redrawn + 1
+    west, _, east, _ = shapely.bounds(parts).T
+    if len(parts) and np.nanmax(east) - np.nanmin(west) > turn * _ROUNDING:  # they lap the globe
+        parts = np.array([_cut_to_one_turn(part, turn, -turn / 2) for part in parts])
     if redrawn:
         warn(
             f"{redrawn:,} polygons have an edge that spans over 180° of longitude, which is "
@@ -76,8 +79,16 @@ def _flat(ring: Floats, turn: float, start: float) -> Any:
     if abs(x[-1] - x[0]) > turn / 2:  # it circles a pole
         pole = math.copysign(turn / 4, np.trapezoid(y, x) / (x[-1] - x[0]))
         x, y = np.append(x, [x[-1], x[0]]), np.append(y, [pole, pole])
-    area = shapely.make_valid(shapely.Polygon(np.c_[x, y]), method="structure")
-    laps = range(math.floor((x.min() - start) / turn), math.ceil((x.max() - start) / turn))
+    return _cut_to_one_turn(shapely.Polygon(np.c_[x, y]), turn, start)
+
+
+def _cut_to_one_turn(polygon: Any, turn: float, start: float) -> Any:
+    import shapely
+
+    if polygon.is_empty or not np.isfinite(polygon.bounds).all():
+        return polygon
+    area, (west, _, east, _) = shapely.make_valid(polygon, method="structure"), polygon.bounds
+    laps = range(math.floor((west - start) / turn), math.ceil((east - start) / turn))
     window = shapely.box(start, -turn, start + turn, turn)
     return shapely.union_all(
         [shapely.affinity.translate(area, -lap * turn) & window for lap in laps]

@@ -175,6 +175,28 @@ def test_obj_with_negative_indices_quads_and_texture_numbers(tmp_path):
     assert_measure(written(tmp_path, "a.obj", text), 1)
 
 
+def test_double_sided_quads(tmp_path):
+    text = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nv 0 0 3\n"
+    for face in ("4 3 2 1", "1 2 5", "2 3 5", "3 4 5", "4 1 5"):
+        text += f"f {face}\nf {face[::-1]}\n"
+    with pytest.warns(gs.RepairWarning, match="6 double-sided"):
+        assert_measure(written(tmp_path, "a.obj", text), 1)
+
+
+def test_arrays_and_pictures_that_are_no_plain_mask_say_so(tmp_path):
+    np.save(tmp_path / "a.npy", np.eye(9) - 0.5)
+    with pytest.raises(gs.FileError, match="negative"):
+        gs.load(tmp_path / "a.npy")
+    Image.fromarray(np.pad(np.full((50, 50), 255, np.uint8), 1)).save(tmp_path / "a.png")
+    with pytest.warns(gs.RepairWarning, match="light part"):
+        gs.load(tmp_path / "a.png")
+
+
+def test_svg_is_in_the_units_of_its_view_box(tmp_path):
+    text = '<svg width="10mm" height="5mm" viewBox="0 0 20 10"><rect width="4" height="3"/></svg>'
+    np.testing.assert_allclose(gs.load(written(tmp_path, "a.svg", text)).bounds, [[0, 7], [4, 10]])
+
+
 def svg(body):
     return f'<svg xmlns="http://www.w3.org/2000/svg" width="100" height="100">{body}</svg>'
 
@@ -186,6 +208,13 @@ SQUARE_IN_SQUARE = 'd="M0 0H40V40H0Z M10 10H30V30H10Z"'
     ("body", "area"),
     [
         (f"<path {SQUARE_IN_SQUARE}/>", 1600),
+        ('<circle cx="30" cy="30" r="10" transform="skewX(40)"/>', 100 * np.pi),
+        ('<rect width="100" height="100" fill="#fff"/><rect width="9" height="9"/>', 81),
+        ('<rect width="9" height="9"/><rect x="1" y="1" width="2" height="2" fill="white"/>', 77),
+        ('<rect width="9" height="9" fill="white"/>', 81),
+        ('<symbol id="a"><rect width="9" height="9"/></symbol><use href="#a" x="20"/>', 81),
+        ('<rect x="91" width="99" height="9"/><rect width="9" height="9" fill-opacity="0"/>', 81),
+        ('<rect width="9" height="9"/><g opacity="0"><rect x="50" width="9" height="9"/></g>', 81),
         (f'<g style="fill-rule:evenodd"><path {SQUARE_IN_SQUARE}/></g>', 1200),
         (f'<path fill="none" stroke="black" {SQUARE_IN_SQUARE}/>', 1200),
         ('<g transform="scale(2 1)"><circle cx="20" cy="20" r="10"/></g>', 200 * np.pi),

@@ -71,6 +71,11 @@ def test_a_ring_around_a_pole_is_a_cap(latitude, longitudes):
     assert (samples.points[:, 1] / latitude >= 1).all()
 
 
+def test_an_overlap_a_full_turn_apart_counts_once():
+    parts = gs.Polygon([shapely.box(170, 0, 190, 10), shapely.box(-180, 0, -170, 10)], crs=4326)
+    assert_estimate(gs.sample(parts, 10_000, rng=0).report.volume, 20 * area_to(10))
+
+
 def test_coordinates_that_cannot_be_degrees_are_planar():
     with pytest.warns(gs.GeosampleWarning, match="planar"):
         assert_estimate(

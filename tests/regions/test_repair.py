@@ -56,12 +56,14 @@ FIN = np.array([[[0, 0, 0], [1, 0, 0], [0, -1, -1]]])
         ([UNIT, FIN, inverted(FIN)], 1),
         ([UNIT, box([1, 1, 0], [2, 2, 1])], 2),
         ([UNIT, inverted(UNIT * [-1, 1, 1])], 2),
+        ([UNIT, UNIT * [-1, 1, 1]], 2),
+        ([NESTED[0], inverted(NESTED[1]), NESTED[1]], 64),
         ([UNIT + np.random.default_rng(0).normal(0, 1e-8, UNIT.shape)], 1),
     ],
     ids=[
         *("unwelded", "all reversed", "mirrored", "cavity and island", "the same inside out"),
         *("one part inside out", "all doubled", "some doubled", "zero-area faces", "a fin"),
-        *("a shared edge", "a shared wall", "seams in float32"),
+        *("a shared edge", "a shared wall", "a doubled wall", "an insert", "seams in float32"),
     ],
 )
 def test_what_needs_no_guess_gives_no_warning(parts, volume):
@@ -76,7 +78,6 @@ def test_what_needs_no_guess_gives_no_warning(parts, volume):
         ([BRICK, inverted(BRICK)], 6, "12 double-sided"),
         ([BRICK, inverted(BRICK)[:1]], 6, "1 double-sided"),
         ([BRICK, inverted(BRICK), box(5, 6)], 7, "12 double-sided"),
-        ([UNIT, UNIT * [-1, 1, 1]], 2, "10 faces pointed"),
         (NESTED, 64, 'fill="evenodd"'),
         ([box(0, 2), inverted(box(1, 3))], 15, "1 inside-out"),
         ([NESTED[0], inverted(NESTED[1], slice(1))], 56, "1 faces pointed"),
@@ -90,6 +91,31 @@ def test_a_guess_gives_one_warning_with_counts_and_fills_no_cavity(parts, volume
         region = soup(*parts)
     assert [warning.filename for warning in caught] == [__file__]
     assert_volume(region, volume)
+
+
+@settings(max_examples=200)
+@given(seed=st.integers(0, 2**32), count=st.integers(2, 5))
+@pytest.mark.filterwarnings("ignore:.*face the same way")
+def test_boxes_that_share_faces_make_their_union(seed, count):
+    rng = np.random.default_rng(seed)
+    spans = np.sort([[rng.choice(4, 2, replace=False) for _ in range(3)] for _ in range(count)])
+    centres = np.indices((3, 3, 3)).reshape(3, -1).T + 0.5
+    expected = ((spans[:, None, :, 0] < centres) & (centres < spans[:, None, :, 1])).all(axis=2)
+    region = soup(*(box(*span.T) for span in spans))
+    assert np.array_equal(region.contains(centres), expected.any(axis=0))
+
+
+def test_two_skins_with_other_diagonals_are_called_ill_defined():
+    grid = np.arange(200).reshape(20, 10)
+    quads = np.stack(
+        [np.roll(grid, shift, (0, 1)) for shift in [(0, 0), (1, 0), (1, 1), (0, 1)]], -1
+    )
+    faces = quads.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3, 3, 2, 1, 3, 1, 0]].reshape(-1, 3)
+    u, v = grid.ravel() // 10 * np.pi / 10, grid.ravel() * np.pi / 5
+    u = u + 0.1 * np.sin(v)  # so that the quads are not flat
+    ring = np.c_[(2 + np.cos(v)) * np.cos(u), (2 + np.cos(v)) * np.sin(u), np.sin(v)]
+    with pytest.warns(gs.RepairWarning, match="ill-defined"):
+        gs.Mesh(ring, faces)
 
 
 def test_even_odd_finds_the_cavity_whatever_way_it_faces():

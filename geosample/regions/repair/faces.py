@@ -6,31 +6,38 @@ from geosample._arrays import Bools, Floats, Ints, fixed_rng
 from geosample._kernel import kernel
 from geosample.regions.facets.overlap import Facets, corners, row
 from geosample.regions.facets.predicates import triangle_crossing
+from geosample.regions.repair.shells import encloses
 from geosample.regions.repair.topology import Edges, components, distinct, fingerprints
 
 _RAYS = 24  # from each side of a patch
 _RAY_TESTS = 10**8  # rays times faces, at the most
 
 
-def without_repeats(faces: Ints) -> tuple[Ints, Bools]:
-    """Each face once, and which were double-sided. A wall between touching solids is dropped."""
+def without_repeats(vertices: Floats, faces: Ints, is_closed: bool) -> tuple[Ints, Bools]:
+    """The faces less needless copies and walls between solids, and which were double-sided."""
     first, same = distinct(fingerprints(faces)[0])
     turn = np.sign(np.roll(faces, -1, axis=1) - faces).sum(axis=1)  # 1 or -1, by its direction
-    net, paired = np.bincount(same, turn), np.bincount(same) % 2 == 0
-    faces = turned(faces[first], net * turn[first] < 0)
+    net = np.bincount(same, turn).astype(np.int64)
+    # In a closed mesh the copies that don't cancel belong to overlapping parts, and must stay.
+    copies = abs(net) // max(np.gcd.reduce(net), 1) if is_closed else np.bincount(same) % 2
+    faces, paired = turned(faces[first], net * turn[first] < 0), copies == 0
     edges = Edges.of(faces)
-    singles, pairs = edges.tally(~paired * 1.0), edges.tally(paired * 1.0)
+    singles, pairs = edges.tally(copies), edges.tally(paired)
     sides = edges.of_side.reshape(-1, 3)
     group = components(sides[paired], len(edges.ends))
 
     def groups_with(marked: Bools) -> Bools:
         return np.asarray(np.bincount(group, marked)[group[sides[:, 0]]] > 0)
 
-    # A wall ends on a surface that is whole without it.
+    # A wall ends on a surface that is whole without it, or lies within what that encloses.
     is_wall = (
         paired & groups_with((singles > 0) & (pairs % 2 == 1)) & ~groups_with(singles % 2 == 1)
     )
-    return faces[~is_wall], (net == 0)[~is_wall]
+    if is_closed and not paired.all() and (others := paired & ~is_wall).any():
+        solid, centres = np.repeat(faces, copies, axis=0), vertices[faces[others]].mean(axis=1)
+        is_wall[others] = encloses(vertices, solid, centres)
+    copies = np.where(paired, ~is_wall, copies)
+    return np.repeat(faces, copies, axis=0), np.repeat(net == 0, copies)
 
 
 def turned(faces: Ints, which: Bools) -> Ints:

@@ -33,10 +33,12 @@ def mended(vertices: Floats, faces: Ints, fill: str) -> tuple[Floats, Ints]:
         keys, is_closed = fingerprints(faces)
     notes, guessed = [], np.zeros(len(faces), dtype=bool)
     if not np.diff(np.sort(keys)).all():
-        faces, guessed = without_repeats(faces)
+        faces, guessed = without_repeats(vertices, faces, is_closed)
         is_closed = fingerprints(faces)[1]
         if guessed.any():
             notes.append(f"{np.count_nonzero(guessed):,} double-sided faces were made single")
+    if is_closed and _is_two_skins(vertices, faces):
+        notes.append("it looks double-sided with sides that differ, so its inside is ill-defined")
     if not is_closed:
         against = _against_the_rest(vertices, faces)
         faces = turned(faces, against)
@@ -65,6 +67,15 @@ def mended(vertices: Floats, faces: Ints, fill: str) -> tuple[Floats, Ints]:
     if notes:
         warn(f"The mesh's inside involves a guess: {'; '.join(notes)}.", RepairWarning)
     return vertices, turned(faces, turn) if turn.any() else faces
+
+
+def _is_two_skins(vertices: Floats, faces: Ints) -> bool:
+    """Twice the faces that its vertices call for, and next to no volume between them."""
+    if len(faces) < 2.9 * len(vertices):
+        return False
+    unit = (vertices - vertices.mean(axis=0)) / np.ptp(vertices, axis=0)
+    volumes = np.linalg.det(unit[faces])
+    return bool(abs(volumes.sum()) < 0.02 * np.abs(volumes).sum())
 
 
 def _against_the_rest(vertices: Floats, faces: Ints) -> np.ndarray:

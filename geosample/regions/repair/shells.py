@@ -44,7 +44,7 @@ def settled(vertices: Floats, faces: Ints, guessed: Bools) -> Settled:
         if len(inner):
             own = faces[order[starts[outer] :][: sizes[outer]]]
             spread = starts[inner, None] + np.arange(_PROBES) * sizes[inner, None] // _PROBES
-            share = _inside(vertices, own, triangles[spread].mean(axis=2)).mean(axis=1)
+            share = encloses(vertices, own, triangles[spread].mean(axis=2)).mean(axis=1)
             # One that faces the other way is a cavity even if it touches the wall.
             parent[inner[(share == 1) | ((share >= 0.5) & (given[inner] != given[outer]))]] = outer
 
@@ -66,7 +66,8 @@ def settled(vertices: Floats, faces: Ints, guessed: Bools) -> Settled:
     )
 
 
-def _inside(vertices: Floats, faces: Ints, points: Floats) -> Bools:
+def encloses(vertices: Floats, faces: Ints, points: Floats) -> Bools:
+    """Which of the `(..., 3)` points the closed surface of `faces` winds around."""
     used, local = np.unique(faces, return_inverse=True)
     own, flat = vertices[used], points.reshape(-1, 3)
     box = np.array([own.min(axis=0), own.max(axis=0)])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, Words
+from geosample._arrays import Bools, Floats, Ints, Words
 from geosample._kernel import inlined, kernel
 
 _SEAM = 1e-6  # of the extent: some ten roundings to float32, which most mesh files hold
@@ -26,7 +26,7 @@ class Edges(NamedTuple):
             np.c_[keys[first] >> 32, keys[first] & 0xFFFFFFFF], of_side, np.sign(end - start)
         )
 
-    def tally(self, per_face: Floats | None = None) -> Ints:
+    def tally(self, per_face: Ints | Bools | None = None) -> Ints:
         """How many faces lie on each edge, or the sum of a number given for each face."""
         weights = None if per_face is None else np.repeat(per_face, 3)
         return np.bincount(self.of_side, weights, len(self.ends)).astype(np.int64)
