@@ -82,6 +82,11 @@ def exp(log: float) -> float:
         return float(np.exp(log))
 
 
+def bounding_box(points: Floats) -> Floats:
+    """The `(2, d)` box of `(n, d)` points. Axis by axis, which NumPy does far faster."""
+    return np.array([[axis.min() for axis in points.T], [axis.max() for axis in points.T]])
+
+
 def axis_names(dim: int) -> list[str]:
     """The coordinates' names, as formulas and files have them."""
     return list("xyzw"[:dim]) if dim <= 4 else [f"x{axis + 1}" for axis in range(dim)]

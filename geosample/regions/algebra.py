@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats
+from geosample._arrays import Bools, Floats, bounding_box
 from geosample.errors import RegionError
 from geosample.regions.base import EmptyRegionError, Enclosure, Region
 from geosample.regions.convert import in_dimension_of
@@ -102,7 +102,7 @@ class Union(Combination):
         if not enclosures:
             raise empty()
         corners = np.concatenate([enclosure.box for enclosure in enclosures])
-        return _drawing_on(enclosures, np.array([corners.min(axis=0), corners.max(axis=0)]))
+        return _drawing_on(enclosures, bounding_box(corners))
 
 
 class Intersection(Combination):

@@ -67,7 +67,7 @@ class Region(ABC):
     def _enclose(self) -> Enclosure:
         """Find the bounding box. Raises `RegionError` if there is none."""
 
-    def _ready_cells(self, expected: int) -> tuple[Floats, Floats, Verdicts] | None:
+    def _ready_cells(self, expected: int, workers: int) -> tuple[Floats, Floats, Verdicts] | None:
         """Disjoint cells that cover the region, if it has them at hand for `expected` points."""
         return None
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import finite_array
+from geosample._threads import all_cores, ordered_map
 from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.crs import Crs
 from geosample.io.maps import from_geojson
@@ -13,6 +14,7 @@ from geosample.regions.base import EmptyRegionError
 from geosample.regions.globe import believed, unwrapped
 from geosample.regions.solid import Solid, is_flat
 
+_WORTH_THREADS = 10_000  # corners
 _POLYGON, _FIRST_COLLECTION = 3, 4  # shapely's type ids
 
 
@@ -100,7 +102,15 @@ def _polygons(geometries: Any) -> Any:
 def _repaired(parts: Any) -> Any:
     import shapely
 
-    valid = shapely.is_valid(parts)
+    # For a detailed map this is the slowest step, so threads share it, each with like work.
+    sizes = shapely.get_num_coordinates(parts)
+    workers, valid = (
+        all_cores() if sizes.sum() > _WORTH_THREADS else 1,
+        np.empty(len(parts), dtype=bool),
+    )
+    shares = [np.argsort(-sizes)[first :: 4 * workers] for first in range(4 * workers)]
+    checked = ordered_map(lambda share: shapely.is_valid(parts[share]), shares, workers)
+    valid[np.concatenate(shares)] = np.concatenate(list(checked))
     if valid.all():
         return parts
     broken = parts[~valid]

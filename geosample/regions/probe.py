@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, axis_names, fixed_rng
+from geosample._arrays import Bools, Floats, axis_names, bounding_box, fixed_rng
 from geosample.errors import RegionError
 from geosample.regions.base import Enclosure, Region
 
@@ -51,11 +51,11 @@ def probe(region: Region, reason: str, seeds: Floats | None = None) -> Enclosure
             f"{reason}, and probing found no point of it: it is empty, or small for its distance "
             f"from the origin. {_ADVICE}"
         )
-    box, calm = np.array([hits.min(axis=1), hits.max(axis=1)]), 0
+    box, calm = bounding_box(hits.T), 0
     for _ in range(_MAX_ROUNDS):
         hits = np.hstack([_leaders(hits), rng.choice(hits, _POPULATION, axis=1)])
         hits = np.hstack([hits, hits_among(_offspring(hits, box, rng))])
-        previous, box = box, np.array([hits.min(axis=1), hits.max(axis=1)])
+        previous, box = box, bounding_box(hits.T)
         if (escaped := box * [[-1], [1]] > HORIZON / 100).any():
             raise unbounded(escaped)
         grew = np.abs(box - previous) > 1e-3 * (box[1] - box[0])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats, Words, fixed_rng, scatter
+from geosample._arrays import Floats, Words, bounding_box, fixed_rng, scatter
 from geosample.errors import RegionError
 from geosample.regions.base import EmptyRegionError, Enclosure, Region
 from geosample.regions.probe import HORIZON, probe, unbounded
@@ -181,7 +181,7 @@ def _cut(lower: Floats, upper: Floats, extent: Floats, turn: int) -> tuple[Float
 
 
 def _hull(coords: Floats) -> Floats:
-    return np.array([coords.min(axis=1), coords.max(axis=1)])
+    return bounding_box(coords.T)
 
 
 def _extremes(coords: Floats) -> Floats:

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
+from geosample._arrays import Bools, Floats, Ints, bounding_box
 from geosample.regions.base import Enclosure, Region
 from geosample.regions.facets.index import Index
 from geosample.regions.verdicts import Verdicts
@@ -24,12 +24,14 @@ class Solid(Region):
         self._asked = 0
 
     def _enclose(self) -> Enclosure:
-        return Enclosure(np.array([[axis.min(), axis.max()] for axis in self._vertices.T]).T)
+        return Enclosure(bounding_box(self._vertices))
 
-    def _build_index(self, points: int, filling: bool) -> Index:
+    def _build_index(self, points: int, filling: bool, workers: int = 1) -> Index:
         fill, box = FILL_MASKS[self._fill], self._enclosure.box
         self._asked = 0
-        self._index = index = Index(self._vertices, self._faces, box, fill, points, filling)
+        self._index = index = Index(
+            self._vertices, self._faces, box, fill, points, filling, workers
+        )
         return index
 
     def _index_for(self, queries: int) -> Index:
@@ -46,8 +48,8 @@ class Solid(Region):
     def _classify(self, lower: Floats, upper: Floats) -> Verdicts:
         return self._index_for(lower.shape[1]).classify(lower, upper)
 
-    def _ready_cells(self, expected: int) -> tuple[Floats, Floats, Verdicts]:
-        return self._build_index(max(expected, 4096), filling=True).cells()
+    def _ready_cells(self, expected: int, workers: int) -> tuple[Floats, Floats, Verdicts]:
+        return self._build_index(max(expected, 4096), True, workers).cells()
 
     def _transformed(self, matrix: Floats) -> Region:
         # Not by matmul, which may round equal vertices differently and so open a seam.

@@ -118,7 +118,7 @@ def make_plan(
 def _cover_region(target: Target, expected: int) -> Refined:
     """Cells for uniform points. Raises if the region turns out to have no volume."""
     region = target.region
-    if (ready := region._ready_cells(expected)) is None:
+    if (ready := region._ready_cells(expected, target.workers)) is None:
         refined = refine(target, target.whole_box(), expected)
     else:
         refined = refine(target, Cells.of(*ready, 1.0, 1.0), expected, _READY_CELLS_DO)

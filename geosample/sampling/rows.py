@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, check_memory, whole_number
+from geosample._arrays import Floats, Ints, bounding_box, check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.errors import (
     ArgumentError,
@@ -79,7 +79,7 @@ def sample_rows(
     )
     report = replace(
         reports[0],
-        bounds=np.array([corners.min(axis=0), corners.max(axis=0)]),
+        bounds=bounding_box(corners),
         n_proposed=proposed,
         n_accepted=len(rows),
         acceptance=len(rows) / proposed,

@@ -14,6 +14,7 @@ from geosample.regions.facets.overlap import AXES, Facets, corners, row, separat
 from geosample.regions.facets.predicates import Vector, edge_crossing, minus, triangle_crossing
 
 START, WINDING = 0, 1  # the columns of `cells`
+_BAND = 32  # rows
 NESTED = 1 << 30  # in place of a winding number: the cell holds grid (value - NESTED)
 
 
@@ -146,28 +147,47 @@ def sort_pairs(pairs: Ints, cells: Ints, listed: Ints) -> None:
         listed[cells[cell, START]] = pairs[pair, 1]
 
 
-@kernel
-def spread_windings(facets: Facets, grids: Grids) -> None:
-    """Carry the winding number of each grid's first corner to all the others.
+@inlined
+def _change(facets: Facets, grids: Grids, cell: int, p: Vector, q: Vector) -> int:
+    """In the winding number, along an edge of `cell`, for which that cell's list is enough."""
+    total = 0
+    for entry in range(grids.cells[cell, START], grids.cells[cell + 1, START]):
+        total += crossing(facets, grids.listed[entry], p, q)
+    return total
 
-    The way from a corner to the next runs along the edge of one cell, whose list is enough.
-    """
-    cells, listed = grids.cells, grids.listed
+
+@kernel
+def start_rows(facets: Facets, grids: Grids) -> None:
+    """Carry the winding number of each grid's first corner to the first corner of each row."""
     for grid in range(len(grids.first)):
-        origin, step, cell = row(grids.origin, grid), row(grids.step, grid), grids.first[grid]
+        origin, step = row(grids.origin, grid), row(grids.step, grid)
         ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
-        for i in range(ni):
-            for j in range(nj):
-                for k in range(nk):
-                    di, dj, dk = int(j == 0 and k == 0), int(j > 0 and k == 0), int(k > 0)
-                    if i >= di:
-                        before = cell - (di * nj + dj) * nk - dk
-                        winding = np.int64(cells[before, WINDING])
-                        start, end = cells[before, START], cells[before + 1, START]
-                        if start < end:
-                            p = corner_of(origin, step, i - di, j - dj, k - dk)
-                            q = corner_of(origin, step, i, j, k)
-                            for entry in range(start, end):
-                                winding += crossing(facets, listed[entry], p, q)
-                        cells[cell, WINDING] = winding
-                    cell += 1
+        for line in range(1, ni * nj):
+            previous = line - 1 if line % nj else line - nj
+            p = corner_of(origin, step, previous // nj, previous % nj, ZERO)
+            q = corner_of(origin, step, line // nj, line % nj, ZERO)
+            before, cell = grids.first[grid] + previous * nk, grids.first[grid] + line * nk
+            grids.cells[cell, WINDING] = grids.cells[before, WINDING] + _change(
+                facets, grids, before, p, q
+            )
+
+
+@kernel
+def run_rows(facets: Facets, grids: Grids, share: int, shares: int) -> None:
+    """Carry it along each row. The rows are dealt out in bands, and this call does one share."""
+    cells = grids.cells
+    for grid in range(len(grids.first)):
+        origin, step = row(grids.origin, grid), row(grids.step, grid)
+        ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
+        for line in range(ni * nj):
+            if (grid + line // _BAND) % shares != share:
+                continue
+            i, j, first = line // nj, line % nj, grids.first[grid] + line * nk
+            winding = np.int64(cells[first, WINDING])
+            for k in range(nk - 1):
+                cell = np.uint64(first + k)
+                after = cell + np.uint64(1)
+                if cells[cell, START] < cells[after, START]:
+                    p, q = corner_of(origin, step, i, j, k), corner_of(origin, step, i, j, k + 1)
+                    winding += _change(facets, grids, first + k, p, q)
+                cells[after, WINDING] = winding

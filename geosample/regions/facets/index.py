@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
+from geosample._threads import ordered_map
 from geosample.regions.facets import queries
 from geosample.regions.facets.grids import (
     NESTED,
@@ -12,8 +13,9 @@ from geosample.regions.facets.grids import (
     WINDING,
     Grids,
     find_pairs,
+    run_rows,
     sort_pairs,
-    spread_windings,
+    start_rows,
 )
 from geosample.regions.facets.overlap import Facets
 from geosample.regions.facets.resolution import best_shape, measure
@@ -26,6 +28,7 @@ _MARGIN = 1.234567e-4  # of the extent; not round, so that corners seldom land o
 _CROWD = 24  # facets in one cell that make a finer grid worth a thought
 _NESTING_PAYS = 30  # at this many queries in the cell
 _CELL_COPY = 2  # joining the levels costs this many crossings for each cell of the top grid
+_WORTH_THREADS = 8000  # facets, or their like in cells
 _MAX_DEPTH = 12
 
 
@@ -37,9 +40,16 @@ class Index:
     """
 
     def __init__(
-        self, vertices: Floats, faces: Ints, box: Floats, fill: int, points: int, filling: bool
+        self,
+        vertices: Floats,
+        faces: Ints,
+        box: Floats,
+        fill: int,
+        points: int,
+        filling: bool,
+        workers: int = 1,
     ) -> None:
-        self.points, self._fill, self._box = points, fill, box
+        self.points, self._fill, self._box, self._workers = points, fill, box, workers
         self._skip = 3 - vertices.shape[1]  # a polygon leaves out the first axis
         exponent = _EXPONENT - math.frexp(np.abs(box).max())[1]
         self._scale = math.ldexp(1.0, min(exponent, 1000))
@@ -54,7 +64,8 @@ class Index:
         origin, extent = scaled[0] - margin, np.ptp(scaled, axis=0) + 2.3 * margin
         self._slack = slack
         most = self._finest_shape(extent)
-        shape = best_shape(measure(self._facets), len(faces), extent, most, points, filling)
+        measures = measure(self._facets)
+        shape = best_shape(measures, len(faces), extent, most, points, filling)
         everything = np.arange(len(faces), dtype=np.int32)
         self._top = self._level(
             origin[None],
@@ -64,7 +75,11 @@ class Index:
             np.zeros_like(everything),
             everything,
         )
-        self._grids = self._nested(self._top)
+        # Of the points drawn in a solid, only those in its edge cells come to be queries.
+        edge_cells = np.count_nonzero(np.diff(self._top.cells[:, START]))
+        edge_volume = edge_cells * self._top.step.prod()
+        share = edge_volume / max(edge_volume, measures.volume) if filling else 1.0
+        self._grids = self._nested(self._top, share * points)
 
     def windings(self, coords: Floats) -> Ints:
         coords = np.ascontiguousarray(coords)
@@ -115,20 +130,32 @@ class Index:
         cells[first, WINDING] = winding
         x, y, z = self._slack.tolist()
         grids = Grids(origin, extent / shape, shape, first, cells, face_of, (x, y, z))
-        count = 8 * len(face_of) + 2 * len(cells)  # a guess: memory left untouched is free
-        pairs = np.empty((0, 2), dtype=np.int32)
-        while count > len(pairs):
-            pairs = np.empty((count, 2), dtype=np.int32)
-            count = find_pairs(self._facets, grids, grid_of, face_of, pairs)
-        grids = grids._replace(listed=np.empty(count, dtype=np.int32))
-        sort_pairs(pairs[:count], cells, grids.listed)
-        spread_windings(self._facets, grids)
+        workers = self._workers if len(face_of) + len(cells) // 16 > _WORTH_THREADS else 1
+
+        def pairs_of(share: int) -> Ints:
+            tasks = [np.array_split(column, workers)[share] for column in (grid_of, face_of)]
+            count = 8 * len(tasks[0]) + 2 * len(cells)  # a guess: memory left untouched is free
+            pairs = np.empty((0, 2), dtype=np.int32)
+            while count > len(pairs):
+                pairs = np.empty((count, 2), dtype=np.int32)
+                count = find_pairs(self._facets, grids, tasks[0], tasks[1], pairs)
+            return pairs[:count]
+
+        pairs = np.concatenate(list(ordered_map(pairs_of, range(workers), workers)))
+        grids = grids._replace(listed=np.empty(len(pairs), dtype=np.int32))
+        sort_pairs(pairs, cells, grids.listed)
+        start_rows(self._facets, grids)
+        list(
+            ordered_map(
+                lambda s: run_rows(self._facets, grids, s, workers), range(workers), workers
+            )
+        )
         return grids
 
-    def _nested(self, top: Grids) -> Grids:
+    def _nested(self, top: Grids, expected: float) -> Grids:
         """`top` with finer grids in its crowded cells, level by level while they pay."""
         levels, total_grids = [top], 1
-        traffic = np.array([float(self.points)])  # the queries expected in each grid
+        traffic = np.array([expected])  # the queries expected in each grid
         room = 16 * len(self._facets.faces) + len(top.listed)  # for lists, or fans would never end
         while len(levels) < _MAX_DEPTH and room > 0:
             level = levels[-1]

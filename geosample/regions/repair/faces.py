@@ -44,13 +44,15 @@ def turned(faces: Ints, which: Bools) -> Ints:
     return np.where(which[:, None], faces[:, ::-1], faces)
 
 
-def against_neighbours(faces: Ints) -> tuple[Bools, Ints]:
+def against_neighbours(edges: Edges) -> tuple[Bools, Ints]:
     """The fewest faces to turn for neighbours to agree, and the patch that each face is in."""
-    edges, count = Edges.of(faces), len(faces)
-    sides = np.flatnonzero(edges.tally()[edges.of_side] == 2)
+    count, is_simple = len(edges.way) // 3, edges.tally() == 2
+    sides = np.arange(3 * count)
     one, other = np.empty((2, len(edges.ends)), dtype=np.int64)
-    one[edges.of_side[sides[::-1]]], other[edges.of_side[sides]] = sides[::-1], sides
-    a, b = one[edges.tally() == 2], other[edges.tally() == 2]
+    one[edges.of_side[::-1]], other[edges.of_side] = sides[::-1], sides
+    a, b = one[is_simple], other[is_simple]
+    if (edges.way[a] != edges.way[b]).all():
+        return np.zeros(count, dtype=bool), components(np.stack([a, b], axis=1) // 3, count)
     # Node f is face f as it is, and node f + count is that face turned.
     clash = (edges.way[a] == edges.way[b]) * count
     links = np.c_[np.r_[a // 3, a // 3 + count], np.r_[b // 3 + clash, b // 3 + count - clash]]

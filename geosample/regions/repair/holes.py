@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, fixed_rng
+from geosample._arrays import Floats, Ints, bounding_box, fixed_rng
 from geosample._kernel import kernel
 from geosample.regions.facets.index import Index
 from geosample.regions.facets.overlap import corners, row
@@ -18,7 +18,7 @@ from geosample.regions.repair.topology import components
 
 _GAPS = (0.0, 0.003, 0.02, 0.1, math.inf)  # of the extent: rims this close share one cap
 _GOOD = 0.98
-_PROBES, _MOST_TERMS = 2000, 2 * 10**7
+_PROBES, _MOST_TERMS = 1000, 2 * 10**7
 
 
 class Capped(NamedTuple):
@@ -34,7 +34,7 @@ def capped(vertices: Floats, faces: Ints, edges: Ints) -> Capped:
     A hole is best closed at its own middle, and a crack by one apex for both its rims, whose fans
     then cancel. Ever wider cracks are tried, until the solid is that of the winding number.
     """
-    box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
+    box = bounding_box(vertices)
     probes = fixed_rng().uniform(
         box[0], box[1], (min(_PROBES, max(_MOST_TERMS // len(edges), 100)), 3)
     )

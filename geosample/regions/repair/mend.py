@@ -28,28 +28,30 @@ def mended(vertices: Floats, faces: Ints, fill: str) -> tuple[Floats, Ints]:
             "The mesh is a flat sheet, and encloses no volume. For points on it, use "
             "trimesh.sample.sample_surface; for a planar shape, use Polygon."
         )
-    if not is_closed:
-        faces = with_seams_welded(vertices, faces)
+    edges = None if is_closed else Edges.of(faces)  # slow to make, so kept while the faces stand
+    if edges is not None and (sewn := with_seams_welded(vertices, faces, edges)) is not faces:
+        faces, edges = sewn, None
         keys, is_closed = fingerprints(faces)
     notes, guessed = [], np.zeros(len(faces), dtype=bool)
     if not np.diff(np.sort(keys)).all():
         faces, guessed = without_repeats(vertices, faces, is_closed)
-        is_closed = fingerprints(faces)[1]
+        is_closed, edges = fingerprints(faces)[1], None
         if guessed.any():
             notes.append(f"{np.count_nonzero(guessed):,} double-sided faces were made single")
     if is_closed and _is_two_skins(vertices, faces):
         notes.append("it looks double-sided with sides that differ, so its inside is ill-defined")
     if not is_closed:
-        against = _against_the_rest(vertices, faces)
+        edges = edges or Edges.of(faces)
+        against = _against_the_rest(vertices, faces, edges)
         faces = turned(faces, against)
         if (misdirected := np.count_nonzero(against & ~guessed)) > 0:
             notes.append(f"{misdirected:,} faces pointed against their neighbours, and were turned")
         guessed = guessed | against
-        if len(edges := Edges.of(faces).open()):
-            vertices, faces, caps, agreement = capped(vertices, faces, edges)
-            guessed = np.pad(guessed, (0, len(edges)))
+        if len(rims := edges.turned(against).open()):
+            vertices, faces, caps, agreement = capped(vertices, faces, rims)
+            guessed = np.pad(guessed, (0, len(rims)))
             notes.append(
-                f"{len(edges):,} open edges were closed with {caps:,} cap{'s' * (caps > 1)}"
+                f"{len(rims):,} open edges were closed with {caps:,} cap{'s' * (caps > 1)}"
             )
             if agreement < _WELL_DEFINED:
                 notes.append(
@@ -78,10 +80,12 @@ def _is_two_skins(vertices: Floats, faces: Ints) -> bool:
     return bool(abs(volumes.sum()) < 0.02 * np.abs(volumes).sum())
 
 
-def _against_the_rest(vertices: Floats, faces: Ints) -> np.ndarray:
-    against, patch = against_neighbours(faces)
-    faces = turned(faces, against)
-    edges = Edges.of(faces)
-    is_open = np.bincount(edges.of_side, edges.way) != 0
+def _against_the_rest(vertices: Floats, faces: Ints, edges: Edges) -> np.ndarray:
+    against, patch = against_neighbours(edges)
+    if patch.max() == 0:
+        return against
+    is_open = np.bincount(edges.of_side, edges.turned(against).way) != 0
     loose = np.bincount(patch, is_open[edges.of_side].reshape(-1, 3).any(axis=1)) > 0
-    return against ^ facing_inward(vertices, faces, patch, loose) if loose.sum() > 1 else against
+    if loose.sum() < 2:
+        return against
+    return against ^ facing_inward(vertices, turned(faces, against), patch, loose)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
+from geosample._arrays import Bools, Floats, Ints, bounding_box
 from geosample.regions.facets.index import Index
 from geosample.regions.repair.topology import components
 
@@ -70,6 +70,6 @@ def encloses(vertices: Floats, faces: Ints, points: Floats) -> Bools:
     """Which of the `(..., 3)` points the closed surface of `faces` winds around."""
     used, local = np.unique(faces, return_inverse=True)
     own, flat = vertices[used], points.reshape(-1, 3)
-    box = np.array([own.min(axis=0), own.max(axis=0)])
+    box = bounding_box(own)
     index = Index(own, local.reshape(-1, 3).astype(np.int32), box, -1, len(flat), filling=False)
     return index.contains(flat.T).reshape(points.shape[:-1])

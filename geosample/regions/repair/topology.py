@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, Words
+from geosample._arrays import Bools, Floats, Ints, Words, bounding_box
 from geosample._kernel import inlined, kernel
 
 _SEAM = 1e-6  # of the extent: some ten roundings to float32, which most mesh files hold
@@ -31,6 +31,10 @@ class Edges(NamedTuple):
         weights = None if per_face is None else np.repeat(per_face, 3)
         return np.bincount(self.of_side, weights, len(self.ends)).astype(np.int64)
 
+    def turned(self, which: Bools) -> "Edges":
+        """As they are once some faces have been turned."""
+        return self._replace(way=np.where(np.repeat(which, 3), -self.way, self.way))
+
     def open(self) -> Ints:
         """The `(k, 2)` directed edges that no opposite one cancels, with their repeats."""
         net = np.bincount(self.of_side, self.way, len(self.ends)).astype(np.int64)
@@ -46,12 +50,12 @@ def welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     return vertices, _proper(faces)
 
 
-def with_seams_welded(vertices: Floats, faces: Ints) -> Ints:
+def with_seams_welded(vertices: Floats, faces: Ints, edges: Edges) -> Ints:
     """The faces, with vertices on open edges that all but coincide made one."""
     from scipy.spatial import KDTree
 
-    rim = np.unique(Edges.of(faces).open())
-    relative = (vertices[rim] - vertices[0]) / np.ptp(vertices, axis=0).max()
+    rim = np.unique(edges.open())
+    relative = (vertices[rim] - vertices[0]) / np.ptp(bounding_box(vertices), axis=0).max()
     close = KDTree(relative).query_pairs(_SEAM, output_type="ndarray")
     if not len(close):
         return faces
