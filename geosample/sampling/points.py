@@ -13,7 +13,7 @@ from geosample.sampling.streams import LANES, open_stream
 from geosample.sampling.tally import OPENING
 
 MAX_RESTARTS = 8
-_BATCH = 2**17  # coordinates proposed at once: many for Python's overhead, few for the cache
+_BATCH = 2**18  # coordinates proposed at once: many for Python's overhead, few for the cache
 
 
 class CeilingExceededError(EnvelopeError):
@@ -39,7 +39,7 @@ class PointSource:
     def __init__(self, plan: Plan, workers: int | None, out: Floats | None = None) -> None:
         self._plan, self._out, self._dim = plan, out, plan.target.region.dim
         self.acceptance = plan.integral / plan.cover.mass
-        self.largest_batch = max(OPENING, _BATCH // max(self._dim, 3) // LANES * LANES)
+        self.largest_batch = max(OPENING, _BATCH // max(self._dim, 2) // LANES * LANES)
         self.workers = workers or all_cores()
         if plan.calls_user_code:  # which may be slow, and unsafe on threads unless the user says
             self.largest_batch, self.workers = min(self.largest_batch, 8 * OPENING), workers or 1

@@ -75,11 +75,7 @@ class Index:
             np.zeros_like(everything),
             everything,
         )
-        # Of the points drawn in a solid, only those in its edge cells come to be queries.
-        edge_cells = np.count_nonzero(np.diff(self._top.cells[:, START]))
-        edge_volume = edge_cells * self._top.step.prod()
-        share = edge_volume / max(edge_volume, measures.volume) if filling else 1.0
-        self._grids = self._nested(self._top, share * points)
+        self._grids = self._nested(self._top, measures.volume if filling else 0.0)
 
     def windings(self, coords: Floats) -> Ints:
         coords = np.ascontiguousarray(coords)
@@ -152,14 +148,19 @@ class Index:
         )
         return grids
 
-    def _nested(self, top: Grids, expected: float) -> Grids:
-        """`top` with finer grids in its crowded cells, level by level while they pay."""
+    def _nested(self, top: Grids, volume: float) -> Grids:
+        """`top` with finer grids in its crowded cells, level by level while they pay.
+
+        If the points are drawn in a solid of some `volume`, only those in edge cells are queries.
+        """
         levels, total_grids = [top], 1
+        counts = np.diff(top.cells[:, START])
+        edge_volume = np.count_nonzero(counts) * top.step.prod()
+        expected = self.points * edge_volume / max(edge_volume, volume)
         traffic = np.array([expected])  # the queries expected in each grid
         room = 16 * len(self._facets.faces) + len(top.listed)  # for lists, or fans would never end
         while len(levels) < _MAX_DEPTH and room > 0:
             level = levels[-1]
-            counts = np.diff(level.cells[:, START])
             crowded = np.flatnonzero(counts > _CROWD)
             if not len(crowded):
                 break
@@ -187,7 +188,7 @@ class Index:
             levels.append(self._level(origin, step, shape, winding, grid_of, face_of))
             level.cells[crowded, WINDING] = NESTED + total_grids + np.arange(len(crowded))
             total_grids += len(crowded)
-            room -= len(levels[-1].listed)
+            room, counts = room - len(levels[-1].listed), np.diff(levels[-1].cells[:, START])
         return top if len(levels) == 1 else _joined(levels)
 
 
