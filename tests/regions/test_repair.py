@@ -74,6 +74,7 @@ def test_what_needs_no_guess_gives_no_warning(parts, volume):
     ("parts", "volume", "message"),
     [
         ([UNIT[1:]], 1, "3 open edges"),
+        ([UNIT[1:], UNIT + 1e7], 2, "3 open edges"),
         ([inverted(BRICK, slice(5))], 6, "5 faces pointed against"),
         ([BRICK, inverted(BRICK)], 6, "12 double-sided"),
         ([BRICK, inverted(BRICK)[:1]], 6, "1 double-sided"),

@@ -54,9 +54,13 @@ def with_seams_welded(vertices: Floats, faces: Ints, edges: Edges) -> Ints:
     """The faces, with vertices on open edges that all but coincide made one."""
     from scipy.spatial import KDTree
 
-    rim = np.unique(edges.open())
-    relative = (vertices[rim] - vertices[0]) / np.ptp(bounding_box(vertices), axis=0).max()
-    close = KDTree(relative).query_pairs(_SEAM, output_type="ndarray")
+    ends = edges.open()
+    rim = np.unique(ends)
+    size = np.ptp(bounding_box(vertices), axis=0).max()
+    # Never near the length of an edge, or a small part of a large scene would lose its corners.
+    usual = np.median(np.linalg.norm((vertices[ends[:, 0]] - vertices[ends[:, 1]]) / size, axis=1))
+    tree = KDTree((vertices[rim] - vertices[0]) / size)
+    close = tree.query_pairs(min(_SEAM, usual / 100), output_type="ndarray")
     if not len(close):
         return faces
     _, first, group = np.unique(components(rim[close], len(vertices)), True, True)
