@@ -12,7 +12,13 @@ from geosample.regions.repair.faces import (
 )
 from geosample.regions.repair.holes import capped
 from geosample.regions.repair.shells import settled
-from geosample.regions.repair.topology import Edges, fingerprints, welded, with_seams_welded
+from geosample.regions.repair.topology import (
+    Edges,
+    components,
+    fingerprints,
+    welded,
+    with_seams_welded,
+)
 from geosample.regions.solid import is_flat
 
 _WELL_DEFINED = 0.95  # agreement with the generalised winding number
@@ -23,7 +29,7 @@ def mended(vertices: Floats, faces: Ints, fill: str) -> tuple[Floats, Ints]:
     """A closed surface whose faces point out of the solid, or all into it."""
     vertices, faces = welded(vertices, faces)
     keys, is_closed = fingerprints(faces)
-    if not len(faces) or is_flat(vertices, 0.0 if is_closed else _SHEET):
+    if not len(faces) or _is_sheet(vertices, faces, 0.0 if is_closed else _SHEET):
         raise RegionError(
             "The mesh is a flat sheet, and encloses no volume. For points on it, use "
             "trimesh.sample.sample_surface; for a planar shape, use Polygon."
@@ -69,6 +75,14 @@ def mended(vertices: Floats, faces: Ints, fill: str) -> tuple[Floats, Ints]:
     if notes:
         warn(f"The mesh's inside involves a guess: {'; '.join(notes)}.", RepairWarning)
     return vertices, turned(faces, turn) if turn.any() else faces
+
+
+def _is_sheet(vertices: Floats, faces: Ints, rounding: float) -> bool:
+    if not is_flat(vertices, rounding):
+        return False
+    # Solids far enough apart look like a line, so one part is looked at by itself.
+    parts = components(faces, len(vertices))
+    return is_flat(vertices[parts == parts[faces[0, 0]]], rounding)
 
 
 def _is_two_skins(vertices: Floats, faces: Ints) -> bool:
