@@ -87,6 +87,18 @@ def bounding_box(points: Floats) -> Floats:
     return np.array([[axis.min() for axis in points.T], [axis.max() for axis in points.T]])
 
 
+def extremes(coords: Floats) -> Floats:
+    """Of `(d, n)` points, those that are least and greatest along each axis."""
+    if not coords.size:
+        return coords
+    return coords[:, np.concatenate([coords.argmin(axis=1), coords.argmax(axis=1)])]
+
+
+def everywhere(dim: int) -> Floats:
+    """All of space, as a `(2, d)` box."""
+    return np.repeat([[-np.inf], [np.inf]], dim, axis=1)
+
+
 def axis_names(dim: int) -> list[str]:
     """The coordinates' names, as formulas and files have them."""
     return list("xyzw"[:dim]) if dim <= 4 else [f"x{axis + 1}" for axis in range(dim)]

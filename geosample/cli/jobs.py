@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,7 @@ class Job:
         features = self.source.with_column(name)
         crs = None if features.crs is None else Crs.of(features.crs)
         if crs is not None and self.source.planar:
-            crs = replace(crs, radius=None)
+            crs = crs.as_planar()
         self._check_output(2, crs is not None)
         sizes = [
             math.floor(size / per + 0.5)

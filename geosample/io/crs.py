@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from geosample.errors import RegionError, require
@@ -43,6 +43,10 @@ class Crs:
         return cls(
             source, name, radius, 1 - polar / radius, crs.axis_info[0].unit_conversion_factor
         )
+
+    def as_planar(self) -> Crs:
+        """The same CRS, with its coordinates taken as flat."""
+        return replace(self, radius=None)
 
     @property
     def is_geographic(self) -> bool:

@@ -1,6 +1,5 @@
 """Regions enclosed by polygons."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ class Polygon(Solid):
         if crs is not None or own is not None:
             self._crs = Crs.of(own if crs is None else crs)
             if planar:
-                self._crs = replace(self._crs, radius=None)
+                self._crs = self._crs.as_planar()
         parts = _polygons(geometries)
         self._crs = believed(self._crs, parts)
         if self._crs is not None and self._crs.is_geographic:
@@ -104,11 +103,9 @@ def _repaired(parts: Any) -> Any:
 
     # For a detailed map this is the slowest step, so threads share it, each with like work.
     sizes = shapely.get_num_coordinates(parts)
-    workers, valid = (
-        all_cores() if sizes.sum() > _WORTH_THREADS else 1,
-        np.empty(len(parts), dtype=bool),
-    )
-    shares = [np.argsort(-sizes)[first :: 4 * workers] for first in range(4 * workers)]
+    workers = all_cores() if sizes.sum() > _WORTH_THREADS else 1
+    order, valid = np.argsort(-sizes), np.empty(len(parts), dtype=bool)
+    shares = [order[first :: 4 * workers] for first in range(4 * workers)]
     checked = ordered_map(lambda share: shapely.is_valid(parts[share]), shares, workers)
     valid[np.concatenate(shares)] = np.concatenate(list(checked))
     if valid.all():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, axis_names, bounding_box, fixed_rng
+from geosample._arrays import Bools, Floats, axis_names, bounding_box, extremes, fixed_rng
 from geosample.errors import RegionError
 from geosample.regions.base import Enclosure, Region
 
@@ -53,7 +53,7 @@ def probe(region: Region, reason: str, seeds: Floats | None = None) -> Enclosure
         )
     box, calm = bounding_box(hits.T), 0
     for _ in range(_MAX_ROUNDS):
-        hits = np.hstack([_leaders(hits), rng.choice(hits, _POPULATION, axis=1)])
+        hits = np.hstack([extremes(hits), rng.choice(hits, _POPULATION, axis=1)])
         hits = np.hstack([hits, hits_among(_offspring(hits, box, rng))])
         previous, box = box, bounding_box(hits.T)
         if (escaped := box * [[-1], [1]] > HORIZON / 100).any():
@@ -67,14 +67,10 @@ def probe(region: Region, reason: str, seeds: Floats | None = None) -> Enclosure
     raise RegionError(f"{reason}, and probing found no end to it: it may be unbounded. {_ADVICE}")
 
 
-def _leaders(hits: Floats) -> Floats:
-    return hits[:, np.concatenate([hits.argmin(axis=1), hits.argmax(axis=1)])]
-
-
 def _offspring(hits: Floats, box: Floats, rng: np.random.Generator) -> Floats:
     """New trials, most of them near the points that lead on each side."""
     extent = np.maximum(box[1] - box[0], 1e-9 * np.abs(box).max(axis=0))[:, None]
-    leaders = np.repeat(_leaders(hits), 256, axis=1)
+    leaders = np.repeat(extremes(hits), 256, axis=1)
     dim, count = leaders.shape
     # Steps of every size reach into tips, and steps between hits follow a slanted thin part.
     steps = rng.normal(size=(dim, count)) * extent * 2 ** rng.uniform(-14, 1, count)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats, Words, bounding_box, fixed_rng, scatter
+from geosample._arrays import Floats, Words, bounding_box, everywhere, extremes, fixed_rng, scatter
 from geosample.errors import RegionError
 from geosample.regions.base import EmptyRegionError, Enclosure, Region
 from geosample.regions.probe import HORIZON, probe, unbounded
@@ -32,8 +32,7 @@ class _Hulls(NamedTuple):
 
 def search(region: Region, start: Floats | None = None) -> Enclosure:
     """Enclose `region`, within the `(2, d)` box `start` if it is known to lie in one."""
-    everywhere = np.repeat([[-np.inf], [np.inf]], region.dim, axis=1)
-    box = _shave(region, everywhere if start is None else start)
+    box = _shave(region, everywhere(region.dim) if start is None else start)
     if np.abs(box).max() < _OVERFLOW:
         outer, hits, is_vague = _tighten(region, box, np.zeros(box.shape, dtype=bool))
         if start is not None or not (is_vague or (np.abs(outer).max() > HORIZON and not hits.size)):
@@ -128,7 +127,7 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
         if is_open:  # a horn that narrows along an axis is hit only by points on the axis
             trials = np.hstack([trials, np.zeros_like(lower).clip(lower, upper)])
         found = trials.compress(region._contains(trials), axis=1)
-        hits = _extremes(np.hstack([hits, found, *corners]))
+        hits = extremes(np.hstack([hits, found, *corners]))
         if not hits.size:
             continue
         inner = _hull(hits)
@@ -138,7 +137,7 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
         near = inner + _TOLERANCE * extent * [[-1], [1]]
         juts = ((lower < near[0, :, None]) | (upper > near[1, :, None])).any(axis=0)
         let_be = [lower.compress(~juts, axis=1), upper.compress(~juts, axis=1)]
-        settled = _extremes(np.hstack([settled, *let_be]))
+        settled = extremes(np.hstack([settled, *let_be]))
         lower, upper = lower.compress(juts, axis=1), upper.compress(juts, axis=1)
     corners_left = np.hstack([settled, lower, upper])
     if not corners_left.size:
@@ -182,10 +181,3 @@ def _cut(lower: Floats, upper: Floats, extent: Floats, turn: int) -> tuple[Float
 
 def _hull(coords: Floats) -> Floats:
     return bounding_box(coords.T)
-
-
-def _extremes(coords: Floats) -> Floats:
-    """The points that are least and greatest along each axis."""
-    if not coords.size:
-        return coords
-    return coords[:, np.concatenate([coords.argmin(axis=1), coords.argmax(axis=1)])]

@@ -9,16 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, fixed_rng, format_point
+from geosample._arrays import Bools, Floats, everywhere, fixed_rng, format_point
 from geosample.errors import ArgumentError, DensityError
 from geosample.sampling.density import ROUNDING, as_field
 
 UNDERFLOW = -600.0  # a logarithm below this may be of a number that has lost digits on the way
 _SUPPORT_HINT = "If the target ends before there, say so with support=(lower, upper)."
-
-
-def everywhere(dim: int) -> Floats:
-    return np.repeat([[-np.inf], [np.inf]], dim, axis=1)
 
 
 def checked_support(support: Any, dim: int) -> Floats:

@@ -82,7 +82,7 @@ def rejection(
             "rejection",
             _Test(wanted, offered, floor, log_bound, is_given=given is not None),
             found.support,
-            predicted=min(math.exp(min(found.log_integral - log_bound, 0)), 1.0),
+            predicted=math.exp(min(found.log_integral - log_bound, 0)),
             log_envelope=log_bound,
             size=offered.dim,
         )
