@@ -1,5 +1,6 @@
 """What a careful user would write with other libraries. Each includes its own set-up."""
 
+import os
 from types import SimpleNamespace
 
 import numpy as np
@@ -107,3 +108,30 @@ def triangulate_then_draw(triangulate, geometry, n):
     folded = u + v > 1
     u, v = np.where(folded, 1 - u, u), np.where(folded, 1 - v, v)
     return a.take(chosen, axis=0) + u * ab.take(chosen, axis=0) + v * ac.take(chosen, axis=0)
+
+
+def monte_carlo_volume(contains, lower, upper, n):
+    """The volume by `n` plain random points, and its relative standard error."""
+    rng, hits = np.random.default_rng(), 0
+    lower, width = np.reshape(lower, (-1, 1)), np.subtract(upper, lower)[:, None]
+    batch = 2**14  # stays in the cache
+    for _ in range(n // batch):
+        coords = rng.random((len(lower), batch))
+        coords *= width
+        coords += lower
+        hits += np.count_nonzero(contains(*coords))
+    rate = hits / (n // batch * batch)
+    return rate * width.prod(), np.sqrt((1 - rate) / hits)
+
+
+def hopsy_chains(A, b, draws, thinning, rounded):
+    """Coordinate hit-and-run, one chain on each core: `(chains, draws, d)`."""
+    import hopsy
+
+    problem, cores = hopsy.Problem(A, b), os.cpu_count()
+    problem = hopsy.round(problem) if rounded else problem
+    start = hopsy.compute_chebyshev_center(problem)
+    proposal = hopsy.UniformCoordinateHitAndRunProposal
+    chains = [hopsy.MarkovChain(problem, proposal, starting_point=start) for _ in range(cores)]
+    rngs = [hopsy.RandomNumberGenerator(seed) for seed in range(cores)]
+    return hopsy.sample(chains, rngs, draws, thinning=thinning, n_procs=cores)[1]

@@ -6,6 +6,7 @@ Set-up is included; reading files and compiling are not. Each time is the best o
 import os
 import platform
 import sys
+import time
 import warnings
 from functools import partial
 from importlib.metadata import version
@@ -99,6 +100,41 @@ def formulas():
     print_mean(ratios)
 
 
+def volumes():
+    """A volume to 1e-4, beside plain Monte Carlo in the tight box (timed on 2e7 points, scaled)."""
+    for name, (formula, function, box) in FORMULAS.items():
+        plain = partial(peers.monte_carlo_volume, function, *box, 20 * N)
+        scale = (plain()[1] / 1e-4) ** 2
+        compare(name, partial(gs.volume, formula, rtol=1e-4), {"NumPy": plain}, peer_scale=scale)
+
+
+def walks():
+    """Effective samples a second in a 20-D simplex, beside hopsy's coordinate hit-and-run."""
+    import hopsy
+
+    def ours(A, b):
+        start = time.perf_counter()
+        samples = gs.sample(gs.Polytope(A, b), 200_000, method="walk")
+        return samples.report.ess / (time.perf_counter() - start)
+
+    def theirs(*settings):
+        start = time.perf_counter()
+        draws = peers.hopsy_chains(*settings)
+        seconds = time.perf_counter() - start
+        return hopsy.ess(draws).min() / seconds
+
+    A, b = np.vstack([-np.eye(20), np.ones(20)]), np.eye(21)[-1]
+    for name, turn in {"upright": np.eye(20), "turned": stats.ortho_group.rvs(20, 1, 0)}.items():
+        ours(A, b)
+        own = max(ours(A @ turn, b) for _ in range(3))
+        best = max(
+            theirs(A @ turn, b, 20_000, thinning, rounded)
+            for thinning in (50, 400)
+            for rounded in (False, True)
+        )
+        print(f"  {name:<26}{own / best:7.1f}×   geosample {own:,.0f}, hopsy {best:,.0f}")
+
+
 def densities():
     """Weighted draws: 1e7 of x^1.5 (1-x)^5, 1e6 of a normal on [4, 6], 1e6 under a narrow peak."""
     beta = partial(gs.sample, "0 <= x <= 1", 10 * N, density="x^1.5*(1-x)^5")
@@ -144,7 +180,10 @@ def growth():
         )
 
 
-GROUPS = {g.__name__: g for g in (meshes, imperfect, growth, polygons, formulas, densities)}
+GROUPS = {
+    g.__name__: g
+    for g in (meshes, imperfect, growth, polygons, formulas, densities, volumes, walks)
+}
 
 if __name__ == "__main__":
     libraries = (
@@ -156,6 +195,7 @@ if __name__ == "__main__":
         "open3d",
         "libigl",
         "mapbox-earcut",
+        "hopsy",
     )
     print(f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores")
     print(", ".join(f"{library} {version(library)}" for library in libraries))

@@ -66,6 +66,7 @@ __all__ = [
     "sample",
     "sample_points",
     "stats",
+    "volume",
 ]
 
 if TYPE_CHECKING:
@@ -88,7 +89,16 @@ if TYPE_CHECKING:
         as_region,
         load,
     )
-    from geosample.sampling import Estimate, Raster, Report, Sampler, Samples, sample, sample_points
+    from geosample.sampling import (
+        Estimate,
+        Raster,
+        Report,
+        Sampler,
+        Samples,
+        sample,
+        sample_points,
+        volume,
+    )
 else:
 
     def __getattr__(name: str) -> object:

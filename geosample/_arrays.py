@@ -5,9 +5,11 @@ C-contiguous `(d, n)`, so that each loop runs along one coordinate. The corners 
 `lower` and `upper`, are laid out the same way.
 """
 
+import math
 import numbers
 import os
 import reprlib
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -80,6 +82,19 @@ def exp(log: float) -> float:
     """The exponential, which is inf where `math.exp` would raise."""
     with np.errstate(over="ignore"):
         return float(np.exp(log))
+
+
+def product(factors: Iterable[float]) -> float:
+    """The product, which overflows or underflows only if the whole of it does."""
+    fraction, exponent = 1.0, 0
+    for factor in factors:
+        fraction, shift = math.frexp(fraction * factor)
+        exponent += shift
+    return math.ldexp(fraction, exponent) if exponent <= 1024 else math.inf
+
+
+def log_product(factors: Iterable[float]) -> float:
+    return math.fsum(map(math.log, factors))
 
 
 def bounding_box(points: Floats) -> Floats:

@@ -17,10 +17,19 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    return _cached(function, _nrt=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that can't allocate or return an array, and so counts no references to any."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: Function, **options: bool) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options, **_OPTIONS)(function))
     except RuntimeError:  # no writable place for a cache
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
 def helper(function: Function) -> Function:

@@ -3,7 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from threading import Event
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ Result = TypeVar("Result")
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 _SLICE = 8192  # columns: enough work to outweigh handing it to a thread
+_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
 def all_cores() -> int:
@@ -24,18 +26,25 @@ def all_cores() -> int:
     return os.cpu_count() or 1
 
 
+def check_stop() -> None:
+    """For long work on a thread to call now and then. Raises if its result is no longer wanted."""
+    if (stop := _stop.get()) is not None and stop.is_set():
+        raise CancelledError
+
+
 def ordered_map(
-    work: Callable[[Item], Result], items: Sequence[Item], workers: int, stop: Event | None = None
+    work: Callable[[Item], Result], items: Sequence[Item], workers: int
 ) -> Generator[Result, None, None]:
     """Yield `work(item)` in order, running a little ahead on `workers` threads.
 
-    `stop` is set when the consumer leaves, so that running work can end early. The pool lives
-    for one call, which keeps it safe after a fork.
+    When the consumer leaves, running work ends at its next `check_stop`. The pool lives for one
+    call, which keeps it safe after a fork.
     """
     if workers == 1 or len(items) <= 1:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(workers)
+    stop = Event()
+    pool = ThreadPoolExecutor(workers, initializer=_stop.set, initargs=(stop,))
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
@@ -45,8 +54,7 @@ def ordered_map(
         while pending:
             yield pending.popleft().result()
     finally:
-        if stop is not None:
-            stop.set()
+        stop.set()
         pool.shutdown(cancel_futures=True)
 
 

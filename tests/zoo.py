@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 import trimesh
 from numpy import pi
+from scipy import special, stats
 
 import geosample as gs
 
@@ -36,6 +37,24 @@ def cube(lower, upper):
 def octahedron():
     corners = np.vstack([np.eye(3), -np.eye(3)])
     return trimesh.PointCloud(corners).convex_hull
+
+
+def unit_ball(dim):
+    return gs.Ball(np.zeros(dim), 1)
+
+
+def ball_formula(dim):
+    return " + ".join(f"x{axis + 1}^2" for axis in range(dim)) + " < 1"
+
+
+def ball_volume(dim):
+    return pi ** (dim / 2) / special.gamma(dim / 2 + 1)
+
+
+def turned_box(sides):
+    """A polytope about the origin, and the rotation whose rows are its axes."""
+    turn = stats.ortho_group.rvs(len(sides), random_state=0)
+    return gs.Polytope(np.vstack([turn, -turn]), np.tile(sides, 2) / 2), turn
 
 
 def between(low, value, high):

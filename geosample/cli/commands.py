@@ -63,7 +63,16 @@ Density = Annotated[
         help="Weight the points by a formula, or by a .npy array or a picture over the box.",
     ),
 ]
-Method = Annotated[str, typer.Option(metavar="M", help="auto, cover or box.")]
+Method = Annotated[str, typer.Option(metavar="M", help="auto, cover, box, direct or walk.")]
+Tolerance = Annotated[
+    float | None,
+    typer.Option(metavar="R", help="The relative standard error to reach; 1e-3 where it can be."),
+]
+VolumeMethod = Annotated[str, typer.Option(metavar="M", help="auto, cover or walk.")]
+Proposals = Annotated[
+    float | None, typer.Option(metavar="N", help="Give up after this many proposals.")
+]
+Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="S", help="Make the run repeatable.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No report table and no progress bar.")]
@@ -89,6 +98,8 @@ def sample(
     planar: Planar = False,
     layer: Layer = None,
     fill: Fill = "nonzero",
+    max_proposals: Proposals = None,
+    timeout: Timeout = None,
     seed: Seed = None,
     as_json: Json = False,
     quiet: Quiet = False,
@@ -98,8 +109,36 @@ def sample(
         from geosample.cli.jobs import Job, Source
 
         source = Source(shape, fill, planar, layer)
-        report = Job(source, output, density, method, seed).run(n, per)
+        report = Job(source, output, density, method, seed, max_proposals, timeout).run(n, per)
         if as_json:
             typer.echo(json.dumps(report.to_dict()), err=output == "-")
         elif not quiet:
             typer.echo(report, err=output == "-")
+
+
+@app.command()
+def volume(
+    shape: Shape,
+    rtol: Tolerance = None,
+    method: VolumeMethod = "auto",
+    planar: Planar = False,
+    layer: Layer = None,
+    fill: Fill = "nonzero",
+    max_proposals: Proposals = None,
+    timeout: Timeout = None,
+    seed: Seed = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Measure the volume or area of SHAPE, and print a report. With --quiet, only the number."""
+    with plain_messages(quiet):
+        from geosample.cli.jobs import Source
+        from geosample.sampling.volumes import volume_report
+
+        region = Source(shape, fill, planar, layer).region()
+        report = volume_report(region, rtol, method, max_proposals, timeout, None, seed)
+        fields = report.to_dict()
+        if as_json:
+            typer.echo(json.dumps(fields["volume"] | fields))
+        else:
+            typer.echo(report.volume if quiet else report)

@@ -46,6 +46,8 @@ class Job:
     density: str | None
     method: Any
     seed: int | None
+    max_proposals: float | None
+    timeout: float | None
 
     def run(self, n: str, per: float) -> Report:
         """Draw and write `n` points, or as many in each row of a map as its column `n` says."""
@@ -59,7 +61,15 @@ class Job:
                 raise ArgumentError("--per scales a column of counts, so -n must name one.")
             count, region = whole_number(count, "-n"), self.source.region()
             self._check_output(region.dim, region._crs is not None)
-            samples = sample(region, count, density=self.density, method=self.method, rng=self.seed)
+            samples = sample(
+                region,
+                count,
+                density=self.density,
+                method=self.method,
+                max_proposals=self.max_proposals,
+                timeout=self.timeout,
+                rng=self.seed,
+            )
         if self.output == "-":
             write_csv(sys.stdout.buffer, samples._cloud)
             sys.stdout.flush()

@@ -85,5 +85,5 @@ def _thin(plan: Plan, key: Words) -> Samples:
     points = np.concatenate(pieces)
     if dim == 1:
         points.sort(axis=0)
-    warn_of_dimension(dim, seen)
+    warn_of_dimension(dim, seen, len(points), "a primitive such as Ball as the region")
     return Samples._of(plan.target.region, points, make_report(plan, tally, seen))

@@ -108,6 +108,12 @@ class Union(Combination):
 class Intersection(Combination):
     _decisive, _join = OUTSIDE, np.minimum
 
+    def _halfspaces(self) -> tuple[Floats, Floats] | None:
+        known = [halfspaces for part in self._parts if (halfspaces := part._halfspaces())]
+        if len(known) < len(self._parts):
+            return None
+        return np.vstack([A for A, _ in known]), np.concatenate([b for _, b in known])
+
     def _enclose(self) -> Enclosure:
         enclosures: list[Enclosure] = []
         for part in self._parts:

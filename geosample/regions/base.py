@@ -71,6 +71,18 @@ class Region(ABC):
         """Disjoint cells that cover the region, if it has them at hand for `expected` points."""
         return None
 
+    def _volume_factors(self) -> list[float] | None:
+        """The volume as a product, which may not fit in a float, or None for no closed form."""
+        return None
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """`(d, count)` uniform points. Only for regions that have `_volume_factors`."""
+        raise NotImplementedError
+
+    def _halfspaces(self) -> tuple[Floats, Floats] | None:
+        """`A` and `b`, if the region is known to be just where `A @ x <= b`."""
+        return None
+
     def _with_dim(self, dim: int) -> Region:
         """The same formula in more dimensions. Only for regions that `_can_gain_axes`."""
         raise NotImplementedError
@@ -92,6 +104,10 @@ class Region(ABC):
         if (upper - lower < 1e4 * least).any() and not enclosure.doubt:
             return replace(enclosure, doubt=_COARSE)
         return enclosure
+
+    @property
+    def _is_geographic(self) -> bool:
+        return self._crs is not None and self._crs.is_geographic
 
     @property
     def bounds(self) -> Floats:
@@ -139,7 +155,7 @@ class Region(ABC):
             raise RegionError(f"The matrix's last row must be 0, ..., 0, 1, not {array[dim]}.")
         if not has_full_rank(array[:dim, :dim]):
             raise RegionError("The transform is singular, and would leave the region no volume.")
-        if self._crs is not None and self._crs.is_geographic:
+        if self._is_geographic:
             raise RegionError(
                 "A region in longitude and latitude can't be moved or turned as if it were flat. "
                 "Project it first, or make it with planar=True."

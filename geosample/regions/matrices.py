@@ -42,3 +42,10 @@ def has_full_rank(matrix: Floats) -> bool:
         sizes = np.abs(matrix).max(axis=axis, keepdims=True)
         matrix = matrix / np.where(sizes > 0, sizes, 1)
     return bool(np.linalg.matrix_rank(matrix) == len(matrix))
+
+
+def stretches(matrix: Floats) -> list[float]:
+    """One factor for each axis, whose product is the size of a square matrix's determinant."""
+    sizes = np.abs(matrix).max(axis=1)
+    triangle = np.linalg.qr(matrix / sizes[:, None], mode="r")
+    return [*(sizes * np.abs(np.diag(triangle))).tolist()]

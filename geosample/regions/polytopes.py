@@ -1,4 +1,4 @@
-"""How far a polytope reaches, by linear programming."""
+"""How far a polytope reaches and where it is deepest, by linear programming."""
 
 import numpy as np
 
@@ -44,3 +44,21 @@ def polytope_reach(A: Floats, b: Floats, directions: Floats) -> Floats:
         elif found.status != _UNBOUNDED:
             raise RegionError(f"The polytope's box could not be found: {found.message}")
     return reaches
+
+
+def deepest_point(A: Floats, b: Floats, box: Floats) -> Floats:
+    """The centre of the largest ball inside, once the `(2, d)` box is scaled to a cube."""
+    from scipy.optimize import linprog
+
+    point, width = box.mean(axis=0), np.ptp(box, axis=0)
+    norms = np.linalg.norm(A * width, axis=1)
+    rows = np.c_[A * width / norms[:, None], np.ones(len(norms))]
+    # The solver's tolerance is absolute, so a thin polytope is looked at again, closer.
+    for zoom in (1, 1e4, 1e8, 1e12):
+        room = np.minimum((b - A @ point) / norms * zoom, 1e4)
+        found = linprog(-np.eye(len(point) + 1)[-1], rows, room, bounds=(None, None))
+        if found.success:
+            point = point + width * found.x[:-1] / zoom
+            if found.x[-1] > 1e-4:
+                break
+    return np.asarray(point)

@@ -1,5 +1,6 @@
-"""Shapes with closed forms. Each gives its inequalities, and how far it reaches each way."""
+"""Shapes with closed forms: their inequalities, reach, volume and uniform points."""
 
+import math
 from abc import abstractmethod
 
 import numpy as np
@@ -11,7 +12,7 @@ from geosample.formula.field import Field
 from geosample.formula.graph import Node, as_level, call, fold, linear_form, variables
 from geosample.regions.base import Enclosure
 from geosample.regions.level import LevelSet
-from geosample.regions.matrices import has_full_rank
+from geosample.regions.matrices import has_full_rank, stretches
 from geosample.regions.polytopes import polytope_reach
 from geosample.regions.probe import unbounded
 
@@ -70,6 +71,17 @@ class Box(Primitive):
         ends = directions * self._corners[:, None]
         return np.asarray(ends.max(axis=0).sum(axis=1))
 
+    def _volume_factors(self) -> list[float]:
+        return [*np.ptp(self._corners, axis=0).tolist()]
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        lower, upper = self._corners[:, :, None]
+        return _placed(rng.random((self.dim, count)), upper - lower, lower)
+
+    def _halfspaces(self) -> tuple[Floats, Floats]:
+        axes = np.eye(self.dim)
+        return np.vstack([-axes, axes]), np.concatenate([-self._corners[0], self._corners[1]])
+
 
 class Ellipsoid(Primitive):
     """An ellipsoid with the given radius along each axis, in any dimension.
@@ -90,6 +102,15 @@ class Ellipsoid(Primitive):
     def _reach(self, directions: Floats) -> Floats:
         spread = np.hypot.reduce(np.abs(directions * self._radii), axis=1)
         return np.asarray(directions @ self._center + spread)
+
+    def _volume_factors(self) -> list[float]:
+        # The unit ball has 2 pi / d times the volume of that in two dimensions fewer.
+        unit = [math.tau / dim if dim > 1 else 2.0 for dim in range(self.dim, 0, -2)]
+        return [*unit, *self._radii.tolist()]
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        unit = in_unit_ball(self.dim, rng, count)
+        return _placed(unit, self._radii[:, None], self._center[:, None])
 
 
 class Ball(Ellipsoid):
@@ -114,17 +135,29 @@ class Simplex(Primitive):
     def __init__(self, vertices: ArrayLike) -> None:
         dim = finite_array(vertices, "vertices", None, None).shape[1]
         self._vertices = finite_array(vertices, "vertices", dim + 1, dim)
-        edges = self._vertices[1:] - self._vertices[0]
-        if not has_full_rank(edges):
+        self._edges = (self._vertices[1:] - self._vertices[0]).T
+        if not has_full_rank(self._edges.T):
             raise RegionError("The simplex has no volume: its vertices lie in one line or plane.")
         offsets = [x - start for x, start in zip(variables(dim), self._vertices[0], strict=True)]
-        inverse = np.linalg.inv(edges.T)
+        inverse = np.linalg.inv(self._edges)
         weights = [linear_form(row, offsets) for row in inverse]  # barycentric coordinates
         total = linear_form(inverse.sum(axis=0), offsets)
         self._define(dim, *(weight >= 0 for weight in weights), total <= 1)
 
     def _reach(self, directions: Floats) -> Floats:
         return np.asarray((directions @ self._vertices.T).max(axis=1))
+
+    def _volume_factors(self) -> list[float]:
+        return [stretch / (axis + 1) for axis, stretch in enumerate(stretches(self._edges))]
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        weights = rng.standard_exponential((self.dim + 1, count))
+        return _placed(self._edges @ weights[1:], 1 / weights.sum(axis=0), self._vertices[:1].T)
+
+    def _halfspaces(self) -> tuple[Floats, Floats]:
+        inverse = np.linalg.inv(self._edges)
+        normals = np.vstack([-inverse, inverse.sum(axis=0)])
+        return normals, normals @ self._vertices[0] + np.eye(self.dim + 1)[-1]
 
 
 class Polytope(Primitive):
@@ -144,6 +177,10 @@ class Polytope(Primitive):
     def _reach(self, directions: Floats) -> Floats:
         return polytope_reach(self._A, self._b, directions)
 
+    def _halfspaces(self) -> tuple[Floats, Floats]:
+        faces = self._A.any(axis=1) | (self._b < 0)
+        return self._A[faces], self._b[faces]
+
 
 class Cylinder(Primitive):
     """A cylinder about the z axis, standing on z = 0.
@@ -160,6 +197,13 @@ class Cylinder(Primitive):
     def _reach(self, directions: Floats) -> Floats:
         x, y, z = directions.T
         return np.asarray(self._radius * np.hypot(x, y) + np.maximum(self._height * z, 0))
+
+    def _volume_factors(self) -> list[float]:
+        return [math.pi, self._radius, self._radius, self._height]
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        base = self._radius * in_unit_ball(2, rng, count)
+        return np.vstack([base, self._height * rng.random(count)])
 
 
 class Cone(Primitive):
@@ -178,6 +222,14 @@ class Cone(Primitive):
         x, y, z = directions.T
         return np.asarray(np.maximum(self._radius * np.hypot(x, y), self._height * z))
 
+    def _volume_factors(self) -> list[float]:
+        return [math.pi / 3, self._radius, self._radius, self._height]
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        depth = np.cbrt(rng.random(count))  # below the apex, as a share of the height
+        base = self._radius * depth * in_unit_ball(2, rng, count)
+        return np.vstack([base, self._height * (1 - depth)])
+
 
 class Torus(Primitive):
     """The points within `minor` of a circle of radius `major` about the z axis, in z = 0.
@@ -195,6 +247,44 @@ class Torus(Primitive):
     def _reach(self, directions: Floats) -> Floats:
         x, y, z = directions.T
         return np.asarray(self._major * np.hypot(x, y) + self._minor * np.hypot(np.hypot(x, y), z))
+
+    def _volume_factors(self) -> list[float] | None:
+        if self._minor > self._major:  # the tube runs through itself
+            return None
+        return [2 * math.pi**2, self._major, self._minor, self._minor]
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        outward, z = self._minor * in_unit_ball(2, rng, count)
+        # A point of the section weighs major + outward. It and its mirror image weigh 2 major
+        # together, so a choice between the two needs no rejection.
+        outward *= np.where(self._major * rng.uniform(-1, 1, count) < outward, 1, -1)
+        around = in_unit_ball(2, rng, count)
+        return np.vstack([around * ((self._major + outward) / _length(around)), z])
+
+
+def in_unit_ball(dim: int, rng: np.random.Generator, count: int) -> Floats:
+    """`(d, count)` uniform points within 1 of the origin."""
+    if dim > 3:
+        normal = rng.standard_normal((dim, count))
+        normal *= rng.random(count) ** (1 / dim) / _length(normal)
+        return normal
+    # Here the ball fills over half of its cube, and misses cost less than the functions above.
+    found = np.empty((dim, 0))
+    while (missing := count - found.shape[1]) > 0:
+        trials = _placed(rng.random((dim, int(missing * (1, 1.3, 1.95)[dim - 1]) + 64)), 2.0, -1.0)
+        found = np.hstack([found, trials.compress(_length(trials) <= 1, axis=1)[:, :missing]])
+    return found
+
+
+def _length(coords: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", coords, coords)))
+
+
+def _placed(unit: Floats, size: Floats | float, start: Floats | float) -> Floats:
+    """`start + size * unit`, in place."""
+    unit *= size
+    unit += start
+    return unit
 
 
 def _from_axis(unit: float) -> Node:

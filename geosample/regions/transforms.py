@@ -9,6 +9,7 @@ from geosample.errors import RegionError
 from geosample.formula.graph import linear_form, variables
 from geosample.formula.program import Program
 from geosample.regions.base import EmptyRegionError, Enclosure, Region
+from geosample.regions.matrices import stretches
 from geosample.regions.primitives import Primitive
 from geosample.regions.search import search
 from geosample.regions.verdicts import Verdicts, in_box
@@ -49,6 +50,19 @@ class Transformed(Region):
             box = search(self, box).box
         return replace(original, box=box)
 
+    def _volume_factors(self) -> list[float] | None:
+        factors = self._region._volume_factors()
+        return factors and factors + stretches(self._linear)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.asarray(self._linear @ self._region._draw(rng, count) + self._shift[:, None])
+
+    def _halfspaces(self) -> tuple[Floats, Floats] | None:
+        if (original := self._region._halfspaces()) is None:
+            return None
+        normals = original[0] @ np.linalg.inv(self._linear)
+        return normals, original[1] + normals @ self._shift
+
 
 class Extruded(Region):
     """The prism over a region, from 0 to `height` in a new last coordinate."""
@@ -69,3 +83,10 @@ class Extruded(Region):
     def _enclose(self) -> Enclosure:
         base = self._region._enclosure
         return replace(base, box=np.hstack([base.box, self._span]))
+
+    def _volume_factors(self) -> list[float] | None:
+        factors = self._region._volume_factors()
+        return factors and [*factors, float(self._span[1, 0])]
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.vstack([self._region._draw(rng, count), self._span[1] * rng.random(count)])

@@ -5,5 +5,15 @@ from geosample.sampling.report import Estimate, Report
 from geosample.sampling.rows import sample_points
 from geosample.sampling.sampler import Sampler, sample
 from geosample.sampling.samples import Samples
+from geosample.sampling.volumes import volume
 
-__all__ = ["Estimate", "Raster", "Report", "Sampler", "Samples", "sample", "sample_points"]
+__all__ = [
+    "Estimate",
+    "Raster",
+    "Report",
+    "Sampler",
+    "Samples",
+    "sample",
+    "sample_points",
+    "volume",
+]

@@ -12,6 +12,11 @@ _LOW_ACCEPTANCE = 0.01
 _COORDINATES = 3 * 10**9  # drawn under the default budget: some tens of seconds of work
 _PER_POINT = 1000  # proposals that the default always allows, so that a large n is no error
 _PATIENCE = 10**7  # proposals without a single hit
+_SECONDS_OF_PATIENCE = 4.0  # the same in high dimensions, where a proposal may be slow to test
+_WAYS_ON = (
+    'method="walk" for correlated points, or a primitive such as Ball, as the region or as its '
+    "proposal=, for direct ones"
+)
 
 
 class Budget:
@@ -29,22 +34,26 @@ class Budget:
         advice: str | None = None,
     ) -> None:
         self._n, self._advice = n, advice or _advice_for_a_region(dim)
-        self._is_default = max_proposals is None
+        self.is_default = max_proposals is None
         self.limit = max(_COORDINATES // dim, _PER_POINT * n)
         if max_proposals is not None:
             self.limit = whole_number(max_proposals, "max_proposals", least=1)
         self._timeout = math.inf if timeout is None else positive(timeout, "timeout", ArgumentError)
         self._deadline = time.monotonic() + self._timeout
+        self._patience = _SECONDS_OF_PATIENCE if dim >= HIGH_DIMENSION and not advice else math.inf
+        self._first_miss = math.inf
 
     def is_late(self) -> bool:
         return time.monotonic() > self._deadline
 
     def is_hopeless(self, tally: Tally, from_start: bool) -> bool:
         """Whether to give up after `tally`, which is of the whole run so far if `from_start`."""
-        if not self._is_default:
+        if not self.is_default:
             return False
-        if from_start and tally.accepted == 0 and tally.drawn >= _PATIENCE:
-            return True
+        if from_start and tally.accepted == 0:
+            self._first_miss = min(self._first_miss, now := time.monotonic())
+            if tally.drawn >= _PATIENCE or now - self._first_miss > self._patience:
+                return True
         # The hits that luck could have kept from us: the true mean is above this once in 20,000.
         hoped_for = tally.accepted + 4 * math.sqrt(tally.accepted) + 10
         return self._n * tally.drawn / hoped_for > self.limit
@@ -57,7 +66,7 @@ class Budget:
         if self.is_late():
             what = f"The timeout of {self._timeout:g} s passed with {found} found."
             setting = "timeout"
-        elif not self._is_default:
+        elif not self.is_default:
             what = f"max_proposals={self.limit:,} ran out with {found} found."
         else:
             cost = self._n * tally.drawn / (tally.accepted or 3)
@@ -72,16 +81,20 @@ class Budget:
 
 def _advice_for_a_region(dim: int) -> str:
     if dim >= HIGH_DIMENSION:
-        return f"In {dim} dimensions a region fills almost none of its box. Ask for fewer points"
+        return f"In {dim} dimensions a region fills almost none of its box. Use {_WAYS_ON}"
     return "Check that the region has volume, tighten its box or the density's bound"
 
 
-def warn_of_dimension(dim: int, tally: Tally) -> None:
-    """Warn if dimension has driven the acceptance under 1%."""
-    if dim >= HIGH_DIMENSION and 0 < tally.accepted < _LOW_ACCEPTANCE * tally.proposed:
-        warn(
-            f"In {dim} dimensions the acceptance is {tally.accepted / tally.proposed:.2g}: a point "
-            f"takes about {tally.proposed / tally.accepted:,.0f} proposals. The points are exact, "
-            "but each further dimension multiplies the cost.",
-            DimensionWarning,
-        )
+def warn_of_dimension(dim: int, seen: Tally, n: int, ways_on: str = _WAYS_ON) -> bool:
+    """Say what `n` points cost, if dimension drives the acceptance under 1%. True if it did."""
+    if dim < HIGH_DIMENSION or not n or seen.accepted >= _LOW_ACCEPTANCE * seen.proposed:
+        return False
+    rate = (seen.accepted or 3) / seen.proposed  # with no hits, its 95% upper limit
+    acceptance, cost = ("about", "about") if seen.accepted else ("under", "over")
+    warn(
+        f"In {dim} dimensions the acceptance is {acceptance} {rate:.2g}, so n={n:,} takes {cost} "
+        f"{n / rate:.2g} proposals. The points are exact, but each further dimension "
+        f"multiplies the cost. For less work, use {ways_on}.",
+        DimensionWarning,
+    )
+    return True

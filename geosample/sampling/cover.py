@@ -7,7 +7,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints, Words
 from geosample._kernel import kernel
 from geosample.sampling.cells import Cells
-from geosample.sampling.streams import LANES, fill_uniform
+from geosample.sampling.streams import LANES, fill_uniform, open_stream
 
 
 class Proposals(NamedTuple):
@@ -18,17 +18,27 @@ class Proposals(NamedTuple):
 
 
 class Cover:
-    """`mass` is the volume under the ceilings as a share of `box`; `unsure` of it needs a test."""
+    """`mass` is the volume under the ceilings as a share of `box`; `unsure` of it needs a test.
+
+    `factors` multiply to that volume itself.
+    """
 
     def __init__(self, cells: Cells, box: Floats, weighted: bool) -> None:
-        self.cells, self.inside, self._weighted = cells, cells.inside, weighted
+        self.cells, self.inside, self._box, self._weighted = cells, cells.inside, box, weighted
         shares, squeeze, ceiling = cells.shares(box), cells.squeeze, np.maximum(cells.ceiling, 0)
         weights = shares * ceiling
         self.mass = float(weights.sum())
+        self.factors: list[float] = [self.mass, *np.ptp(box, axis=0).tolist()]
         self.unsure = float((shares * (ceiling - squeeze)).sum()) / self.mass
         # All that a proposal reads of its cell is side by side in memory.
         self._rows = np.vstack([cells.lower, cells.upper - cells.lower, squeeze, ceiling]).T.copy()
         self._aliases = alias_table(weights / self.mass)
+
+    def with_cells(self, cells: Cells) -> "Cover":
+        return Cover(cells, self._box, self._weighted)
+
+    def open(self, key: Words, block: int) -> Words:
+        return open_stream(key, block)
 
     def propose(self, stream: Words, count: int) -> Proposals:
         """The next `count` proposals of a stream, a multiple of `LANES`."""

@@ -95,6 +95,15 @@ class Density:
             )
         return values
 
+    def logs(self, coords: Floats) -> Floats:
+        """The logarithms of `values`, which for a log density neither underflow nor overflow."""
+        if self._is_log and self.bound is None:
+            logs: Floats = self._field.values(coords) - self.log_unit
+            if (logs < np.inf).all():  # or else `values` says what is wrong
+                return logs
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(self.values(coords), 0))
+
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         """`(2, m)`: a floor, which is -inf where NaN is possible, and a ceiling on each cell."""
         least, greatest, nan = self._field.ranges(lower, upper)

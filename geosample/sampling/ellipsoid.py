@@ -36,6 +36,10 @@ class DensityOnEllipsoid(Density):
     def values(self, coords: Floats) -> Floats:
         return super().values(coords) * self._element.values(coords)
 
+    def logs(self, coords: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(self.values(coords), 0))
+
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         own, element = super().ranges(lower, upper), self._element.ranges(lower, upper)[:2]
         with np.errstate(invalid="ignore"):  # only the sign matters of what is not above 0

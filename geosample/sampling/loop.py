@@ -8,13 +8,12 @@ import math
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
-from threading import Event
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from geosample._arrays import Bools, Words
-from geosample._threads import ordered_map
+from geosample._threads import check_stop, ordered_map
 from geosample.errors import BudgetError
 from geosample.sampling.budget import Budget
 from geosample.sampling.streams import LANES
@@ -80,14 +79,13 @@ class Run(Generic[Piece]):
         self._least_batch = min(OPENING, source.largest_batch)
         # Most blocks then take one batch, whatever the acceptance.
         self._block = max(_LEAST_BLOCK, int(0.9 * source.largest_batch * self._acceptance))
-        self._stop = Event()
         self.tally = self._opening = Tally()
 
     def pieces(self) -> Generator[list[Piece], None, None]:
         """The output, block by block. Raises `BudgetError` after the last that it could find."""
         budget = self._budget
         numbers = range(max(1, -(-self._n // self._block)))
-        with closing(ordered_map(self._fill, numbers, self._source.workers, self._stop)) as filled:
+        with closing(ordered_map(self._fill, numbers, self._source.workers)) as filled:
             for number, block in enumerate(filled):
                 if self.tally.drawn + block.tally.drawn > budget.limit:
                     block = self._fill(number)  # it ran ahead, when more of the budget was left
@@ -118,7 +116,8 @@ class Run(Generic[Piece]):
             tally += batch.tally(used)
             if tally.accepted == size or tally.drawn == limit:
                 break
-            if self._stop.is_set() or budget.is_late() or budget.is_hopeless(tally, number == 0):
+            check_stop()
+            if budget.is_late() or budget.is_hopeless(tally, number == 0):
                 break
         return _Block(pieces, tally, opening)
 

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosample._arrays import Floats, exp, fixed_rng, format_point, scatter
+from geosample._arrays import Floats, exp, fixed_rng, format_point, log_product, product, scatter
 from geosample._threads import all_cores
-from geosample.errors import BoundsWarning, DensityError, EnvelopeError, RegionError, warn
+from geosample.errors import (
+    ArgumentError,
+    BoundsWarning,
+    DensityError,
+    EnvelopeError,
+    RegionError,
+    warn,
+)
 from geosample.regions import Region
 from geosample.regions.search import empty
 from geosample.regions.verdicts import EDGE, OUTSIDE
@@ -18,6 +24,7 @@ from geosample.sampling.ceilings import raised, with_ceilings
 from geosample.sampling.cells import Cells
 from geosample.sampling.cover import Cover
 from geosample.sampling.density import Density, Weighting
+from geosample.sampling.direct import Direct
 from geosample.sampling.ellipsoid import DensityOnEllipsoid
 from geosample.sampling.extremes import least_ceiling, look_for_faults
 from geosample.sampling.refine import Refined, refine
@@ -31,33 +38,33 @@ _READY_CELLS_DO = 0.1  # the acceptance at which a region's own cells are left a
 class Plan:
     method: str
     target: Target
-    cover: Cover
-    proposal: Region | None  # where given, the cover is the proposal's
-    bound: float  # the density's one ceiling M, and 1 with no density
-    log_unit: float  # the density and its ceilings are held in units of exp(this)
-    integral: float  # roughly, as a share of the box's volume
+    cover: Cover | Direct
+    acceptance: float  # roughly
     certified: bool
-    is_weighted: bool  # by the user, and not only by the area on an ellipsoid
+    proposal: Region | None = None  # where given, the cover is the proposal's
+    bound: float = 1.0  # the density's one ceiling M
+    ceiling: float = 1.0  # the least one that was found, which the user's bound may undercut
+    log_unit: float = 0.0  # the density and its ceilings are held in units of exp(this)
+    is_weighted: bool = False  # by the user, and not only by the area on an ellipsoid
 
     @property
     def _factors(self) -> list[float]:
         unit = self.target.density.volume_unit if self.target.density else 1.0
-        return [self.cover.mass, unit, *np.ptp(self.target.box, axis=0).tolist()]
+        return [unit, *self.cover.factors]
 
     @property
     def log_envelope(self) -> float:
         """The logarithm of the volume under the ceilings, in the user's own units."""
-        return sum(map(math.log, self._factors)) + self.log_unit
+        return log_product(self._factors) + self.log_unit
 
     @property
     def envelope(self) -> float:
         """That volume itself, or inf or 0 if no float can hold it."""
-        return exp(self.log_envelope) if self.log_unit else math.prod(self._factors)
+        return exp(self.log_envelope) if self.log_unit else product(self._factors)
 
     @property
     def calls_user_code(self) -> bool:
-        regions, density = [self.target.region, self.proposal], self.target.density
-        return any(r and r._is_opaque for r in regions) or bool(density and density.is_opaque)
+        return self.target.is_opaque or bool(self.proposal and self.proposal._is_opaque)
 
     def with_higher_ceiling(self, cell: int, point: Floats) -> Plan:
         """The plan to start again with, after the probed ceiling of `cell` was exceeded."""
@@ -65,57 +72,113 @@ class Plan:
         bound = max(self.bound, float(cells.ceiling[cells.probed].max()))
         if self.method == "box":
             cells = replace(cells, ceiling=np.full(len(cells), bound))
-        return replace(self, cover=Cover(cells, self.target.box, weighted=True), bound=bound)
+        return replace(self, cover=self.cover.with_cells(cells), bound=bound)
 
 
 def make_plan(
     region: Region,
     weighting: Weighting | None,
     expected: int | None,
-    method: str = "cover",
+    method: str = "auto",
     proposal: Region | None = None,
     workers: int | None = None,
 ) -> Plan:
     """Tuned for `expected` points or, if that is None, for as many as the density's integral."""
-    if doubt := region._enclosure.doubt:
-        warn(doubt, BoundsWarning)
-    target = Target(region, None, workers or all_cores())
-    tuned_for = _SURVEY if expected is None or method == "box" else expected
-    is_weighted, kind = weighting is not None, Density
-    if region._crs is not None and region._crs.is_geographic:
-        weighting, kind = weighting or Weighting(1.0, False, None), DensityOnEllipsoid
-    refined = _cover_region(target, tuned_for if weighting is None else _SURVEY)
-    certified, bound, log_unit = region._enclosure.proved, 1.0, 0.0
-    if weighting is not None:
-        density = kind(weighting, region, _points_to_try(target, refined))
-        target, log_unit = replace(target, density=density), density.log_unit
-        refined = refine(target, with_ceilings(target, density.witnesses), tuned_for)
-        if expected is None:
-            integral = math.prod(
-                [refined.integral, density.volume_unit, *np.ptp(target.box, axis=0).tolist()]
-            )
-            refined = refine(target, refined.cells, int(min(integral, 1e9)))
-        look_for_faults(target, refined.cells)
-        ceiling = least_ceiling(target, refined.cells)
-        if not (ceiling > 0 and refined.integral > 0):
-            raise DensityError(
-                "The density is 0 everywhere in the region, or too small for float64. Check "
-                "that the two overlap, or give the density's logarithm."
-            )
-        bound = density.bound or density.own_ceiling(refined.cells, ceiling)
-        certified &= not (refined.cells.probed.any() or (method == "box" and bound < ceiling))
-    cells = refined.cells
-    if method == "box":
-        if proposal is not None:
-            certified &= _proposal_encloses(target, proposal)
-        cells = _textbook_cells(target, proposal, expected or 0, bound, bool(cells.probed.any()))
-    cover = Cover(cells, target.box, weighted=weighting is not None)
-    return Plan(
-        method, target, cover, proposal, bound, log_unit, refined.integral, certified, is_weighted
+    target, has_closed_form = target_of(region, workers), region._volume_factors() is not None
+    if method == "direct" and not has_closed_form:
+        raise ArgumentError(
+            f'method="direct" needs a closed form, and {region!r} has none. Those are Box, Ball, '
+            "Ellipsoid, Simplex, Cylinder, Cone and a Torus with a hole, transformed or extruded "
+            'at will. Use method="auto".'
+        )
+    may_be_direct = has_closed_form and method in ("auto", "direct")
+    if may_be_direct and weighting is None:
+        return Plan("direct", target, Direct(region, _one_cell(target), False), 1.0, True)
+    tuned_for = _SURVEY if method in ("box", "direct") else expected
+    plan = _on_cover(target, weighting, tuned_for)
+    cells, trusted = plan.cover.cells, plan.certified and plan.bound >= plan.ceiling
+    box, weighted, probed = target.box, plan.target.density is not None, bool(cells.probed.any())
+    if may_be_direct:
+        # In high dimensions intervals are loose, and only the user's bound makes the job possible.
+        takes_bound = region.dim >= HIGH_DIMENSION and plan.bound < plan.ceiling
+        ceiling = plan.bound if takes_bound else plan.ceiling
+        direct = Direct(region, _one_cell(target, ceiling, probed), weighted)
+        gain = log_product(plan.cover.factors) - log_product(direct.factors)
+        if method == "direct" or gain > 0:
+            acceptance = min(plan.acceptance * exp(gain), 1.0)
+            plan = replace(plan, certified=plan.certified and not takes_bound)
+            return replace(plan, method="direct", cover=direct, acceptance=acceptance)
+    if method != "box":
+        return plan
+    textbook: Cover | Direct = Cover(_one_cell(target, plan.bound, probed), box, weighted)
+    if proposal is not None and proposal._volume_factors() is not None:
+        textbook = Direct(proposal, textbook.cells, weighted)
+    elif proposal is not None:
+        own = cover_region(Target(proposal, None, target.workers), expected or 0).cells
+        textbook = Cover(_untested(own.lower, own.upper, plan.bound, probed), box, weighted)
+    gain = log_product(plan.cover.factors) - log_product(textbook.factors)
+    return replace(
+        plan,
+        method="box",
+        cover=textbook,
+        acceptance=min(plan.acceptance * exp(gain), 1.0),
+        certified=(proposal is None or _proposal_encloses(target, proposal)) and trusted,
+        proposal=proposal,
     )
 
 
-def _cover_region(target: Target, expected: int) -> Refined:
+def target_of(region: Region, workers: int | None) -> Target:
+    """The region with no density. Gives the warning that goes with its box."""
+    if doubt := region._enclosure.doubt:
+        warn(doubt, BoundsWarning)
+    return Target(region, None, workers or all_cores())
+
+
+def density_on(region: Region, weighting: Weighting | None, witnesses: Floats) -> Density:
+    """The user's density, times the element of area if the region is on an ellipsoid."""
+    if region._is_geographic:
+        return DensityOnEllipsoid(weighting or Weighting(1.0, False, None), region, witnesses)
+    assert weighting is not None
+    return Density(weighting, region, witnesses)
+
+
+def _on_cover(target: Target, weighting: Weighting | None, expected: int | None) -> Plan:
+    region, tuned_for = target.region, _SURVEY if expected is None else expected
+    is_uniform = weighting is None and not region._is_geographic
+    refined = cover_region(target, tuned_for if is_uniform else _SURVEY)
+    if is_uniform:
+        cover = Cover(refined.cells, target.box, weighted=False)
+        return Plan("cover", target, cover, refined.integral / cover.mass, region._enclosure.proved)
+    density = density_on(region, weighting, _points_to_try(target, refined))
+    target = replace(target, density=density)
+    refined = refine(target, with_ceilings(target, density.witnesses), tuned_for)
+    if expected is None:
+        integral = product(
+            [refined.integral, density.volume_unit, *np.ptp(target.box, axis=0).tolist()]
+        )
+        refined = refine(target, refined.cells, int(min(integral, 1e9)))
+    look_for_faults(target, refined.cells)
+    ceiling = least_ceiling(target, refined.cells)
+    if not (ceiling > 0 and refined.integral > 0):
+        raise DensityError(
+            "The density is 0 everywhere in the region, or too small for float64. Check "
+            "that the two overlap, or give the density's logarithm."
+        )
+    cover = Cover(refined.cells, target.box, weighted=True)
+    return Plan(
+        "cover",
+        target,
+        cover,
+        acceptance=refined.integral / cover.mass,
+        certified=region._enclosure.proved and not refined.cells.probed.any(),
+        bound=density.bound or density.own_ceiling(refined.cells, ceiling),
+        log_unit=density.log_unit,
+        is_weighted=weighting is not None,
+        ceiling=ceiling,
+    )
+
+
+def cover_region(target: Target, expected: int) -> Refined:
     """Cells for uniform points. Raises if the region turns out to have no volume."""
     region = target.region
     if (ready := region._ready_cells(expected, target.workers)) is None:
@@ -126,7 +189,7 @@ def _cover_region(target: Target, expected: int) -> Refined:
         raise empty()
     # Where the cells can't close in on the region, finding nothing yet means little.
     is_conclusive = not region._is_opaque and region.dim < HIGH_DIMENSION
-    if is_conclusive and not _have_room(region, refined.witnesses).size:
+    if is_conclusive and not have_room(region, refined.witnesses).size:
         raise RegionError(
             "The region has no volume: it is empty or flat, or too thin for any point to be "
             "found in it. Check that its conditions, or its surfaces, leave room between them. A "
@@ -135,7 +198,7 @@ def _cover_region(target: Target, expected: int) -> Refined:
     return refined
 
 
-def _have_room(region: Region, hits: Floats) -> Floats:
+def have_room(region: Region, hits: Floats) -> Floats:
     """The points that stay inside when nudged: not those that rounding put on a bare surface."""
     nudge = fixed_rng().uniform(4, 8, hits.shape) * np.spacing(np.abs(hits))
     roomy = region._contains(hits + nudge) & region._contains(hits - nudge)
@@ -145,6 +208,9 @@ def _have_room(region: Region, hits: Floats) -> Floats:
 def _points_to_try(target: Target, refined: Refined) -> Floats:
     """Points of the region, where a density must be valid, or failing that of its cells."""
     cells, rng, found = refined.cells, fixed_rng(), refined.witnesses
+    if target.region._volume_factors() is not None:
+        trials = target.region._draw(rng, 512)
+        found = np.hstack([found, trials.compress(target.region._contains(trials), axis=1)])
     for _ in range(64):
         if found.size:
             return found
@@ -162,7 +228,7 @@ def _proposal_encloses(target: Target, proposal: Region) -> bool:
         return True
     search = Target(beyond, None, target.workers)
     refined = refine(search, search.whole_box(), _SURVEY, blind=2**15)
-    if (strays := _have_room(beyond, refined.witnesses)).size:
+    if (strays := have_room(beyond, refined.witnesses)).size:
         raise EnvelopeError(
             f"The proposal misses part of the region, such as {format_point(strays[:, 0])}. Give "
             "one that encloses it or, to sample only their overlap, use region & proposal."
@@ -170,14 +236,12 @@ def _proposal_encloses(target: Target, proposal: Region) -> bool:
     return not len(refined.cells)
 
 
-def _textbook_cells(
-    target: Target, proposal: Region | None, expected: int, bound: float, probed: bool
-) -> Cells:
-    """The box or the proposal under one ceiling, with nothing known: every point is tested."""
-    if proposal is None:
-        lower, upper = target.box[:, :, None].copy()
-    else:
-        own = _cover_region(Target(proposal, None, target.workers), expected).cells
-        lower, upper = own.lower, own.upper
-    cells = Cells.of(lower, upper, np.full(lower.shape[1], EDGE, dtype=np.int8), 0.0, bound)
+def _one_cell(target: Target, ceiling: float = 1.0, probed: bool = False) -> Cells:
+    lower, upper = target.box[:, :, None].copy()
+    return _untested(lower, upper, ceiling, probed)
+
+
+def _untested(lower: Floats, upper: Floats, ceiling: float, probed: bool) -> Cells:
+    """Cells under one ceiling, with nothing known: every point is tested."""
+    cells = Cells.of(lower, upper, np.full(lower.shape[1], EDGE, dtype=np.int8), 0.0, ceiling)
     return replace(cells, probed=np.full(len(cells), probed))

@@ -1,18 +1,22 @@
 """Points from a cover, for the draw loop: propose, squeeze, test, keep."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Words, format_point
+from geosample._arrays import Bools, Floats, Words, fixed_rng, format_point
 from geosample._kernel import kernel
 from geosample._threads import all_cores
 from geosample.errors import EnvelopeError, EnvelopeWarning, warn
 from geosample.sampling.density import ROUNDING
 from geosample.sampling.loop import Batch
 from geosample.sampling.plan import Plan
-from geosample.sampling.streams import LANES, open_stream
-from geosample.sampling.tally import OPENING
+from geosample.sampling.streams import LANES, new_key
+from geosample.sampling.tally import OPENING, Tally
 
 MAX_RESTARTS = 8
+_TRIAL_RUN = 2**21  # coordinates
 _BATCH = 2**18  # coordinates proposed at once: many for Python's overhead, few for the cache
 
 
@@ -38,19 +42,21 @@ class PointSource:
 
     def __init__(self, plan: Plan, workers: int | None, out: Floats | None = None) -> None:
         self._plan, self._out, self._dim = plan, out, plan.target.region.dim
-        self.acceptance = plan.integral / plan.cover.mass
+        self.acceptance = plan.acceptance
         self.largest_batch = max(OPENING, _BATCH // max(self._dim, 2) // LANES * LANES)
         self.workers = workers or all_cores()
         if plan.calls_user_code:  # which may be slow, and unsafe on threads unless the user says
             self.largest_batch, self.workers = min(self.largest_batch, 8 * OPENING), workers or 1
 
-    def open(self, key: Words, block: int) -> Words:
-        return open_stream(key, block)
+    def open(self, key: Words, block: int) -> Any:
+        return self._plan.cover.open(key, block)
 
-    def try_batch(self, stream: Words, count: int) -> Batch:
+    def try_batch(self, stream: Any, count: int) -> Batch:
         target, cover, proposal = self._plan.target, self._plan.cover, self._plan.proposal
         coords, cell, height, accepted = cover.propose(stream, count)
         offered = None if proposal is None else proposal._contains(coords)
+        if target.density is None and offered is None and not accepted.any():
+            return Batch(coords, target.region._contains(coords))
         asked = np.flatnonzero(~accepted if offered is None else offered)
         points = coords if len(asked) == count else coords.take(asked, axis=1)
         if target.density is None:
@@ -70,11 +76,29 @@ class PointSource:
         return Batch(coords, accepted, offered)
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
-        accepted = batch.accepted[:allowed]
-        room = min(room, int(np.count_nonzero(accepted)) + 1)  # one spare: unfilled, it reads on
-        rows = np.empty((room, self._dim)) if self._out is None else self._out[position:][:room]
-        used, kept = _keep(batch.items, accepted, rows)
-        return used, rows[:kept]
+        return keep_points(batch, allowed, room, self._out, position)
+
+
+def trial_run(plan: Plan) -> Tally:
+    """A short run, always the same, whose acceptance forecasts that of a real one."""
+    source, seen = PointSource(plan, 1), Tally()
+    stream = source.open(new_key(fixed_rng()), 0)
+    with suppress(CeilingExceededError):  # the real run deals with that
+        while seen.accepted < 400 and seen.drawn * plan.target.region.dim < _TRIAL_RUN:
+            count = min(max(OPENING, seen.drawn), source.largest_batch)
+            seen += source.try_batch(stream, count).tally(count)
+    return seen
+
+
+def keep_points(
+    batch: Batch, allowed: int, room: int, out: Floats | None, position: int
+) -> tuple[int, Floats]:
+    """`Source.keep` for a batch of `(d, n)` coordinates. The rows go in `out`, if it is given."""
+    accepted = batch.accepted[:allowed]
+    room = min(room, int(np.count_nonzero(accepted)) + 1)  # one spare: unfilled, it reads on
+    rows = np.empty((room, len(batch.items))) if out is None else out[position:][:room]
+    used, kept = _keep(np.ascontiguousarray(batch.items), accepted, rows)
+    return used, rows[:kept]
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, fixed_rng, scatter
+from geosample.regions import Region
 from geosample.sampling.cells import Cells
 from geosample.sampling.target import Target
 
@@ -30,7 +31,7 @@ def refine(
     While there is no sign of any volume, it goes on up to `blind` cells.
     """
     dim, rng = target.region.dim, fixed_rng()
-    most_cells = _FEW_CELLS if target.region._is_opaque or dim > 8 else 6_000_000 // max(dim, 3)
+    most = most_cells(target.region)
     while True:
         shares, squeeze = cells.shares(target.box), cells.squeeze
         sure, unsure = shares * squeeze, shares * np.maximum(cells.ceiling - squeeze, 0)
@@ -40,14 +41,14 @@ def refine(
         if not unsure.any() or (integral >= enough * (sure + unsure).sum()):
             break
         # No cut lowers a ceiling that was only probed.
-        waste = np.where(_can_cut(cells, target.box) & ~(cells.probed & cells.inside), unsure, 0)
+        waste = np.where(can_cut(cells, target.box) & ~(cells.probed & cells.inside), unsure, 0)
         tests = waste / integral * expected
         # The heaviest go first, since the integral may be far off until they are cut.
         worth = waste > (waste / unsure.sum() * waste).sum() / 8
         if not is_blind:
             worth &= tests > _TESTS_PER_AXIS * dim
         chosen = np.flatnonzero(worth)
-        room = (min(most_cells, blind) if is_blind else most_cells) - len(cells)
+        room = (min(most, blind) if is_blind else most) - len(cells)
         if not len(chosen) or room < len(cells) / 8:
             break
         if not is_blind and tests[chosen].sum() < _ROUND + 4 * len(cells):
@@ -61,6 +62,11 @@ def refine(
     certain = cells[np.flatnonzero(sure)[:: len(cells) // 256 + 1]]
     within = scatter(certain.lower, certain.upper, rng, each=256 // max(len(certain), 1))
     return Refined(cells, float(integral), np.hstack([hits, within]))
+
+
+def most_cells(region: Region) -> int:
+    """The limit on a cover, which keeps its memory to some hundreds of megabytes."""
+    return _FEW_CELLS if region._is_opaque or region.dim > 8 else 6_000_000 // max(region.dim, 3)
 
 
 def _pilot(
@@ -77,7 +83,7 @@ def _pilot(
     return max(float(chances.sum()), 0.5) / count, coords.compress(values > 0, axis=1)
 
 
-def _can_cut(cells: Cells, box: Floats) -> np.ndarray:
+def can_cut(cells: Cells, box: Floats) -> np.ndarray:
     """Which cells are still many floats wide."""
     finest = 64 * np.spacing(np.abs(box).max(axis=0))
     return np.asarray((cells.upper - cells.lower > finest[:, None]).any(axis=0))

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from html import escape
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, axis_names, exp
+from geosample._arrays import Floats, axis_names, exp, log_product
 from geosample.errors import ArgumentError
 from geosample.sampling.plan import Plan
 from geosample.sampling.tally import Tally, rate_error
+from geosample.sampling.target import Target
+
+_LARGEST_LOG = 700  # of a float, with a little to spare
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its standard error.
+    """A value and its standard error. A volume or an integral also has its `log`, an `Estimate`
+    that holds where the value is too small or too large for a float.
 
     >>> print(Estimate(3.14159, 0.0021))
     3.1416 ± 0.0021
@@ -26,6 +30,17 @@ class Estimate:
 
     value: float
     stderr: float
+    log: Estimate | None = field(default=None, kw_only=True, compare=False, repr=False)
+
+    @classmethod
+    def of_log(cls, log: float, relative_error: float, value: float | None = None) -> Estimate:
+        """From its logarithm. `value` is the exponential, if that is known more exactly."""
+        value = exp(log) if value is None else value
+        return cls(value, relative_error and value * relative_error, log=cls(log, relative_error))
+
+    @property
+    def _fits(self) -> bool:
+        return self.log is None or abs(self.log.value) < _LARGEST_LOG
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """The range that holds the true value with the given chance, by the normal law."""
@@ -38,6 +53,8 @@ class Estimate:
         return self.value
 
     def __str__(self) -> str:
+        if not self._fits:
+            return f"exp({self.log})"
         if not (0 < self.stderr < abs(self.value) < math.inf):
             return f"{self.value:.7g} ± {self.stderr:.2g}"
         digits = math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.stderr)) + 2
@@ -59,7 +76,9 @@ class Report:
     n_accepted: int
     acceptance: float
     volume_ratio: float
+    log_volume_ratio: float | None = None
     volume: Estimate | None = None
+    log_volume: Estimate | None = None
     integral: Estimate | None = None
     log_integral: Estimate | None = None
     bound: float | None = None
@@ -68,24 +87,29 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, fit for JSON. What is absent or not finite is None."""
-        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        return {entry.name: _plain(getattr(self, entry.name)) for entry in fields(self)}
 
     def _rows(self) -> dict[str, object]:
         names = axis_names(self.bounds.shape[1])
         spans = [f"{name} {_span(*ends)}" for name, ends in zip(names, self.bounds.T, strict=True)]
-        fits = self.log_integral is None or abs(self.log_integral.value) < 700
+        ratio = f"{self.volume_ratio:.4g}" if self.volume_ratio >= 0 else None
+        if self.log_volume_ratio is not None and self.log_volume_ratio < -_LARGEST_LOG:
+            ratio = f"exp({self.log_volume_ratio:.7g})"
+        fits = self.integral is None or self.integral._fits
+        doubt = "a Markov chain" if self.method == "walk" else "box or envelope not proved"
         rows = {
             "method": self.method,
             "bounds": ", ".join(spans if len(spans) <= 4 else [*spans[:2], "...", spans[-1]]),
             "proposed": f"{self.n_proposed:,}",
             "accepted": f"{self.n_accepted:,}",
-            "acceptance": f"{self.acceptance:.4g}",
-            "volume ratio": f"{self.volume_ratio:.4g}",
+            "acceptance": f"{self.acceptance:.4g}" if self.n_proposed else None,
+            "volume ratio": ratio,
             "volume": self.volume,
             "integral": self.integral if fits else None,
             "log integral": None if fits else self.log_integral,
             "bound": f"{self.bound:.6g}" if self.bound and fits else None,
-            "certified": "yes" if self.certified else "no (box or envelope not proved)",
+            "certified": "yes" if self.certified else f"no ({doubt})",
+            "correlated": self.ess and f"yes: worth about {self.ess:,.0f} independent draws",
         }
         return {name: value for name, value in rows.items() if value is not None}
 
@@ -101,36 +125,60 @@ class Report:
 
 def make_report(plan: Plan, run: Tally, counts: Tally) -> Report:
     """`counts` are those to estimate from, which for a short run go beyond its own."""
-    cover, is_weighted = plan.cover, plan.is_weighted
-    estimate, log_estimate = estimates(counts, cover.unsure, plan.envelope, plan.log_envelope)
-    ratio = cover.mass / plan.bound * counts.accepted / max(counts.drawn, 1)
-    ratio /= plan.target.density.box_share if plan.target.density else 1
+    target, unsure = plan.target, plan.cover.unsure
+    if plan.method == "direct" and target.density is None:
+        counts, unsure = Tally(1, 1, 1), 0.0
+    estimate = under_envelope(counts, unsure, plan.envelope, plan.log_envelope)
+    report = report_of(plan.method, target, run, estimate, plan.certified)
+    if plan.is_weighted:
+        report = replace(
+            report,
+            volume=None,
+            log_volume=None,
+            integral=estimate,
+            log_integral=estimate.log,
+            bound=plan.bound * exp(plan.log_unit),
+        )
+    log_ratio = report.log_volume_ratio
+    if log_ratio is None:
+        return report
+    log_ratio -= math.log(plan.bound) + plan.log_unit
     if plan.proposal is not None:
-        ratio = counts.accepted / max(counts.proposed, 1)
+        log_ratio = math.log(counts.accepted / counts.proposed)
+    return replace(report, volume_ratio=exp(log_ratio), log_volume_ratio=log_ratio)
+
+
+def report_of(
+    method: str, target: Target, run: Tally, volume: Estimate | None, certified: bool
+) -> Report:
+    """The report of a run that found `volume`, or says nothing of it."""
+    ratio, log_ratio = math.nan if volume is None else 0.0, None
+    if volume is not None and volume.log is not None:
+        box = np.ptp(target.box, axis=0).tolist()
+        if target.density is not None:
+            box += [target.density.volume_unit, target.density.box_share]
+        log_ratio = volume.log.value - log_product(box)
+        ratio = exp(log_ratio)
     return Report(
-        method=plan.method,
-        bounds=plan.target.box + 0.0,
+        method=method,
+        bounds=target.box + 0.0,
         n_proposed=run.proposed,
         n_accepted=run.accepted,
         acceptance=run.acceptance,
         volume_ratio=ratio,
-        volume=None if is_weighted else estimate,
-        integral=estimate if is_weighted else None,
-        log_integral=log_estimate if is_weighted else None,
-        bound=plan.bound * exp(plan.log_unit) if is_weighted else None,
-        certified=plan.certified,
+        log_volume_ratio=log_ratio,
+        volume=volume,
+        log_volume=None if volume is None else volume.log,
+        certified=certified,
     )
 
 
-def estimates(
-    counts: Tally, unsure: float, envelope: float, log_envelope: float
-) -> tuple[Estimate, Estimate | None]:
-    """The volume under the target, from the rate of hits under an envelope, and its logarithm."""
+def under_envelope(counts: Tally, unsure: float, envelope: float, log_envelope: float) -> Estimate:
+    """The volume under the target, from the rate of hits under an envelope."""
     rate, error = counts.accepted / max(counts.drawn, 1), rate_error(counts, unsure)
-    logarithm = None
-    if rate and log_envelope > -math.inf:
-        logarithm = Estimate(log_envelope + math.log(rate), error / rate)
-    return Estimate(rate and envelope * rate, error and envelope * error), logarithm
+    if not rate or log_envelope == -math.inf:
+        return Estimate(0.0, error and envelope * error)
+    return Estimate.of_log(log_envelope + math.log(rate), error / rate, envelope * rate)
 
 
 def _span(start: float, end: float) -> str:

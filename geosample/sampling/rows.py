@@ -87,6 +87,8 @@ def sample_rows(
         volume=total if density is None else None,
         integral=None if density is None else total,
         log_integral=None,
+        log_volume=None,
+        log_volume_ratio=None,
         bound=max(report.bound or 0 for report in reports) or None,
         certified=all(report.certified for report in reports),
     )

@@ -12,16 +12,18 @@ from geosample._progress import progress_bar
 from geosample.errors import ArgumentError, BudgetError, EnvelopeError, RegionError
 from geosample.regions import Region, as_region
 from geosample.regions.convert import in_dimension_of
-from geosample.sampling.budget import Budget, warn_of_dimension
+from geosample.sampling.budget import HIGH_DIMENSION, Budget, warn_of_dimension
 from geosample.sampling.density import DensityLike, Weighting
 from geosample.sampling.loop import Run
-from geosample.sampling.plan import make_plan
-from geosample.sampling.points import CeilingExceededError, PointSource, warn_of_restart
+from geosample.sampling.plan import Plan, make_plan
+from geosample.sampling.points import CeilingExceededError, PointSource, trial_run, warn_of_restart
 from geosample.sampling.report import Report, make_report
 from geosample.sampling.samples import Samples
 from geosample.sampling.streams import Seed, new_key
+from geosample.sampling.tally import Tally
+from geosample.sampling.walk import Walk, WalkSource, prepare_walk
 
-Method: TypeAlias = Literal["auto", "cover", "box"]
+Method: TypeAlias = Literal["auto", "cover", "box", "direct", "walk"]
 
 
 def sample(
@@ -48,8 +50,10 @@ def sample(
             over the region's box. It need not be normalised, or valid outside the region.
         log_density: Its logarithm instead, for a density too large or too small for a float.
         bound: A ceiling on the density. It is checked, and never needed.
-        method: "cover" for hit-and-miss on small cells that hug the region, or "box" for the
-            textbook method in the bounding box. Both are exact; "auto" takes the faster.
+        method: "cover" for hit-and-miss on small cells that hug the region, "box" for the
+            textbook method in the bounding box, or "direct" for a primitive's closed form. All
+            are exact, and "auto" takes the fastest. "walk" gives correlated points by hit-and-run,
+            in dimensions where the others fail.
         proposal: For the textbook method, a region to propose in, in place of the box.
         max_proposals: Raise `BudgetError` after this many. By default, a hopeless run raises early.
         timeout: Raise `BudgetError` after this many seconds of drawing.
@@ -115,15 +119,23 @@ class Sampler:
         self._budget(0)  # to refuse bad limits before the set-up
         self._workers = None if workers is None else whole_number(workers, "workers", least=1)
         self._progress = progress
+        self._seen: Tally | None = None
         if proposal is not None:
             proposal = _as_proposal(proposal, self.region)
-        self._plan = make_plan(self.region, weighting, expected, chosen, proposal, self._workers)
+        self._plan: Plan | Walk
+        if chosen == "walk":
+            self._plan = prepare_walk(self.region, weighting, self._workers)
+        else:
+            self._plan = make_plan(
+                self.region, weighting, expected, chosen, proposal, self._workers
+            )
 
     def sample(self, n: float, *, rng: Seed = None) -> Samples:
         """Exactly `n` independent points."""
         count, key = whole_number(n, "n"), new_key(rng)
         check_memory(count, self.region.dim)
         points, restarts = np.empty((count, self.region.dim)), 0
+        has_warned = self._forecast(count)
         with progress_bar("Sampling", count, self._progress) as advance:
             while True:
                 run = self._run(count, key, points)
@@ -133,21 +145,21 @@ class Sampler:
                             advance(run.tally.accepted)
                     break
                 except CeilingExceededError as error:
-                    self._plan = error.mended(self._plan, restarts := restarts + 1)
+                    self._raise_ceiling(error, restarts := restarts + 1)
                     warn_of_restart(error)
                 except BudgetError as error:
-                    error.points, error.report = (
-                        points[: run.tally.accepted].copy(),
-                        self._report(run),
-                    )
+                    error.points = points[: run.tally.accepted].copy()
+                    error.report = self._report(run, error.points)
                     raise
-        warn_of_dimension(self.region.dim, run.tally)
-        return Samples._of(self.region, points, self._report(run))
+        if not has_warned:  # the forecast may have just missed it
+            warn_of_dimension(self.region.dim, run.tally, count)
+        return Samples._of(self.region, points, self._report(run, points))
 
     def stream(self, n: float, *, chunk: float = 1_000_000, rng: Seed = None) -> Iterator[Floats]:
         """The points of `sample(n)` for the same seed, `chunk` rows at a time, in flat memory."""
         count, size = whole_number(n, "n"), whole_number(chunk, "chunk", 1)
         check_memory(min(count, size), self.region.dim)
+        self._forecast(count)
         return self._chunks(count, size, new_key(rng))
 
     def _chunks(self, count: int, size: int, key: Words) -> Iterator[Floats]:
@@ -159,13 +171,11 @@ class Sampler:
                     for pieces in blocks:
                         held += pieces
                         while run.tally.accepted >= min(handed_out + size, count) > handed_out:
-                            if handed_out == 0:
-                                warn_of_dimension(self.region.dim, run.tally)
                             points = np.concatenate(held) if len(held) > 1 else held[0]
                             held, handed_out = [points[size:]], min(handed_out + size, count)
                             yield points[:size]
             except CeilingExceededError as error:
-                self._plan = error.mended(self._plan, restarts := restarts + 1)
+                self._raise_ceiling(error, restarts := restarts + 1)
                 if handed_out:
                     raise EnvelopeError(
                         f"{error} The {handed_out:,} points already streamed are biased: discard "
@@ -173,13 +183,30 @@ class Sampler:
                     ) from None
                 warn_of_restart(error)
             except BudgetError as error:
-                error.points, error.report = np.concatenate(held), self._report(run)
+                error.points = np.concatenate(held)
+                error.report = self._report(run, error.points)
                 raise
 
-    def _run(self, count: int, key: Words, out: Floats | None = None) -> Run[Floats]:
-        return Run(PointSource(self._plan, self._workers, out), count, key, self._budget(count))
+    def _forecast(self, count: int) -> bool:
+        """Warn before the work if dimension makes it costly. Returns whether it did."""
+        if self.region.dim < HIGH_DIMENSION or isinstance(self._plan, Walk) or not count:
+            return False
+        self._seen = self._seen or trial_run(self._plan)
+        return warn_of_dimension(self.region.dim, self._seen, count)
 
-    def _report(self, run: Run[Floats]) -> Report:
+    def _raise_ceiling(self, error: CeilingExceededError, restarts: int) -> None:
+        assert isinstance(self._plan, Plan)
+        self._plan = error.mended(self._plan, restarts)
+
+    def _run(self, count: int, key: Words, out: Floats | None = None) -> Run[Floats]:
+        plan, budget = self._plan, self._budget(count)
+        if isinstance(plan, Walk):
+            return Run(WalkSource(plan, self._workers, out), count, key, budget)
+        return Run(PointSource(plan, self._workers, out), count, key, budget)
+
+    def _report(self, run: Run[Floats], points: Floats) -> Report:
+        if isinstance(self._plan, Walk):
+            return self._plan.report(run.tally, points)
         return make_report(self._plan, run.tally, run.fair_counts())
 
     def __repr__(self) -> str:
@@ -189,9 +216,9 @@ class Sampler:
 def _choose_method(method: str, proposal: Any) -> str:
     if method not in get_args(Method):
         raise ArgumentError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}.")
-    if method == "cover" and proposal is not None:
+    if method not in ("auto", "box") and proposal is not None:
         raise ArgumentError('A proposal takes the place of the box, so it needs method="box".')
-    return "box" if method == "box" or proposal is not None else "cover"
+    return method if proposal is None else "box"
 
 
 def _as_proposal(proposal: Any, region: Region) -> Region:

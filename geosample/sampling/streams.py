@@ -31,6 +31,13 @@ def new_key(rng: Seed) -> Words:
     return np.random.SeedSequence(entropy.tolist()).generate_state(3, np.uint64).astype(np.uint64)
 
 
+def block_rng(key: Words, block: int) -> np.random.Generator:
+    """The NumPy generator of a block, for work that is not compiled."""
+    return np.random.Generator(
+        np.random.SFC64(np.random.SeedSequence(key.tolist(), spawn_key=[block]))
+    )
+
+
 @inlined
 def _split_mix(seed: np.uint64, position: int) -> np.uint64:
     bits = seed + np.uint64(position + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -39,18 +46,24 @@ def _split_mix(seed: np.uint64, position: int) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
+@inlined
+def next_uniform(stream: Words, lane: int) -> float:
+    """A lane's next number in [0, 1), of 53 bits."""
+    at = np.uint64(lane), np.uint64(LANES + lane), np.uint64(2 * LANES + lane)
+    a, b, c, counter = stream[at[0]], stream[at[1]], stream[at[2]], np.uint64(3 * LANES + lane)
+    bits = a + b + stream[counter]
+    stream[at[0]] = b ^ (b >> np.uint64(11))
+    stream[at[1]] = c + (c << np.uint64(3))
+    stream[at[2]] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
+    stream[counter] += np.uint64(1)
+    return float(np.int64(bits >> np.uint64(11)) * 2.0**-53)
+
+
 @helper
 def fill_uniform(stream: Words, out: Floats) -> None:
-    """The next `LANES` numbers in [0, 1), of 53 bits each."""
+    """The next number of every lane."""
     for lane in range(LANES):
-        a, b = stream[lane], stream[LANES + lane]
-        c, counter = stream[2 * LANES + lane], stream[3 * LANES + lane]
-        bits = a + b + counter
-        stream[lane] = b ^ (b >> np.uint64(11))
-        stream[LANES + lane] = c + (c << np.uint64(3))
-        stream[2 * LANES + lane] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
-        stream[3 * LANES + lane] = counter + np.uint64(1)
-        out[lane] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+        out[lane] = next_uniform(stream, lane)
 
 
 @kernel

@@ -24,6 +24,11 @@ class Target:
     def box(self) -> Floats:
         return self.region._enclosure.box
 
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it calls a user's function, which may be slow and unsafe on threads."""
+        return self.region._is_opaque or bool(self.density and self.density.is_opaque)
+
     def values(self, coords: Floats, inside: Bools | None = None) -> Floats:
         """The density at `(d, n)` points, and 0 outside. Those marked `inside` are known to be."""
         if inside is None:

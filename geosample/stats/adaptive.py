@@ -14,9 +14,9 @@ from geosample._arrays import Floats, fixed_rng, whole_number
 from geosample.errors import DensityError
 from geosample.sampling.budget import Budget
 from geosample.sampling.density import pole
-from geosample.sampling.streams import Seed, new_key
+from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.sampling.tally import Tally
-from geosample.stats.draws import Draws, Trials, Tried, block_rng, draw_report
+from geosample.stats.draws import Draws, Trials, Tried, draw_report
 from geosample.stats.grids import log_sum
 from geosample.stats.hull import Hull
 from geosample.stats.laws import UNDERFLOW, LogTarget, checked_support, continuous, zero_target

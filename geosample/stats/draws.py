@@ -16,7 +16,8 @@ from geosample._progress import progress_bar
 from geosample.errors import BudgetError
 from geosample.sampling.budget import Budget
 from geosample.sampling.loop import Batch, Run
-from geosample.sampling.report import Report, estimates
+from geosample.sampling.report import Report, under_envelope
+from geosample.sampling.streams import block_rng
 from geosample.sampling.tally import Tally
 
 BATCH = 2**15
@@ -34,7 +35,7 @@ class DrawReport(Report):
 
     def _rows(self) -> dict[str, object]:
         rows, rates = super()._rows(), self.batch_acceptance
-        del rows["volume ratio"], rows["certified"]
+        rows["volume ratio"] = rows["certified"] = ""
         if self.predicted_acceptance is not None:
             rows["acceptance"] = (
                 f"{self.acceptance:.4g} (predicted {self.predicted_acceptance:.4g})"
@@ -44,8 +45,6 @@ class DrawReport(Report):
             rows["by batch"] = f"{rates.min():.4g} to {rates.max():.4g} in {len(rates):,} batches"
         if self.calls_saved:
             rows["calls saved"] = f"{self.calls_saved:,}"
-        if self.correlated:
-            rows["correlated"] = f"yes: worth about {self.ess:,.0f} independent draws"
         return {name: value for name, value in rows.items() if value != ""}
 
 
@@ -81,13 +80,6 @@ class _Piece(NamedTuple):
     hits: Ints  # where they stood among the proposals used
     used: int
     saved: int
-
-
-def block_rng(key: Words, block: int) -> np.random.Generator:
-    """The NumPy generator of a block of output."""
-    return np.random.Generator(
-        np.random.SFC64(np.random.SeedSequence(key.tolist(), spawn_key=[block]))
-    )
 
 
 @dataclass(frozen=True)
@@ -149,9 +141,8 @@ class Trials:
         fair, extras = run.fair_counts(), dict[str, Any]()
         if self.log_envelope is not None:
             extras["bound"] = bound = exp(self.log_envelope)
-            extras["integral"], extras["log_integral"] = estimates(
-                fair, 1.0, bound, self.log_envelope
-            )
+            integral = under_envelope(fair, 1.0, bound, self.log_envelope)
+            extras["integral"], extras["log_integral"] = integral, integral.log
         report = draw_report(
             self.method,
             self.support,

@@ -1,4 +1,4 @@
-"""A random-walk Metropolis chain, and the worth of a chain's draws."""
+"""A random-walk Metropolis chain."""
 
 import math
 from typing import Any
@@ -15,10 +15,11 @@ from geosample._arrays import (
     whole_number,
 )
 from geosample.errors import ArgumentError, DensityError, GeosampleWarning, warn
+from geosample.sampling.autocorrelation import effective_size
 from geosample.sampling.density import pole
-from geosample.sampling.streams import Seed, new_key
+from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.sampling.tally import Tally
-from geosample.stats.draws import Draws, block_rng, draw_report
+from geosample.stats.draws import Draws, draw_report
 from geosample.stats.laws import LogTarget, continuous
 
 _AHEAD = 8  # proposals tried in one call: until one is taken, they all start from the same place
@@ -110,14 +111,3 @@ def chain_fields(values: Floats) -> dict[str, Any]:
             GeosampleWarning,
         )
     return {"ess": ess, "correlated": True}
-
-
-def effective_size(chain: Floats) -> float:
-    """The independent draws that a chain is worth, by Geyer's initial monotone sequence."""
-    n = len(chain)
-    if n < 4 or not np.ptp(chain):
-        return float(min(n, 1))
-    spectrum = np.fft.rfft((chain - chain.mean()) / np.ptp(chain), 2 * n)
-    covariance = np.fft.irfft(np.abs(spectrum) ** 2)[: n - n % 2]
-    pairs = np.minimum.accumulate(covariance.reshape(-1, 2).sum(axis=1)).clip(0) / covariance[0]
-    return float(n / max(2 * pairs.sum() - 1, 1))

@@ -15,9 +15,9 @@ from geosample._arrays import Floats, Ints, check_memory, whole_number
 from geosample._kernel import helper, kernel
 from geosample._threads import all_cores, ordered_map
 from geosample.errors import ArgumentError
-from geosample.sampling.streams import Seed, new_key
+from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.sampling.tally import Tally
-from geosample.stats.draws import Draws, block_rng, draw_report
+from geosample.stats.draws import Draws, draw_report
 
 _BLOCK = 2**16
 Filler = Callable[[np.random.Generator, Floats, Floats, Ints], None]

@@ -96,7 +96,8 @@ def rejection(
             warn_of_restart(error)
         else:
             report = draws.report
-            warn_of_dimension(offered.dim, Tally(0, report.n_proposed, report.n_accepted))
+            seen = Tally(0, report.n_proposed, report.n_accepted)
+            warn_of_dimension(offered.dim, seen, count, "a closer proposal, or metropolis")
             return draws
 
 

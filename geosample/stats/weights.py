@@ -9,8 +9,7 @@ from geosample._arrays import check_memory, format_point, whole_number
 from geosample.errors import DensityError, EnvelopeError, GeosampleWarning, warn
 from geosample.sampling.density import as_field
 from geosample.sampling.report import Estimate
-from geosample.sampling.streams import Seed, new_key
-from geosample.stats.draws import block_rng
+from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.stats.envelopes import pair, survey
 from geosample.stats.failures import MissedSupportError, pole
 from geosample.stats.laws import zero_target

@@ -9,12 +9,9 @@ import shapely
 import geosample as gs
 from tests.files import SHAPES
 from tests.harness import assert_estimate, assert_mean, assert_uniform
+from tests.zoo import ball_formula
 
 DISK = "x^2 + y^2 <= 1"
-
-
-def ball_formula(dim):
-    return " + ".join(f"x{axis + 1}^2" for axis in range(dim)) + " <= 1"
 
 
 def disk_to_square(points):
@@ -132,21 +129,6 @@ def test_randomness_comes_from_rng_alone():
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
 
-def test_ten_dimensions_warn():
-    with pytest.warns(gs.DimensionWarning, match="10 dimensions") as caught:
-        samples = gs.sample(ball_formula(10), 5000, rng=0)
-    assert caught[0].filename == __file__
-    assert_estimate(samples.report.volume, np.pi**5 / 120)
-    assert_uniform(np.linalg.norm(samples.points, axis=1) ** 10)
-
-
-def test_twenty_dimensions_run_out_of_budget():
-    with pytest.raises(gs.BudgetError, match="20 dimensions") as caught:
-        gs.sample(ball_formula(20), 1000, rng=0)
-    assert caught.value.report.n_proposed < 10**8
-    assert caught.value.points.shape[1] == 20
-
-
 def test_low_acceptance_alone_is_no_error():
     speck = gs.Implicit(
         lambda p: np.linalg.norm(np.asarray(p), axis=1) < 1, lower=[-50] * 3, upper=[50] * 3
@@ -168,7 +150,7 @@ def test_a_spent_budget_hands_over_the_points_found(workers):
 
 
 def test_a_timeout_ends_the_run():
-    with pytest.raises(gs.BudgetError, match="timeout"):
+    with pytest.warns(gs.DimensionWarning), pytest.raises(gs.BudgetError, match="timeout"):
         gs.sample(ball_formula(30), 10, max_proposals=1e15, timeout=0.05)
 
 

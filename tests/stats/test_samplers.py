@@ -5,8 +5,8 @@ import pytest
 from scipy import signal, stats
 
 import geosample as gs
+from geosample.sampling.autocorrelation import effective_size
 from geosample.stats import arms, ars, conditioned, gamma, metropolis, truncated_normal
-from geosample.stats.markov import effective_size
 from tests.harness import assert_estimate, assert_law, assert_mean, assert_uniform
 
 N, INF = 300_000, np.inf

@@ -1,0 +1,216 @@
+"""Volumes to a stated error."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from geosample._arrays import Words, log_product, positive, product, whole_number
+from geosample.errors import ArgumentError, BudgetError, DimensionWarning, GeosampleWarning, warn
+from geosample.regions import Region, as_region
+from geosample.sampling.budget import HIGH_DIMENSION, Budget
+from geosample.sampling.plan import cover_region, density_on, target_of
+from geosample.sampling.report import Estimate, Report, report_of
+from geosample.sampling.strata import Strata
+from geosample.sampling.streams import Seed, block_rng, new_key
+from geosample.sampling.tally import Tally
+from geosample.sampling.target import Target
+from geosample.sampling.walk import prepare_walk, volume_by_walk
+from geosample.sampling.walk.starts import NoStartError
+
+Method: TypeAlias = Literal["auto", "cover", "walk"]
+
+_USUAL, _LOOSE = 1e-3, 1e-2  # the default tolerance, and the default where that is out of reach
+_FIRST_ROUND = 2**16  # points
+_PATIENCE = 2**22  # points that may pass with hardly a hit before a walk takes over
+_TELLING = 0.3  # a relative error from which the work to come can be forecast
+_RARE = 1e-4  # the rate of hits below which a walk does better
+_WALK_DRAWS = 10**7  # under the default budget
+
+
+def volume(
+    region: Any,
+    *,
+    rtol: float | None = None,
+    method: Method = "auto",
+    max_proposals: float | None = None,
+    timeout: float | None = None,
+    workers: int | None = None,
+    rng: Seed = None,
+) -> Estimate:
+    """The volume of a region (or its area or length), with its standard error.
+
+    Args:
+        region: Anything that `as_region` takes.
+        rtol: The relative standard error to reach, or else `BudgetError`. By default it is 1e-3,
+            or 1e-2 with a warning where dimension puts that out of reach.
+        method: "cover" for stratified hit-and-miss, or "walk" for a product of ratios measured by
+            Markov chains. "auto" takes a closed form, else the first, else with a warning the
+            second.
+        max_proposals, timeout, workers, rng: As in `sample`.
+
+    >>> low, high = volume("x^2 + y^2 < 1", rtol=1e-5, rng=0).interval(0.999999)
+    >>> low < math.pi < high
+    True
+    """
+    estimate = volume_report(region, rtol, method, max_proposals, timeout, workers, rng).volume
+    assert estimate is not None
+    if estimate.log is not None and not estimate._fits:
+        warn(f"The volume is {estimate}, which no float can hold. Use .log.", GeosampleWarning)
+    return estimate
+
+
+def volume_report(
+    shape: Any,
+    rtol: float | None,
+    method: str,
+    max_proposals: float | None,
+    timeout: float | None,
+    workers: int | None,
+    rng: Seed,
+) -> Report:
+    """The account of `volume`."""
+    if method not in get_args(Method):
+        raise ArgumentError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}.")
+    if rtol is not None and positive(rtol, "rtol", ArgumentError) >= 1:
+        raise ArgumentError(f"rtol is a share of the volume, so must be below 1, not {rtol!r}.")
+    region, key = as_region(shape), new_key(rng)
+    budget = Budget(0, region.dim, max_proposals, timeout)
+    if workers is not None:
+        workers = whole_number(workers, "workers", least=1)
+    job = _Job(region, rtol, budget, workers, key)
+    if method == "walk":
+        return job.by_walk()
+    target = target_of(region, workers)
+    if method == "auto" and (factors := region._volume_factors()):
+        exact = Estimate.of_log(log_product(factors), 0.0, product(factors))
+        return report_of("direct", target, Tally(), exact, certified=True)
+    return job.by_cells(target, may_walk=method == "auto" and region.dim >= HIGH_DIMENSION)
+
+
+@dataclass(frozen=True)
+class _Job:
+    region: Region
+    rtol: float | None
+    budget: Budget
+    workers: int | None
+    key: Words
+
+    def by_cells(self, target: Target, may_walk: bool) -> Report:
+        goal, budget, rounds = self.rtol or _USUAL, self.budget, _Rounds(target, self.key)
+        limit = patience = budget.limit
+        if budget.is_default:  # a point of a lattice costs half as much as a proposal
+            limit, patience = 2 * limit, _PATIENCE if may_walk else limit // 10
+        points = min(_FIRST_ROUND, limit // 2)
+        while True:
+            report = rounds.run(points)
+            error, spent = _relative_error(report), report.n_proposed
+            if self.rtol is None and error < _TELLING:
+                goal = _USUAL if spent + rounds.needed(error, _USUAL) < limit else _LOOSE
+            if error <= goal:
+                break
+            needed, is_rare = rounds.needed(error, goal), report.n_accepted < _RARE * spent
+            may_reach = needed < 2 * limit  # the forecast is rough
+            points = int(
+                min(
+                    needed,
+                    (64 if error < 0.01 else 8) * points,
+                    (limit if may_reach else patience) - spent,
+                )
+            )
+            is_hopeless = error < _TELLING and needed > 10 * limit and self.rtol is not None
+            if not (points < spent / 8 or is_hopeless or budget.is_late()):
+                continue
+            if may_walk and is_rare and not budget.is_late():
+                with suppress(NoStartError):
+                    return self._after_misses(report)
+            if self.rtol is not None or not budget.is_default or budget.is_late():
+                raise self._error(report, goal, needed)
+            break
+        if self.rtol is None and error > _USUAL:
+            found = f"is known to {error:.2g}" if error < math.inf else "may be 0"
+            warn(
+                f"{report.n_accepted:,} of {spent:,} points hit the region, so its volume {found}, "
+                f"short of the usual {_USUAL:g}. Tighten its box, or set rtol and max_proposals.",
+                DimensionWarning if self.region.dim >= HIGH_DIMENSION else GeosampleWarning,
+            )
+        return report
+
+    def _after_misses(self, misses: Report) -> Report:
+        report = self.by_walk()
+        warn(
+            f"In {self.region.dim} dimensions, {misses.n_accepted:,} of {misses.n_proposed:,} "
+            "points hit the region. Its volume was measured by Markov chains instead, which must "
+            'be able to reach all of it. Give method="walk" to choose that yourself.',
+            DimensionWarning,
+        )
+        return report
+
+    def by_walk(self) -> Report:
+        if self.region._is_geographic:
+            raise ArgumentError('A walk can\'t measure true areas. Use method="auto".')
+        walk, goal = prepare_walk(self.region, None, self.workers), self.rtol or _LOOSE
+        limit = _WALK_DRAWS if self.budget.is_default else self.budget.limit
+        estimates: Iterator[tuple[Estimate, Tally]] = volume_by_walk(walk, self.key)
+        while True:
+            estimate, tally = next(estimates)
+            report = report_of("walk", walk.target, tally, estimate, certified=False)
+            if (error := _relative_error(report)) <= goal:
+                return report
+            if (needed := tally.drawn * (error / goal) ** 2) > limit or self.budget.is_late():
+                raise self._error(report, goal, needed)
+
+    def _error(self, report: Report, goal: float, needed: float) -> BudgetError:
+        why = f"would take about {needed:.1g} points" if report.n_accepted else "is out of reach"
+        why, setting = ("ran out of time", "timeout") if self.budget.is_late() else (why, None)
+        error = BudgetError(
+            f"A volume to rtol={goal:g} {why}. After {report.n_proposed:,} points it is "
+            f"{report.volume}. Loosen rtol, or raise {setting or 'max_proposals'}."
+        )
+        error.points, error.report = np.empty((0, self.region.dim)), report
+        return error
+
+
+class _Rounds:
+    """Stratified estimates on finer and finer cells. Each stands alone, so none is biased."""
+
+    def __init__(self, target: Target, key: Words) -> None:
+        refined, region = cover_region(target, 0), target.region
+        cells, self._units = refined.cells, np.ptp(target.box, axis=0).tolist()
+        if region._is_geographic:
+            density = density_on(region, None, refined.witnesses)
+            target = replace(target, density=density)
+            cells, self._units = target.split(cells, 0), [*self._units, density.volume_unit]
+        self._target, self._strata, self._tally, self._points = (
+            target,
+            Strata(target, cells),
+            Tally(),
+            0,
+        )
+        self._keys = (new_key(block_rng(key, number)) for number in count())
+
+    def run(self, points: int) -> Report:
+        self._strata.refine_for(points)
+        share, error, tally = self._strata.measure(max(points, 2), next(self._keys))
+        self._tally, self._points = self._tally + tally, points
+        estimate = Estimate(0.0, product([error, *self._units]))
+        if share:
+            factors = [share, *self._units]
+            estimate = Estimate.of_log(log_product(factors), error / share, product(factors))
+        proved = self._target.region._enclosure.proved
+        return report_of("cover", self._target, self._tally, estimate, proved)
+
+    def needed(self, error: float, goal: float) -> float:
+        """The points for a round to reach `goal` with some to spare, if the last had `error`."""
+        dim = self._target.region.dim
+        # Finer cells close in on the surface, and more points in a cell only stratify it.
+        order = 2 * (dim - 1 if self._strata.can_refine else dim) / (dim + 1)
+        return self._points * math.pow(max(min(error, 10) / (0.9 * goal), 1.2), max(order, 1))
+
+
+def _relative_error(report: Report) -> float:
+    return math.inf if report.log_volume is None else report.log_volume.stderr

@@ -1,0 +1,84 @@
+"""The warm-up: round the body, and measure how many steps make a chain forget where it was."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.sampling.walk.body import Body
+from geosample.sampling.walk.frame import Frame
+
+_SNAPSHOTS = 8
+_MEASURABLE = 0.1  # an autocorrelation that stands clear of the noise
+_NEGLIGIBLE = 0.01  # the one that is left between the draws of a chain
+_MOST_ROUNDS = 80
+_MOST_WORK = 2e8  # steps between snapshots, times chains, times dimensions
+_CHORDS_ARE_FASTER = 30
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Warm chains. A draw is taken every `thinning` steps."""
+
+    body: Body
+    points: Floats  # (d, n)
+    directions: Floats
+    thinning: int
+    agree: bool  # or else each still remembers where it started
+
+    def advanced(self, points: Floats, draws: float, rng: np.random.Generator) -> Floats:
+        return self.body.move(points, self.directions, math.ceil(draws * self.thinning), rng)
+
+
+def warmed_up(body: Body, points: Floats, box: Floats, rng: np.random.Generator) -> Chains:
+    dim, count = points.shape
+    longest = min(max(512, 8 * dim**2), _MOST_WORK / (count * dim))
+    longest *= _CHORDS_ARE_FASTER if body.has_chords else 1
+    is_spread = len(np.unique(points[0])) > 2 * dim
+    frame, spacing = Frame.of(points) if is_spread else Frame.of_box(box), 2 * dim
+    for _ in range(_MOST_ROUNDS):
+        directions, trace = body.directions(frame, rng), [points]
+        for _ in range(_SNAPSHOTS):
+            trace.append(body.move(trace[-1], directions, spacing, rng))
+        points, previous, frame = trace[-1], frame, Frame.of(np.hstack(trace[-2:]))
+        if frame.change_from(previous) > 1.2 + 2 * math.sqrt(dim / count):
+            continue
+        memory = _autocorrelation(np.array([_features(body, frame, state) for state in trace]))
+        if memory < _MEASURABLE:
+            thinning = spacing * math.log(_NEGLIGIBLE) / math.log(max(memory, _NEGLIGIBLE))
+            return Chains(body, points, directions, math.ceil(thinning), agree=True)
+        is_stuck = spacing >= 16 * dim and memory ** (4 * longest / spacing) > _MEASURABLE
+        if is_stuck or 2 * spacing > longest:
+            break
+        spacing *= 2
+    # More steps would cost much, and no number of them is known to be enough.
+    return Chains(body, points, directions, max(spacing // 8, 2 * dim), agree=False)
+
+
+def _features(body: Body, frame: Frame, points: Floats) -> Floats:
+    """What is watched of each chain: its place along the axes and the principal axes, and more."""
+    principal = np.linalg.svd(frame.shape)[2] @ frame.rounded(points)
+    watched = [points - frame.center, principal, frame.radii(points)]
+    if body.density is not None:
+        watched.append(body.heights(points).clip(-1e100))
+    return np.vstack(watched)
+
+
+def _autocorrelation(trace: Floats) -> float:
+    """The greatest, from one snapshot to the next, of any feature in `(time, feature, chain)`."""
+    trace = trace - trace.mean(axis=(0, 2), keepdims=True)
+    trace /= np.abs(trace).max(axis=(0, 2), keepdims=True) + 1e-300
+    variance = (trace**2).mean(axis=(0, 2))
+    varies = np.ptp(trace, axis=(0, 2)) > 0
+    lagged = (trace[1:] * trace[:-1]).mean(axis=(0, 2))
+    return float((lagged[varies] / variance[varies]).max()) if varies.any() else 1.0
+
+
+def has_gap(points: Floats) -> bool:
+    """Whether the `(d, n)` chains lie in groups with a wide empty slab between them."""
+    frame = Frame.of(points)
+    principal = np.linalg.svd(frame.shape)[2] @ frame.rounded(points)
+    tail = points.shape[1] // 25
+    ranked = np.sort(np.vstack([points, principal]), axis=1)[:, tail:-tail]
+    return bool((np.diff(ranked).max(axis=1) > 0.15 * np.ptp(ranked, axis=1)).any())

@@ -1,0 +1,90 @@
+"""A volume as a product of ratios, each large enough for chains to measure.
+
+The region is cut by smaller and smaller ellipsoids about one point, until the last is filled well
+enough for hit-and-miss (after Lovász and Simonovits, 1993). The ellipsoids are chosen once. Whole
+repeats then give the estimate, and their scatter gives its error.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats, Words, fixed_rng, log_product
+from geosample._threads import ordered_map
+from geosample.regions import Ball
+from geosample.regions.primitives import in_unit_ball
+from geosample.sampling.report import Estimate
+from geosample.sampling.streams import block_rng
+from geosample.sampling.tally import Tally
+from geosample.sampling.walk.body import resampled
+from geosample.sampling.walk.frame import Frame
+from geosample.sampling.walk.mixing import Chains
+from geosample.sampling.walk.source import Walk
+
+_KEPT = 0.25  # of the chains, by each cut
+_DIRECT = 2**14  # points tried in the last ellipsoid
+_WELL_FILLED = 0.02
+_REPEATS = 32  # at a time
+
+
+class _Phase(NamedTuple):
+    chains: Chains
+    cut: Frame  # its unit ball is the next ellipsoid
+
+
+def volume_by_walk(walk: Walk, key: Words) -> Iterator[tuple[Estimate, Tally]]:
+    """Better and better estimates of the volume, each with the draws that it took."""
+    phases, logs = _phases(walk.chains), list[float]()
+    workers = 1 if walk.target.is_opaque else walk.target.workers
+    for first in count(0, _REPEATS):
+        numbers = range(first, first + _REPEATS)
+        logs += ordered_map(lambda n: _repeat(phases, block_rng(key, n)), numbers, workers)
+        volumes, repeats = np.exp(np.subtract(logs, max(logs))), len(logs)
+        # Widened to the spread of Student's t, since the error is itself estimated.
+        error = volumes.std() / math.sqrt(repeats - 3) / volumes.mean()
+        draws = repeats * 2 * len(phases) * walk.chains.points.shape[1]
+        estimate = Estimate.of_log(max(logs) + math.log(volumes.mean()), float(error))
+        yield estimate, Tally(draws, draws, draws)
+
+
+def _phases(chains: Chains) -> list[_Phase]:
+    rng, body, phases = fixed_rng(), chains.body, list[_Phase]()
+    trace = [chains.points]
+    for _ in range(7):
+        trace.append(chains.advanced(trace[-1], 0.5, rng))
+    points, frame = chains.points, Frame.of(np.hstack(trace))
+    if not body.contains(frame.center)[0]:  # hollow or bent
+        frame = replace(frame, center=points[:, [frame.radii(points).argmin()]])
+    while True:
+        radii = frame.radii(points)
+        cut = frame.scaled(float(np.quantile(radii, _KEPT)))
+        phases.append(_Phase(chains, cut))
+        if _share_inside(phases[-1], rng) >= _WELL_FILLED:
+            return phases
+        body = replace(body, ball=cut)
+        chains = replace(chains, body=body, directions=body.directions(Frame.of(points), rng))
+        points = chains.advanced(resampled(points, cut.radii(points) <= 1, rng), 1, rng)
+        chains = replace(chains, points=points)
+
+
+def _repeat(phases: list[_Phase], rng: np.random.Generator) -> float:
+    """The logarithm of one estimate."""
+    last = phases[-1].cut
+    unit = Ball(np.zeros(len(last.shape)), 1)._volume_factors()
+    log = log_product([*unit, *np.abs(np.diag(last.shape)), _share_inside(phases[-1], rng)])
+    for chains, cut in phases:
+        first = chains.advanced(chains.points, 1.5, rng)
+        draws = np.hstack([first, chains.advanced(first, 0.5, rng)])
+        # One more of each makes the inverse of the share unbiased.
+        log -= math.log((np.count_nonzero(cut.radii(draws) <= 1) + 1) / (draws.shape[1] + 1))
+    return log
+
+
+def _share_inside(phase: _Phase, rng: np.random.Generator) -> float:
+    cut = phase.cut
+    coords: Floats = cut.center + cut.shape @ in_unit_ball(len(cut.shape), rng, _DIRECT)
+    return float(np.mean(phase.chains.body.heights(coords) == 0))

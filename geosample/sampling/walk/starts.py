@@ -1,0 +1,142 @@
+"""Finding points for chains to start from, in every part of a region if that can be done."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, fixed_rng, scatter
+from geosample.errors import BudgetError, DensityError, RegionError
+from geosample.regions import Region
+from geosample.regions.polytopes import deepest_point
+from geosample.regions.verdicts import INSIDE, OUTSIDE, in_box
+from geosample.sampling.budget import HIGH_DIMENSION, Budget
+from geosample.sampling.density import Density, Weighting
+from geosample.sampling.loop import Run
+from geosample.sampling.plan import density_on, have_room, make_plan
+from geosample.sampling.points import CeilingExceededError, PointSource
+from geosample.sampling.streams import new_key
+from geosample.sampling.walk.body import Body, resampled
+from geosample.sampling.walk.frame import Frame
+
+_SURVIVORS = 0.2  # the share of the chains that each stage of closing in keeps
+_LEAST_MARGIN = 1e-14  # of the box
+
+
+class NoStartError(RegionError):
+    """No point of the region was found."""
+
+
+def find_starts(
+    region: Region, weighting: Weighting | None, count: int, workers: int | None
+) -> tuple[Floats, Density | None]:
+    """`(d, count)` points of the region, and its density made ready."""
+    rng = fixed_rng()
+    is_convex = region._halfspaces() is not None and weighting is None
+    if region.dim < HIGH_DIMENSION and not is_convex:
+        # Exact draws give each part and each mode its true share from the outset.
+        with suppress(BudgetError, RegionError, CeilingExceededError):
+            plan, rows = make_plan(region, weighting, count), np.empty((count, region.dim))
+            budget = Budget(count, region.dim, max_proposals=10**7)
+            list(Run(PointSource(plan, workers, rows), count, new_key(rng), budget).pieces())
+            return rows.T.copy(), plan.target.density
+    found = _some_points(region, count, rng)
+    points = found[:, np.arange(count) % found.shape[1]]
+    if weighting is None and not region._is_geographic:
+        return points, None
+    body = Body(region._contains, region._halfspaces())
+    frame = Frame.of_box(region._enclosure.box)
+    points = body.move(points, body.directions(frame, rng), 20 * region.dim, rng)
+    density = density_on(region, weighting, points)
+    return _annealed(replace(body, density=density), points, rng), density
+
+
+def _some_points(region: Region, count: int, rng: np.random.Generator) -> Floats:
+    for search in (_in_closed_form, _by_closing_in, _by_probing):
+        trials = np.ascontiguousarray(search(region, count, rng))
+        if (found := have_room(region, trials.compress(region._contains(trials), axis=1))).size:
+            return found
+    if region._is_opaque:
+        raise NoStartError(
+            "No point of the region was found for a walk to start from. Write it as a formula, or "
+            "with NumPy functions that can be traced, or give a box that is centred in it."
+        )
+    raise NoStartError(
+        "The region has no volume: it is empty or flat, or too thin for a walk to find. Check "
+        "that its conditions leave room between them."
+    )
+
+
+def _in_closed_form(region: Region, count: int, rng: np.random.Generator) -> Floats:
+    if region._volume_factors() is not None:
+        return region._draw(rng, count)
+    if (halfspaces := region._halfspaces()) is not None:
+        return deepest_point(*halfspaces, region._enclosure.box)[:, None]
+    return np.empty((region.dim, 0))
+
+
+def _by_closing_in(region: Region, count: int, rng: np.random.Generator) -> Floats:
+    """Splitting: chains fill the region and a margin around it, which shrinks stage by stage."""
+    box, margin = region._enclosure.box, 1.0
+    points = scatter(box[0, :, None], box[1, :, None], rng, count)
+    for _ in range(100 + 10 * region.dim):
+        before = margin
+        if region._contains(points).mean() >= _SURVIVORS:
+            break
+        low = _LEAST_MARGIN / 2
+        for _ in range(12):
+            middle = np.sqrt(low * margin)
+            if _is_near(region, middle, points).mean() >= _SURVIVORS:
+                margin = middle
+            else:
+                low = middle
+        if margin < _LEAST_MARGIN or margin == before:
+            break
+        body = Body(partial(_is_near, region, margin))
+        directions = body.directions(Frame.of(points), rng)
+        points = resampled(points, body.contains(points), rng)
+        points = body.move(points, directions, 4 * region.dim + 8, rng)
+    return points
+
+
+def _is_near(region: Region, margin: float, coords: Floats) -> Bools:
+    """Whether the cell that reaches `margin` of the box around each point may meet the region."""
+    box = region._enclosure.box
+    reach = margin * np.ptp(box, axis=0)[:, None]
+    near: Bools = region._classify(coords - reach, coords + reach) != OUTSIDE
+    near &= in_box(box, coords, coords) == INSIDE
+    return near
+
+
+def _by_probing(region: Region, count: int, rng: np.random.Generator) -> Floats:
+    """Points of the box, drawn in at many scales toward the places where regions tend to be."""
+    box = region._enclosure.box
+    anchors = np.array([box.mean(axis=0), *box, np.zeros(region.dim).clip(*box)]).T
+    trials = scatter(box[0, :, None], box[1, :, None], rng, 2**21 // (region.dim + 4))
+    toward = anchors[:, rng.integers(4, size=trials.shape[1])]
+    scales = np.minimum(2 ** rng.uniform(-12, 6, trials.shape[1]), 1)
+    return np.asarray(toward + (trials - toward) * scales)
+
+
+def _annealed(body: Body, points: Floats, rng: np.random.Generator) -> Floats:
+    """Uniform chains brought under the density by degrees, as in sequential Monte Carlo."""
+    power = 0.0
+    for _ in range(100 + 20 * len(points)):
+        heights = body.heights(points)
+        if heights.max() == -np.inf:
+            raise DensityError(
+                "The density is 0 at all the points where a walk could start. Shrink the region "
+                "to where it is not, or give the density's logarithm."
+            )
+        if power == 1:
+            break
+        heights -= heights.max()
+        # The next power leaves a third of the chains with most of their weight.
+        drop = -np.quantile(heights[heights > -np.inf], 2 / 3)
+        rise = 1 - power if drop * (1 - power) <= 1 else 1 / drop
+        power = 1.0 if rise == 1 - power else power + rise
+        directions = body.directions(Frame.of(points), rng)
+        points = resampled(points, np.exp(rise * heights), rng)
+        points = replace(body, power=power).move(points, directions, 6 * len(points) + 12, rng)
+    return points

@@ -1,0 +1,28 @@
+import json
+
+import numpy as np
+from typer.testing import CliRunner
+
+import geosample as gs
+from geosample.cli.commands import app
+from tests.harness import assert_estimate
+
+
+def run(*args):
+    return CliRunner().invoke(app, ["volume", *args], catch_exceptions=False)
+
+
+def test_the_report_as_json():
+    report = json.loads(run("x^2 + y^2 < 1", "--rtol", "1e-5", "--seed", "1", "--json").stdout)
+    assert report["volume"] == {"value": report["value"], "stderr": report["stderr"]}
+    assert report["stderr"] < 1e-5 * np.pi
+    assert_estimate(gs.Estimate(**report["volume"]), np.pi)
+
+
+def test_quiet_prints_the_number_alone():
+    assert run("0 <= x <= 2", "--quiet").stdout == "2 ± 0\n"
+
+
+def test_bad_input_is_one_line():
+    result = run("x^2 < 1", "--rtol", "-1")
+    assert (result.exit_code, result.stderr.count("\n")) == (1, 1)
