@@ -2,8 +2,9 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from threading import Event
 from typing import TypeVar
@@ -16,7 +17,7 @@ Result = TypeVar("Result")
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 _SLICE = 8192  # columns: enough work to outweigh handing it to a thread
-_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
+_should_stop: ContextVar[Callable[[], bool]] = ContextVar("should_stop", default=lambda: False)
 
 
 def all_cores() -> int:
@@ -28,8 +29,18 @@ def all_cores() -> int:
 
 def check_stop() -> None:
     """For long work on a thread to call now and then. Raises if its result is no longer wanted."""
-    if (stop := _stop.get()) is not None and stop.is_set():
+    if _should_stop.get()():
         raise CancelledError
+
+
+@contextmanager
+def stopping_when(condition: Callable[[], bool]) -> Iterator[None]:
+    """Within this, `check_stop` raises `CancelledError` once the condition holds."""
+    token = _should_stop.set(condition)
+    try:
+        yield
+    finally:
+        _should_stop.reset(token)
 
 
 def ordered_map(
@@ -43,8 +54,10 @@ def ordered_map(
     if workers == 1 or len(items) <= 1:
         yield from map(work, items)
         return
-    stop = Event()
-    pool = ThreadPoolExecutor(workers, initializer=_stop.set, initargs=(stop,))
+    stop, outer = Event(), _should_stop.get()
+    pool = ThreadPoolExecutor(
+        workers, "geosample", _should_stop.set, (lambda: stop.is_set() or outer(),)
+    )
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:

@@ -81,7 +81,9 @@ class Budget:
 
 def _advice_for_a_region(dim: int) -> str:
     if dim >= HIGH_DIMENSION:
-        return f"In {dim} dimensions a region fills almost none of its box. Use {_WAYS_ON}"
+        return (
+            f"In {dim} dimensions a region or a peak fills almost none of its box. Use {_WAYS_ON}"
+        )
     return "Check that the region has volume, tighten its box or the density's bound"
 
 
@@ -90,7 +92,7 @@ def warn_of_dimension(dim: int, seen: Tally, n: int, ways_on: str = _WAYS_ON) ->
     if dim < HIGH_DIMENSION or not n or seen.accepted >= _LOW_ACCEPTANCE * seen.proposed:
         return False
     rate = (seen.accepted or 3) / seen.proposed  # with no hits, its 95% upper limit
-    acceptance, cost = ("about", "about") if seen.accepted else ("under", "over")
+    acceptance, cost = ("about", "about") if seen.accepted else ("under", "at the very least")
     warn(
         f"In {dim} dimensions the acceptance is {acceptance} {rate:.2g}, so n={n:,} takes {cost} "
         f"{n / rate:.2g} proposals. The points are exact, but each further dimension "

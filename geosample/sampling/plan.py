@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosample._arrays import Floats, exp, fixed_rng, format_point, log_product, product, scatter
+from geosample._arrays import Floats, exp, fixed_rng, log_product, product, scatter
 from geosample._threads import all_cores
 from geosample.errors import (
     ArgumentError,
     BoundsWarning,
     DensityError,
-    EnvelopeError,
     RegionError,
     warn,
 )
 from geosample.regions import Region
 from geosample.regions.search import empty
-from geosample.regions.verdicts import EDGE, OUTSIDE
+from geosample.regions.verdicts import EDGE
 from geosample.sampling.budget import HIGH_DIMENSION
 from geosample.sampling.ceilings import raised, with_ceilings
 from geosample.sampling.cells import Cells
@@ -27,7 +26,8 @@ from geosample.sampling.density import Density, Weighting
 from geosample.sampling.direct import Direct
 from geosample.sampling.ellipsoid import DensityOnEllipsoid
 from geosample.sampling.extremes import least_ceiling, look_for_faults
-from geosample.sampling.refine import Refined, refine
+from geosample.sampling.proposal import proposal_encloses
+from geosample.sampling.refine import Refined, have_room, refine
 from geosample.sampling.target import Target
 
 _SURVEY = 1000  # the points that a cover is tuned for when it only has to find the region
@@ -95,7 +95,7 @@ def make_plan(
     if may_be_direct and weighting is None:
         return Plan("direct", target, Direct(region, _one_cell(target), False), 1.0, True)
     tuned_for = _SURVEY if method in ("box", "direct") else expected
-    plan = _on_cover(target, weighting, tuned_for)
+    plan = plan_on_cover(target, weighting, tuned_for)
     cells, trusted = plan.cover.cells, plan.certified and plan.bound >= plan.ceiling
     box, weighted, probed = target.box, plan.target.density is not None, bool(cells.probed.any())
     if may_be_direct:
@@ -122,7 +122,7 @@ def make_plan(
         method="box",
         cover=textbook,
         acceptance=min(plan.acceptance * exp(gain), 1.0),
-        certified=(proposal is None or _proposal_encloses(target, proposal)) and trusted,
+        certified=(proposal is None or proposal_encloses(target, proposal, textbook)) and trusted,
         proposal=proposal,
     )
 
@@ -142,7 +142,7 @@ def density_on(region: Region, weighting: Weighting | None, witnesses: Floats) -
     return Density(weighting, region, witnesses)
 
 
-def _on_cover(target: Target, weighting: Weighting | None, expected: int | None) -> Plan:
+def plan_on_cover(target: Target, weighting: Weighting | None, expected: int | None) -> Plan:
     region, tuned_for = target.region, _SURVEY if expected is None else expected
     is_uniform = weighting is None and not region._is_geographic
     refined = cover_region(target, tuned_for if is_uniform else _SURVEY)
@@ -198,13 +198,6 @@ def cover_region(target: Target, expected: int) -> Refined:
     return refined
 
 
-def have_room(region: Region, hits: Floats) -> Floats:
-    """The points that stay inside when nudged: not those that rounding put on a bare surface."""
-    nudge = fixed_rng().uniform(4, 8, hits.shape) * np.spacing(np.abs(hits))
-    roomy = region._contains(hits + nudge) & region._contains(hits - nudge)
-    return hits.compress(roomy, axis=1)
-
-
 def _points_to_try(target: Target, refined: Refined) -> Floats:
     """Points of the region, where a density must be valid, or failing that of its cells."""
     cells, rng, found = refined.cells, fixed_rng(), refined.witnesses
@@ -217,23 +210,6 @@ def _points_to_try(target: Target, refined: Refined) -> Floats:
         trials = scatter(cells.lower, cells.upper, rng, 1 + 2**17 // len(cells))
         found = trials.compress(target.region._contains(trials), axis=1)
     return found if found.size else trials[:, :1024]
-
-
-def _proposal_encloses(target: Target, proposal: Region) -> bool:
-    """Whether that is proved. Raises if a point of the region is found outside the proposal."""
-    lower, upper = target.box[:, :, None].copy()
-    beyond = target.region - proposal
-    vars(beyond)["_enclosure"] = target.region._enclosure  # no need to search for a tighter one
-    if beyond._classify(lower, upper)[0] == OUTSIDE:
-        return True
-    search = Target(beyond, None, target.workers)
-    refined = refine(search, search.whole_box(), _SURVEY, blind=2**15)
-    if (strays := have_room(beyond, refined.witnesses)).size:
-        raise EnvelopeError(
-            f"The proposal misses part of the region, such as {format_point(strays[:, 0])}. Give "
-            "one that encloses it or, to sample only their overlap, use region & proposal."
-        )
-    return not len(refined.cells)
 
 
 def _one_cell(target: Target, ceiling: float = 1.0, probed: bool = False) -> Cells:

@@ -64,6 +64,13 @@ def refine(
     return Refined(cells, float(integral), np.hstack([hits, within]))
 
 
+def have_room(region: Region, hits: Floats) -> Floats:
+    """The points that stay inside when nudged: not those that rounding put on a bare surface."""
+    nudge = fixed_rng().uniform(4, 8, hits.shape) * np.spacing(np.abs(hits))
+    roomy = region._contains(hits + nudge) & region._contains(hits - nudge)
+    return hits.compress(roomy, axis=1)
+
+
 def most_cells(region: Region) -> int:
     """The limit on a cover, which keeps its memory to some hundreds of megabytes."""
     return _FEW_CELLS if region._is_opaque or region.dim > 8 else 6_000_000 // max(region.dim, 3)

@@ -21,7 +21,7 @@ from geosample.sampling.report import Report, make_report
 from geosample.sampling.samples import Samples
 from geosample.sampling.streams import Seed, new_key
 from geosample.sampling.tally import Tally
-from geosample.sampling.walk import Walk, WalkSource, prepare_walk
+from geosample.sampling.walk import Walk, WalkSource, prepare_walk, within_timeout
 
 Method: TypeAlias = Literal["auto", "cover", "box", "direct", "walk"]
 
@@ -124,7 +124,8 @@ class Sampler:
             proposal = _as_proposal(proposal, self.region)
         self._plan: Plan | Walk
         if chosen == "walk":
-            self._plan = prepare_walk(self.region, weighting, self._workers)
+            with within_timeout(self.region, self._budget(0)):
+                self._plan = prepare_walk(self.region, weighting, self._workers)
         else:
             self._plan = make_plan(
                 self.region, weighting, expected, chosen, proposal, self._workers

@@ -1,7 +1,6 @@
 """Volumes to a stated error."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -19,7 +18,7 @@ from geosample.sampling.strata import Strata
 from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.sampling.tally import Tally
 from geosample.sampling.target import Target
-from geosample.sampling.walk import prepare_walk, volume_by_walk
+from geosample.sampling.walk import prepare_walk, volume_by_walk, within_timeout
 from geosample.sampling.walk.starts import NoStartError
 
 Method: TypeAlias = Literal["auto", "cover", "walk"]
@@ -132,7 +131,7 @@ class _Job:
                 raise self._error(report, goal, needed)
             break
         if self.rtol is None and error > _USUAL:
-            found = f"is known to {error:.2g}" if error < math.inf else "may be 0"
+            found = f"is known to {error:.3g}" if error < math.inf else "may be 0"
             warn(
                 f"{report.n_accepted:,} of {spent:,} points hit the region, so its volume {found}, "
                 f"short of the usual {_USUAL:g}. Tighten its box, or set rtol and max_proposals.",
@@ -153,16 +152,21 @@ class _Job:
     def by_walk(self) -> Report:
         if self.region._is_geographic:
             raise ArgumentError('A walk can\'t measure true areas. Use method="auto".')
-        walk, goal = prepare_walk(self.region, None, self.workers), self.rtol or _LOOSE
-        limit = _WALK_DRAWS if self.budget.is_default else self.budget.limit
-        estimates: Iterator[tuple[Estimate, Tally]] = volume_by_walk(walk, self.key)
-        while True:
+        goal, budget = self.rtol or _LOOSE, self.budget
+        limit = _WALK_DRAWS if budget.is_default else budget.limit
+        with within_timeout(self.region, budget):
+            walk = prepare_walk(self.region, None, self.workers)
+            estimates = volume_by_walk(walk, self.key)
             estimate, tally = next(estimates)
+        while True:
             report = report_of("walk", walk.target, tally, estimate, certified=False)
-            if (error := _relative_error(report)) <= goal:
-                return report
-            if (needed := tally.drawn * (error / goal) ** 2) > limit or self.budget.is_late():
+            needed = tally.drawn * max(_relative_error(report) / goal, 1) ** 2
+            if needed > limit or (needed > tally.drawn and budget.is_late()):
                 raise self._error(report, goal, needed)
+            if needed == tally.drawn:
+                return report
+            with suppress(BudgetError), within_timeout(self.region, budget):
+                estimate, tally = next(estimates)
 
     def _error(self, report: Report, goal: float, needed: float) -> BudgetError:
         why = f"would take about {needed:.1g} points" if report.n_accepted else "is out of reach"

@@ -134,3 +134,9 @@ def test_a_flat_simplex_has_no_volume(flat, method):
         gs.sample(flat, 10, method=method)
     with pytest.raises(gs.RegionError, match="no volume"):
         gs.volume(flat, method=method)
+
+
+@pytest.mark.parametrize(("dim", "radius"), [(10, 0.99), (20, 0.5), (20, 0.99)])
+def test_a_proposal_that_is_too_small_is_found_out(dim, radius):
+    with pytest.raises(gs.EnvelopeError, match="misses part"):
+        gs.sample(ball_formula(dim), 10, proposal=gs.Ball(np.zeros(dim), radius))

@@ -101,3 +101,29 @@ def test_threads_and_chunks_give_the_same_points():
 def test_few_points(n):
     samples = walk(gs.Box([0, 0], [1, 1]), n)
     assert (samples.points.shape, samples.report.ess) == ((n, 2), n)
+
+
+def test_a_part_that_the_first_search_loses_is_found():
+    with pytest.warns(gs.GeosampleWarning, match="separate parts"):
+        points = walk(gs.Ball([0] * 14, 1) | gs.Box([3] * 14, [4] * 14), 1000).points
+    assert 0.1 < np.mean(points[:, 0] > 2) < 0.9
+
+
+def test_one_stuck_chain_is_enough_to_warn():
+    rest = "+".join(f"x{axis}^2" for axis in range(2, 11))
+    peaks = f"exp(-((x1+2)^2+{rest})/.5)/.5^10 + exp(-((x1-2)^2+{rest})/.02)/.1^10"
+    with pytest.warns(gs.GeosampleWarning, match="disagree"):
+        walk(gs.Box([-5] * 10, [5] * 10), 50_000, density=peaks)
+
+
+def test_a_timeout_reaches_the_warm_up():
+    with pytest.raises(gs.BudgetError, match="timeout") as caught:
+        walk(ball_formula(60), timeout=0.01)
+    assert caught.value.points.shape == (0, 60)
+    with pytest.raises(gs.BudgetError, match="timeout"):
+        gs.volume(ball_formula(60), method="walk", timeout=0.01)
+
+
+def test_a_scale_whose_squares_overflow_is_refused():
+    with pytest.raises(gs.RegionError, match="units"):
+        walk(gs.Ball([0] * 6, 1e200))

@@ -66,11 +66,17 @@ def _features(body: Body, frame: Frame, points: Floats) -> Floats:
 
 
 def _autocorrelation(trace: Floats) -> float:
-    """The greatest, from one snapshot to the next, of any feature in `(time, feature, chain)`."""
+    """The greatest, from one snapshot to the next, of any feature in `(time, feature, chain)`.
+
+    It counts as 1 if any chain stayed far out on one side, which a mean over all would hide.
+    """
     trace = trace - trace.mean(axis=(0, 2), keepdims=True)
     trace /= np.abs(trace).max(axis=(0, 2), keepdims=True) + 1e-300
     variance = (trace**2).mean(axis=(0, 2))
     varies = np.ptp(trace, axis=(0, 2)) > 0
+    always = np.maximum(trace.min(axis=0), -trace.max(axis=0)).max(axis=1)
+    if (always > 2.5 * np.sqrt(variance))[varies].any():
+        return 1.0
     lagged = (trace[1:] * trace[:-1]).mean(axis=(0, 2))
     return float((lagged[varies] / variance[varies]).max()) if varies.any() else 1.0
 
@@ -82,3 +88,12 @@ def has_gap(points: Floats) -> bool:
     tail = points.shape[1] // 25
     ranked = np.sort(np.vstack([points, principal]), axis=1)[:, tail:-tail]
     return bool((np.diff(ranked).max(axis=1) > 0.15 * np.ptp(ranked, axis=1)).any())
+
+
+def has_strays(draws: Floats, chains: int) -> bool:
+    """Whether some chain of the `(n, d)` draws went far out and stayed, as in a peak found late."""
+    if len(draws) < 4 * chains:
+        return False
+    far = np.abs(draws - draws.mean(axis=0)) > 5 * draws.std(axis=0)
+    twice = far[chains:] & far[:-chains]
+    return bool((twice[2 * chains :] & twice[: -2 * chains]).any())

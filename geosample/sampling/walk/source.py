@@ -7,14 +7,19 @@ blocks can run on any thread, and neighbouring rows come from different chains.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geosample._arrays import Floats, Words, fixed_rng
-from geosample.errors import GeosampleWarning, warn
+from geosample._threads import stopping_when
+from geosample.errors import BudgetError, GeosampleWarning, RegionError, warn
 from geosample.regions import Region
 from geosample.sampling.autocorrelation import effective_size
+from geosample.sampling.budget import Budget
 from geosample.sampling.density import Weighting
 from geosample.sampling.loop import Batch
 from geosample.sampling.plan import target_of
@@ -24,11 +29,15 @@ from geosample.sampling.streams import LANES, block_rng
 from geosample.sampling.tally import Tally
 from geosample.sampling.target import Target
 from geosample.sampling.walk.body import Body
-from geosample.sampling.walk.mixing import Chains, has_gap, warmed_up
+from geosample.sampling.walk.mixing import Chains, has_gap, has_strays, warmed_up
 from geosample.sampling.walk.starts import find_starts
 
 _DRAWS_IN_A_BLOCK = 16  # of each chain
 _ADVICE = "Sample each part by itself, or use an exact method."
+_DISAGREE = (
+    "The walk's chains disagree: some stay apart from the others, as among separate parts of a "
+    f"region or peaks of a density. The shares of those may be wrong. {_ADVICE}"
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +56,11 @@ class Walk:
         if draws >= 2:
             trace = points[: draws * count].reshape(draws, count, -1)
             ess *= min(map(effective_size, trace.transpose(2, 0, 1))) / (draws * count)
-        if not self.chains.agree:  # every block then repeats the first
+        agree = self.chains.agree
+        if agree and has_strays(points[: 512 * count], count):
+            agree = False
+            warn(_DISAGREE, GeosampleWarning)
+        if not agree:  # every block then repeats the first
             ess = min(ess, count)
         return replace(report_of("walk", self.target, run, None, certified=False), ess=ess)
 
@@ -55,24 +68,36 @@ class Walk:
 def prepare_walk(region: Region, weighting: Weighting | None, workers: int | None) -> Walk:
     """Find starts and warm the chains up. Warns if they can't be trusted to fill the region."""
     count = LANES * max(2, math.ceil(8 * region.dim / LANES))
-    box = region._enclosure.box
-    points, density = find_starts(region, weighting, count, workers)
+    target = target_of(region, workers)
+    box = target.box
+    if np.abs(np.log10(np.ptp(box, axis=0))).max() > 100:  # its squares would not fit in floats
+        raise RegionError("The region is too large or too small for a walk. Use other units.")
+    points, density = find_starts(target, weighting, count)
     chains = warmed_up(
         Body(region._contains, region._halfspaces(), density), points, box, fixed_rng()
     )
     if not chains.agree:
-        warn(
-            "The walk's chains disagree: each stays near where it began, as among separate parts "
-            f"of a region or peaks of a density. The shares of those may be wrong. {_ADVICE}",
-            GeosampleWarning,
-        )
+        warn(_DISAGREE, GeosampleWarning)
     elif density is None and has_gap(chains.points):
         warn(
             "The walk's chains lie in separate parts of the region. They do cross between those, "
             f"but may have missed another part. {_ADVICE}",
             GeosampleWarning,
         )
-    return Walk(replace(target_of(region, workers), density=density), chains)
+    return Walk(replace(target, density=density), chains)
+
+
+@contextmanager
+def within_timeout(region: Region, budget: Budget) -> Iterator[None]:
+    """Ends the work of chains with a `BudgetError` once the budget's time has passed."""
+    try:
+        with stopping_when(budget.is_late):
+            yield
+    except CancelledError:
+        error = BudgetError("The timeout passed while the walk's chains were at work. Raise it.")
+        error.points = np.empty((0, region.dim))
+        error.report = report_of("walk", Target(region, None, 1), Tally(), None, certified=False)
+        raise error from None
 
 
 @dataclass

@@ -6,17 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, fixed_rng, scatter
+from geosample._arrays import Bools, Floats, bounding_box, fixed_rng, scatter
 from geosample.errors import BudgetError, DensityError, RegionError
-from geosample.regions import Region
+from geosample.regions import Box, Region
 from geosample.regions.polytopes import deepest_point
 from geosample.regions.verdicts import INSIDE, OUTSIDE, in_box
 from geosample.sampling.budget import HIGH_DIMENSION, Budget
 from geosample.sampling.density import Density, Weighting
 from geosample.sampling.loop import Run
-from geosample.sampling.plan import density_on, have_room, make_plan
+from geosample.sampling.plan import density_on, plan_on_cover
 from geosample.sampling.points import CeilingExceededError, PointSource
+from geosample.sampling.refine import have_room
 from geosample.sampling.streams import new_key
+from geosample.sampling.target import Target
 from geosample.sampling.walk.body import Body, resampled
 from geosample.sampling.walk.frame import Frame
 
@@ -29,20 +31,19 @@ class NoStartError(RegionError):
 
 
 def find_starts(
-    region: Region, weighting: Weighting | None, count: int, workers: int | None
+    target: Target, weighting: Weighting | None, count: int
 ) -> tuple[Floats, Density | None]:
     """`(d, count)` points of the region, and its density made ready."""
-    rng = fixed_rng()
+    region, rng = target.region, fixed_rng()
     is_convex = region._halfspaces() is not None and weighting is None
     if region.dim < HIGH_DIMENSION and not is_convex:
         # Exact draws give each part and each mode its true share from the outset.
         with suppress(BudgetError, RegionError, CeilingExceededError):
-            plan, rows = make_plan(region, weighting, count), np.empty((count, region.dim))
+            plan, rows = plan_on_cover(target, weighting, count), np.empty((count, region.dim))
             budget = Budget(count, region.dim, max_proposals=10**7)
-            list(Run(PointSource(plan, workers, rows), count, new_key(rng), budget).pieces())
+            list(Run(PointSource(plan, 1, rows), count, new_key(rng), budget).pieces())
             return rows.T.copy(), plan.target.density
-    found = _some_points(region, count, rng)
-    points = found[:, np.arange(count) % found.shape[1]]
+    points = _in_every_part(region, count, rng)
     if weighting is None and not region._is_geographic:
         return points, None
     body = Body(region._contains, region._halfspaces())
@@ -50,6 +51,21 @@ def find_starts(
     points = body.move(points, body.directions(frame, rng), 20 * region.dim, rng)
     density = density_on(region, weighting, points)
     return _annealed(replace(body, density=density), points, rng), density
+
+
+def _in_every_part(region: Region, count: int, rng: np.random.Generator) -> Floats:
+    """Points of the region. A search may lose a part, so a second looks far from the first."""
+    found, box = _some_points(region, count, rng), region._enclosure.box
+    points = found[:, np.arange(count) % found.shape[1]]
+    if region._halfspaces() or region._volume_factors() or region._is_opaque:
+        return points
+    hull = bounding_box(points.T)
+    hull += np.ptp(hull, axis=0) * [[-1], [1]]
+    if np.ptp(hull, axis=0).all() and in_box(hull, box[0, :, None], box[1, :, None]) != INSIDE:
+        with suppress(RegionError):
+            far = _some_points(region - Box(*hull), count, rng)
+            points[:, ::4] = far[:, np.arange(count // 4) % far.shape[1]]
+    return points
 
 
 def _some_points(region: Region, count: int, rng: np.random.Generator) -> Floats:
