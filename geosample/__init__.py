@@ -61,17 +61,21 @@ __all__ = [
     "Simplex",
     "Torus",
     "as_region",
+    "deposit",
     "load",
+    "pack",
+    "poisson_disk",
     "poisson_process",
     "sample",
     "sample_points",
+    "sample_surface",
     "stats",
     "volume",
 ]
 
 if TYPE_CHECKING:
     from geosample import stats
-    from geosample.patterns import poisson_process
+    from geosample.patterns import deposit, pack, poisson_disk, poisson_process, sample_surface
     from geosample.regions import (
         Ball,
         Box,

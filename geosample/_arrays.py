@@ -65,12 +65,16 @@ def whole_number(value: Any, name: str, least: int = 0) -> int:
     return int(value)
 
 
+def machine_memory() -> float:
+    """In bytes. Windows doesn't say, but refuses too large an array by itself."""
+    if not hasattr(os, "sysconf"):
+        return 2.0**40
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
 def check_memory(count: float, numbers_each: int) -> None:
     """Refuse an output of float64 that could never fit."""
-    if not hasattr(os, "sysconf"):  # Windows refuses such an array by itself
-        return
-    needed = 8 * count * numbers_each
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    needed, memory = 8 * count * numbers_each, machine_memory()
     if needed > memory:
         raise ArgumentError(
             f"{count:.3g} points need {needed / 1e9:.3g} GB, and this machine has "

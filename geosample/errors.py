@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from geosample._arrays import Floats
-    from geosample.sampling import Report
+    from geosample.sampling import Report, Samples
 
 
 class GeosampleError(Exception):
@@ -38,10 +38,14 @@ class EnvelopeError(GeosampleError, ValueError):
 
 
 class BudgetError(GeosampleError):
-    """The work ran past its budget. `points` holds those found, and `report` describes them."""
+    """The work ran past its budget. `points` holds those found, and `report` describes them.
+
+    From a pattern that ran out of room, `samples` holds them with their radii or normals.
+    """
 
     points: Floats
     report: Report
+    samples: Samples | None = None
 
 
 class FileError(GeosampleError, OSError):

@@ -1,6 +1,5 @@
 """The commands and their options. NumPy and the rest load only once a command runs."""
 
-import json
 import re
 import sys
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 import geosample as gs
+from geosample.cli import options as o
 from geosample.cli.messages import plain_messages
 
 app = typer.Typer(
@@ -31,51 +31,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-Shape = Annotated[str, typer.Argument(help='A file, or a formula such as "x^2 + y^2 < 1".')]
-Count = Annotated[
-    str,
-    typer.Option(
-        "-n", metavar="N", help="How many points, such as 1e6. For a map, a column of counts."
-    ),
-]
-Per = Annotated[
-    float, typer.Option(metavar="K", help="With a column: one point for every K, rounded.")
-]
-Planar = Annotated[
-    bool, typer.Option("--planar", help="Take a map as flat, whatever its CRS says.")
-]
-Layer = Annotated[str | None, typer.Option(metavar="NAME", help="The layer of a .gpkg or .zip.")]
-Fill = Annotated[str, typer.Option(metavar="RULE", help="A mesh's inside: nonzero or evenodd.")]
-Output = Annotated[
-    str | None,
-    typer.Option(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="Write the points: .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson or .gpkg, or - "
-        "for CSV on standard output.",
-    ),
-]
-Density = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FORMULA|FILE",
-        help="Weight the points by a formula, or by a .npy array or a picture over the box.",
-    ),
-]
-Method = Annotated[str, typer.Option(metavar="M", help="auto, cover, box, direct or walk.")]
-Tolerance = Annotated[
-    float | None,
-    typer.Option(metavar="R", help="The relative standard error to reach; 1e-3 where it can be."),
-]
-VolumeMethod = Annotated[str, typer.Option(metavar="M", help="auto, cover or walk.")]
-Proposals = Annotated[
-    float | None, typer.Option(metavar="N", help="Give up after this many proposals.")
-]
-Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")]
-Seed = Annotated[int | None, typer.Option(min=0, metavar="S", help="Make the run repeatable.")]
-Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No report table and no progress bar.")]
 Version = Annotated[
     bool,
     typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
@@ -89,56 +44,96 @@ def _root(version: Version = False) -> None:
 
 @app.command()
 def sample(
-    shape: Shape,
-    n: Count,
-    output: Output = None,
-    density: Density = None,
-    method: Method = "auto",
-    per: Per = 1,
-    planar: Planar = False,
-    layer: Layer = None,
-    fill: Fill = "nonzero",
-    max_proposals: Proposals = None,
-    timeout: Timeout = None,
-    seed: Seed = None,
-    as_json: Json = False,
-    quiet: Quiet = False,
+    shape: o.Shape,
+    n: o.Count = None,
+    output: o.Output = None,
+    density: o.Density = None,
+    method: o.Method = "auto",
+    surface: o.Surface = False,
+    spacing: o.Spacing = None,
+    periodic: o.Periodic = False,
+    per: o.Per = 1,
+    max_proposals: o.Proposals = None,
+    timeout: o.Timeout = None,
+    planar: o.Planar = False,
+    layer: o.Layer = None,
+    fill: o.Fill = "nonzero",
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
 ) -> None:
-    """Draw exactly N independent points inside SHAPE, and print a report."""
+    """Draw exactly N points inside SHAPE or on its surface, and print a report."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Source
+        from geosample.cli.jobs import Job, Sampling, Source
 
-        source = Source(shape, fill, planar, layer)
-        report = Job(source, output, density, method, seed, max_proposals, timeout).run(n, per)
-        if as_json:
-            typer.echo(json.dumps(report.to_dict()), err=output == "-")
-        elif not quiet:
-            typer.echo(report, err=output == "-")
+        job = Job(Source(shape, fill, planar, layer), output, density, seed, as_json, quiet)
+        job.sample(n, Sampling(method, surface, spacing, periodic, per, max_proposals, timeout))
 
 
 @app.command()
 def volume(
-    shape: Shape,
-    rtol: Tolerance = None,
-    method: VolumeMethod = "auto",
-    planar: Planar = False,
-    layer: Layer = None,
-    fill: Fill = "nonzero",
-    max_proposals: Proposals = None,
-    timeout: Timeout = None,
-    seed: Seed = None,
-    as_json: Json = False,
-    quiet: Quiet = False,
+    shape: o.Shape,
+    rtol: o.Tolerance = None,
+    method: o.VolumeMethod = "auto",
+    max_proposals: o.Proposals = None,
+    timeout: o.Timeout = None,
+    planar: o.Planar = False,
+    layer: o.Layer = None,
+    fill: o.Fill = "nonzero",
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
 ) -> None:
-    """Measure the volume or area of SHAPE, and print a report. With --quiet, only the number."""
+    """Measure the volume or area of SHAPE, and print a report."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Source
-        from geosample.sampling.volumes import volume_report
+        from geosample.cli.jobs import Job, Source
 
-        region = Source(shape, fill, planar, layer).region()
-        report = volume_report(region, rtol, method, max_proposals, timeout, None, seed)
-        fields = report.to_dict()
-        if as_json:
-            typer.echo(json.dumps(fields["volume"] | fields))
-        else:
-            typer.echo(report.volume if quiet else report)
+        job = Job(Source(shape, fill, planar, layer), None, None, seed, as_json, quiet)
+        job.volume(rtol, method, max_proposals, timeout)
+
+
+@app.command()
+def pack(
+    shape: o.Shape,
+    radius: o.Radius,
+    n: o.Spheres = None,
+    output: o.Output = None,
+    periodic: o.Periodic = False,
+    planar: o.Planar = False,
+    layer: o.Layer = None,
+    fill: o.Fill = "nonzero",
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Add whole spheres to SHAPE at random, until there are N or no more fit."""
+    with plain_messages(quiet):
+        from geosample.cli.jobs import Job, Source
+
+        job = Job(Source(shape, fill, planar, layer), output, None, seed, as_json, quiet)
+        job.finish(gs.pack(job.region(), radius, n=n, periodic=periodic, rng=seed))
+
+
+@app.command()
+def deposit(
+    shape: o.Shape,
+    radius: o.Radius,
+    n: Annotated[float, typer.Option("-n", metavar="N", help="How many spheres.")],
+    output: o.Output = None,
+    density: o.Beam = None,
+    periodic: o.Periodic = False,
+    planar: o.Planar = False,
+    layer: o.Layer = None,
+    fill: o.Fill = "nonzero",
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Drop N spheres into SHAPE, each sticking where it first touches."""
+    with plain_messages(quiet):
+        from geosample.cli.jobs import Job, Source
+
+        job = Job(Source(shape, fill, planar, layer), output, density, seed, as_json, quiet)
+        job.finish(
+            gs.deposit(job.region(), radius, n, density=density, periodic=periodic, rng=seed)
+        )

@@ -1,11 +1,15 @@
 """The work behind the commands: from a shape's name to points in a file."""
 
+import json
 import math
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import typer
+
+import geosample as gs
 from geosample._arrays import positive, whole_number
 from geosample.errors import ArgumentError, FileError
 from geosample.io.crs import Crs
@@ -14,8 +18,10 @@ from geosample.io.maps import Features
 from geosample.io.read import is_shape_path, read_shape
 from geosample.io.write import check_target
 from geosample.regions import Implicit, Region, load
-from geosample.sampling import Report, Samples, sample
+from geosample.regions.convert import is_mesh
+from geosample.sampling import Samples
 from geosample.sampling.rows import sample_rows
+from geosample.sampling.volumes import volume_report
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,12 @@ class Source:
             return Implicit(self.shape)
         return load(self.shape, fill=self.fill, planar=self.planar, layer=self.layer)
 
+    def surface(self) -> Any:
+        """A mesh as it is in the file, since it need enclose nothing, or else the region."""
+        if is_shape_path(self.shape) and is_mesh(shape := read_shape(self.shape, self.layer)):
+            return shape
+        return self.region()
+
     def with_column(self, name: str) -> Features:
         features = read_shape(self.shape, self.layer) if is_shape_path(self.shape) else None
         if isinstance(features, Features) and name in features.columns:
@@ -40,44 +52,98 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Sampling:
+    """The options of `sample` that say how the points are drawn."""
+
+    method: Any
+    surface: bool
+    spacing: str | None
+    periodic: bool
+    per: float
+    max_proposals: float | None
+    timeout: float | None
+
+
+@dataclass(frozen=True)
 class Job:
     source: Source
     output: str | None
     density: str | None
-    method: Any
     seed: int | None
-    max_proposals: float | None
-    timeout: float | None
+    as_json: bool
+    quiet: bool
 
-    def run(self, n: str, per: float) -> Report:
-        """Draw and write `n` points, or as many in each row of a map as its column `n` says."""
+    def __post_init__(self) -> None:
         self._check_output(dim=1, has_crs=False)  # what can be told before a large file is read
-        try:
-            count = float(n)
-        except ValueError:
-            samples = self._by_column(n, positive(per, "--per", ArgumentError))
-        else:
-            if per != 1:
-                raise ArgumentError("--per scales a column of counts, so -n must name one.")
-            count, region = whole_number(count, "-n"), self.source.region()
-            self._check_output(region.dim, region._crs is not None)
-            samples = sample(
-                region,
-                count,
-                density=self.density,
-                method=self.method,
-                max_proposals=self.max_proposals,
-                timeout=self.timeout,
-                rng=self.seed,
+
+    def region(self) -> Region:
+        region = self.source.region()
+        self._check_output(region.dim, region._crs is not None)
+        return region
+
+    def sample(self, n: str | None, how: Sampling) -> None:
+        """Draw `n` points, or as many in each row of a map as its column `n` says."""
+        if n is None and how.spacing is None:
+            raise ArgumentError("Say how many points with -n, or how far apart with --spacing.")
+        if how.periodic and how.spacing is None:
+            raise ArgumentError("--periodic wraps distances, so it needs --spacing.")
+        is_pattern = how.surface or how.spacing is not None
+        if is_pattern and (how.method != "auto" or how.max_proposals or how.timeout):
+            raise ArgumentError("--surface and --spacing take no --method and no budget.")
+        if isinstance(count := _number_or_text(n), str):
+            if is_pattern:
+                raise ArgumentError(f"-n must be a whole number such as 1000 or 1e6, not {n!r}.")
+            per = positive(how.per, "--per", ArgumentError)
+            return self.finish(self._by_column(count, per, how.method))
+        if how.per != 1:
+            raise ArgumentError("--per scales a column of counts, so -n must name one.")
+        return self.finish(self._drawn(count if count is None else whole_number(count, "-n"), how))
+
+    def _drawn(self, count: int | None, how: Sampling) -> Samples:
+        shape = self.source.surface() if how.surface else self.region()
+        if how.spacing is not None:
+            if self.density is not None:
+                raise ArgumentError("--spacing takes no --density. Give the spacing as a formula.")
+            radius = None if how.spacing == "auto" else _number_or_text(how.spacing)
+            return gs.poisson_disk(
+                shape, radius, n=count, surface=how.surface, periodic=how.periodic, rng=self.seed
             )
+        assert count is not None
+        if how.surface:
+            return gs.sample_surface(shape, count, density=self.density, rng=self.seed)
+        return gs.sample(
+            shape,
+            count,
+            density=self.density,
+            method=how.method,
+            max_proposals=how.max_proposals,
+            timeout=how.timeout,
+            rng=self.seed,
+        )
+
+    def volume(
+        self, rtol: float | None, method: str, max_proposals: float | None, timeout: float | None
+    ) -> None:
+        report = volume_report(self.region(), rtol, method, max_proposals, timeout, None, self.seed)
+        fields = report.to_dict()
+        if self.as_json:
+            typer.echo(json.dumps(fields["volume"] | fields))
+        else:
+            typer.echo(report.volume if self.quiet else report)
+
+    def finish(self, samples: Samples) -> None:
+        """Write the points, and print the report."""
         if self.output == "-":
             write_csv(sys.stdout.buffer, samples._cloud)
             sys.stdout.flush()
         elif self.output is not None:
             samples.save(self.output)
-        return samples.report
+        if self.as_json:
+            typer.echo(json.dumps(samples.report.to_dict()), err=self.output == "-")
+        elif not self.quiet:
+            typer.echo(samples.report, err=self.output == "-")
 
-    def _by_column(self, name: str, per: float) -> Samples:
+    def _by_column(self, name: str, per: float, method: str) -> Samples:
         features = self.source.with_column(name)
         crs = None if features.crs is None else Crs.of(features.crs)
         if crs is not None and self.source.planar:
@@ -89,7 +155,7 @@ class Job:
             else size
             for size in features.columns[name]
         ]
-        return sample_rows(features.geometry, crs, sizes, self.density, self.method, self.seed)
+        return sample_rows(features.geometry, crs, sizes, self.density, method, self.seed)
 
     def _check_output(self, dim: int, has_crs: bool) -> None:
         if self.output is None or self.output == "-":
@@ -97,6 +163,13 @@ class Job:
         target = check_target(self.output, dim, has_crs)
         if any(_is_same(target, name) for name in (self.source.shape, self.density or "")):
             raise FileError(f"{target} is the input. Write the points to another file.")
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def _is_same(target: Path, name: str) -> bool:

@@ -4,7 +4,7 @@ import io
 import json
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -27,7 +27,11 @@ class Cloud:
     normals: Floats | None = None
     radii: Floats | None = None
     rows: Ints | None = None
+    faces: Ints | None = None
+    contacts: Ints | None = None
     crs: Any = None
+    box: Floats | None = None
+    periodic: tuple[bool, ...] | None = None
 
     def coordinates(self, least: int = 1) -> Columns:
         """With zeros for those that it lacks of the `least` that a format needs."""
@@ -42,8 +46,20 @@ class Cloud:
                 f"n{name}": axis
                 for name, axis in zip(axis_names(normals.shape[1]), normals.T, strict=True)
             }
-        others = {"radius": self.radii, "row": self.rows}
-        return columns | {name: column for name, column in others.items() if column is not None}
+        return columns | self.scalars()
+
+    def scalars(self) -> Columns:
+        known = {
+            "radius": self.radii,
+            "row": self.rows,
+            "face": self.faces,
+            "contacts": self.contacts,
+        }
+        return {name: column for name, column in known.items() if column is not None}
+
+    def for_bare_columns(self) -> "Cloud":
+        """Less the columns that readers would not expect where there are no names."""
+        return replace(self, faces=None, contacts=None)
 
     def columns(self, least: int = 1) -> Columns:
         return self.coordinates(least) | self.attributes(least)
@@ -56,18 +72,18 @@ def padded(points: Floats, dim: int) -> Floats:
 
 
 def write_npy(stream: BinaryIO, cloud: Cloud) -> None:
-    np.save(stream, _table(cloud, 1))
+    np.save(stream, _table(cloud.for_bare_columns(), 1))
 
 
 def write_csv(stream: BinaryIO, cloud: Cloud) -> None:
     columns = cloud.columns()
     stream.write((",".join(columns) + "\n").encode())
-    stream.writelines(_text(columns, ",".join(["%r"] * len(columns)) + "\n", stream))
+    stream.writelines(text_rows(columns, ",".join(["%r"] * len(columns)) + "\n", stream))
 
 
 def write_xyz(stream: BinaryIO, cloud: Cloud) -> None:
-    columns = cloud.columns(3)
-    stream.writelines(_text(columns, " ".join(["%r"] * len(columns)) + "\n", stream))
+    columns = cloud.for_bare_columns().columns(3)
+    stream.writelines(text_rows(columns, " ".join(["%r"] * len(columns)) + "\n", stream))
 
 
 def write_ply(stream: BinaryIO, cloud: Cloud) -> None:
@@ -99,8 +115,8 @@ def write_vtp(stream: BinaryIO, cloud: Cloud) -> None:
         f'<PolyData><Piece NumberOfPoints="{n}" NumberOfVerts="{n}">\n'
         f"<Points>{tag('Points', padded(cloud.points, 3))}</Points>\n"
         f"<Verts>{tag('connectivity', np.arange(n))}{tag('offsets', np.arange(n) + 1)}</Verts>\n"
-        f"<PointData{active}>{tag('Normals', normals)}{tag('radius', cloud.radii)}"
-        f"{tag('row', cloud.rows)}</PointData>\n"
+        f"<PointData{active}>{tag('Normals', normals)}"
+        f"{''.join(tag(*scalars) for scalars in cloud.scalars().items())}</PointData>\n"
         '</Piece></PolyData>\n<AppendedData encoding="raw">_'.encode()
     )
     for array in arrays:
@@ -119,7 +135,7 @@ def write_geojson(stream: BinaryIO, cloud: Cloud) -> None:
     point = f'{{"type":"Point","coordinates":[{place}]}}'
     row = f',\n{{"type":"Feature","geometry":{point},"properties":{{{known}}}}}'
     stream.write(f'{{"type":"FeatureCollection",{member}"features":['.encode())
-    for number, chunk in enumerate(_text(cloud.columns(2), row, stream)):
+    for number, chunk in enumerate(text_rows(cloud.columns(2), row, stream)):
         stream.write(chunk if number else chunk[1:])
     stream.write(b"\n]}\n")
 
@@ -154,7 +170,7 @@ def _table(cloud: Cloud, least: int) -> Floats:
     return np.column_stack(list(cloud.columns(least).values()))
 
 
-def _text(columns: Columns, row: str, stream: BinaryIO) -> Iterator[bytes]:
+def text_rows(columns: Columns, row: str, stream: BinaryIO) -> Iterator[bytes]:
     """`row` filled in for each point. %r gives the shortest digits that read back equal."""
     count = len(next(iter(columns.values())))
     with progress_bar("Writing", count, False if stream.isatty() else None) as advance:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from geosample.errors import FileError, require
-from geosample.io import formats
+from geosample.io import atoms, formats
 from geosample.io.formats import Cloud
 
 _WRITERS: dict[str, Callable[[BinaryIO, Cloud], None]] = {
@@ -16,7 +16,10 @@ _WRITERS: dict[str, Callable[[BinaryIO, Cloud], None]] = {
     ".csv": formats.write_csv,
     ".parquet": formats.write_parquet,
     ".ply": formats.write_ply,
-    ".xyz": formats.write_xyz,
+    ".xyz": atoms.write_any_xyz,
+    ".extxyz": atoms.write_extended_xyz,
+    ".data": atoms.write_lammps,
+    ".lmp": atoms.write_lammps,
     ".vtp": formats.write_vtp,
     ".geojson": formats.write_geojson,
     ".gpkg": formats.write_geopackage,
@@ -55,11 +58,14 @@ def check_target(path: str | os.PathLike[str], dim: int, has_crs: bool) -> Path:
 def write_points(path: str | os.PathLike[str], cloud: Cloud) -> None:
     """Write to a draft beside the file, and put that in its place once it is on the disk."""
     file = check_target(path, cloud.points.shape[1], cloud.crs is not None)
+    write = _WRITERS[file.suffix.lower()]
+    if write is atoms.write_lammps and file.stem.lower().endswith(".sphere"):
+        write = atoms.write_lammps_spheres
     target = file.resolve()  # through a link, not over it
     draft = target.with_name(f".geosample-{secrets.token_hex(8)}")
     try:
         with draft.open("xb") as stream:
-            _WRITERS[file.suffix.lower()](stream, cloud)
+            write(stream, cloud)
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():

@@ -83,6 +83,17 @@ class Region(ABC):
         """`A` and `b`, if the region is known to be just where `A @ x <= b`."""
         return None
 
+    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
+        """How far each point is within the inside (or the outside), if there is a closed form.
+
+        It is 0 or less on the wrong side, and need not be right beyond `reach`.
+        """
+        if not inside or (halfspaces := self._halfspaces()) is None:
+            return None
+        normals, limits = halfspaces
+        room = (limits[:, None] - normals @ coords) / np.linalg.norm(normals, axis=1)[:, None]
+        return np.asarray(room.min(axis=0, initial=np.inf))
+
     def _with_dim(self, dim: int) -> Region:
         """The same formula in more dimensions. Only for regions that `_can_gain_axes`."""
         raise NotImplementedError

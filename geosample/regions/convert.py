@@ -6,6 +6,7 @@ from typing import Any, Literal
 from geosample.errors import FormulaError, RegionError
 from geosample.formula.calling import parameter_count
 from geosample.io.arrays import Voxels
+from geosample.io.crs import Crs
 from geosample.io.meshes import Triangles
 from geosample.io.read import is_shape_path, read_shape
 from geosample.regions.base import Region
@@ -13,6 +14,7 @@ from geosample.regions.implicit import Implicit
 from geosample.regions.mask import Mask
 from geosample.regions.mesh import Mesh
 from geosample.regions.polygon import Polygon
+from geosample.regions.surface import Surface
 
 
 def as_region(obj: Any) -> Region:
@@ -29,7 +31,7 @@ def as_region(obj: Any) -> Region:
         return Implicit(obj)
     if isinstance(obj, str | os.PathLike):
         return load(obj)
-    if _is_mesh(obj):
+    if is_mesh(obj):
         return Mesh(obj)
     if hasattr(type(obj), "__geo_interface__") or hasattr(obj, "__geo_interface__"):
         return Polygon(obj)
@@ -59,12 +61,30 @@ def load(
             return Implicit(shape)
         if isinstance(shape, Voxels):
             return Mask(*shape)
-        if isinstance(shape, Triangles) or _is_mesh(shape):
+        if is_mesh(shape):
             return Mesh(shape, fill=fill)
         return Polygon(shape, planar=planar)
     except (RegionError, FormulaError) as error:
         error.args = (f"{path}: {error}",)
         raise
+
+
+def as_surface(obj: Any) -> tuple[Surface, Crs | None]:
+    """The faces of a mesh, which need enclose nothing, or the outline of a polygon and its CRS."""
+    source = obj
+    if isinstance(obj, os.PathLike) or (isinstance(obj, str) and is_shape_path(obj)):
+        source = read_shape(obj, None)
+    if is_mesh(source):
+        return Surface.of(source), None
+    region = None if _is_implicit(obj) else as_region(obj)
+    if isinstance(region, Mesh):
+        return region._surface, None
+    if isinstance(region, Polygon):
+        return region._dissolved._surface, region._crs
+    raise RegionError(
+        f"Only a mesh or a polygon has a surface to sample, not {region or 'a formula'}. "
+        'Make a mesh of it, or sample a thin shell, as in "1 < x^2 + y^2 + z^2 < 1.001".'
+    )
 
 
 def in_dimension_of(partner: Region, obj: Any) -> Region:
@@ -81,10 +101,12 @@ def in_dimension_of(partner: Region, obj: Any) -> Region:
 
 
 def _is_implicit(obj: Any) -> bool:
-    return not is_shape_path(obj) if isinstance(obj, str) else callable(obj) and not _is_mesh(obj)
+    return not is_shape_path(obj) if isinstance(obj, str) else callable(obj) and not is_mesh(obj)
 
 
-def _is_mesh(obj: Any) -> bool:
+def is_mesh(obj: Any) -> bool:
     # By name, since these libraries are slow to import.
     bases = {(base.__module__.split(".")[0], base.__name__) for base in type(obj).__mro__}
-    return bool(bases & {("trimesh", "Trimesh"), ("trimesh", "Scene"), ("pyvista", "DataObject")})
+    return isinstance(obj, Triangles) or bool(
+        bases & {("trimesh", "Trimesh"), ("trimesh", "Scene"), ("pyvista", "DataObject")}
+    )

@@ -1,15 +1,17 @@
 """Regions enclosed by triangle meshes."""
 
-import inspect
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Ints, finite_array
-from geosample.errors import ArgumentError, RegionError
+from geosample._arrays import Floats, Ints, fixed_rng
+from geosample.errors import ArgumentError
+from geosample.regions.base import Region
 from geosample.regions.repair import mended
 from geosample.regions.solid import FILL_MASKS, Solid
+from geosample.regions.surface import Surface, moved
 
 
 class Mesh(Solid):
@@ -35,51 +37,42 @@ class Mesh(Solid):
     ) -> None:
         if fill not in FILL_MASKS:
             raise ArgumentError(f'fill must be "nonzero" or "evenodd", not {fill!r}.')
-        vertices, triangles = _checked(*(_arrays_of(mesh) if faces is None else (mesh, faces)))
-        self._define(*mended(vertices, triangles, fill), fill)
+        self._surface = Surface.of(mesh, faces)
+        self._define(*mended(*_used_part(self._surface), fill), fill)
+
+    @cached_property
+    def _has_buried_faces(self) -> bool:
+        """Whether a fair share of the faces lie within the solid, where parts overlap."""
+        rng, (a, b, c) = fixed_rng(), self._vertices[self._faces.T]
+        normals = np.cross(b - a, c - a)
+        areas = np.linalg.norm(normals, axis=1)
+        face, weights = (
+            rng.choice(len(a), 4096, p=areas / areas.sum()),
+            rng.dirichlet([1] * 3, 4096),
+        )
+        points = np.einsum("nk,knd->dn", weights, [a[face], b[face], c[face]])
+        step = 1e-7 * np.ptp(self._enclosure.box, axis=0).max() * normals[face].T / areas[face]
+        return bool(np.mean(self._contains(points + step) & self._contains(points - step)) > 0.005)
+
+    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
+        if inside and self._has_buried_faces:  # which are no walls
+            return None
+        return super()._clearance(coords, reach, inside)
+
+    def _transformed(self, matrix: Floats) -> Region:
+        image = Mesh.__new__(Mesh)
+        image._surface = self._surface.transformed(matrix)
+        image._define(moved(self._vertices, matrix), self._faces, self._fill)
+        return image
 
     def __repr__(self) -> str:
         return f"<Mesh of {len(self._faces):,} faces>"
 
 
-def _arrays_of(mesh: Any) -> tuple[ArrayLike, ArrayLike]:
-    if hasattr(mesh, "to_mesh"):  # a trimesh scene
-        mesh = mesh.to_mesh()
-    if hasattr(mesh, "extract_surface"):  # a pyvista dataset
-        # Newer pyvista wants to be told which filter to use, and older has no such option.
-        can_choose = "algorithm" in inspect.signature(mesh.extract_surface).parameters
-        surface = mesh.extract_surface(**({"algorithm": "dataset_surface"} if can_choose else {}))
-        surface = surface.triangulate()
-        return surface.points, surface.regular_faces
-    if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
-        return mesh.vertices, mesh.faces
-    raise RegionError(
-        f"Mesh takes a trimesh or pyvista mesh, or vertices and faces, not {type(mesh).__name__} "
-        "alone. For a file, use load(path)."
-    )
-
-
-def _checked(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Ints]:
-    """Copies of the arrays, less the vertices that no face uses."""
-    try:
-        triangles = np.asarray(faces)
-    except ValueError:
-        raise RegionError("The faces differ in length. Split them into triangles.") from None
-    if triangles.size == 0:
-        raise RegionError("The mesh has no faces, so it encloses nothing.")
-    if triangles.dtype.kind not in "iu" or triangles.shape[1:] != (3,):
-        raise RegionError(
-            f"faces must be integers of shape (n, 3), not {triangles.dtype} of shape "
-            f"{triangles.shape}. Split larger faces into triangles."
-        )
-    points = finite_array(vertices, "vertices", None, 3)
-    if triangles.min() < 0 or triangles.max() >= len(points):
-        raise RegionError(
-            f"The faces name vertices {triangles.min()} to {triangles.max()}, but there are only "
-            f"0 to {len(points) - 1}."
-        )
-    used = np.zeros(len(points), dtype=bool)
-    used[triangles.ravel()] = True
+def _used_part(surface: Surface) -> tuple[Floats, Ints]:
+    """The arrays, less the vertices that no face uses."""
+    used = np.zeros(len(surface.vertices), dtype=bool)
+    used[surface.faces.ravel()] = True
     if used.all():
-        return points, triangles.astype(np.int32)
-    return points[used], (used.cumsum(dtype=np.int32) - 1)[triangles]
+        return surface.vertices, surface.faces
+    return surface.vertices[used], (used.cumsum(dtype=np.int32) - 1)[surface.faces]

@@ -1,17 +1,19 @@
 """Regions enclosed by polygons."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from geosample._arrays import finite_array
+from geosample._arrays import Floats, finite_array
 from geosample._threads import all_cores, ordered_map
 from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.crs import Crs
 from geosample.io.maps import from_geojson
-from geosample.regions.base import EmptyRegionError
+from geosample.regions.base import EmptyRegionError, Region
 from geosample.regions.globe import believed, unwrapped
 from geosample.regions.solid import Solid, is_flat
+from geosample.regions.surface import Surface, moved
 
 _WORTH_THREADS = 10_000  # corners
 _POLYGON, _FIRST_COLLECTION = 3, 4  # shapely's type ids
@@ -32,7 +34,6 @@ class Polygon(Solid):
     """
 
     def __init__(self, geometry: Any, *, crs: Any = None, planar: bool = False) -> None:
-        import shapely
 
         geometries, own = _geometries(geometry), getattr(geometry, "crs", None)
         if crs is not None or own is not None:
@@ -48,7 +49,13 @@ class Polygon(Solid):
                 "The geometry has no area: it is empty, or only points and lines. Give those a "
                 "width with .buffer(distance)."
             )
-        rings, owner = shapely.get_rings(_repaired(parts), return_index=True)
+        self._trace(_repaired(parts))
+
+    def _trace(self, parts: Any) -> None:
+        import shapely
+
+        self._parts = parts
+        rings, owner = shapely.get_rings(parts, return_index=True)
         vertices = shapely.get_coordinates(rings)
         # Shells run anticlockwise and holes clockwise, so that overlapping parts never cancel.
         is_shell = np.diff(owner, prepend=-1) > 0
@@ -57,6 +64,28 @@ class Polygon(Solid):
         first = np.delete(np.arange(len(vertices), dtype=np.int32), sizes.cumsum() - 1)
         start, end = first + backward, first + ~backward
         self._define(vertices, np.column_stack([start, end, end]), "nonzero")
+        self._surface = Surface(vertices, self._faces[:, :2])
+
+    @cached_property
+    def _dissolved(self) -> "Polygon":
+        """The same area with no edges inside it, where parts touch or overlap."""
+        import shapely
+
+        if len(self._parts) == 1 or shapely.multipolygons(self._parts).is_valid:
+            return self
+        whole = Polygon.__new__(Polygon)
+        whole._trace(_polygons([shapely.union_all(self._parts)]))
+        return whole
+
+    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
+        return Solid._clearance(self._dissolved, coords, reach, inside)
+
+    def _transformed(self, matrix: Floats) -> Region:
+        import shapely
+
+        image = Polygon.__new__(Polygon)
+        image._trace(shapely.transform(self._parts, lambda corners: moved(corners, matrix)))
+        return image
 
     def __repr__(self) -> str:
         return f"<Polygon of {len(self._faces):,} edges>"

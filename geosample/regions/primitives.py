@@ -38,6 +38,15 @@ class Primitive(LevelSet):
     def _enclose(self) -> Enclosure:
         return Enclosure(self._box_of_image(np.eye(self.dim)))
 
+    def _depth(self, coords: Floats) -> Floats | None:
+        """The distance to the surface, negative outside, if there is a closed form."""
+        return None
+
+    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
+        if (depth := self._depth(coords)) is None:
+            return super()._clearance(coords, reach, inside)
+        return depth if inside else -depth
+
 
 def checked_box(lower: ArrayLike, upper: ArrayLike, dim: int) -> Floats:
     """Two corners as a `(2, d)` box with volume. A single number serves for every axis."""
@@ -82,6 +91,10 @@ class Box(Primitive):
         axes = np.eye(self.dim)
         return np.vstack([-axes, axes]), np.concatenate([-self._corners[0], self._corners[1]])
 
+    def _depth(self, coords: Floats) -> Floats:
+        lower, upper = self._corners[:, :, None]
+        return depth_in_product(np.minimum(coords - lower, upper - coords))
+
 
 class Ellipsoid(Primitive):
     """An ellipsoid with the given radius along each axis, in any dimension.
@@ -111,6 +124,11 @@ class Ellipsoid(Primitive):
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         unit = in_unit_ball(self.dim, rng, count)
         return _placed(unit, self._radii[:, None], self._center[:, None])
+
+    def _depth(self, coords: Floats) -> Floats | None:
+        if np.ptp(self._radii):
+            return None
+        return np.asarray(self._radii[0] - _length(coords - self._center[:, None]))
 
 
 class Ball(Ellipsoid):
@@ -205,6 +223,10 @@ class Cylinder(Primitive):
         base = self._radius * in_unit_ball(2, rng, count)
         return np.vstack([base, self._height * rng.random(count)])
 
+    def _depth(self, coords: Floats) -> Floats:
+        across, along = _length(coords[:2]), np.minimum(coords[2], self._height - coords[2])
+        return depth_in_product(np.array([self._radius - across, along]))
+
 
 class Cone(Primitive):
     """A cone about the z axis, standing on z = 0 with its apex up.
@@ -229,6 +251,13 @@ class Cone(Primitive):
         depth = np.cbrt(rng.random(count))  # below the apex, as a share of the height
         base = self._radius * depth * in_unit_ball(2, rng, count)
         return np.vstack([base, self._height * (1 - depth)])
+
+    def _depth(self, coords: Floats) -> Floats:
+        radius, height, outward, z = self._radius, self._height, _length(coords[:2]), coords[2]
+        up = (((radius - outward) * radius + z * height) / (radius**2 + height**2)).clip(0, 1)
+        to_side = np.hypot(outward - radius * (1 - up), z - height * up)
+        to_base = np.hypot(np.maximum(outward - radius, 0), z)
+        return np.asarray(np.copysign(np.minimum(to_side, to_base), self._contains(coords) - 0.5))
 
 
 class Torus(Primitive):
@@ -257,14 +286,25 @@ class Torus(Primitive):
         outward, z = self._minor * in_unit_ball(2, rng, count)
         # A point of the section weighs major + outward. It and its mirror image weigh 2 major
         # together, so a choice between the two needs no rejection.
-        outward *= np.where(self._major * rng.uniform(-1, 1, count) < outward, 1, -1)
+        outward *= np.where(self._major * (2 * rng.random(count) - 1) < outward, 1, -1)
         around = in_unit_ball(2, rng, count)
         return np.vstack([around * ((self._major + outward) / _length(around)), z])
+
+    def _depth(self, coords: Floats) -> Floats | None:
+        if self._minor > self._major:
+            return None
+        return np.asarray(self._minor - np.hypot(_length(coords[:2]) - self._major, coords[2]))
+
+
+def depth_in_product(depths: Floats) -> Floats:
+    """The depth in a product of sets, such as a box, from the `(k, n)` depths in each."""
+    least = depths.min(axis=0)
+    return np.where(least > 0, least, -_length(np.minimum(depths, 0)))
 
 
 def in_unit_ball(dim: int, rng: np.random.Generator, count: int) -> Floats:
     """`(d, count)` uniform points within 1 of the origin."""
-    if dim > 3:
+    if dim > 3 or not isinstance(rng, np.random.Generator):  # whose numbers may be counted out
         normal = rng.standard_normal((dim, count))
         normal *= rng.random(count) ** (1 / dim) / _length(normal)
         return normal

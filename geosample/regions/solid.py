@@ -1,12 +1,12 @@
 """The region inside a closed surface of facets: the engine of meshes and polygons."""
 
-import copy
-
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, bounding_box
+from geosample._threads import all_cores, map_slices
 from geosample.regions.base import Enclosure, Region
 from geosample.regions.facets.index import Index
+from geosample.regions.surface import Surface
 from geosample.regions.verdicts import Verdicts
 
 FILL_MASKS = {"nonzero": -1, "evenodd": 1}
@@ -14,6 +14,8 @@ FILL_MASKS = {"nonzero": -1, "evenodd": 1}
 
 class Solid(Region):
     """A point on the surface is inside if a tiny step toward +x (then +y, then +z) is."""
+
+    _surface: Surface  # before any repair of a mesh
 
     def _define(self, vertices: Floats, faces: Ints, fill: str) -> None:
         """`faces` is `(f, 3)` and closed, and uses every one of the `(v, d)` vertices."""
@@ -48,19 +50,17 @@ class Solid(Region):
     def _classify(self, lower: Floats, upper: Floats) -> Verdicts:
         return self._index_for(lower.shape[1]).classify(lower, upper)
 
+    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
+        index, room = self._index_for(coords.shape[1]), np.zeros(len(reach))
+        right = np.flatnonzero(index.contains(coords) == inside)
+        coords, reach = coords.take(right, axis=1), reach[right]
+        room[right] = map_slices(
+            lambda part: index.distances(coords[:, part], reach[part]), len(right), all_cores()
+        )
+        return room
+
     def _ready_cells(self, expected: int, workers: int) -> tuple[Floats, Floats, Verdicts]:
         return self._build_index(max(expected, 4096), True, workers).cells()
-
-    def _transformed(self, matrix: Floats) -> Region:
-        # Not by matmul, which may round equal vertices differently and so open a seam.
-        moved = np.zeros_like(self._vertices)
-        for axis in range(self.dim):
-            moved += self._vertices[:, axis, None] * matrix[:-1, axis]
-        image = copy.copy(self)
-        vars(image).pop("_enclosure", None)
-        image._crs = None
-        image._define(moved + matrix[:-1, -1], self._faces, self._fill)
-        return image
 
 
 def is_flat(vertices: Floats, rounding: float = 1e-15) -> bool:

@@ -63,6 +63,14 @@ class Transformed(Region):
         normals = original[0] @ np.linalg.inv(self._linear)
         return normals, original[1] + normals @ self._shift
 
+    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
+        most, least = np.linalg.svd(self._linear, compute_uv=False)[[0, -1]]
+        if most - least < 1e-14 * most:  # it keeps balls round
+            room = self._region._clearance(self._inverse.values(coords), reach / least, inside)
+            if room is not None:
+                return np.where(room >= reach / least, reach, room * least)
+        return super()._clearance(coords, reach, inside)
+
 
 class Extruded(Region):
     """The prism over a region, from 0 to `height` in a new last coordinate."""
@@ -90,3 +98,11 @@ class Extruded(Region):
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         return np.vstack([self._region._draw(rng, count), self._span[1] * rng.random(count)])
+
+    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
+        if (across := self._region._clearance(coords[:-1], reach, inside)) is None:
+            return None
+        along = np.minimum(coords[-1], self._span[1] - coords[-1])
+        if inside:
+            return np.asarray(np.minimum(across, along))
+        return np.asarray(np.hypot(np.maximum(across, 0), np.minimum(along, 0)))

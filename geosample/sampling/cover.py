@@ -1,11 +1,12 @@
 """The cover: cells made ready to be chosen in proportion to their volume times their ceiling."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, Words
-from geosample._kernel import kernel
+from geosample._kernel import inlined, kernel
 from geosample.sampling.cells import Cells
 from geosample.sampling.streams import LANES, fill_uniform, open_stream
 
@@ -44,6 +45,33 @@ class Cover:
         """The next `count` proposals of a stream, a multiple of `LANES`."""
         return Proposals(*_propose(self._rows, self._aliases, self._weighted, stream, count))
 
+    @property
+    def uniforms(self) -> int:
+        """The numbers that `place` takes for a proposal."""
+        return len(self.cells.lower) + self._weighted + (len(self.cells) > 1)
+
+    def place(self, u: Floats) -> Proposals:
+        """Proposals from `(uniforms, n)` numbers. Even numbers give even points."""
+        order, ends = self._along_a_curve
+        cell = order[np.searchsorted(ends, u[0] * ends[-1], side="right")]
+        rows, dim = self._rows.take(cell, axis=0).T, len(self.cells.lower)
+        coords = rows[:dim] + u[int(len(order) > 1) :][:dim] * rows[dim : 2 * dim]
+        height = u[-1] * rows[-1] if self._weighted else np.zeros(len(cell))
+        return Proposals(np.ascontiguousarray(coords), cell, height, height < rows[-2])
+
+    @cached_property
+    def _along_a_curve(self) -> tuple[Ints, Floats]:
+        """The cells in Morton's order, which keeps neighbours close, and their running mass."""
+        cells, (start, end) = self.cells, self._box[:, :, None]
+        places = ((cells.lower + cells.upper) / 2 - start) / (end - start)
+        digits = [
+            np.floor(axis * 2**bit) % 2 > 0
+            for bit in range(1, 2 + 40 // len(places))
+            for axis in places
+        ]
+        order = np.lexsort(digits[::-1])
+        return order, (cells.shares(self._box) * np.maximum(cells.ceiling, 0))[order].cumsum()
+
 
 @kernel
 def alias_table(chances: Floats) -> Floats:
@@ -75,23 +103,38 @@ def alias_table(chances: Floats) -> Floats:
     return table
 
 
+@inlined
+def _row_for(aliases: Floats, u: float) -> np.uint32:
+    """The whole part of u m is a row of the table, and the rest decides."""
+    place = u * len(aliases)
+    slot = np.uint32(place)
+    other, stays = np.uint32(aliases[slot, 1]), place - slot < aliases[slot, 0]
+    return np.uint32(other ^ ((other ^ slot) * stays))  # a branch here would be a coin toss
+
+
+@kernel
+def choose(aliases: Floats, u: Floats) -> Ints:
+    """A row of an alias table for each uniform number."""
+    chosen = np.empty(len(u), dtype=np.int64)
+    for i in range(len(u)):
+        chosen[i] = _row_for(aliases, u[i])
+    return chosen
+
+
 @kernel
 def _propose(
     rows: Floats, aliases: Floats, weighted: bool, stream: Words, count: int
 ) -> tuple[Floats, Ints, Floats, Bools]:
-    m, dim = len(rows), rows.shape[1] // 2 - 1
+    dim = rows.shape[1] // 2 - 1
     coords, cell = np.empty((dim, count)), np.empty(count, dtype=np.uint32)
     height, squeezed = np.empty(count if weighted else 0), np.empty(count, dtype=np.bool_)
     u = np.empty(LANES)
     for start in range(0, count, LANES):
         chosen, sure = cell[start:], squeezed[start:]
-        # Choose a cell: the whole part of u m is a row of the table, and the rest decides.
+        # Choose a cell.
         fill_uniform(stream, u)
         for i in range(LANES):
-            slot = np.uint32(u[i] * m)
-            other = np.uint32(aliases[slot, 1])
-            stays = u[i] * m - slot < aliases[slot, 0]
-            chosen[i] = other ^ ((other ^ slot) * stays)  # a branch here would be a coin toss
+            chosen[i] = _row_for(aliases, u[i])
         # Draw a point in it.
         for axis in range(dim):
             fill_uniform(stream, u)

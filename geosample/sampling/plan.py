@@ -31,6 +31,7 @@ from geosample.sampling.refine import Refined, have_room, refine
 from geosample.sampling.target import Target
 
 _SURVEY = 1000  # the points that a cover is tuned for when it only has to find the region
+_BOX_DOES = 0.03  # the acceptance at which Sobol points are proposed in the box
 _READY_CELLS_DO = 0.1  # the acceptance at which a region's own cells are left as they are
 
 
@@ -125,6 +126,22 @@ def make_plan(
         certified=(proposal is None or proposal_encloses(target, proposal, textbook)) and trusted,
         proposal=proposal,
     )
+
+
+def make_sobol_plan(
+    region: Region, weighting: Weighting | None, expected: int, workers: int | None
+) -> Plan:
+    """On the plain box if that is not too wasteful, since the sequence is most even there."""
+    target = target_of(region, workers)
+    if region.dim >= HIGH_DIMENSION and region._volume_factors() is not None:
+        return replace(
+            make_plan(region, weighting, expected, "direct", None, workers), method="sobol"
+        )
+    plan = replace(plan_on_cover(target, weighting, expected), method="sobol")
+    cell = _one_cell(target, plan.ceiling, bool(plan.cover.cells.probed.any()))
+    whole = Cover(cell, target.box, weighted=plan.target.density is not None)
+    acceptance = plan.acceptance * exp(log_product(plan.cover.factors) - log_product(whole.factors))
+    return plan if acceptance < _BOX_DOES else replace(plan, cover=whole, acceptance=acceptance)
 
 
 def target_of(region: Region, workers: int | None) -> Target:

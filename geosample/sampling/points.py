@@ -9,6 +9,7 @@ from geosample._arrays import Bools, Floats, Words, fixed_rng, format_point
 from geosample._kernel import kernel
 from geosample._threads import all_cores
 from geosample.errors import EnvelopeError, EnvelopeWarning, warn
+from geosample.sampling.cover import Proposals
 from geosample.sampling.density import ROUNDING
 from geosample.sampling.loop import Batch
 from geosample.sampling.plan import Plan
@@ -51,9 +52,12 @@ class PointSource:
     def open(self, key: Words, block: int) -> Any:
         return self._plan.cover.open(key, block)
 
+    def _propose(self, stream: Any, count: int) -> Proposals:
+        return self._plan.cover.propose(stream, count)
+
     def try_batch(self, stream: Any, count: int) -> Batch:
         target, cover, proposal = self._plan.target, self._plan.cover, self._plan.proposal
-        coords, cell, height, accepted = cover.propose(stream, count)
+        coords, cell, height, accepted = self._propose(stream, count)
         offered = None if proposal is None else proposal._contains(coords)
         if target.density is None and offered is None and not accepted.any():
             return Batch(coords, target.region._contains(coords))

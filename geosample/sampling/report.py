@@ -55,6 +55,8 @@ class Estimate:
     def __str__(self) -> str:
         if not self._fits:
             return f"exp({self.log})"
+        if math.isnan(self.stderr):
+            return f"{self.value:.5g} (no error bar)"
         if not (0 < self.stderr < abs(self.value) < math.inf):
             return f"{self.value:.7g} ± {self.stderr:.2g}"
         digits = math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.stderr)) + 2
@@ -129,6 +131,9 @@ def make_report(plan: Plan, run: Tally, counts: Tally) -> Report:
     if plan.method == "direct" and target.density is None:
         counts, unsure = Tally(1, 1, 1), 0.0
     estimate = under_envelope(counts, unsure, plan.envelope, plan.log_envelope)
+    if plan.method == "sobol":  # the hits are not independent, so their count tells of no error
+        log = None if estimate.log is None else Estimate(estimate.log.value, math.nan)
+        estimate = Estimate(estimate.value, math.nan, log=log)
     report = report_of(plan.method, target, run, estimate, plan.certified)
     if plan.is_weighted:
         report = replace(

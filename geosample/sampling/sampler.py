@@ -15,15 +15,16 @@ from geosample.regions.convert import in_dimension_of
 from geosample.sampling.budget import HIGH_DIMENSION, Budget, warn_of_dimension
 from geosample.sampling.density import DensityLike, Weighting
 from geosample.sampling.loop import Run
-from geosample.sampling.plan import Plan, make_plan
+from geosample.sampling.plan import Plan, make_plan, make_sobol_plan
 from geosample.sampling.points import CeilingExceededError, PointSource, trial_run, warn_of_restart
 from geosample.sampling.report import Report, make_report
 from geosample.sampling.samples import Samples
+from geosample.sampling.sobol import SobolSource
 from geosample.sampling.streams import Seed, new_key
 from geosample.sampling.tally import Tally
 from geosample.sampling.walk import Walk, WalkSource, prepare_walk, within_timeout
 
-Method: TypeAlias = Literal["auto", "cover", "box", "direct", "walk"]
+Method: TypeAlias = Literal["auto", "cover", "box", "direct", "sobol", "walk"]
 
 
 def sample(
@@ -52,8 +53,8 @@ def sample(
         bound: A ceiling on the density. It is checked, and never needed.
         method: "cover" for hit-and-miss on small cells that hug the region, "box" for the
             textbook method in the bounding box, or "direct" for a primitive's closed form. All
-            are exact, and "auto" takes the fastest. "walk" gives correlated points by hit-and-run,
-            in dimensions where the others fail.
+            are exact, and "auto" takes the fastest. "sobol" gives low-discrepancy points. "walk"
+            gives correlated points by hit-and-run, in dimensions where the others fail.
         proposal: For the textbook method, a region to propose in, in place of the box.
         max_proposals: Raise `BudgetError` after this many. By default, a hopeless run raises early.
         timeout: Raise `BudgetError` after this many seconds of drawing.
@@ -126,6 +127,8 @@ class Sampler:
         if chosen == "walk":
             with within_timeout(self.region, self._budget(0)):
                 self._plan = prepare_walk(self.region, weighting, self._workers)
+        elif chosen == "sobol":
+            self._plan = make_sobol_plan(self.region, weighting, expected, self._workers)
         else:
             self._plan = make_plan(
                 self.region, weighting, expected, chosen, proposal, self._workers
@@ -203,6 +206,8 @@ class Sampler:
         plan, budget = self._plan, self._budget(count)
         if isinstance(plan, Walk):
             return Run(WalkSource(plan, self._workers, out), count, key, budget)
+        if plan.method == "sobol":
+            return Run(SobolSource(plan, out), count, key, budget)
         return Run(PointSource(plan, self._workers, out), count, key, budget)
 
     def _report(self, run: Run[Floats], points: Floats) -> Report:

@@ -1,7 +1,7 @@
 """The result of sampling."""
 
 import os
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ from geosample.sampling.report import Report
 class Samples:
     """`(n, d)` float64 `points` in random order, and the `report` of the run that drew them.
 
-    Where they apply, it also has `(n, d)` `normals`, `(n,)` `radii`, the `rows` of a map that the
-    points lie in, and a `crs`. Files keep them.
+    Where they apply, it also has `(n, d)` `normals`; `(n,)` `radii`, `contacts`, and the `faces` of
+    a mesh or `rows` of a map that the points lie in; the axes that are `periodic`; and a `crs`.
     """
 
     points: Floats
@@ -29,6 +29,9 @@ class Samples:
     normals: Floats | None = None
     radii: Floats | None = None
     rows: Ints | None = None
+    faces: Ints | None = None
+    contacts: Ints | None = None
+    periodic: tuple[bool, ...] | None = None
     crs: Any = None
 
     @classmethod
@@ -37,7 +40,15 @@ class Samples:
 
     @property
     def _cloud(self) -> Cloud:
-        return Cloud(self.points, self.normals, self.radii, self.rows, self.crs)
+        known = self.normals, self.radii, self.rows, self.faces, self.contacts
+        return Cloud(self.points, *known, self.crs, self.report.bounds, self.periodic)
+
+    def _first(self, count: int, **fields: Any) -> "Samples":
+        """The first rows, with `fields` changed in the report."""
+        columns = {k: v[:count] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        acceptance = count / max(self.report.n_proposed, 1)
+        report = replace(self.report, n_accepted=count, acceptance=acceptance, **fields)
+        return replace(self, report=report, **columns)  # type: ignore[arg-type]
 
     def __len__(self) -> int:
         return len(self.points)
@@ -51,13 +62,19 @@ class Samples:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the points in the format that the suffix names, with every digit kept.
 
-        These are .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson and .gpkg.
+        These are .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, .extxyz, and .data or
+        .lmp for LAMMPS.
         """
         write_points(path, self._cloud)
 
     def to_pyvista(self) -> Any:
-        """The points as `pyvista.PolyData`."""
-        return require("pyvista", "to_pyvista").PolyData(self._in_space("pyvista"))
+        """The points as `pyvista.PolyData`, with any normals, radii and the like as point data."""
+        cloud = require("pyvista", "to_pyvista").PolyData(self._in_space("pyvista"))
+        for name, column in self._cloud.scalars().items():
+            cloud.point_data.set_array(column, name)
+        if self.normals is not None:
+            cloud.point_data.active_normals = padded(self.normals, 3)
+        return cloud
 
     def to_trimesh(self) -> Any:
         """The points as a `trimesh.PointCloud`."""

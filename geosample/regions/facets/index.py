@@ -7,6 +7,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints
 from geosample._threads import ordered_map
 from geosample.regions.facets import queries
+from geosample.regions.facets.distance import distances
 from geosample.regions.facets.grids import (
     NESTED,
     START,
@@ -90,6 +91,11 @@ class Index:
         verdicts = np.full(len(clear), EDGE, dtype=np.int8)
         verdicts[clear] = INSIDE * self.contains(lower.compress(clear, axis=1))
         return verdicts
+
+    def distances(self, coords: Floats, reach: Floats) -> Floats:
+        """From each point to the surface, or its `reach` if that is less."""
+        coords = np.ascontiguousarray(coords)
+        return distances(self._facets, self._grids, self._scale, coords, reach)
 
     def cells(self) -> tuple[Floats, Floats, Verdicts]:
         """The top grid's cells that are not outside, joined into runs."""

@@ -25,14 +25,14 @@ _CHUNK = 128
 
 
 @inlined
-def _column(coords: Floats, n: int, scale: float) -> Vector:
+def column(coords: Floats, n: int, scale: float) -> Vector:
     last = len(coords) - 1
     first = coords[0, n] * scale if last == 2 else 0.0
     return first, coords[last - 1, n] * scale, coords[last, n] * scale
 
 
 @inlined
-def _locate(grids: Grids, grid: int, p: Vector) -> tuple[int, int, int]:
+def locate(grids: Grids, grid: int, p: Vector) -> tuple[int, int, int]:
     offset, step = minus(p, row(grids.origin, grid)), row(grids.step, grid)
     return (
         clamped(offset[0] / step[0], grids.shape[grid, 0]),
@@ -42,7 +42,7 @@ def _locate(grids: Grids, grid: int, p: Vector) -> tuple[int, int, int]:
 
 
 @inlined
-def _cell_number(grids: Grids, grid: int, i: int, j: int, k: int) -> int:
+def cell_number(grids: Grids, grid: int, i: int, j: int, k: int) -> int:
     number: int = grids.first[grid] + (i * grids.shape[grid, 1] + j) * grids.shape[grid, 2] + k
     return number
 
@@ -68,10 +68,10 @@ def winding_numbers(facets: Facets, grids: Grids, scale: float, coords: Floats) 
         count, tests = min(_CHUNK, len(numbers) - first), 0
         # Find each point's cell, and the winding number at the cell's corner.
         for n in range(count):
-            p, grid = _column(coords, first + n, scale), ZERO
+            p, grid = column(coords, first + n, scale), ZERO
             while True:
-                i, j, k = _locate(grids, grid, p)
-                cell = _cell_number(grids, grid, i, j, k)
+                i, j, k = locate(grids, grid, p)
+                cell = cell_number(grids, grid, i, j, k)
                 if cells[cell, WINDING] < NESTED:
                     break
                 grid = cells[cell, WINDING] - NESTED
@@ -110,7 +110,7 @@ def touched(facets: Facets, grids: Grids, scale: float, lower: Floats, upper: Fl
     waiting = np.empty(len(grids.first), dtype=np.int64)
     cells, (low, high), slack = grids.cells, _extent(grids), grids.slack
     for m in range(len(result)):
-        p, q = _column(lower, m, scale), _column(upper, m, scale)
+        p, q = column(lower, m, scale), column(upper, m, scale)
         p = max(p[0], low[0]), max(p[1], low[1]), max(p[2], low[2])
         q = min(q[0], high[0]), min(q[1], high[1]), min(q[2], high[2])
         if not (p[0] <= q[0] and p[1] <= q[1] and p[2] <= q[2]):
@@ -123,10 +123,10 @@ def touched(facets: Facets, grids: Grids, scale: float, lower: Floats, upper: Fl
         while count and not met:
             count -= 1
             grid = waiting[count]
-            first, last = _locate(grids, grid, p), _locate(grids, grid, q)
+            first, last = locate(grids, grid, p), locate(grids, grid, q)
             for i in range(first[0], last[0] + 1):
                 for j in range(first[1], last[1] + 1):
-                    cell = _cell_number(grids, grid, i, j, first[2])
+                    cell = cell_number(grids, grid, i, j, first[2])
                     stop = cell + last[2] - first[2] + 1
                     if met or cells[cell, START] == cells[stop, START]:
                         continue  # no facet along this whole row

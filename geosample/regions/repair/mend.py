@@ -32,7 +32,7 @@ def mended(vertices: Floats, faces: Ints, fill: str) -> tuple[Floats, Ints]:
     if not len(faces) or _is_sheet(vertices, faces, 0.0 if is_closed else _SHEET):
         raise RegionError(
             "The mesh is a flat sheet, and encloses no volume. For points on it, use "
-            "trimesh.sample.sample_surface; for a planar shape, use Polygon."
+            "sample_surface; for a planar shape, use Polygon."
         )
     edges = None if is_closed else Edges.of(faces)  # slow to make, so kept while the faces stand
     if edges is not None and (sewn := with_seams_welded(vertices, faces, edges)) is not faces:

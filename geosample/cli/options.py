@@ -1,0 +1,71 @@
+"""The arguments and options that the commands share."""
+
+from typing import Annotated
+
+import typer
+
+Shape = Annotated[str, typer.Argument(help='A file, or a formula such as "x^2 + y^2 < 1".')]
+Count = Annotated[
+    str | None,
+    typer.Option(
+        "-n", metavar="N", help="How many points, such as 1e6. For a map, a column of counts."
+    ),
+]
+Per = Annotated[
+    float, typer.Option(metavar="K", help="With a column: one point for every K, rounded.")
+]
+Planar = Annotated[
+    bool, typer.Option("--planar", help="Take a map as flat, whatever its CRS says.")
+]
+Layer = Annotated[str | None, typer.Option(metavar="NAME", help="The layer of a .gpkg or .zip.")]
+Fill = Annotated[str, typer.Option(metavar="RULE", help="A mesh's inside: nonzero or evenodd.")]
+Output = Annotated[
+    str | None,
+    typer.Option(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="Write the points: .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, "
+        ".extxyz or .data (LAMMPS), or - for CSV on standard output.",
+    ),
+]
+Density = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FORMULA|FILE",
+        help="Weight the points by a formula, or by a .npy array or a picture over the box.",
+    ),
+]
+Method = Annotated[str, typer.Option(metavar="M", help="auto, cover, box, direct, sobol or walk.")]
+Tolerance = Annotated[
+    float | None,
+    typer.Option(metavar="R", help="The relative standard error to reach; 1e-3 where it can be."),
+]
+VolumeMethod = Annotated[str, typer.Option(metavar="M", help="auto, cover or walk.")]
+Proposals = Annotated[
+    float | None, typer.Option(metavar="N", help="Give up after this many proposals.")
+]
+Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="Give up after this long.")]
+Seed = Annotated[int | None, typer.Option(min=0, metavar="S", help="Make the run repeatable.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No report table and no progress bar.")]
+Surface = Annotated[
+    bool, typer.Option("--surface", help="On a mesh's faces or a polygon's outline.")
+]
+Spacing = Annotated[
+    str | None,
+    typer.Option(
+        metavar="R",
+        help="Keep points R apart: a number, a formula, or auto to suit -n. Without -n, as many "
+        "as fit.",
+    ),
+]
+Periodic = Annotated[bool, typer.Option("--periodic", help="Wrap around the sides of a box.")]
+Radius = Annotated[float, typer.Option(metavar="R", help="Of each sphere.")]
+Spheres = Annotated[float | None, typer.Option("-n", metavar="N", help="How many spheres.")]
+Beam = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FORMULA|FILE", help="The beam's profile, over the horizontal coordinates."
+    ),
+]

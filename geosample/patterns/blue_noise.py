@@ -1,0 +1,160 @@
+"""Points that keep their distance."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosample._arrays import Floats, Words, finite_array, fixed_rng, format_point, whole_number
+from geosample._progress import progress_bar
+from geosample.errors import ArgumentError
+from geosample.formula.field import Field
+from geosample.patterns.darts.balls import Balls, in_space
+from geosample.patterns.darts.rules import Rules, checked_radii
+from geosample.patterns.darts.throw import Thrower
+from geosample.patterns.radii import as_number, check_radius, saturation_count
+from geosample.patterns.report import too_many
+from geosample.patterns.spaces import Sheet, Volume
+from geosample.sampling import Samples
+from geosample.sampling.density import DensityLike, as_field
+from geosample.sampling.streams import Seed, new_key
+
+_SPARE = 1.04  # a spacing is good enough if at most this many times n points fit
+_TRIALS = 10
+
+
+def poisson_disk(
+    region: Any,
+    radius: DensityLike | None = None,
+    *,
+    n: float | None = None,
+    surface: bool = False,
+    periodic: bool = False,
+    existing: ArrayLike | None = None,
+    rng: Seed = None,
+) -> Samples:
+    """Blue noise: points at least `radius` apart, by unbiased dart throwing until none fits.
+
+    Args:
+        region: Anything that `as_region` takes, in 1 to 3 dimensions.
+        radius: The least distance between points. If it is a formula or a function of position,
+            two points keep the larger of their two values apart.
+        n: Stop at exactly this many, or raise `BudgetError`. With no radius, about the largest at
+            which they fit is found, and given as `report.spacing`.
+        surface: Put the points on a mesh's faces or a polygon's outline. Distances are straight.
+        periodic: Wrap distances around the sides of a box.
+        existing: `(m, d)` points to keep clear of. They are not in the result.
+        rng: A seed or a NumPy generator.
+
+    >>> from scipy.spatial.distance import pdist
+    >>> bool(pdist(poisson_disk("x^2 + y^2 < 1", 0.1, rng=0).points).min() >= 0.1)
+    True
+    """
+    if radius is None and n is None:
+        raise ArgumentError("Give a radius, or n, or both.")
+    if surface and periodic:
+        raise ArgumentError("periodic wraps a box, and can't be used on a surface.")
+    count, key = math.inf if n is None else whole_number(n, "n"), new_key(rng)
+    space = Sheet.of(region) if surface else Volume.of(region, periodic, "poisson_disk")
+    fixed = np.empty((0, space.dim))
+    if existing is not None and np.size(existing):
+        rows = (
+            np.reshape(existing, (-1, space.dim))
+            if np.shape(existing) == (space.dim,) or (space.dim == 1 == np.ndim(existing))
+            else existing
+        )
+        fixed = finite_array(rows, "existing", None, space.dim, error=ArgumentError)
+    if radius is None:
+        return _with_count(space, int(count), fixed, key)
+    field, spacing = None, as_number(radius)
+    if spacing is None:
+        field, spacing = _varying(space, radius)
+    samples = _thrown(space, spacing, field, count, fixed, key)
+    if len(samples) < count < math.inf:
+        raise too_many(
+            f"Only {len(samples):,} of the {count:,} points fit at that spacing. Ask for fewer, "
+            "lower the radius, or leave it out to have one found.",
+            samples,
+        )
+    return samples
+
+
+def _thrown(
+    space: Volume | Sheet,
+    spacing: float,
+    field: Field | None,
+    most: float,
+    fixed: Floats,
+    key: Words,
+) -> Samples:
+    expected = check_radius(space, spacing, spacing, most)
+    gap = (space.size / expected) ** (1 / space.own_dim)
+    balls = Balls(space.box, space.periodic, spacing, False, gap, expected + len(fixed))
+    radii = np.full(len(fixed), spacing) if field is None else field.values(fixed.T)
+    balls.throw(in_space(fixed), np.nan_to_num(radii, posinf=0.0).clip(0), forced=True)
+    with progress_bar("Throwing darts", int(expected), None) as advance:
+        thrower = Thrower(
+            Rules(space.dim, space.region, None, field), balls, spacing, key, None, advance
+        )
+        thrower.fill(space.pieces(), max(spacing, 0.8 * gap), most)
+    return space.samples(
+        *thrower.landed(),
+        thrower.thrown,
+        method="poisson_disk",
+        certified=thrower.is_proved,
+        spacing=spacing if field is None else None,
+        saturated=thrower.count < most,
+    )
+
+
+def _with_count(space: Volume | Sheet, count: int, fixed: Floats, key: Words) -> Samples:
+    """Search for a spacing at which a few more than `count` fit, and stop at `count`."""
+    aim, widest = 1.012 * max(count, 1), float(np.linalg.norm(np.ptp(space.box, axis=0)))
+    spacing = (saturation_count(space, 1.0) / (aim + len(fixed))) ** (1 / space.own_dim)
+    fits, fails, trials = 0.0, math.inf, 0
+    while not fits or trials < _TRIALS:
+        found = len(best := _thrown(space, spacing, None, math.inf, fixed, key))
+        if found >= count:
+            fits, kept = spacing, best
+            if found <= _SPARE * count or spacing > widest or not count:
+                break
+        else:
+            fails = spacing
+        spacing *= min(max(found / aim, 1 / 8), 8) ** (1 / space.own_dim)
+        if not fits < spacing < fails:
+            spacing = math.sqrt(fits * fails)
+        trials += 1
+    return kept._first(count, saturated=len(kept) == count)
+
+
+def _varying(space: Volume | Sheet, radius: DensityLike) -> tuple[Field, float]:
+    """The radius as a field, and the one radius that would give as many points."""
+    if not (isinstance(radius, str) or callable(radius)):
+        raise ArgumentError(
+            f"radius must be a number, a formula or a function, not {type(radius).__name__}."
+        )
+    points = space.some_points(4096)
+    field = as_field(radius, points)
+    radii = checked_radii(field, points)
+    usual = radii.min() * np.mean((radii.min() / radii) ** space.own_dim) ** (-1 / space.own_dim)
+    lowest = _lowest_places(space, field, points[:, radii.argsort()[:32]])
+    if (least := checked_radii(field, lowest)).min() < 1e-7 * np.median(radii):
+        raise ArgumentError(
+            f"radius falls toward 0 near {format_point(lowest[:, least.argmin()])}, so the points "
+            "would have no end. Give it a floor, as in max(f, 0.001)."
+        )
+    return field, float(usual)
+
+
+def _lowest_places(space: Volume | Sheet, field: Field, points: Floats) -> Floats:
+    """A surface's corners, or where a random descent from the `(d, n)` points ends."""
+    if isinstance(space, Sheet):
+        return np.ascontiguousarray(space.corners.reshape(-1, space.dim).T)
+    rng, width = fixed_rng(), np.ptp(space.box, axis=0)[:, None]
+    for step in range(70):
+        trials = points.repeat(16, axis=1)
+        trials += rng.uniform(-1, 1, trials.shape) * width * 0.7**step / 8
+        trials = np.hstack([points, trials.compress(space.region._contains(trials), axis=1)])
+        points = trials[:, checked_radii(field, trials).argsort()[:32]]
+    return points

@@ -1,0 +1,272 @@
+"""The balls that have landed, in a hashed grid of bins."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints
+from geosample._kernel import ONE, ZERO, inlined, lean_kernel
+from geosample.regions.facets.overlap import row
+from geosample.regions.facets.predicates import Vector, dot, magnitude, minus, times
+
+_NEAR = 256  # balls listed around a group of pieces; leaving some out only keeps a piece longer
+_AT_ONCE = 2**20  # darts, between which Ctrl-C is heard
+
+
+class Grid(NamedTuple):
+    """A ball larger than `usual` is entered in every bin that its excess reaches."""
+
+    origin: Vector
+    bin: Vector
+    shape: tuple[int, int, int]
+    strides: tuple[int, int]
+    period: Vector  # 0 along an axis that doesn't wrap
+    usual: float
+    adds: bool  # two balls keep the sum of their radii apart, and not just the larger
+    head: Ints  # the last entry of each slot, or -1
+    entries: Floats  # (capacity, 5): x, y, z, radius, the slot's entry before
+
+
+class Balls:
+    def __init__(
+        self, box: Floats, periodic: bool, usual: float, adds: bool, gap: float, expected: float
+    ) -> None:
+        """`gap` is the distance between balls, were the `expected` number spread evenly."""
+        lower, width = in_space(box)[0], np.ptp(in_space(box), axis=0)
+        shape = np.clip(width // max((3 if adds else 1.5) * usual, gap), 1, 2**40)
+        self._shape = shape.astype(np.int64).tolist()
+        self._layout = (tuple(lower), tuple(np.where(width > 0, width, 1) / shape))
+        self._rule = (tuple(width * periodic), float(usual), adds)
+        self._added: list[tuple[Floats, Floats]] = []
+        self._make_room(int(1.3 * expected) + 1024)
+
+    def _make_room(self, capacity: int) -> None:
+        slots, (ni, nj, nk) = 2 << capacity.bit_length(), self._shape
+        strides = (nj * nk, nk) if ni * nj * nk <= slots else (0x9E3779B1, 0x85EBCA77)
+        head, entries = np.full(slots, -1, dtype=np.int32), np.empty((capacity, 5))
+        self._grid = Grid(*self._layout, (ni, nj, nk), strides, *self._rule, head, entries)  # type: ignore[arg-type]
+        self._used, added, self._added = 0, self._added, []
+        for centers, radii in added:
+            self.throw(centers, radii, forced=True)
+
+    def throw(
+        self,
+        darts: Floats,
+        radii: Floats,
+        queue: Floats | None = None,
+        most: float = math.inf,
+        forced: bool = False,
+    ) -> Ints:
+        """Keep, in order, up to `most` darts that are clear of all balls, and say which.
+
+        With a `queue`, a dart has the next radius in it, and `radii` is the most that it may.
+        """
+        queue = np.empty(0) if queue is None else queue
+        kept, done, count = np.empty(int(min(len(darts), most)), dtype=np.int64), 0, 0
+        while done < len(darts) and count < len(kept):
+            before, stop = count, min(done + _AT_ONCE, len(darts))
+            done, count, self._used = _throw(
+                self._grid, self._used, darts, radii, queue, forced, done, stop, kept, count
+            )
+            new = kept[before:count]
+            self._added.append((darts[new], queue[before:count] if len(queue) else radii[new]))
+            if done < stop and count < len(kept):
+                self._make_room(2 * len(self._grid.entries))
+        return kept[:count]
+
+    def uncovered(self, corners: Floats, least: Floats, offsets: Floats, half: Floats) -> Bools:
+        """`(m, c)`: which parts no single ball shuts off from darts of radius `least` or more.
+
+        Each of the `(m, k, 3)` pieces has a part at each of the `(c, 3)` offsets, which is the hull
+        of its corners, widened by `half` along each axis.
+        """
+        result = np.ones((len(corners), len(offsets)), dtype=bool)
+        if self._used:
+            spread, part = tuple(offsets.max(axis=0).tolist()), tuple(half.tolist())
+            near, columns = np.empty((_NEAR, 4)), np.empty((5, _NEAR))
+            _cull(self._grid, corners, least, offsets, spread, part, near, columns, result)
+        return result
+
+
+def in_space(points: Floats) -> Floats:
+    """Points with zeros added to make three coordinates along their last axis."""
+    padded = np.zeros((*points.shape[:-1], 3))
+    padded[..., : points.shape[-1]] = points
+    return padded
+
+
+@inlined
+def _apart(grid: Grid, one: float, other: float) -> float:
+    return one + other if grid.adds else max(one, other)
+
+
+@inlined
+def _bins(grid: Grid, axis: int, low: float, high: float) -> tuple[int, int]:
+    """The bins from `low` to `high`, as a range that runs past the ends if the axis wraps."""
+    first = (low - grid.origin[axis]) / grid.bin[axis]
+    last, top = (high - grid.origin[axis]) / grid.bin[axis], grid.shape[axis] - 1.0
+    if grid.period[axis]:
+        return math.floor(first), math.floor(min(last, first + 3 * top + 3)) + 1
+    return int(min(max(first, 0.0), top)), int(min(max(last, 0.0), top)) + 1
+
+
+@inlined
+def _wrapped(grid: Grid, axis: int, index: int) -> tuple[int, float]:
+    """The bin that an index stands for, and how far the index lies from it."""
+    if 0 <= index < grid.shape[axis]:
+        return index, 0.0
+    return index % grid.shape[axis], index // grid.shape[axis] * grid.period[axis]
+
+
+@inlined
+def _slot(grid: Grid, i: int, j: int, k: int) -> np.uint64:
+    return np.uint64((i * grid.strides[0] + j * grid.strides[1] + k) & (len(grid.head) - 1))
+
+
+@inlined
+def _beyond(low: float, high: float, x: float) -> float:
+    """The squared distance from a range, with no branch."""
+    outside = abs(x - (low + high) / 2) - (high - low) / 2
+    return ((outside + abs(outside)) / 2) ** 2
+
+
+@inlined
+def _gather(grid: Grid, low: Vector, high: Vector, radius: float, near: Floats) -> int:
+    """List the balls that a dart of `radius` in a box could touch, until `near` is full."""
+    reach, count = _apart(grid, radius, grid.usual), 0
+    xs, ys = (
+        _bins(grid, 0, low[0] - reach, high[0] + reach),
+        _bins(grid, 1, low[1] - reach, high[1] + reach),
+    )
+    zs = _bins(grid, 2, low[2] - reach, high[2] + reach)
+    for index_x in range(xs[0], xs[1]):
+        i, shift_x = _wrapped(grid, 0, index_x)
+        for index_y in range(ys[0], ys[1]):
+            j, shift_y = _wrapped(grid, 1, index_y)
+            for index_z in range(zs[0], zs[1]):
+                k, shift_z = _wrapped(grid, 2, index_z)
+                entry = np.int64(grid.head[_slot(grid, i, j, k)])
+                while entry >= 0:
+                    ball = grid.entries[np.uint64(entry)]
+                    x, y, z = ball[0] + shift_x, ball[1] + shift_y, ball[2] + shift_z
+                    gap = _beyond(low[0], high[0], x) + _beyond(low[1], high[1], y)
+                    gap += _beyond(low[2], high[2], z)
+                    spare = near[np.uint64(count)]
+                    spare[0], spare[1], spare[2], spare[3] = x, y, z, ball[3]
+                    count += gap < _apart(grid, radius, ball[3]) ** 2
+                    if count == len(near):
+                        return count
+                    entry = np.int64(ball[4])
+    return count
+
+
+@inlined
+def _enter(grid: Grid, used: int, p: Vector, radius: float) -> int:
+    """Returns the entries then used, or -1 with nothing done if they would be too many."""
+    excess = max(radius - grid.usual, 0.0)
+    xs, ys = (
+        _bins(grid, 0, p[0] - excess, p[0] + excess),
+        _bins(grid, 1, p[1] - excess, p[1] + excess),
+    )
+    zs = _bins(grid, 2, p[2] - excess, p[2] + excess)
+    if used + 1 + (xs[1] - xs[0]) * (ys[1] - ys[0]) * (zs[1] - zs[0]) > len(grid.entries):
+        return -1
+    for index_x in range(xs[0], xs[1]):
+        i, shift_x = _wrapped(grid, 0, index_x)
+        for index_y in range(ys[0], ys[1]):
+            j, shift_y = _wrapped(grid, 1, index_y)
+            for index_z in range(zs[0], zs[1]):
+                k, shift_z = _wrapped(grid, 2, index_z)
+                ball, slot = grid.entries[used], _slot(grid, i, j, k)
+                ball[0], ball[1], ball[2] = p[0] - shift_x, p[1] - shift_y, p[2] - shift_z
+                ball[3], ball[4] = radius, grid.head[slot]
+                grid.head[slot] = used
+                used += 1
+    return used
+
+
+@lean_kernel
+def _throw(
+    grid: Grid,
+    used: int,
+    darts: Floats,
+    radii: Floats,
+    queue: Floats,
+    forced: bool,
+    done: int,
+    stop: int,
+    kept: Ints,
+    count: int,
+) -> tuple[int, int, int]:
+    """Returns the darts dealt with, those kept and the entries used. Ends early if it is full."""
+    spare = grid.entries[-1:]
+    while done < stop and count < len(kept):
+        p, radius = row(darts, done), queue[count] if len(queue) else radii[done]
+        if forced or (radius <= radii[done] and not _gather(grid, p, p, radius, spare)):
+            after = _enter(grid, used, p, radius)
+            if after < 0:
+                break
+            kept[count], count, used = done, count + 1, after
+        done += 1
+    return done, count, used
+
+
+@lean_kernel
+def _cull(
+    grid: Grid,
+    corners: Floats,
+    least: Floats,
+    offsets: Floats,
+    spread: Vector,
+    half: Vector,
+    near: Floats,
+    columns: Floats,
+    result: Bools,
+) -> None:
+    first = 0
+    while first < len(corners):
+        # Pieces in a row lie close together, so a group of them shares one list of balls.
+        span, radius, stop = 1.2 * _apart(grid, least[first], least[first]), 0.0, first
+        low = high = row(corners[first], ZERO)
+        while stop < len(corners):
+            start, end = low, high
+            for corner in range(corners.shape[1]):
+                p = row(corners[stop], corner)
+                start = min(start[0], p[0]), min(start[1], p[1]), min(start[2], p[2])
+                end = max(end[0], p[0]), max(end[1], p[1]), max(end[2], p[2])
+            if stop > first and max(end[0] - start[0], end[1] - start[1], end[2] - start[2]) > span:
+                break
+            low, high, radius, stop = start, end, max(radius, least[stop]), stop + 1
+        count = _gather(grid, minus(low, spread), minus(high, times(spread, -1.0)), radius, near)
+        # In columns, and padded, so that the loops over them are vectorised to the end.
+        padded = -(-count // 8) * 8
+        for ball in range(padded):
+            for column in range(4):
+                columns[column, ball] = near[ball, column] if ball < count else math.nan
+        for piece in range(first, stop):
+            if piece == first or least[piece] != least[piece - 1]:
+                for ball in range(padded):
+                    columns[4, ball] = _apart(grid, least[piece], columns[3, ball]) ** 2
+            for part in range(len(offsets)):
+                covers = _covers(columns, padded, corners[piece], row(offsets, part), half)
+                result[piece, part] = covers == 0
+        first = stop
+
+
+@inlined
+def _covers(balls: Floats, count: int, corners: Floats, offset: Vector, half: Vector) -> int:
+    """How many of the balls, given as x, y, z, radius and reach squared, cover a part."""
+    xs, ys, zs, reach, covers = balls[0], balls[1], balls[2], balls[4], 0
+    a = minus(row(corners, ZERO), times(offset, -1.0))
+    if len(corners) == 1:
+        for n in range(count):
+            x, y, z = magnitude(minus(a, (xs[n], ys[n], zs[n])))
+            covers += (x + half[0]) ** 2 + (y + half[1]) ** 2 + (z + half[2]) ** 2 < reach[n]
+        return covers
+    b, c = row(corners, ONE), row(corners, len(corners) - 1)
+    for n in range(count):
+        p = xs[n], ys[n], zs[n]
+        u, v, w = minus(a, p), minus(b, p), minus(c, p)
+        covers += (dot(u, u) < reach[n]) & (dot(v, v) < reach[n]) & (dot(w, w) < reach[n])
+    return covers

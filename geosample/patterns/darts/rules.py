@@ -1,0 +1,112 @@
+"""Where a dart may land and how large it is, apart from the other balls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosample._arrays import Floats, fixed_rng, format_point
+from geosample.errors import ArgumentError
+from geosample.formula.field import Field
+from geosample.patterns.darts.pieces import Pieces
+from geosample.regions import Region
+from geosample.regions.verdicts import EDGE, INSIDE, OUTSIDE
+from geosample.regions.walls import Walls
+
+_FINEST_AT_A_WALL = 1 / 512  # of the radius
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Darts land in `region`, or anywhere on the pieces if there is none.
+
+    With `walls` the whole ball must fit. With a `field`, that gives each dart's radius.
+    """
+
+    dim: int
+    region: Region | None = None
+    walls: Walls | None = None
+    field: Field | None = None
+
+    @property
+    def is_opaque(self) -> bool:
+        return bool(self.region and self.region._is_opaque) or bool(
+            self.field and not self.field.program
+        )
+
+    def radii(self, darts: Pieces, least: float, most: float) -> Floats:
+        """The radius that each dart has or may have, from `least` to `most`, or else 0."""
+        coords, radii = darts.corners[:, 0].T[: self.dim], np.full(len(darts), most)
+        if self.region is not None:
+            edge = np.flatnonzero(darts.tags == EDGE)
+            asked = coords.take(edge, axis=1)
+            if self.walls is None:
+                radii[edge] *= self.region._contains(asked)
+            else:
+                radii[edge] = self.walls.room(asked, least, most)
+            radii[radii < least] = 0
+        if self.field is not None:
+            radii[radii > 0] = checked_radii(self.field, coords.compress(radii > 0, axis=1))
+        return radii
+
+    def judged(self, pieces: Pieces, least: float, most: float, any_landed: bool) -> Pieces:
+        """The pieces that may hold a dart, with what can be told of them."""
+        if self.region is not None and (is_edge := pieces.tags == EDGE).any():
+            pieces.tags[is_edge] = self._verdicts(pieces[is_edge], least, most, any_landed)
+            pieces = pieces[pieces.tags != OUTSIDE]
+        if self.field is None or not len(pieces):
+            return pieces
+        lower, upper = pieces.bounds(self.dim)
+        floor = self.field.ranges(lower, upper)[0]
+        if (unknown := floor == -np.inf).any():  # a guess, on a slope of up to 1 in 2
+            middle = pieces.corners.mean(axis=1).T[: self.dim].compress(unknown, axis=1)
+            inside = (
+                np.ones(middle.shape[1], bool)
+                if self.region is None
+                else self.region._contains(middle)
+            )
+            guess = np.zeros(len(inside))
+            guess[inside] = self.field.values(middle.compress(inside, axis=1)) - pieces.size / 4
+            floor[unknown] = guess
+        return replace(pieces, least=np.nan_to_num(floor, posinf=0.0).clip(0))
+
+    def _verdicts(self, pieces: Pieces, least: float, most: float, any_landed: bool) -> np.ndarray:
+        assert self.region is not None
+        lower, upper = pieces.bounds(self.dim)
+        verdicts = self.region._classify(lower, upper)
+        if self.walls is None:
+            if self.region._is_opaque and pieces.size <= least / 2:
+                verdicts[~self.seem_to_meet(pieces)] = OUTSIDE
+            return verdicts
+        is_clear = self.region._classify(lower - most, upper + most) == INSIDE
+        verdicts[(verdicts == INSIDE) & ~is_clear] = EDGE
+        # No ball fits anywhere in a piece if a smaller one doesn't fit at its centre.
+        reach, edge = float(np.linalg.norm(pieces.half)), np.flatnonzero(verdicts == EDGE)
+        slack = reach if self.walls.tolerance else 0.0
+        if reach < _FINEST_AT_A_WALL * least and (any_landed or self.walls.tolerance):
+            verdicts[edge] = OUTSIDE
+        elif reach + slack < least:
+            centers = pieces.corners[:, 0].T[: self.dim].take(edge, axis=1)
+            verdicts[edge] = EDGE * self.walls.fit(centers, least - reach - slack, slack)
+        return verdicts
+
+    def seem_to_meet(self, pieces: Pieces) -> np.ndarray:
+        """Which boxes have a corner, or one of a few other points, in the region."""
+        assert self.region is not None
+        corners = np.indices([2] * self.dim).reshape(self.dim, -1) * 2.0 - 1
+        centers, meets = pieces.corners[:, 0].T[: self.dim], np.zeros(len(pieces), dtype=bool)
+        for place in np.hstack([fixed_rng().uniform(-1, 1, (self.dim, 4)), corners]).T:
+            open_, offset = np.flatnonzero(~meets), place * pieces.half[: self.dim]
+            meets[open_] = self.region._contains(centers.take(open_, axis=1) + offset[:, None])
+        return meets
+
+
+def checked_radii(field: Field, coords: Floats) -> Floats:
+    radii = field.values(coords)
+    if (wrong := ~((radii > 0) & (radii < np.inf))).any():
+        raise ArgumentError(
+            f"radius must be finite and above 0, but is {radii[wrong][0]:.6g} at "
+            f"{format_point(coords[:, wrong.argmax()])}."
+        )
+    return radii

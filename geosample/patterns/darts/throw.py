@@ -1,0 +1,155 @@
+"""The rounds: throw darts, cut the pieces, drop those that are shut off."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, Words, check_memory
+from geosample._threads import all_cores, ordered_map
+from geosample.patterns.darts.balls import Balls
+from geosample.patterns.darts.pieces import Pieces
+from geosample.patterns.darts.rules import Rules
+from geosample.regions.verdicts import EDGE
+from geosample.sampling.streams import block_rng, new_key
+
+Result = TypeVar("Result")
+
+WORKING_NUMBERS = 250  # floats held for each ball at the height of the work
+_CHUNK = 2**15  # pieces
+_DARTS = 2.0  # for each piece in a round
+_OPENING = 0.4  # the same in the first, when most would be clear and then collide
+_FINEST = 1e-9  # of the radius
+_MOST_PIECES = 60  # for each ball, past which they are taken not to be closing in
+
+
+class Thrower:
+    """Balls of one `radius`, or with those of `queue` in turn, or with those that the rules give.
+
+    `is_proved` stays true while no piece has been dropped on a guess.
+    """
+
+    def __init__(
+        self,
+        rules: Rules,
+        balls: Balls,
+        radius: float,
+        key: Words,
+        queue: Floats | None = None,
+        advance: Callable[[int], None] = lambda count: None,
+    ) -> None:
+        self._rules, self._balls, self._radius, self._queue = rules, balls, radius, queue
+        self._rng, self._advance = block_rng(key, 0), advance
+        self._workers = 1 if rules.is_opaque else all_cores()
+        self._landed: list[Pieces] = []
+        self.count = self.thrown = 0
+        self.is_proved = not rules.is_opaque
+
+    def landed(self) -> tuple[Floats, Ints]:
+        """The `(n, d)` centres in the order of landing, and the tags of their pieces."""
+        if not self._landed:
+            return np.empty((0, self._rules.dim)), np.empty(0, dtype=np.int64)
+        darts = Pieces.joined(self._landed)
+        return darts.corners[:, 0, : self._rules.dim].copy(), darts.tags.astype(np.int64)
+
+    def fill(self, pieces: Pieces, size: float, most: float) -> None:
+        """Land `most` balls or all that fit, starting once the pieces are cut down to `size`."""
+        pieces, factor = self._cut(pieces, pieces.size, most), 2 if pieces.are_boxes else 8
+        size *= 1 if pieces.are_boxes else 1.3  # a triangle is smaller than a box as long
+        for level in reversed(range(math.ceil(math.log(max(pieces.size / size, 1), factor)))):
+            pieces = self._cut(pieces, size * factor**level, most)
+            check_memory(len(pieces), 20)
+        self._allowance = 2**19 + 16 * len(pieces)
+        if len(pieces) and most:
+            self._throw(pieces, most, _OPENING)
+        if self.count < most:
+            self._rounds(self._cut(pieces, pieces.size, most), most)
+
+    def _rounds(self, pieces: Pieces, stop: float) -> bool:
+        """Whether the count reached `stop`."""
+        finest = 16 * np.spacing(np.abs(pieces.corners).max(initial=0))
+        while len(pieces) and self.count < stop:
+            clear, gained = self._throw(pieces, stop)
+            least, size = self._range(stop)[0], pieces.size / 2
+            if self.count == stop or size < max(finest, _FINEST * least):
+                break
+            if (
+                self._queue is not None
+                and gained <= clear / 20 > 0
+                and least < self._queue[self.count]
+            ):
+                # There is room for the smallest radii to come, but little for those that are next.
+                if not self._rounds(pieces, self.count + max((stop - self.count) // 4, 1)):
+                    break
+                size = pieces.size
+            elif len(pieces) > self._allowance + _MOST_PIECES * self.count:
+                pieces = self._without_the_barren(pieces, stop)
+            pieces = self._cut(pieces, size, stop)
+        return self.count == stop
+
+    def _without_the_barren(self, pieces: Pieces, stop: float) -> Pieces:
+        """Gives up on pieces that never close in, such as those along a face with no inside."""
+        self.is_proved = False
+        for _ in range(32):
+            if not len(pieces) or self.count == stop or not self._throw(pieces, stop)[1]:
+                break
+            pieces = self._cut(pieces, pieces.size, stop)
+        if self._rules.region is not None:
+            pieces = pieces[(pieces.tags != EDGE) | self._rules.seem_to_meet(pieces)]
+        return (
+            pieces if len(pieces) < self._allowance / 2 + _MOST_PIECES * self.count else pieces[:0]
+        )
+
+    def _range(self, stop: float) -> tuple[float, float]:
+        """The least radius to come before `stop`, and the greatest to come at all."""
+        if self._queue is None or self.count >= stop:
+            return self._radius, self._radius
+        return self._queue[self.count : int(stop)].min(), self._queue[self.count :].max()
+
+    def _throw(self, pieces: Pieces, stop: float, rate: float = _DARTS) -> tuple[int, int]:
+        """Returns how many darts were clear at the start of the round, and how many landed."""
+        key, (least, most) = new_key(self._rng), self._range(stop)
+        usual = pieces[:: len(pieces) // 1024 + 1].weights().mean() or pieces.weights().mean()
+        rate = max(rate, 64 / len(pieces)) / (usual or math.inf)
+
+        def clear_darts(part: slice) -> tuple[Pieces, Floats, int]:
+            thrown = self._for_radius(pieces[part], least).darts(rate, block_rng(key, part.start))
+            darts = thrown.uncovered(self._balls)
+            radii = self._rules.radii(darts, least, most)
+            return darts[radii > 0], radii[radii > 0], len(thrown)
+
+        parts, sizes, counts = zip(*self._in_chunks(clear_darts, pieces), strict=True)
+        darts, radii = Pieces.joined(list(parts)), np.concatenate(sizes)
+        order = self._rng.permutation(len(darts))
+        points = darts.corners[:, 0].take(order, axis=0)
+        queue = None if self._queue is None else self._queue[self.count :]
+        kept = self._balls.throw(points, radii[order], queue, stop - self.count)
+        self._landed.append(
+            replace(darts[:0], corners=points[kept, None], tags=darts.tags[order[kept]])
+        )
+        self.count += len(kept)
+        share = (kept[-1] + 1) / len(points) if self.count == stop else 1
+        self.thrown += math.ceil(sum(counts) * share)
+        self._advance(self.count)
+        check_memory(self.count, WORKING_NUMBERS)
+        return len(darts), len(kept)
+
+    def _cut(self, pieces: Pieces, size: float, stop: float) -> Pieces:
+        least, most = self._range(stop)
+
+        def cut(part: slice) -> Pieces:
+            smaller = self._for_radius(pieces[part], least).cut_to(size, self._balls)
+            judged = self._rules.judged(smaller, least, most, self.count > 0)
+            return judged if self._rules.field is None else judged.uncovered(self._balls)
+
+        return Pieces.joined(self._in_chunks(cut, pieces))
+
+    def _for_radius(self, pieces: Pieces, least: float) -> Pieces:
+        return pieces if self._rules.field else replace(pieces, least=np.full(len(pieces), least))
+
+    def _in_chunks(self, work: Callable[[slice], Result], pieces: Pieces) -> list[Result]:
+        size = min(max(len(pieces) // 4 + 1, _CHUNK // 16), _CHUNK)
+        chunks = [slice(start, start + size) for start in range(0, len(pieces) or 1, size)]
+        return list(ordered_map(work, chunks, self._workers))

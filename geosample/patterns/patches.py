@@ -1,0 +1,171 @@
+"""The cover of a surface: its faces, cut into patches that each have a ceiling on the density."""
+
+import math
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints, finite_array, fixed_rng, format_point
+from geosample.errors import DensityError, EnvelopeError
+from geosample.patterns.facets import bisected, on_facets, sizes
+from geosample.patterns.spaces import Sheet
+from geosample.regions import Box
+from geosample.sampling import Raster
+from geosample.sampling.density import ROUNDING, Density, Weighting, pole
+
+_MOST_PATCHES = 2**17  # that cuts add
+_FAIR_ACCEPTANCE = 0.5
+_PROBED = 2**13  # patches, where intervals give no ceiling
+_MARGIN = 1.3
+
+
+class Patches:
+    """The faces as they are, with no density."""
+
+    is_weighted = is_opaque = False
+    are_proved, acceptance = True, 1.0
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.corners, self.sizes = sheet.corners, sheet.sizes
+        self.faces: Ints = np.arange(len(sheet.sizes))
+        self.ceilings = np.ones(len(sheet.sizes))
+
+    def accepts(self, coords: Floats, chosen: Ints, u: Floats, rng: np.random.Generator) -> Bools:
+        """Which of the points, made from `u` on the chosen patches, are kept."""
+        return np.ones(len(chosen), dtype=bool)
+
+    def raise_ceilings(self, point: Floats, value: float) -> None:
+        """After a probed one proved too low, which casts doubt on them all."""
+
+
+def patches_of(sheet: Sheet, density: Any) -> Patches:
+    if density is None:
+        return Patches(sheet)
+    if callable(density) or isinstance(density, str | numbers.Real | Raster | os.PathLike):
+        patches: Patches = _UnderDensity(sheet, density)
+    else:
+        patches = _ByVertex(sheet, density)
+    if not 0 < (patches.sizes * patches.ceilings).sum() < math.inf:
+        raise DensityError("The density is 0 all over the surface, or too large for float64.")
+    return patches
+
+
+class _ByVertex(Patches):
+    is_weighted, acceptance = True, 0.7
+
+    def __init__(self, sheet: Sheet, density: Any) -> None:
+        super().__init__(sheet)
+        surface, values = sheet.surface, finite_array(density, "density", None, error=DensityError)
+        wanted = surface.source_vertices or len(surface.vertices)
+        if sheet.dim == 2 and len(values) == len(surface.faces):  # no value for closing corners
+            values = values[_first_visits(surface.faces)]
+        if len(values) != wanted:
+            raise DensityError(f"The density has {len(values):,} values for {wanted:,} vertices.")
+        if values.min() < 0:
+            raise DensityError(f"The density is negative at vertex {values.argmin()}.")
+        values = values if surface.vertex_ids is None else values[surface.vertex_ids]
+        self._values = values[surface.faces][:, :, None]  # as corners in one dimension
+        self.ceilings = self._values.max(axis=(1, 2))
+
+    def accepts(self, coords: Floats, chosen: Ints, u: Floats, rng: np.random.Generator) -> Bools:
+        heights = rng.random(len(chosen)) * self.ceilings[chosen]
+        return np.asarray(heights < on_facets(self._values, chosen, u)[0])
+
+
+def _first_visits(edges: Ints) -> Ints:
+    """For each corner of closed rings, its number if a ring's last is counted as its first."""
+    starts = edges.min(axis=1)
+    opens_ring = np.diff(starts, prepend=-2) > 1
+    numbers = np.empty(len(edges) + np.count_nonzero(opens_ring), dtype=np.int64)
+    numbers[starts + 1] = np.flatnonzero(opens_ring)[opens_ring.cumsum() - 1]
+    numbers[starts] = np.arange(len(edges))
+    return numbers
+
+
+class _UnderDensity(Patches):
+    is_weighted = True
+
+    def __init__(self, sheet: Sheet, source: Any) -> None:
+        super().__init__(sheet)
+        width = np.ptp(sheet.box, axis=0)
+        around = Box(*(sheet.box + (width == 0) * width.max() * [[-1], [1]]))
+        self._density = Density(Weighting(source, False, None), around, sheet.some_points(1024))
+        self.is_opaque, rng = self._density.is_opaque, fixed_rng()
+        self.faces = np.flatnonzero(self.sizes)
+        self.corners, self.sizes = self.corners[self.faces], self.sizes[self.faces]
+        most = len(self.sizes) + _MOST_PATCHES
+        for _ in range(60):
+            self.ceilings = self._proved()
+            values = self._probe(rng)
+            unproved = self.ceilings == np.inf
+            masses = self.sizes * np.where(unproved, 0, self.ceilings)
+            waste, total = masses - self.sizes * values * ~unproved, masses.sum()
+            cut = unproved & (np.count_nonzero(unproved) < _PROBED)
+            if waste.sum() > (1 - _FAIR_ACCEPTANCE) * total:
+                cut |= waste > waste.mean() / 2
+            if not cut.any() or len(cut) + 3 * np.count_nonzero(cut) > most:
+                break
+            parts, owner = bisected(
+                self.corners[cut], np.ptp(self.corners[cut], axis=1).max(axis=1) * 0.7
+            )
+            self.faces = np.concatenate([self.faces[~cut], self.faces[cut][owner]])
+            self.corners = np.concatenate([self.corners[~cut], parts])
+            self.sizes = sizes(self.corners)
+        self.ceilings = self._proved()
+        self._probed = self.ceilings == np.inf
+        self.are_proved = not self._probed.any()
+        if not self.are_proved:
+            self._guess_ceilings(rng)
+        mass = (self.sizes * self.ceilings).sum()
+        self.acceptance = float((self.sizes * self._probe(rng)).sum() / (mass or 1))
+
+    def _proved(self) -> Floats:
+        lower, upper = self.corners.min(axis=1).T, self.corners.max(axis=1).T
+        return np.asarray(self._density.ranges(lower, upper)[1].clip(0))
+
+    def _probe(self, rng: np.random.Generator) -> Floats:
+        """The density at one point of each patch."""
+        count = len(self.sizes)
+        return self._density.values(
+            on_facets(self.corners, np.arange(count), rng.random((2, count)))
+        )
+
+    def _guess_ceilings(self, rng: np.random.Generator) -> None:
+        corners = self.corners.reshape(-1, self.corners.shape[2]).T
+        at_corners = np.nan_to_num(self._density.unchecked(corners), posinf=np.inf)
+        highest = np.max([self._probe(rng) for _ in range(8)], axis=0)
+        highest = np.maximum(highest, at_corners.reshape(len(highest), -1).max(axis=1))
+        if highest.max() == np.inf or (
+            not self.is_opaque
+            and highest.max() > 1e9 * np.median(highest) > 0
+            and self._probed[highest.argmax()]
+        ):
+            raise pole(self.corners[highest.argmax(), 0], f"{highest.max():.3g}")
+        # No patch is dropped for looking empty.
+        least = np.average(highest, weights=self.sizes) / 4
+        self.ceilings[self._probed] = (_MARGIN * highest + least)[self._probed]
+
+    def accepts(self, coords: Floats, chosen: Ints, u: Floats, rng: np.random.Generator) -> Bools:
+        values, ceilings = self._density.values(coords), self.ceilings[chosen]
+        # A point's rounding may take it a hair beyond its patch, and so over a proved ceiling.
+        if (above := (values > ceilings * (1 + ROUNDING)) & self._probed[chosen]).any():
+            raise CeilingTooLowError(coords[:, above.argmax()], values[above][0])
+        return np.asarray(rng.random(len(chosen)) * ceilings < values)
+
+    def raise_ceilings(self, point: Floats, value: float) -> None:
+        lower, upper = self.corners.min(axis=1), self.corners.max(axis=1)
+        reach = 2 * (upper - lower).max(axis=1, keepdims=True)
+        is_near = ((lower - reach <= point) & (point <= upper + reach)).all(axis=1)
+        usual = np.average(self.ceilings, weights=self.sizes)
+        lifted = np.where(is_near, 2 * value, min(2 * value, 2 * usual))
+        self.ceilings[self._probed] = np.maximum(self.ceilings, lifted)[self._probed]
+
+
+class CeilingTooLowError(EnvelopeError):
+    def __init__(self, point: Floats, value: float) -> None:
+        super().__init__(
+            f"The density is above the ceiling that was found for it at {format_point(point)}."
+        )
+        self.point, self.value = point, value

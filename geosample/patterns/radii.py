@@ -1,0 +1,53 @@
+"""Checks on a radius, before any work is done with it."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import machine_memory, positive
+from geosample.errors import ArgumentError
+from geosample.patterns.darts.throw import WORKING_NUMBERS
+from geosample.patterns.spaces import Sheet, Volume
+
+UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 / 3 * math.pi}
+_SATURATION = {1: 0.7476, 2: 0.5471, 3: 0.3841}  # the share that random addition covers
+
+
+def as_number(radius: Any) -> float | None:
+    """The radius, if it is one number."""
+    if isinstance(radius, numbers.Real) or (isinstance(radius, np.ndarray) and not radius.ndim):
+        return positive(radius, "radius", ArgumentError)
+    return None
+
+
+def saturation_count(space: Volume | Sheet, spacing: float) -> float:
+    """About how many points fit at that spacing, edges aside."""
+    dim = space.own_dim
+    with np.errstate(over="ignore"):
+        across = np.float64(space.size ** (1 / dim)) / (spacing / 2)
+        return float(_SATURATION[dim] / UNIT_BALL[dim] * across**dim)
+
+
+def check_radius(space: Volume | Sheet, radius: float, spacing: float, most: float) -> float:
+    """Raise if the job can't be done. Returns about how many points it will give."""
+    expected = max(min(saturation_count(space, spacing), most), 1)
+    if (needed := 8 * WORKING_NUMBERS * expected) > machine_memory():
+        raise ArgumentError(
+            f"About {expected:.2g} points at radius {radius:g} would take {needed / 1e9:.2g} GB of "
+            f"memory to place, and this machine has {machine_memory() / 1e9:.2g} GB. Raise the "
+            "radius, or ask for fewer with n."
+        )
+    if most == math.inf and spacing < 1e4 * np.spacing(np.abs(space.box).max()):
+        raise ArgumentError(
+            f"A radius of {radius:g} is lost in the rounding of coordinates as large as "
+            f"{np.abs(space.box).max():g}. Move the shape nearer to the origin."
+        )
+    if space.periodic and spacing > np.ptp(space.box, axis=0).min():
+        raise too_large(radius, "a point would be too near its own periodic image")
+    return expected
+
+
+def too_large(radius: float, why: str = "not one fits") -> ArgumentError:
+    return ArgumentError(f"A radius of {radius:g} is too large for the region: {why}.")

@@ -1,0 +1,94 @@
+"""Surfaces as they were given: triangles in space, or the edges of an outline."""
+
+import inspect
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosample._arrays import Floats, Ints, finite_array
+from geosample.errors import RegionError
+
+
+@dataclass(frozen=True)
+class Surface:
+    """`faces` is `(f, d)`. A face looks toward where its corners run anticlockwise, and an edge
+    to its right. Where the source numbers them otherwise, `face_ids` and `vertex_ids` say how.
+    """
+
+    vertices: Floats
+    faces: Ints
+    face_ids: Ints | None = None
+    vertex_ids: Ints | None = None
+    source_vertices: int | None = None  # how many it has
+
+    @classmethod
+    def of(cls, mesh: Any, faces: ArrayLike | None = None) -> "Surface":
+        """A snapshot of a trimesh or pyvista object, or of arrays."""
+        if faces is not None:
+            return cls(*_checked(mesh, faces))
+        if hasattr(mesh, "to_mesh"):  # a trimesh scene
+            mesh = mesh.to_mesh()
+        if hasattr(mesh, "extract_surface"):
+            return cls._of_pyvista(mesh)
+        if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
+            return cls(*_checked(mesh.vertices, mesh.faces))
+        raise RegionError(
+            "Mesh takes a trimesh or pyvista mesh, or vertices and faces, not "
+            f"{type(mesh).__name__} alone. For a file, use load(path)."
+        )
+
+    @classmethod
+    def _of_pyvista(cls, mesh: Any) -> "Surface":
+        # Newer pyvista wants to be told which filter to use, and older has no such option.
+        can_choose = "algorithm" in inspect.signature(mesh.extract_surface).parameters
+        surface = mesh.extract_surface(**({"algorithm": "dataset_surface"} if can_choose else {}))
+        surface = surface.triangulate()
+        arrays = _checked(surface.points, surface.regular_faces)
+        cells = surface.cell_data.get("vtkOriginalCellIds")
+        points = surface.point_data.get("vtkOriginalPointIds")
+        if cells is None or points is None or not hasattr(mesh, "n_points"):
+            return cls(*arrays)
+        # Any vertices and lines come before the faces.
+        return cls(*arrays, np.array(cells[-len(arrays[1]) :]), np.array(points), mesh.n_points)
+
+    def corners(self) -> Floats:
+        """`(f, d, d)`: face, corner, coordinate."""
+        return self.vertices.take(self.faces, axis=0)
+
+    def transformed(self, matrix: Floats) -> "Surface":
+        is_mirror = np.linalg.slogdet(matrix)[0] < 0
+        faces = self.faces[:, ::-1] if is_mirror else self.faces
+        return replace(self, vertices=moved(self.vertices, matrix), faces=faces)
+
+
+def moved(vertices: Floats, matrix: Floats) -> Floats:
+    """`(v, d)` vertices under a homogeneous matrix."""
+    # Not by matmul, which may round equal vertices differently and so open a seam.
+    image = np.zeros_like(vertices)
+    for axis in range(vertices.shape[1]):
+        image += vertices[:, axis, None] * matrix[:-1, axis]
+    return np.asarray(image + matrix[:-1, -1])
+
+
+def _checked(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Ints]:
+    """Copies of the arrays."""
+    try:
+        triangles = np.asarray(faces)
+    except ValueError:
+        raise RegionError("The faces differ in length. Split them into triangles.") from None
+    if triangles.size == 0:
+        raise RegionError("The mesh has no faces, so it encloses nothing.")
+    if triangles.dtype.kind not in "iu" or triangles.shape[1:] != (3,):
+        raise RegionError(
+            f"faces must be integers of shape (n, 3), not {triangles.dtype} of shape "
+            f"{triangles.shape}. Split larger faces into triangles."
+        )
+    points = finite_array(vertices, "vertices", None, 3)
+    if triangles.min() < 0 or triangles.max() >= len(points):
+        raise RegionError(
+            f"The faces name vertices {triangles.min()} to {triangles.max()}, but there are only "
+            f"0 to {len(points) - 1}."
+        )
+    return points, triangles.astype(np.int32)
