@@ -4,12 +4,12 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint bench clean
 
-demo: $(VENV)/.core
-	$(BIN)/geosample sample shapes/knot.stl -n 100000 -o points.ply
-	@echo "The points are in points.ply."
+demo: $(VENV)/.viz
+	$(BIN)/geosample sample shapes/knot.stl -n 100000 -o points.ply --plot points.png
+	@echo "The points are in points.ply, and their picture in points.png."
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -21,16 +21,12 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 clean:
-	rm -rf $(VENV) points.ply
+	rm -rf $(VENV) points.ply points.png
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "geosample needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.core: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
-	@touch $@
-
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.viz $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@

@@ -90,4 +90,5 @@ def require(library: str, purpose: str) -> ModuleType:
     try:
         return import_module(library)
     except ImportError as error:
-        raise MissingLibraryError(f"{purpose} needs {library}: pip install {library}") from error
+        package = library.split(".")[0]
+        raise MissingLibraryError(f"{purpose} needs {package}: pip install {package}") from error

@@ -1,3 +1,5 @@
+import os
+
 from hypothesis import HealthCheck, settings
 
 # Seeded, and with no deadline, since the first example pays for compiling.
@@ -9,3 +11,5 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+os.environ |= {"PYVISTA_OFF_SCREEN": "true", "MPLBACKEND": "Agg"}  # no test opens a window

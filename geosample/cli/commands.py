@@ -58,15 +58,26 @@ def sample(
     planar: o.Planar = False,
     layer: o.Layer = None,
     fill: o.Fill = "nonzero",
+    plot: o.Plot = None,
+    show: o.Show = False,
+    draw: o.Draw = "",
     seed: o.Seed = None,
     as_json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> None:
     """Draw exactly N points inside SHAPE or on its surface, and print a report."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Sampling, Source
+        from geosample.cli.jobs import Job, Picture, Sampling, Source
 
-        job = Job(Source(shape, fill, planar, layer), output, density, seed, as_json, quiet)
+        job = Job(
+            Source(shape, fill, planar, layer),
+            output,
+            density,
+            seed,
+            as_json,
+            quiet,
+            Picture(plot, show, draw),
+        )
         job.sample(n, Sampling(method, surface, spacing, periodic, per, max_proposals, timeout))
 
 
@@ -80,15 +91,26 @@ def volume(
     planar: o.Planar = False,
     layer: o.Layer = None,
     fill: o.Fill = "nonzero",
+    plot: o.Plot = None,
+    show: o.Show = False,
+    draw: o.Draw = "",
     seed: o.Seed = None,
     as_json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> None:
     """Measure the volume or area of SHAPE, and print a report."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Source
+        from geosample.cli.jobs import Job, Picture, Source
 
-        job = Job(Source(shape, fill, planar, layer), None, None, seed, as_json, quiet)
+        job = Job(
+            Source(shape, fill, planar, layer),
+            None,
+            None,
+            seed,
+            as_json,
+            quiet,
+            Picture(plot, show, draw),
+        )
         job.volume(rtol, method, max_proposals, timeout)
 
 
@@ -102,15 +124,26 @@ def pack(
     planar: o.Planar = False,
     layer: o.Layer = None,
     fill: o.Fill = "nonzero",
+    plot: o.Plot = None,
+    show: o.Show = False,
+    draw: o.Draw = "",
     seed: o.Seed = None,
     as_json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> None:
     """Add whole spheres to SHAPE at random, until there are N or no more fit."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Source
+        from geosample.cli.jobs import Job, Picture, Source
 
-        job = Job(Source(shape, fill, planar, layer), output, None, seed, as_json, quiet)
+        job = Job(
+            Source(shape, fill, planar, layer),
+            output,
+            None,
+            seed,
+            as_json,
+            quiet,
+            Picture(plot, show, draw),
+        )
         job.finish(gs.pack(job.region(), radius, n=n, periodic=periodic, rng=seed))
 
 
@@ -125,15 +158,26 @@ def deposit(
     planar: o.Planar = False,
     layer: o.Layer = None,
     fill: o.Fill = "nonzero",
+    plot: o.Plot = None,
+    show: o.Show = False,
+    draw: o.Draw = "",
     seed: o.Seed = None,
     as_json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> None:
     """Drop N spheres into SHAPE, each sticking where it first touches."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Source
+        from geosample.cli.jobs import Job, Picture, Source
 
-        job = Job(Source(shape, fill, planar, layer), output, density, seed, as_json, quiet)
+        job = Job(
+            Source(shape, fill, planar, layer),
+            output,
+            density,
+            seed,
+            as_json,
+            quiet,
+            Picture(plot, show, draw),
+        )
         job.finish(
             gs.deposit(job.region(), radius, n, density=density, periodic=periodic, rng=seed)
         )

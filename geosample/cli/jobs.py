@@ -11,6 +11,7 @@ import typer
 
 import geosample as gs
 from geosample._arrays import positive, whole_number
+from geosample.cli.streaming import should_stream, stream_to
 from geosample.errors import ArgumentError, FileError
 from geosample.io.crs import Crs
 from geosample.io.formats import write_csv
@@ -22,6 +23,7 @@ from geosample.regions.convert import is_mesh
 from geosample.sampling import Samples
 from geosample.sampling.rows import sample_rows
 from geosample.sampling.volumes import volume_report
+from geosample.viz import check_picture
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,31 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Picture:
+    path: str | None
+    show: bool
+    extras: str = ""  # with commas between them
+
+    def check(self) -> None:
+        if unknown := set(self._options) - {"box", "cover", "misses"}:
+            raise ArgumentError(f"--draw takes box, cover and misses, not {unknown.pop()!r}.")
+        if self.is_wanted:
+            check_picture(self.path)
+
+    @property
+    def is_wanted(self) -> bool:
+        return self.path is not None or self.show
+
+    @property
+    def _options(self) -> dict[str, bool]:
+        return {name.strip(): True for name in self.extras.split(",") if name.strip()}
+
+    def draw(self, samples: Samples) -> None:
+        if self.is_wanted:
+            samples.plot(self.path, show=self.show, **self._options)
+
+
+@dataclass(frozen=True)
 class Job:
     source: Source
     output: str | None
@@ -72,8 +99,11 @@ class Job:
     seed: int | None
     as_json: bool
     quiet: bool
+    picture: Picture
 
     def __post_init__(self) -> None:
+        self.picture.check()
+        self._check_not_input(self.picture.path)
         self._check_output(dim=1, has_crs=False)  # what can be told before a large file is read
 
     def region(self) -> Region:
@@ -97,39 +127,40 @@ class Job:
             return self.finish(self._by_column(count, per, how.method))
         if how.per != 1:
             raise ArgumentError("--per scales a column of counts, so -n must name one.")
-        return self.finish(self._drawn(count if count is None else whole_number(count, "-n"), how))
+        whole = count if count is None else whole_number(count, "-n")
+        if is_pattern or whole is None:
+            return self.finish(self._pattern(whole, how))
+        region, budget = self.region(), {"max_proposals": how.max_proposals, "timeout": how.timeout}
+        options: dict[str, Any] = {"density": self.density, "method": how.method, **budget}
+        if self.output is not None and should_stream(self.output, whole, region):
+            sampler = gs.Sampler(region, expected=whole, **options)
+            return self._show(stream_to(self.output, sampler, whole, self.seed))
+        return self.finish(gs.sample(region, whole, rng=self.seed, **options))
 
-    def _drawn(self, count: int | None, how: Sampling) -> Samples:
+    def _pattern(self, count: int | None, how: Sampling) -> Samples:
         shape = self.source.surface() if how.surface else self.region()
-        if how.spacing is not None:
-            if self.density is not None:
-                raise ArgumentError("--spacing takes no --density. Give the spacing as a formula.")
-            radius = None if how.spacing == "auto" else _number_or_text(how.spacing)
-            return gs.poisson_disk(
-                shape, radius, n=count, surface=how.surface, periodic=how.periodic, rng=self.seed
-            )
-        assert count is not None
-        if how.surface:
-            return gs.sample_surface(shape, count, density=self.density, rng=self.seed)
-        return gs.sample(
-            shape,
-            count,
-            density=self.density,
-            method=how.method,
-            max_proposals=how.max_proposals,
-            timeout=how.timeout,
-            rng=self.seed,
+        if how.spacing is None:
+            return gs.sample_surface(shape, count or 0, density=self.density, rng=self.seed)
+        if self.density is not None:
+            raise ArgumentError("--spacing takes no --density. Give the spacing as a formula.")
+        radius = None if how.spacing == "auto" else _number_or_text(how.spacing)
+        return gs.poisson_disk(
+            shape, radius, n=count, surface=how.surface, periodic=how.periodic, rng=self.seed
         )
 
     def volume(
         self, rtol: float | None, method: str, max_proposals: float | None, timeout: float | None
     ) -> None:
-        report = volume_report(self.region(), rtol, method, max_proposals, timeout, None, self.seed)
+        region = self.region()
+        report = volume_report(region, rtol, method, max_proposals, timeout, None, self.seed)
         fields = report.to_dict()
         if self.as_json:
             typer.echo(json.dumps(fields["volume"] | fields))
         else:
             typer.echo(report.volume if self.quiet else report)
+        if self.picture.is_wanted:
+            way: Any = "walk" if report.method == "walk" else "auto"
+            self.picture.draw(gs.sample(region, 10_000, method=way, rng=self.seed))
 
     def finish(self, samples: Samples) -> None:
         """Write the points, and print the report."""
@@ -138,10 +169,14 @@ class Job:
             sys.stdout.flush()
         elif self.output is not None:
             samples.save(self.output)
+        self._show(samples)
+
+    def _show(self, samples: Samples) -> None:
         if self.as_json:
             typer.echo(json.dumps(samples.report.to_dict()), err=self.output == "-")
         elif not self.quiet:
             typer.echo(samples.report, err=self.output == "-")
+        self.picture.draw(samples)
 
     def _by_column(self, name: str, per: float, method: str) -> Samples:
         features = self.source.with_column(name)
@@ -160,9 +195,12 @@ class Job:
     def _check_output(self, dim: int, has_crs: bool) -> None:
         if self.output is None or self.output == "-":
             return
-        target = check_target(self.output, dim, has_crs)
-        if any(_is_same(target, name) for name in (self.source.shape, self.density or "")):
-            raise FileError(f"{target} is the input. Write the points to another file.")
+        self._check_not_input(check_target(self.output, dim, has_crs))
+
+    def _check_not_input(self, path: Path | str | None) -> None:
+        inputs = (self.source.shape, self.density or "")
+        if path is not None and any(_is_same(Path(path).expanduser(), name) for name in inputs):
+            raise FileError(f"{path} is the input. Write to another file.")
 
 
 def _number_or_text(text: str | None) -> float | str | None:

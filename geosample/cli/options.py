@@ -69,3 +69,6 @@ Beam = Annotated[
         metavar="FORMULA|FILE", help="The beam's profile, over the horizontal coordinates."
     ),
 ]
+Plot = Annotated[str | None, typer.Option(metavar="FILE.png", help="Write a picture.")]
+Show = Annotated[bool, typer.Option("--show", help="Open the picture in a window.")]
+Draw = Annotated[str, typer.Option(metavar="WHAT", help="Add to the picture: box,cover,misses.")]

@@ -10,7 +10,9 @@ from geosample.io.formats import Cloud, padded, text_rows, write_xyz
 
 def write_any_xyz(stream: BinaryIO, cloud: Cloud) -> None:
     """Extended for a packing or a deposit, and plain rows for other points."""
-    (write_xyz if cloud.periodic is None else write_extended_xyz)(stream, cloud)
+    (write_xyz if cloud.periodic is None or cloud.radii is None else write_extended_xyz)(
+        stream, cloud
+    )
 
 
 def write_extended_xyz(stream: BinaryIO, cloud: Cloud) -> None:
@@ -56,7 +58,7 @@ def _write_header(stream: BinaryIO, cloud: Cloud, style: str) -> None:
     lines += [
         f"{_numbers(ends)} {x}lo {x}hi" for x, ends in zip("xyz", _cell(cloud).T, strict=True)
     ]
-    if len(cloud.points):
+    if len(cloud.points):  # LAMMPS refuses an empty section
         lines += ["", f"Atoms # {style}", ""]
     stream.write("\n".join([*lines, ""]).encode())
 

@@ -3,7 +3,7 @@
 import io
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
@@ -32,6 +32,16 @@ class Cloud:
     crs: Any = None
     box: Floats | None = None
     periodic: tuple[bool, ...] | None = None
+    count: int | None = None  # in all, if the `rest` of the points follow chunk by chunk
+    rest: Iterable[Floats] = ()
+
+    def __len__(self) -> int:
+        return len(self.points) if self.count is None else self.count
+
+    def parts(self) -> Iterator["Cloud"]:
+        yield self
+        for points in self.rest:
+            yield Cloud(points, crs=self.crs)
 
     def coordinates(self, least: int = 1) -> Columns:
         """With zeros for those that it lacks of the `least` that a format needs."""
@@ -72,25 +82,26 @@ def padded(points: Floats, dim: int) -> Floats:
 
 
 def write_npy(stream: BinaryIO, cloud: Cloud) -> None:
-    np.save(stream, _table(cloud.for_bare_columns(), 1))
+    cloud = cloud.for_bare_columns()
+    header = {"descr": "<f8", "fortran_order": False, "shape": (len(cloud), len(cloud.columns()))}
+    np.lib.format.write_array_header_1_0(stream, header)
+    _write_doubles(stream, cloud, 1)
 
 
 def write_csv(stream: BinaryIO, cloud: Cloud) -> None:
-    columns = cloud.columns()
-    stream.write((",".join(columns) + "\n").encode())
-    stream.writelines(text_rows(columns, ",".join(["%r"] * len(columns)) + "\n", stream))
+    stream.write((",".join(cloud.columns()) + "\n").encode())
+    _write_rows(stream, cloud, 1, ",")
 
 
 def write_xyz(stream: BinaryIO, cloud: Cloud) -> None:
-    columns = cloud.for_bare_columns().columns(3)
-    stream.writelines(text_rows(columns, " ".join(["%r"] * len(columns)) + "\n", stream))
+    _write_rows(stream, cloud.for_bare_columns(), 3, " ")
 
 
 def write_ply(stream: BinaryIO, cloud: Cloud) -> None:
-    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(cloud.points)}"]
+    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(cloud)}"]
     header += [f"property double {name}" for name in cloud.columns(3)] + ["end_header", ""]
     stream.write("\n".join(header).encode())
-    stream.write(np.ascontiguousarray(_table(cloud, 3), dtype="<f8").data)
+    _write_doubles(stream, cloud, 3)
 
 
 def write_vtp(stream: BinaryIO, cloud: Cloud) -> None:
@@ -135,7 +146,8 @@ def write_geojson(stream: BinaryIO, cloud: Cloud) -> None:
     point = f'{{"type":"Point","coordinates":[{place}]}}'
     row = f',\n{{"type":"Feature","geometry":{point},"properties":{{{known}}}}}'
     stream.write(f'{{"type":"FeatureCollection",{member}"features":['.encode())
-    for number, chunk in enumerate(text_rows(cloud.columns(2), row, stream)):
+    chunks = (rows for part in cloud.parts() for rows in text_rows(part.columns(2), row, stream))
+    for number, chunk in enumerate(chunks):
         stream.write(chunk if number else chunk[1:])
     stream.write(b"\n]}\n")
 
@@ -145,8 +157,11 @@ def write_parquet(stream: BinaryIO, cloud: Cloud) -> None:
     if cloud.crs is not None:
         _frame(cloud, cloud.columns(2)).to_parquet(stream)
         return
-    table = require("pyarrow", "Writing Parquet").table(cloud.columns())
-    require("pyarrow.parquet", "Writing Parquet").write_table(table, stream)
+    table = require("pyarrow", "Writing Parquet").table
+    parquet = require("pyarrow.parquet", "Writing Parquet")
+    with parquet.ParquetWriter(stream, table(cloud.columns()).schema) as writer:
+        for part in cloud.parts():
+            writer.write_table(table(part.columns()))
 
 
 def write_geopackage(stream: BinaryIO, cloud: Cloud) -> None:
@@ -164,10 +179,18 @@ def _frame(cloud: Cloud, columns: Columns) -> Any:
     return geopandas.GeoDataFrame(columns, geometry=geometry, crs=cloud.crs)
 
 
-def _table(cloud: Cloud, least: int) -> Floats:
-    if not cloud.attributes():
-        return padded(cloud.points, least)
-    return np.column_stack(list(cloud.columns(least).values()))
+def _write_doubles(stream: BinaryIO, cloud: Cloud, least: int) -> None:
+    for part in cloud.parts():
+        table = padded(part.points, least)
+        if part.attributes():
+            table = np.column_stack(list(part.columns(least).values()))
+        stream.write(np.ascontiguousarray(table, dtype="<f8").ravel().data)
+
+
+def _write_rows(stream: BinaryIO, cloud: Cloud, least: int, separator: str) -> None:
+    for part in cloud.parts():
+        columns = part.columns(least)
+        stream.writelines(text_rows(columns, separator.join(["%r"] * len(columns)) + "\n", stream))
 
 
 def text_rows(columns: Columns, row: str, stream: BinaryIO) -> Iterator[bytes]:

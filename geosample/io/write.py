@@ -24,6 +24,7 @@ _WRITERS: dict[str, Callable[[BinaryIO, Cloud], None]] = {
     ".geojson": formats.write_geojson,
     ".gpkg": formats.write_geopackage,
 }
+STREAMED = (".npy", ".csv", ".xyz", ".ply", ".geojson", ".parquet")  # but for GeoParquet
 _ANY_DIMENSION = (".npy", ".csv", ".parquet")
 
 

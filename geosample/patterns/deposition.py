@@ -18,9 +18,11 @@ from geosample.regions import Box, Mask
 from geosample.regions.walls import Walls
 from geosample.sampling import Sampler, Samples
 from geosample.sampling.density import DensityLike
+from geosample.sampling.raster import is_raster_path, raster_over
 from geosample.sampling.streams import Seed, block_rng, new_key
 
 _PATIENCE = 2000  # balls refused in a row, and more in a wide container, before it counts as full
+_SEARCH = 50_000  # columns to try for one that admits a ball
 _LAYERS = 100
 
 
@@ -62,17 +64,18 @@ def deposit(
         raise ArgumentError(f"A radius of {size:g} is lost in the rounding of the coordinates.")
     beam, pile = _beam(space, size, density), Pile.empty(box, space.periodic, size, count)
     layer = int(min(np.prod(np.ptp(box, axis=0)[:-1] / size), 2**16))
-    placed = tried = refused = 0
+    placed = tried = admitted = refused = 0
     with progress_bar("Depositing", count, None) as advance:
         while placed < count and refused < _PATIENCE + 4 * layer:
             batch = min(max(layer, 512, placed // 8), 2**16, 2 * (count - placed) + refused + 64)
+            batch = min(batch * (tried + 1) // (admitted + 1), 2**16)
             columns = beam.sample(batch, rng=generator).points.T
             falls = _falls(space, walls, pile, columns, size)
             placed, used, refused = drop(pile, placed, falls, refused, _PATIENCE + 4 * layer)
-            tried += used
+            tried, admitted = tried + used, admitted + int(np.isfinite(falls[:used, 2]).sum())
+            if not admitted and tried > _SEARCH:
+                raise too_large(size, "there is nowhere under the beam that it fits")
             advance(placed)
-    if count and not placed:
-        raise too_large(size, "there is nowhere under the beam that it fits")
     samples = _samples(space, pile, placed, tried, size)
     if placed < count:
         raise too_many(
@@ -86,9 +89,14 @@ def deposit(
 def _beam(space: Volume, radius: float, density: DensityLike | None) -> Sampler:
     """Where balls come from, seen from above."""
     floor = space.box[:, :-1]
+    if is_raster_path(density):
+        density = raster_over(floor, str(density))
+    narrow = floor if space.periodic else floor + np.array([[radius], [-radius]])
+    if (np.ptp(floor, axis=0) <= 2 * radius * (1 + 1e-9)).any() and not space.periodic:
+        raise too_large(radius)
     options: dict[str, Any] = {"density": density, "expected": 10**5, "progress": False}
     try:
-        return Sampler(Box(*floor), **options)
+        return Sampler(Box(*narrow), **options)
     except DensityError:
         # It need only be valid over the container, whose outline is found pixel by pixel.
         shape = np.ceil(np.ptp(space.box, axis=0) / radius * [*[3] * (space.dim - 1), 1])

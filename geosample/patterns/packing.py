@@ -78,7 +78,7 @@ def pack(
         saturated=thrower.count < most,
         covered_fraction=UNIT_BALL[space.dim] * float((radii**space.dim).sum()) / space.size,
     )
-    samples = replace(samples, radii=radii, periodic=(space.periodic,) * space.dim)
+    samples = replace(samples, radii=radii)
     if len(samples) < count < math.inf:
         raise too_many(
             f"Only {len(samples):,} of the {count:,} spheres fit, covering "
@@ -92,9 +92,9 @@ def _radii(
     radius: Any, count: float, space: Volume, rng: np.random.Generator
 ) -> tuple[Floats, bool]:
     """The radii, and whether all must be placed. If not, they are more than can be."""
-    if isinstance(radius, str) or not (
-        hasattr(radius, "rvs") or (hasattr(radius, "sample") and hasattr(radius, "cdf"))
-    ):
+    if radius is None or isinstance(radius, str):
+        raise ArgumentError(f"radius must be real numbers or a distribution, not {radius!r}.")
+    if not (hasattr(radius, "rvs") or (hasattr(radius, "sample") and hasattr(radius, "cdf"))):
         radii = _positive(radius)
         if count not in (math.inf, len(radii)):
             raise ArgumentError(f"There are {len(radii):,} radii, but n is {count:,}.")

@@ -26,6 +26,7 @@ class Patches:
 
     is_weighted = is_opaque = False
     are_proved, acceptance = True, 1.0
+    density: Any = None
 
     def __init__(self, sheet: Sheet) -> None:
         self.corners, self.sizes = sheet.corners, sheet.sizes
@@ -91,8 +92,8 @@ class _UnderDensity(Patches):
         super().__init__(sheet)
         width = np.ptp(sheet.box, axis=0)
         around = Box(*(sheet.box + (width == 0) * width.max() * [[-1], [1]]))
-        self._density = Density(Weighting(source, False, None), around, sheet.some_points(1024))
-        self.is_opaque, rng = self._density.is_opaque, fixed_rng()
+        self.density = Density(Weighting(source, False, None), around, sheet.some_points(1024))
+        self.is_opaque, rng = self.density.is_opaque, fixed_rng()
         self.faces = np.flatnonzero(self.sizes)
         self.corners, self.sizes = self.corners[self.faces], self.sizes[self.faces]
         most = len(self.sizes) + _MOST_PATCHES
@@ -123,18 +124,18 @@ class _UnderDensity(Patches):
 
     def _proved(self) -> Floats:
         lower, upper = self.corners.min(axis=1).T, self.corners.max(axis=1).T
-        return np.asarray(self._density.ranges(lower, upper)[1].clip(0))
+        return np.asarray(self.density.ranges(lower, upper)[1].clip(0))
 
     def _probe(self, rng: np.random.Generator) -> Floats:
         """The density at one point of each patch."""
         count = len(self.sizes)
-        return self._density.values(
-            on_facets(self.corners, np.arange(count), rng.random((2, count)))
+        return np.asarray(
+            self.density.values(on_facets(self.corners, np.arange(count), rng.random((2, count))))
         )
 
     def _guess_ceilings(self, rng: np.random.Generator) -> None:
         corners = self.corners.reshape(-1, self.corners.shape[2]).T
-        at_corners = np.nan_to_num(self._density.unchecked(corners), posinf=np.inf)
+        at_corners = np.nan_to_num(self.density.unchecked(corners), posinf=np.inf)
         highest = np.max([self._probe(rng) for _ in range(8)], axis=0)
         highest = np.maximum(highest, at_corners.reshape(len(highest), -1).max(axis=1))
         if highest.max() == np.inf or (
@@ -148,7 +149,7 @@ class _UnderDensity(Patches):
         self.ceilings[self._probed] = (_MARGIN * highest + least)[self._probed]
 
     def accepts(self, coords: Floats, chosen: Ints, u: Floats, rng: np.random.Generator) -> Bools:
-        values, ceilings = self._density.values(coords), self.ceilings[chosen]
+        values, ceilings = self.density.values(coords), self.ceilings[chosen]
         # A point's rounding may take it a hair beyond its patch, and so over a proved ceiling.
         if (above := (values > ceilings * (1 + ROUNDING)) & self._probed[chosen]).any():
             raise CeilingTooLowError(coords[:, above.argmax()], values[above][0])

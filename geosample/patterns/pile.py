@@ -88,9 +88,10 @@ def drop(
     tried = 0
     while tried < len(falls) and count < len(pile.balls) and refused < patience:
         x, y, start, floor = falls[tried, 0], falls[tried, 1], falls[tried, 2], falls[tried, 3]
-        tried, refused = tried + 1, refused + 1
-        if floor > start:
+        tried += 1
+        if floor > start:  # the walls admit none here, which says nothing of the pile
             continue
+        refused += 1
         height, stopper = _fall(pile, x, y, start, floor)
         if stopper == BLOCKED:
             continue

@@ -42,7 +42,7 @@ def poisson_process(
     if isinstance(intensity, numbers.Real) and intensity == 0:
         plan = replace(make_plan(region, Weighting(1.0, False, None), 0), log_unit=-math.inf)
         return Samples._of(
-            region, np.empty((0, region.dim)), make_report(plan, Tally(), Tally(1, 1, 1))
+            plan, np.empty((0, region.dim)), make_report(plan, Tally(), Tally(1, 1, 1))
         )
     plan = make_plan(region, Weighting(intensity, False, bound), expected=None)
     restarts = 0
@@ -86,4 +86,4 @@ def _thin(plan: Plan, key: Words) -> Samples:
     if dim == 1:
         points.sort(axis=0)
     warn_of_dimension(dim, seen, len(points), "a primitive such as Ball as the region")
-    return Samples._of(plan.target.region, points, make_report(plan, tally, seen))
+    return Samples._of(plan, points, make_report(plan, tally, seen))

@@ -49,5 +49,5 @@ def check_radius(space: Volume | Sheet, radius: float, spacing: float, most: flo
     return expected
 
 
-def too_large(radius: float, why: str = "not one fits") -> ArgumentError:
+def too_large(radius: float, why: str = "not one fits with any room to spare") -> ArgumentError:
     return ArgumentError(f"A radius of {radius:g} is too large for the region: {why}.")

@@ -20,6 +20,7 @@ from geosample.regions.convert import as_surface
 from geosample.regions.surface import Surface
 from geosample.regions.verdicts import EDGE, INSIDE
 from geosample.sampling import Report, Sampler, Samples
+from geosample.sampling.origin import Origin
 from geosample.sampling.tally import Tally
 from geosample.sampling.volumes import volume_report
 
@@ -89,7 +90,13 @@ class Volume:
     def samples(self, points: Floats, tags: Ints, thrown: int, **fields: Any) -> Samples:
         known = vars(self.measured) | _counts(thrown, len(points)) | fields
         known["certified"] &= self.measured.certified
-        return Samples(points, PatternReport(**known), crs=self.crs and self.crs.source)
+        return Samples(
+            points,
+            PatternReport(**known),
+            crs=self.crs and self.crs.source,
+            periodic=(self.periodic,) * self.dim,
+            _origin=Origin(self.region),
+        )
 
 
 @dataclass(frozen=True)
@@ -150,6 +157,7 @@ class Sheet:
             PatternReport(**(known | _counts(thrown, len(points)) | fields)),
             normals=self.normals.take(faces, axis=0),
             faces=faces if ids is None else ids[faces],
+            _origin=Origin(self.surface),
             crs=self.crs and self.crs.source,
         )
 

@@ -1,6 +1,7 @@
 """Independent points on the faces of a mesh, or on the outline of a polygon."""
 
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from geosample.sampling.budget import Budget
 from geosample.sampling.cover import alias_table, choose
 from geosample.sampling.density import DensityLike
 from geosample.sampling.loop import Batch, Run
+from geosample.sampling.origin import Origin
 from geosample.sampling.points import MAX_RESTARTS, keep_points, warn_of_restart
 from geosample.sampling.report import under_envelope
 from geosample.sampling.streams import Seed, block_rng, new_key
@@ -77,7 +79,7 @@ def _draw(sheet: Sheet, patches: Patches, count: int, key: Words) -> Samples:
     except BudgetError as error:
         error.points, error.report = samples().points, samples().report
         raise
-    return samples()
+    return replace(samples(), _origin=Origin(sheet.surface, patches.density))
 
 
 class _SurfaceSource:

@@ -18,6 +18,7 @@ from geosample.regions.verdicts import EDGE, INSIDE, OUTSIDE
 
 SEARCH_TOLERANCE = 1 / 128  # of the radius: a ball about as near as this to a wall may be refused
 _CROWD = 60  # undecided cubes for each that spans the radius: more than a tangent wall leaves
+_DIVES, _DEEPEST_DIVE = 6, 20  # for each ball, and in halvings
 _AT_ONCE = 256  # balls
 
 
@@ -117,11 +118,42 @@ def _search(region: Region, inside: bool, centers: Floats, radii: Floats, slack:
         found = region._contains(probes.reshape(dim, -1)).reshape(probes.shape[1:]) != inside
         doubtful = np.ones(len(ball), dtype=bool)
         doubtful[probed] = found.any(axis=1)
+        # But a thin wall looks the same to probes, so a few of the cubes are followed down.
+        cleared = fixed_rng().permutation(np.flatnonzero(~doubtful))
+        some = cleared[np.unique(ball[cleared] * _DIVES + cleared % _DIVES, return_index=True)[1]]
+        owner, points = _dive(region, inside, ball[some], middle[:, some], size * radii[ball[some]])
+        fits[owner[np.linalg.norm(points - centers[:, owner], axis=0) < radii[owner]]] = False
+        doubtful |= np.isin(ball, owner)
         fits[ball[doubtful & is_last[ball]]] = False
         kept, size = np.flatnonzero(doubtful & fits[ball]), size / 2
         ball, middle = _halved(centers, radii, ball[kept], middle.take(kept, axis=1), size)
         middle = middle[:, : len(ball)]
     return np.asarray(fits)
+
+
+def _dive(
+    region: Region, inside: bool, ball: Ints, middle: Floats, half: Floats
+) -> tuple[Ints, Floats]:
+    """Points on the wrong side and their balls, by following one undecided part of each cube."""
+    dim, rng, owners, points = region.dim, fixed_rng(), [ball[:0]], [middle[:, :0]]
+    corners = np.indices([2] * dim).reshape(dim, 1, -1) * 2.0 - 1
+    for _ in range(_DEEPEST_DIVE):
+        if not len(ball):
+            break
+        half = half / 2
+        parts, reach = (
+            (middle[:, :, None] + half[:, None] * corners).reshape(dim, -1),
+            half.repeat(2**dim),
+        )
+        is_open = region._classify(parts - reach, parts + reach) != (INSIDE if inside else OUTSIDE)
+        scores = (is_open * (1 + rng.random(len(reach)))).reshape(-1, 2**dim)
+        middle = parts.take(scores.argmax(axis=1) + 2**dim * np.arange(len(ball)), axis=1)
+        is_wrong = region._contains(middle) != inside
+        owners.append(ball[is_wrong])
+        points.append(middle[:, is_wrong])
+        going = scores.any(axis=1) & ~is_wrong
+        ball, middle, half = ball[going], middle[:, going], half[going]
+    return np.concatenate(owners), np.hstack(points)
 
 
 @kernel

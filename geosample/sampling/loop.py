@@ -79,23 +79,29 @@ class Run(Generic[Piece]):
         self._least_batch = min(OPENING, source.largest_batch)
         # Most blocks then take one batch, whatever the acceptance.
         self._block = max(_LEAST_BLOCK, int(0.9 * source.largest_batch * self._acceptance))
+        self._first = 0
         self.tally = self._opening = Tally()
+
+    def skip_to(self, row: int) -> int:
+        """Start at the block that holds `row`. Returns the row that it begins with."""
+        self._first = row // self._block
+        return self._first * self._block
 
     def pieces(self) -> Generator[list[Piece], None, None]:
         """The output, block by block. Raises `BudgetError` after the last that it could find."""
-        budget = self._budget
-        numbers = range(max(1, -(-self._n // self._block)))
+        budget, skipped = self._budget, self._first * self._block
+        numbers = range(self._first, max(1, -(-self._n // self._block)))
         with closing(ordered_map(self._fill, numbers, self._source.workers)) as filled:
-            for number, block in enumerate(filled):
+            for number, block in zip(numbers, filled, strict=True):
                 if self.tally.drawn + block.tally.drawn > budget.limit:
                     block = self._fill(number)  # it ran ahead, when more of the budget was left
                 if number == 0:
                     self._opening = block.opening
                 self.tally += block.tally
                 yield block.pieces
-                is_short = self.tally.accepted < min((number + 1) * self._block, self._n)
+                is_short = skipped + self.tally.accepted < min((number + 1) * self._block, self._n)
                 should_stop = budget.is_late() or budget.is_hopeless(self.tally, from_start=True)
-                if is_short or (should_stop and self.tally.accepted < self._n):
+                if is_short or (should_stop and skipped + self.tally.accepted < self._n):
                     raise BudgetError(budget.explain(self.tally))
 
     def fair_counts(self) -> Tally:

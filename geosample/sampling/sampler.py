@@ -1,8 +1,10 @@
 """The public face of sampling."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
+from itertools import chain
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -14,7 +16,9 @@ from geosample.regions import Region, as_region
 from geosample.regions.convert import in_dimension_of
 from geosample.sampling.budget import HIGH_DIMENSION, Budget, warn_of_dimension
 from geosample.sampling.density import DensityLike, Weighting
+from geosample.sampling.lazy import lazy_array
 from geosample.sampling.loop import Run
+from geosample.sampling.origin import Origin
 from geosample.sampling.plan import Plan, make_plan, make_sobol_plan
 from geosample.sampling.points import CeilingExceededError, PointSource, trial_run, warn_of_restart
 from geosample.sampling.report import Report, make_report
@@ -25,6 +29,21 @@ from geosample.sampling.tally import Tally
 from geosample.sampling.walk import Walk, WalkSource, prepare_walk, within_timeout
 
 Method: TypeAlias = Literal["auto", "cover", "box", "direct", "sobol", "walk"]
+
+
+class BiasedStreamError(EnvelopeError):
+    """A probed ceiling proved too low after points were handed out."""
+
+    cause: EnvelopeError
+
+    @classmethod
+    def after(cls, cause: EnvelopeError, count: int) -> "BiasedStreamError":
+        error = cls(
+            f"{cause} The {count:,} points already streamed are biased: discard them. The ceiling "
+            "is now raised, so stream again, or give a true bound=."
+        )
+        error.cause = cause
+        return error
 
 
 def sample(
@@ -157,7 +176,7 @@ class Sampler:
                     raise
         if not has_warned:  # the forecast may have just missed it
             warn_of_dimension(self.region.dim, run.tally, count)
-        return Samples._of(self.region, points, self._report(run, points))
+        return self._samples(points, self._report(run, points))
 
     def stream(self, n: float, *, chunk: float = 1_000_000, rng: Seed = None) -> Iterator[Floats]:
         """The points of `sample(n)` for the same seed, `chunk` rows at a time, in flat memory."""
@@ -166,7 +185,41 @@ class Sampler:
         self._forecast(count)
         return self._chunks(count, size, new_key(rng))
 
-    def _chunks(self, count: int, size: int, key: Words) -> Iterator[Floats]:
+    def to_dask(self, n: float, *, chunk: float = 1_000_000, rng: Seed = None) -> Any:
+        """The points of `sample(n)` for the same seed, as a lazy Dask array of `chunk` rows a task.
+
+        Each worker is sent the prepared sampler once. A budget applies to each task by itself.
+        """
+        count, size = whole_number(n, "n"), whole_number(chunk, "chunk", 1)
+        self._forecast(count)
+        snapshot = copy.copy(self)
+        snapshot._workers = 1  # Dask has the threads
+        return lazy_array(
+            partial(snapshot._rows, count, new_key(rng)), count, size, self.region.dim
+        )
+
+    def _rows(self, count: int, key: Words, start: int, stop: int) -> Floats:
+        run, rows = self._run(count, key), np.empty((stop - start, self.region.dim))
+        row = 0 if self._plan.method == "sobol" else run.skip_to(start)
+        try:
+            for piece in chain.from_iterable(run.pieces()):
+                wanted = piece[max(start - row, 0) : max(stop - row, 0)]
+                rows[max(row - start, 0) :][: len(wanted)] = wanted
+                if (row := row + len(piece)) >= stop:
+                    break
+        except CeilingExceededError as error:
+            raise EnvelopeError(
+                f"{error} The array's points are biased: discard them, and give a true bound=."
+            ) from None
+        except BudgetError as error:
+            error.points = rows[: max(row - start, 0)]
+            error.report = self._report(run, error.points)
+            raise
+        return rows
+
+    def _chunks(
+        self, count: int, size: int, key: Words, finish: Callable[[Report], None] | None = None
+    ) -> Iterator[Floats]:
         handed_out = restarts = 0
         while handed_out < count:
             run, held = self._run(count, key), [np.empty((0, self.region.dim))]
@@ -177,14 +230,13 @@ class Sampler:
                         while run.tally.accepted >= min(handed_out + size, count) > handed_out:
                             points = np.concatenate(held) if len(held) > 1 else held[0]
                             held, handed_out = [points[size:]], min(handed_out + size, count)
+                            if finish is not None and handed_out == count:
+                                finish(self._report(run, points))
                             yield points[:size]
             except CeilingExceededError as error:
                 self._raise_ceiling(error, restarts := restarts + 1)
                 if handed_out:
-                    raise EnvelopeError(
-                        f"{error} The {handed_out:,} points already streamed are biased: discard "
-                        "them. The ceiling is now raised, so stream again, or give a true bound=."
-                    ) from None
+                    raise BiasedStreamError.after(error, handed_out) from None
                 warn_of_restart(error)
             except BudgetError as error:
                 error.points = np.concatenate(held)
@@ -209,6 +261,12 @@ class Sampler:
         if plan.method == "sobol":
             return Run(SobolSource(plan, out), count, key, budget)
         return Run(PointSource(plan, self._workers, out), count, key, budget)
+
+    def _samples(self, points: Floats, report: Report) -> Samples:
+        if isinstance(self._plan, Plan):
+            return Samples._of(self._plan, points, report)
+        target = self._plan.target
+        return Samples(points, report, crs=target.crs, _origin=Origin(self.region, target.density))
 
     def _report(self, run: Run[Floats], points: Floats) -> Report:
         if isinstance(self._plan, Walk):

@@ -1,7 +1,7 @@
 """The result of sampling."""
 
 import os
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,12 @@ from geosample._arrays import Floats, Ints
 from geosample.errors import ArgumentError, require
 from geosample.io.formats import Cloud, padded
 from geosample.io.write import write_points
-from geosample.regions import Region
+from geosample.sampling.origin import Origin
+from geosample.sampling.plan import Plan
 from geosample.sampling.report import Report
+from geosample.viz import Scene, draw
+
+_MOST_DRAWN = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +37,18 @@ class Samples:
     contacts: Ints | None = None
     periodic: tuple[bool, ...] | None = None
     crs: Any = None
+    _origin: Origin = field(default_factory=Origin)
 
     @classmethod
-    def _of(cls, region: Region, points: Floats, report: Report) -> "Samples":
-        return cls(points, report, crs=region._crs and region._crs.source)
+    def _of(cls, plan: Plan, points: Floats, report: Report) -> "Samples":
+        origin = Origin(plan.target.region, plan.target.density if plan.is_weighted else None, plan)
+        return cls(points, report, crs=plan.target.crs, _origin=origin)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_origin": Origin()}  # which is large, and may hold a lambda
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_origin": Origin()} | state)
 
     @property
     def _cloud(self) -> Cloud:
@@ -66,6 +78,35 @@ class Samples:
         .lmp for LAMMPS.
         """
         write_points(path, self._cloud)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        show: bool | None = None,
+        box: bool = False,
+        cover: bool = False,
+        misses: bool = False,
+    ) -> Any:
+        """Draw the points in their region, and return the pyvista plotter or matplotlib figure.
+
+        It goes to `path`, a .png or .jpg, or else to a window; `show` overrides that. `box`,
+        `cover` and `misses` add the bounding box, the cells proposed in, and proposals that missed.
+        Only the first 200,000 points are drawn, by their first three coordinates.
+        """
+        origin, points, dim = self._origin, self.points[:_MOST_DRAWN], self.points.shape[1]
+        proposals = self.report.n_proposed * len(points) // max(len(self), 1)
+        scene = Scene(
+            points[:, :3],
+            self.report.bounds[:, :3],
+            origin.shape if dim <= 3 else None,
+            values=None if origin.density is None else origin.density._as_given(points.T),
+            radii=None if self.radii is None else self.radii[:_MOST_DRAWN],
+            box=box,
+            cells=origin.cells()[:, :, :3] if cover else None,
+            misses=origin.misses(proposals)[:, :3] if misses else None,
+        )
+        return draw(scene, path, path is None if show is None else show)
 
     def to_pyvista(self) -> Any:
         """The points as `pyvista.PolyData`, with any normals, radii and the like as point data."""

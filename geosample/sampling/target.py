@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,11 @@ class Target:
     @property
     def box(self) -> Floats:
         return self.region._enclosure.box
+
+    @property
+    def crs(self) -> Any:
+        """As the user gave it."""
+        return self.region._crs and self.region._crs.source
 
     @property
     def is_opaque(self) -> bool:

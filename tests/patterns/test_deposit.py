@@ -98,3 +98,13 @@ def test_a_full_container_hands_over_what_was_placed():
 def test_bad_input(region, radius, options, message):
     with pytest.raises(gs.GeosampleError, match=message):
         gs.deposit(region, radius, 10, **options)
+
+
+@pytest.mark.parametrize("tube", [gs.Cylinder(0.501, 100), gs.Box([0, 0], [1.0005, 100])])
+def test_a_narrow_tube_is_not_taken_for_full(tube):
+    assert gs.deposit(tube, 0.5, 50, rng=0).points[-1, -1] == pytest.approx(49.5, abs=0.01)
+
+
+def test_a_thin_shelf_in_a_formula_holds():
+    shelved = "abs(x) < 5 and 0 < y < 10 and abs(y - 5.13) > 5e-5"
+    assert gs.deposit(shelved, 0.25, 20, rng=0).points[:, 1].min() > 5.38

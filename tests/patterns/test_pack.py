@@ -165,3 +165,9 @@ def test_a_tight_fit_is_found():
 def test_bad_input(region, radius, options, message):
     with pytest.raises(gs.GeosampleError, match=message):
         gs.pack(region, radius, **options)
+
+
+@pytest.mark.parametrize("half", [5e-4, 1e-7])
+def test_a_thin_wall_in_a_formula_is_no_seam(half):
+    points = gs.pack(f"x^2 + y^2 < 1 and abs(x - 0.13) > {half}", 0.1, rng=0).points
+    assert abs(points[:, 0] - 0.13).min() >= 0.1

@@ -1,0 +1,22 @@
+"""Spheres of many sizes in a mesh, none through its wall."""
+
+from pathlib import Path
+
+import numpy as np
+import typer
+
+import geosample as gs
+
+KNOT = Path(__file__).parent.parent / "shapes/knot.stl"
+
+
+def main(n: int = 4000, png: Path | None = None):
+    radii = 0.3 * np.arange(20, n + 20) ** -0.4 * 20**0.4
+    samples = gs.pack(KNOT, radii, rng=0)
+    print(samples.report)
+    samples.plot(png)
+    return samples.report.covered_fraction * samples.report.volume.value / (radii**3).sum()
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,0 +1,18 @@
+"""Run every demo, and keep a small copy of its picture for the gallery."""
+
+import runpy
+import tempfile
+from pathlib import Path
+
+from PIL import Image, ImageChops
+
+DOCS = Path(__file__).parent
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        for demo in sorted((DOCS.parent / "demos").glob("*.py")):
+            runpy.run_path(str(demo))["main"](png=(png := Path(folder, f"{demo.stem}.png")))
+            picture = Image.open(png).convert("RGB")
+            picture = picture.crop(ImageChops.invert(picture).getbbox())
+            picture.thumbnail((760, 380), Image.Resampling.LANCZOS)
+            picture.save(DOCS / "pictures" / f"{demo.stem}.jpg", quality=80, optimize=True)

@@ -1,0 +1,44 @@
+"""`mesh.geosample` on pyvista's datasets. pyvista imports this through an entry point."""
+
+from typing import Any
+
+import pyvista as pv
+
+import geosample as gs
+
+
+class Accessor:
+    """The functions of geosample on this dataset as it is now. Each set of points is `PolyData`."""
+
+    def __init__(self, dataset: Any) -> None:
+        self._dataset = dataset  # and nothing made from it, which an edit would leave stale
+
+    def sample(self, n: float, **options: Any) -> Any:
+        """Points inside, as `geosample.sample`."""
+        return gs.sample(self._dataset, n, **options).to_pyvista()
+
+    def sample_surface(self, n: float, *, density: Any = None, **options: Any) -> Any:
+        """Points on the faces. `density` may also be the name of an array of point data."""
+        if isinstance(density, str) and density in getattr(self._dataset, "point_data", ()):
+            density = self._dataset.point_data[density]
+        return gs.sample_surface(self._dataset, n, density=density, **options).to_pyvista()
+
+    def poisson_disk(self, radius: Any = None, **options: Any) -> Any:
+        """Blue noise, as `geosample.poisson_disk`."""
+        return gs.poisson_disk(self._dataset, radius, **options).to_pyvista()
+
+    def pack(self, radius: Any, **options: Any) -> Any:
+        """Whole spheres, as `geosample.pack`, with the point data "radius"."""
+        return gs.pack(self._dataset, radius, **options).to_pyvista()
+
+    def deposit(self, radius: float, n: float, **options: Any) -> Any:
+        """Falling spheres, as `geosample.deposit`."""
+        return gs.deposit(self._dataset, radius, n, **options).to_pyvista()
+
+    def volume(self, **options: Any) -> "gs.Estimate":
+        """The volume, as `geosample.volume`."""
+        return gs.volume(self._dataset, **options)
+
+
+for kind in (pv.DataSet, pv.MultiBlock):
+    pv.register_dataset_accessor("geosample", kind)(Accessor)

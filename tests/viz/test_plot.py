@@ -1,0 +1,126 @@
+import os
+import pickle
+import subprocess
+import sys
+from importlib import import_module
+
+import numpy as np
+import pytest
+import pyvista
+from matplotlib.figure import Figure
+from PIL import Image
+from typer.testing import CliRunner
+
+import geosample as gs
+from geosample.cli.commands import app
+from tests.files import SHAPES
+from tests.zoo import FRAME, cube
+
+drawing = import_module("geosample.viz.draw")
+needs_opengl = pytest.mark.skipif(
+    "not (os.environ.get('GEOSAMPLE_TEST_OPENGL') or drawing._can_render())", reason="no OpenGL"
+)
+assert os.environ["PYVISTA_OFF_SCREEN"]
+
+
+def colours(path):
+    """The shares of the picture that are bluish and reddish."""
+    red, green, blue = np.asarray(Image.open(path).convert("RGB"), dtype=int).transpose(2, 0, 1)
+    return np.mean(blue > red + 50), np.mean((red > blue + 40) & (red > green + 30))
+
+
+@pytest.mark.parametrize(
+    "region",
+    [
+        "1 < x^2 < 4",
+        FRAME,
+        pytest.param("x^2 + y^2 + z^2 < 1", marks=needs_opengl),
+        pytest.param(gs.Ball([5e5, 5e6, 100], 0.1), marks=needs_opengl),
+    ],
+    ids=["line", "plane", "space", "far"],
+)
+def test_hits_are_blue_and_misses_red(region, tmp_path):
+    samples, path = gs.sample(region, 3000, method="box", rng=0), tmp_path / "a.png"
+    drawn = samples.plot(path)
+    assert isinstance(drawn, pyvista.Plotter if samples.points.shape[1] == 3 else Figure)
+    assert colours(path)[0] > 0.005
+    assert colours(path)[1] == 0
+    samples.plot(path, misses=True, box=True, cover=True)
+    assert colours(path)[1] > 0.0005
+
+
+def test_the_colours_are_the_density():
+    samples = gs.sample("x^2 + y^2 < 1", 100, density=lambda x, y: 1 + x, rng=0)
+    assert np.allclose(samples.plot().axes[0].collections[-1].get_array(), 1 + samples.points[:, 0])
+
+
+@needs_opengl
+def test_spheres_have_their_true_size():
+    sphere = gs.pack(cube(0, 1), 0.3, n=1, rng=0)
+    bounds = np.reshape(sphere.plot().meshes[-1].bounds, (3, 2))
+    assert np.allclose(bounds, sphere.points.T + np.array([-0.3, 0.3]), atol=0.003)
+
+
+def test_disks_have_their_true_size(tmp_path):
+    axes = (disks := gs.pack(gs.Box([0, 0], [1, 1]), 0.1, rng=0)).plot(tmp_path / "a.png").axes[0]
+    unit = axes.get_position().width * axes.get_position().height / 1.06**2
+    assert colours(tmp_path / "a.png")[0] / unit == pytest.approx(len(disks) * np.pi / 100, 0.03)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gs.sample(SHAPES / "knot.stl", 500, rng=0),
+        lambda: gs.pack(cube(0, 1), 0.1, rng=0),
+        lambda: gs.sample(gs.Ball([0] * 7, 1), 500, rng=0),
+    ],
+    ids=["mesh", "spheres", "7-D"],
+)
+def test_with_no_opengl_matplotlib_draws(make, tmp_path, monkeypatch):
+    monkeypatch.setattr(drawing, "_can_render", lambda: False)
+    assert isinstance(make().plot(tmp_path / "a.png", box=True), Figure)
+    assert colours(tmp_path / "a.png")[0] > 0.001
+
+
+def test_a_renderer_that_crashes_is_found_out(monkeypatch):
+    monkeypatch.setattr(drawing, "_TRIAL", "import os; os._exit(139)")
+    assert not drawing._can_render.__wrapped__()
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_no_points_can_be_drawn(dim, tmp_path):
+    gs.sample(gs.Ball([0] * dim, 1), 0).plot(tmp_path / "a.png")
+    assert colours(tmp_path / "a.png")[0] == 0
+
+
+def test_samples_of_a_lambda_still_pickle_and_plot():
+    samples = gs.sample(lambda x, y: x * x + y * y < 1, 10, rng=0)
+    assert isinstance(pickle.loads(pickle.dumps(samples)).plot(), Figure)
+
+
+def test_the_command_draws_and_checks_its_path_first(tmp_path):
+    def run(*args):
+        return CliRunner().invoke(app, ["sample", "x^2 + y^2 < 1", "-n", "999", *map(str, args)])
+
+    assert (
+        run("--plot", tmp_path / "a.png", "--method", "box", "--draw", "misses,box").exit_code == 0
+    )
+    assert min(colours(tmp_path / "a.png")) > 0.001
+    assert run("--plot", tmp_path / "no/a.png", "-o", tmp_path / "a.csv").exit_code == 1
+    assert not (tmp_path / "a.csv").exists()
+
+
+def test_the_accessor_needs_no_import_and_sees_edits():
+    script = """
+import pyvista
+mesh = pyvista.Cube()
+before = mesh.geosample.sample(1000)
+mesh.points += 10
+after = mesh.geosample.sample(1000)
+assert isinstance(after, pyvista.PolyData) and after.n_points == 1000
+assert before.points.max() <= 0.5 and after.points.min() >= 9.5
+mesh["weight"] = mesh.points[:, 2] > 10
+assert mesh.geosample.sample_surface(1000, density="weight").points[:, 2].min() > 9.5
+assert mesh.geosample.pack(0.2)["radius"].max() == 0.2
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
