@@ -3,8 +3,10 @@
 Set-up is included; reading files and compiling are not. Each time is the best of a few.
 """
 
+import contextlib
 import os
 import platform
+import subprocess
 import sys
 import time
 import timeit
@@ -18,7 +20,7 @@ import peers
 import shapely
 import trimesh
 from scipy import stats
-from timing import N, best_time, compare, data_files, peak_memory, print_mean
+from timing import N, best_time, compare, data_files, peak_memory, print_mean, print_range
 
 import geosample as gs
 from geosample.io.read import read_shape
@@ -26,37 +28,118 @@ from geosample.io.read import read_shape
 KNOT = Path(__file__).parent.parent / "shapes/knot.stl"
 
 
-def sample_arrays(vertices, faces):
-    return gs.sample(gs.Mesh(vertices, faces), N)
+def sample_arrays(vertices, faces, n=N):
+    return gs.sample(gs.Mesh(vertices, faces), n)
 
 
-def meshes():
-    """A million points in each closed mesh, beside a box loop around Open3D's occupancy test."""
-    ratios = []
+def closed_meshes():
     for name, path in data_files("closed:").items():
         mesh = read_shape(path)
         is_vtk = path.suffix == ".vtp"
         arrays = (mesh.points, mesh.regular_faces) if is_vtk else (mesh.vertices, mesh.faces)
-        vertices, faces = map(np.array, arrays)
-        ours = partial(sample_arrays, vertices, faces)
-        ratios.append(
-            compare(name, ours, {"Open3D": partial(peers.open3d_loop, vertices, faces, N)})
+        yield name, *map(np.array, arrays)
+
+
+def _beside_open3d(n):
+    return [
+        compare(
+            name, partial(sample_arrays, v, f, n), {"Open3D": partial(peers.open3d_loop, v, f, n)}
         )
-    print_mean(ratios)
+        for name, v, f in closed_meshes()
+    ]
+
+
+def meshes():
+    """A million points in each closed mesh, beside a box loop around Open3D's occupancy test."""
+    print_mean(_beside_open3d(N))
+
+
+def small():
+    """The same for 1,000 and 10,000 points."""
+    for n in (1000, 10_000):
+        with contextlib.redirect_stdout(None):
+            ratios = _beside_open3d(n)
+        print_range(f"{n:,} points", ratios)
+
+
+def contains():
+    """Which of a million points in its box are inside each of those meshes, beside Open3D."""
+    ratios = []
+    for name, v, f in closed_meshes():
+        points = np.random.default_rng().uniform(v.min(axis=0), v.max(axis=0), (N, 3))
+        ours = partial(lambda v, f, p: gs.Mesh(v, f).contains(p), v, f, points)
+        theirs = partial(lambda v, f, p: peers.occupancy_test(v, f)(p.T), v, f, points.astype("f4"))
+        with contextlib.redirect_stdout(None):
+            ratios.append(compare(name, ours, {"Open3D": theirs}))
+    print_range("contains", ratios)
+
+
+def prepared():
+    """Ten million points from a prepared sampler, beside filling the array with bare numbers."""
+    if path := data_files().get("spot.obj"):
+        ours = partial(gs.Sampler(path, expected=10 * N).sample, 10 * N)
+        compare(path.name, ours, {"NumPy": lambda: np.random.default_rng().random((10 * N, 3))})
 
 
 def polygons():
-    """A million points in New York's boroughs, beside shapely's two ways, then beside earcut."""
+    """A million points in each polygon file, taken as planar, beside shapely's two ways."""
+    ratios = []
+    for name, path in data_files().items():
+        if path.parent.name == "polygons":
+            shape = read_shape(path)
+            parts = shapely.make_valid(getattr(shape, "geometry", shape), method="structure")
+            whole = shapely.union_all(parts)
+            rivals = {
+                "contains_xy": partial(peers.contains_xy_loop, whole, N),
+                "triangulate": partial(peers.triangulate_then_draw, peers.geos_triangles, whole, N),
+            }
+            ratios.append(compare(name, partial(gs.sample, whole, N), rivals))
+    print_mean(ratios)
+
+
+def earcut():
+    """The same for New York's boroughs, beside triangles from mapbox-earcut."""
     if path := data_files().get("nybb_16a.zip"):
         boroughs = shapely.multipolygons(shapely.get_parts(read_shape(path).geometry))
-        ours = partial(gs.sample, boroughs, N)
-        rivals = {
-            "contains_xy": partial(peers.contains_xy_loop, boroughs, N),
-            "triangulate": partial(peers.triangulate_then_draw, peers.geos_triangles, boroughs, N),
-        }
-        compare(path.name, ours, rivals)
-        earcut = partial(peers.triangulate_then_draw, peers.earcut_triangles, boroughs, N)
-        compare(path.name, ours, {"earcut": earcut})
+        theirs = partial(peers.triangulate_then_draw, peers.earcut_triangles, boroughs, N)
+        compare(path.name, partial(gs.sample, boroughs, N), {"earcut": theirs})
+
+
+def rows():
+    """100 points in each of 3,000 small polygons, beside geopandas' sample_points."""
+    import geopandas
+
+    seeds = shapely.multipoints(np.random.default_rng(0).random((3000, 2)))
+    cells = geopandas.GeoSeries(shapely.get_parts(shapely.voronoi_polygons(seeds))).clip(
+        (0, 0, 1, 1)
+    )
+    theirs = partial(cells.sample_points, 100)
+    compare("Voronoi cells", partial(gs.sample_points, cells, 100), {"geopandas": theirs})
+
+
+def startup():
+    """Whole processes: our time over that of the imports named, and the memory of 1e7 points."""
+
+    def run(*command):
+        return subprocess.run([sys.executable, *command], check=True, capture_output=True).stdout
+
+    job = ("-m", "geosample", "sample", str(KNOT), "-n", "1000")
+    for name, ours, imports in (
+        ("import geosample", ("-c", "import geosample"), "numpy"),
+        ("--help", ("-m", "geosample", "--help"), "numpy"),
+        ("1,000 points in a mesh", job, "numba, trimesh"),
+    ):
+        own, bare = (
+            best_time(partial(run, *ours)),
+            best_time(partial(run, "-c", f"import {imports}")),
+        )
+        print(f"  {name:<26}{own / bare:7.1f}×   {own:.2f} s, import {imports} {bare:.2f} s")
+    peak = "int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
+    script = (
+        f"import re, geosample as gs; gs.sample({str(KNOT)!r}, 9); before = {peak}; "
+        f"gs.sample({str(KNOT)!r}, 1e7); print({peak} - before)"
+    )
+    print(f"  {'beyond the output':<26}{int(run('-c', script)) / 1e3 - 240:5.0f} MB")
 
 
 def _gyroid(x, y, z):
@@ -86,6 +169,11 @@ FORMULAS = {
         lambda x, y, z: abs(x) + abs(y) + abs(z) <= 1,
         ([-1, -1, -1], [1, 1, 1]),
     ),
+    "shell": (
+        "1 <= sqrt(x^2 + y^2 + z^2) <= 1.0001",
+        lambda x, y, z: abs(x * x + y * y + z * z - 1.000100005) <= 1.00005e-4,
+        ([-1.0001] * 3, [1.0001] * 3),
+    ),
     "heart": (
         "(x^2 + 9/4*y^2 + z^2 - 1)^3 - x^2*z^3 - 9/80*y^2*z^3 <= 0",
         _heart,
@@ -98,14 +186,19 @@ def formulas():
     """A million points in a formula, beside a NumPy loop that is handed the tight box."""
     ratios = []
     for name, (formula, function, box) in FORMULAS.items():
-        loop = partial(peers.box_loop, partial(lambda f, coords: f(*coords), function), *box, N)
-        ratios.append(compare(name, partial(gs.sample, formula, N), {"NumPy": loop}))
+        scale = 100 if name == "shell" else 1  # the peer would take a minute
+        test = partial(lambda f, coords: f(*coords), function)
+        loop = partial(peers.box_loop, test, *box, N // scale)
+        who = "NumPy" if scale == 1 else "NumPy (1e4 points, scaled)"
+        ratios.append(compare(name, partial(gs.sample, formula, N), {who: loop}, scale))
     print_mean(ratios)
 
 
 def volumes():
     """A volume to 1e-4, beside plain Monte Carlo in the tight box (timed on 2e7 points, scaled)."""
     for name, (formula, function, box) in FORMULAS.items():
+        if name == "shell":  # beyond the default budget
+            continue
         plain = partial(peers.monte_carlo_volume, function, *box, 20 * N)
         scale = (plain()[1] / 1e-4) ** 2
         compare(name, partial(gs.volume, formula, rtol=1e-4), {"NumPy": plain}, peer_scale=scale)
@@ -232,19 +325,13 @@ def growth():
 
 
 GROUPS = {
-    g.__name__: g
-    for g in (
-        meshes,
-        imperfect,
-        growth,
-        polygons,
-        formulas,
-        densities,
-        volumes,
-        walks,
-        scatter,
-        spheres,
+    group.__name__: group
+    for kind in (
+        (meshes, small, contains, prepared, imperfect, growth),
+        (polygons, earcut, rows, formulas, densities),
+        (volumes, walks, scatter, spheres, startup),
     )
+    for group in kind
 }
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from pathlib import Path
 
 N = 1_000_000
 REPEATS = 5
-SLOW = 2.0  # seconds: a job that takes longer is timed twice only
+SLOW = 1.0  # seconds: a job that takes longer is timed twice only
 
 Job = Callable[[], object]
 
@@ -68,3 +68,10 @@ def peak_memory(job: Job) -> int:
 def print_mean(ratios: Iterable[float]) -> None:
     if logs := [math.log(ratio) for ratio in ratios]:
         print(f"  {'geometric mean':<26}{math.exp(sum(logs) / len(logs)):7.1f}×")
+
+
+def print_range(name: str, ratios: list[float]) -> None:
+    if ratios:
+        mean = math.exp(sum(map(math.log, ratios)) / len(ratios))
+        spread = f"from {min(ratios):.2f}× to {max(ratios):.1f}×"
+        print(f"  {name:<26}{mean:7.1f}×   geometric mean; {spread}")

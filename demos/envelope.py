@@ -19,7 +19,7 @@ def main(n: int = 20_000, png: Path | None = None):
     bound = fixed.report.bound
     left.plot(x, bound * proposal.pdf(x), color="#e4572e", label=f"envelope, M = {bound:.3f}")
     for axes, draws in ((left, fixed), (right, adaptive)):
-        axes.hist(draws.values, 60, (0, 12), density=True, alpha=0.5, label="draws")
+        axes.hist(draws.values, bins=60, range=(0, 12), density=True, alpha=0.5, label="draws")
         axes.plot(x, target.pdf(x), color="black", label="Gamma(2.5)")
         axes.set_title(f"{draws.report.method}: {draws.report.acceptance:.1%} accepted")
         axes.legend()
