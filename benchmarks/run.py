@@ -93,6 +93,8 @@ def polygons():
                 "contains_xy": partial(peers.contains_xy_loop, whole, N),
                 "triangulate": partial(peers.triangulate_then_draw, peers.geos_triangles, whole, N),
             }
+            if whole.area < 0.1 * whole.envelope.area:  # where it is far the slower
+                del rivals["contains_xy"]
             ratios.append(compare(name, partial(gs.sample, whole, N), rivals))
     print_mean(ratios)
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 N = 1_000_000
-REPEATS = 5
+REPEATS = 4
 SLOW = 1.0  # seconds: a job that takes longer is timed twice only
 
 Job = Callable[[], object]

@@ -1,10 +1,14 @@
 """Numba's settings, in one place."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+
+from geosample._progress import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,6 +34,24 @@ def _cached(function: Function, **options: bool) -> Function:
         return cast(Function, numba.njit(cache=True, **options, **_OPTIONS)(function))
     except RuntimeError:  # no writable place for a cache
         return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Tells a terminal why the first call is slow."""
+
+    has_spoken = False
+
+    def on_start(self, started: Any) -> None:
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith("geosample.")
+        if is_ours and not self.has_spoken and is_watched():
+            self.has_spoken = True
+            print("geosample is compiling for this machine, for some seconds.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def helper(function: Function) -> Function:

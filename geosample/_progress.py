@@ -10,11 +10,14 @@ _DELAY = 0.5  # seconds: shorter work shows nothing, and doesn't pay for importi
 at_terminals = ContextVar("at_terminals", default=True)  # the command's --quiet clears it
 
 
+def is_watched() -> bool:
+    return at_terminals.get() and sys.stderr is not None and sys.stderr.isatty()
+
+
 @contextmanager
 def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the amount done. With `show=None`, only a terminal sees it."""
-    is_watched = at_terminals.get() and sys.stderr is not None and sys.stderr.isatty()
-    wanted = is_watched if show is None else show
+    wanted = is_watched() if show is None else show
     due = time.monotonic() + (0 if show else _DELAY)
     update: Callable[[int], None] | None = None
 

@@ -71,6 +71,9 @@ class Region(ABC):
         """Disjoint cells that cover the region, if it has them at hand for `expected` points."""
         return None
 
+    def _expect(self, queries: int, workers: int) -> None:  # noqa: B027 (most have nothing to do)
+        """Make ready for that many points at once, before threads share them out."""
+
     def _volume_factors(self) -> list[float] | None:
         """The volume as a product, which may not fit in a float, or None for no closed form."""
         return None
@@ -130,6 +133,7 @@ class Region(ABC):
     def contains(self, points: ArrayLike) -> Bools:
         """Which of the `(n, d)` points are inside, as `(n,)` truth values."""
         rows = _as_rows(points, self.dim)
+        self._expect(len(rows), all_cores())
         return map_slices(
             lambda part: self._contains(np.ascontiguousarray(rows[part].T)),
             len(rows),
@@ -221,6 +225,10 @@ def _as_rows(points: Any, dim: int) -> Floats:
         return np.empty((0, dim))
     if len(shape) == 1 and dim in (1, shape[0]):
         points = np.reshape(points, (-1, dim))
+    if type(points) is np.ndarray and points.dtype == np.float64 and points.shape[1:] == (dim,):
+        with np.errstate(all="ignore"):
+            if np.isfinite(points.sum()):  # so there is nothing to convert or to refuse
+                return points
     return finite_array(points, "points", None, dim)
 
 

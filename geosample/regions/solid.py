@@ -44,6 +44,10 @@ class Solid(Region):
             return self._build_index(max(8 * self._asked, len(self._faces), 4096), filling=False)
         return index
 
+    def _expect(self, queries: int, workers: int) -> None:
+        if self._index is None or queries > 4 * self._index.points:
+            self._build_index(max(queries, len(self._faces), 4096), False, workers)
+
     def _contains(self, coords: Floats) -> Bools:
         return self._index_for(coords.shape[1]).contains(coords)
 

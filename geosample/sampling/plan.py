@@ -206,7 +206,8 @@ def cover_region(target: Target, expected: int) -> Refined:
         raise empty()
     # Where the cells can't close in on the region, finding nothing yet means little.
     is_conclusive = not region._is_opaque and region.dim < HIGH_DIMENSION
-    if is_conclusive and not have_room(region, refined.witnesses).size:
+    tries = (refined.witnesses[:, -8:], refined.witnesses)  # a few nearly always settle it
+    if is_conclusive and not any(have_room(region, points).size for points in tries):
         raise RegionError(
             "The region has no volume: it is empty or flat, or too thin for any point to be "
             "found in it. Check that its conditions, or its surfaces, leave room between them. A "

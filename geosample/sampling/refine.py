@@ -35,7 +35,7 @@ def refine(
     while True:
         shares, squeeze = cells.shares(target.box), cells.squeeze
         sure, unsure = shares * squeeze, shares * np.maximum(cells.ceiling - squeeze, 0)
-        kept, hits = _pilot(target, cells, unsure, rng)
+        kept, hits = _pilot(target, cells, unsure, _PILOT if enough == 1 else _PILOT // 4, rng)
         is_blind = not (hits.size or sure.any())
         integral = sure.sum() + kept * unsure.sum()
         if not unsure.any() or (integral >= enough * (sure + unsure).sum()):
@@ -77,12 +77,12 @@ def most_cells(region: Region) -> int:
 
 
 def _pilot(
-    target: Target, cells: Cells, unsure: Floats, rng: np.random.Generator
+    target: Target, cells: Cells, unsure: Floats, least: int, rng: np.random.Generator
 ) -> tuple[float, Floats]:
     """The share of tested proposals that would be kept, never 0, and the points that hit."""
     if not unsure.any():
         return 1.0, np.empty((target.region.dim, 0))
-    count, ends = max(_PILOT, len(cells) // 16), unsure.cumsum()
+    count, ends = max(least, len(cells) // 16), unsure.cumsum()
     tried = cells[np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])]
     coords = scatter(tried.lower, tried.upper, rng)
     values, squeeze = target.values(coords, tried.inside), tried.squeeze

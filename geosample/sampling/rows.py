@@ -1,5 +1,6 @@
 """A number of points in each row of a map, as for a dot-density map."""
 
+import struct
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -24,6 +25,7 @@ from geosample.sampling.raster import is_raster_path, raster_over
 from geosample.sampling.report import Estimate, Report
 from geosample.sampling.sampler import sample
 from geosample.sampling.samples import Samples
+from geosample.sampling.small_rows import sample_small
 from geosample.sampling.streams import Seed, new_key
 
 
@@ -52,10 +54,14 @@ def sample_points(
     if hasattr(size, "reindex") and index.is_unique and set(size.index) == set(index):
         size = size.reindex(index)
     sizes = [size] * len(index) if np.ndim(size) == 0 else list(size)
-    points, rows, _ = _in_rows(np.asarray(geoseries.geometry), crs, sizes, density, "auto", rng)
+    geometries, generator = np.asarray(geoseries.geometry), np.random.default_rng(new_key(rng))
+    crs, counts = believed(crs, geometries), _counts(geometries, sizes)
     result = np.full(len(index), shapely.MultiPoint(), dtype=object)
-    if len(points):
-        shapely.multipoints(points, indices=rows, out=result)
+    if density is None:
+        small, points = sample_small(geometries, counts, crs, new_key(generator))
+        result[small], counts[small] = _multipoints(points, counts[small]), 0
+    points, rows, _ = _in_rows(geometries, crs, counts, density, "auto", generator)
+    result[np.unique(rows)] = _multipoints(points, counts[np.unique(rows)])
     return geopandas.GeoSeries(result, index=index, crs=geoseries.crs, name="sampled_points")
 
 
@@ -65,7 +71,9 @@ def sample_rows(
     """The same as one set of points in random order, with one report for all the rows sampled."""
     generator = np.random.default_rng(new_key(rng))
     crs = believed(crs, geometries)
-    points, rows, reports = _in_rows(geometries, crs, sizes, density, method, generator)
+    points, rows, reports = _in_rows(
+        geometries, crs, _counts(geometries, sizes), density, method, generator
+    )
     if not reports:
         raise ArgumentError("No row has both an area and a count above 0.")
     corners, order = (
@@ -95,31 +103,54 @@ def sample_rows(
     return Samples(points[order], report, crs=crs and crs.source, rows=rows[order])
 
 
-def _in_rows(
-    geometries: Any,
-    crs: Crs | None,
-    sizes: list[Any],
-    density: DensityLike | None,
-    method: Any,
-    rng: Seed,
-) -> tuple[Floats, Ints, list[Report]]:
+def _counts(geometries: Any, sizes: list[Any]) -> Ints:
+    """The points for each row, which is 0 where it is empty or missing."""
     import shapely
 
     if len(sizes) != len(geometries):
         raise ArgumentError(f"There are {len(geometries):,} rows, but {len(sizes):,} counts.")
-    present = np.flatnonzero(~(shapely.is_missing(geometries) | shapely.is_empty(geometries)))
-    counts = {row: whole_number(sizes[row], f"The count of row {row}") for row in present.tolist()}
-    check_memory(sum(counts.values()), 30)  # a shapely point is large
-    crs, generator = believed(crs, geometries), np.random.default_rng(new_key(rng))
-    if is_raster_path(density) and len(present):
+    absent = (shapely.is_missing(geometries) | shapely.is_empty(geometries)).tolist()
+    counts = [
+        0 if absent[row] else whole_number(size, f"The count of row {row}")
+        for row, size in enumerate(sizes)
+    ]
+    check_memory(sum(counts), 30)  # a shapely point is large
+    return np.array(counts, dtype=np.int64)
+
+
+def _multipoints(points: Floats, counts: Ints) -> Any:
+    """By way of well-known binary, which spares a Python object for each point."""
+    import shapely
+
+    records = np.empty(len(points), dtype=[("order", "u1"), ("kind", "<u4"), ("xy", "<f8", 2)])
+    records["order"], records["kind"], records["xy"] = 1, 1, points
+    data, size = records.tobytes(), records.itemsize
+    texts = [
+        struct.pack("<BII", 1, 4, count) + data[(end - count) * size : end * size]
+        for count, end in zip(counts.tolist(), counts.cumsum().tolist(), strict=True)
+    ]
+    return shapely.from_wkb(np.array(texts, dtype=object))
+
+
+def _in_rows(
+    geometries: Any,
+    crs: Crs | None,
+    counts: Ints,
+    density: DensityLike | None,
+    method: Any,
+    generator: np.random.Generator,
+) -> tuple[Floats, Ints, list[Report]]:
+    import shapely
+
+    if is_raster_path(density) and counts.any():
         density = raster_over(shapely.total_bounds(geometries).reshape(2, 2), str(density))
     drawn: dict[int, Samples] = {}
     with (
         warnings.catch_warnings(record=True) as caught,
-        progress_bar("Sampling", len(sizes), None) as advance,
+        progress_bar("Sampling", len(counts), None) as advance,
     ):
         warnings.simplefilter("always", GeosampleWarning)
-        for row in filter(counts.get, counts):
+        for row in np.flatnonzero(counts).tolist():
             try:
                 region = Polygon(geometries[row], crs=crs)
                 drawn[row] = sample(
@@ -142,5 +173,5 @@ def _in_rows(
         )
         warn(first + f" The same holds for {len(others):,} more rows." * bool(others), category)
     points = np.vstack([np.empty((0, 2)), *(samples.points for samples in drawn.values())])
-    rows = np.repeat(np.array(list(drawn), dtype=np.int64), [counts[row] for row in drawn])
+    rows = np.repeat(np.array(list(drawn), dtype=np.int64), counts[list(drawn)])
     return points, rows, [samples.report for samples in drawn.values()]

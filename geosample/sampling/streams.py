@@ -28,7 +28,7 @@ def new_key(rng: Seed) -> Words:
         raise ArgumentError(
             f"rng must be None, an integer of 0 or more, or a NumPy Generator, not {rng!r}."
         ) from None
-    return np.random.SeedSequence(entropy.tolist()).generate_state(3, np.uint64).astype(np.uint64)
+    return np.random.SeedSequence(entropy.view(np.uint32)).generate_state(3, np.uint64)  # type: ignore[return-value]
 
 
 def block_rng(key: Words, block: int) -> np.random.Generator:

@@ -7,7 +7,13 @@ import pytest
 import shapely
 
 import geosample as gs
-from tests.harness import assert_estimate, assert_mean, assert_uniform
+from tests.harness import (
+    assert_estimate,
+    assert_follows,
+    assert_mean,
+    assert_uniform,
+)
+from tests.zoo import ISLANDS
 
 A, E = 6378137.0, np.sqrt(1 - (1 - 1 / 298.257223563) ** 2)
 SQUARES = [shapely.box(x, 0, x + 1, 1) for x in (0, 2, 4)]
@@ -105,7 +111,7 @@ def test_each_row_gets_its_count_and_its_own_pattern():
     theirs = squares.sample_points([5, 0, 20, 7, 7])
     assert result.count_geometries().tolist() == [5, 0, 20, 0, 0]
     assert (result.name, result.crs, list(result.index)) == (theirs.name, theirs.crs, list("cabde"))
-    assert result.geom_type.tolist() == theirs.geom_type.tolist()
+    assert set(result.geom_type) == set(theirs[~theirs.is_empty].geom_type) == {"MultiPoint"}
     assert squares["b"].contains(result["b"])
     assert not np.isin(*(shapely.get_coordinates(result[row])[:, 1] for row in "cb")).any()
     assert result.equals(gs.sample_points(squares, [5, 0, 20, 7, 7], rng=0))
@@ -131,3 +137,19 @@ def test_rows_with_no_area_warn_once_and_bad_counts_are_named():
     for size, message in [([1, 2], "3 rows"), ([1, np.nan, 1], "row 1"), (-1, "whole number")]:
         with pytest.raises(gs.ArgumentError, match=message):
             gs.sample_points(mixed, size)
+
+
+def test_many_small_rows_are_uniform_beside_rows_that_are_not_small():
+    frames = geopandas.GeoSeries([ISLANDS] * 600 + [ISLANDS.segmentize(1e-4)])
+    result = gs.sample_points(frames, 100, rng=0)
+    assert (result.count_geometries() == 100).all()
+    points, box = shapely.get_coordinates(result), np.reshape(ISLANDS.bounds, (2, 2))
+    assert len(np.unique(points[:, 0])) == len(points)
+    assert_follows(points, lambda p: shapely.contains_xy(ISLANDS, p), box)
+
+
+def test_small_rows_in_degrees_are_uniform_per_true_area():
+    sphere = "+proj=longlat +R=6371000"
+    rows = geopandas.GeoSeries([shapely.box(0, -80, 10, -30)] * 100, crs=sphere)
+    heights = np.sin(np.radians(shapely.get_coordinates(gs.sample_points(rows, 500, rng=0))[:, 1]))
+    assert_uniform((-0.5 - heights) / (np.sin(np.radians(80)) - 0.5))
