@@ -57,7 +57,7 @@ def _shave(region: Region, box: Floats) -> Floats:
     """Cut from each side the thickest slab that is outside, to the last bit."""
     dim = region.dim
     signs = np.repeat([1.0, -1.0], dim)[:, None]  # upper sides are mirrored to look like lower ones
-    for _ in range(8):  # one side's gain may let another move
+    for turn in range(8):  # one side's gain may let another move
         # In the order of floats, the first cut that is not outside lies in [first, last].
         first, last = (_rank(signs * ends.reshape(-1, 1)) for ends in (box, box[::-1]))
         if (_slabs_outside(region, box, signs * _unrank(first + np.uint64(1))) == 0).all():
@@ -75,7 +75,8 @@ def _shave(region: Region, box: Floats) -> Floats:
         previous, box = box, (signs * np.where(is_rounder, before, exact)).reshape(2, dim)
         if (box[0] > box[1]).any() or region._classify(box[0, :, None], box[1, :, None]) == OUTSIDE:
             raise empty()
-        if (box == previous).all():
+        is_creeping = turn > 0 and ((np.abs(box) > HORIZON) & np.isfinite(box)).all()
+        if is_creeping or (box == previous).all():  # branch and bound comes in faster from so far
             break
     return box
 

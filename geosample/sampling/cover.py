@@ -32,7 +32,9 @@ class Cover:
         self.factors: list[float] = [self.mass, *np.ptp(box, axis=0).tolist()]
         self.unsure = float((shares * (ceiling - squeeze)).sum()) / self.mass
         # All that a proposal reads of its cell is side by side in memory.
-        self._rows = _on_cache_lines(np.vstack([cells.lower, cells.upper - cells.lower, squeeze, ceiling]).T)
+        self._rows = _on_cache_lines(
+            np.vstack([cells.lower, cells.upper - cells.lower, squeeze, ceiling]).T
+        )
         self._aliases = alias_table(weights / self.mass)
 
     def with_cells(self, cells: Cells) -> "Cover":

@@ -11,6 +11,11 @@ from geosample.viz.scene import COLOURS, LINES, MISSES, POINTS, REGION, Scene, b
 
 
 def draw_in_space(scene: Scene, file: Path | None, show: bool) -> Any:
+    with pv.vtk_verbosity("error"):  # or it warns of every way to render that it passes over
+        return _draw(scene, file, show)
+
+
+def _draw(scene: Scene, file: Path | None, show: bool) -> Any:
     # OpenGL works in float32, so a shape far from the origin is drawn about its own centre.
     middle, size = scene.bounds.mean(axis=0), np.ptp(scene.bounds, axis=0).max()
     origin = middle if np.abs(middle).max() > 100 * size else np.zeros(3)
