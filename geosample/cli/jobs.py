@@ -77,6 +77,8 @@ class Picture:
             raise ArgumentError(f"--draw takes box, cover and misses, not {unknown.pop()!r}.")
         if self.is_wanted:
             check_picture(self.path)
+        elif self._options:
+            raise ArgumentError("--draw adds to a picture, so it needs --plot or --show.")
 
     @property
     def is_wanted(self) -> bool:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosample._arrays import Floats, fixed_rng
-from geosample.errors import ArgumentError
 from geosample.regions import Region
 from geosample.regions.surface import Surface
 from geosample.sampling.density import Density
@@ -25,20 +24,17 @@ class Origin:
 
     def cells(self) -> Floats:
         """`(m, 2, d)`: the cover, or an even share of one too fine to see."""
-        cells = self._plan_for("cover").cover.cells
+        assert self.plan is not None
+        cells = self.plan.cover.cells
         return np.array([cells.lower, cells.upper]).transpose(2, 0, 1)[
             :: len(cells) // _MOST_CELLS + 1
         ]
 
     def misses(self, proposals: int) -> Floats:
         """Those of as many fresh proposals. A run doesn't keep its own."""
-        source = PointSource(self._plan_for("misses"), 1)
+        assert self.plan is not None
+        source = PointSource(self.plan, 1)
         count = (min(proposals, _MOST_MISSES) // LANES + 1) * LANES
         batch = source.try_batch(source.open(new_key(fixed_rng()), 0), count)
         missed = ~batch.accepted if batch.offered is None else batch.offered & ~batch.accepted
         return np.asarray(batch.items.T[:proposals][missed[:proposals]])
-
-    def _plan_for(self, option: str) -> Plan:
-        if self.plan is None:
-            raise ArgumentError(f"Only hit-and-miss has {option} to show, as from gs.sample.")
-        return self.plan

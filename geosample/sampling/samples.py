@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from geosample._arrays import Floats, Ints
-from geosample.errors import ArgumentError, require
+from geosample.errors import ArgumentError, GeosampleWarning, require, warn
 from geosample.io.formats import Cloud, padded
 from geosample.io.write import write_points
 from geosample.sampling.origin import Origin
@@ -95,6 +95,9 @@ class Samples:
         Only the first 200,000 points are drawn, by their first three coordinates.
         """
         origin, points, dim = self._origin, self.points[:_MOST_DRAWN], self.points.shape[1]
+        if origin.plan is None and (cover or misses):
+            cover = misses = False
+            warn("These points have no one cover and no misses to draw.", GeosampleWarning)
         proposals = self.report.n_proposed * len(points) // max(len(self), 1)
         scene = Scene(
             points[:, :3],

@@ -59,7 +59,7 @@ def _small_rows(geometries: Any, counts: Ints, crs: Crs | None) -> Ints:
         is_plain &= tries * shapely.get_num_coordinates(shapes) < _MOST_TESTS
     if crs is not None and crs.is_geographic:  # clear of the antimeridian's jump, and of the poles
         is_plain &= (sides * crs.radians < 1).all(axis=1) & (reach[:, 1] * crs.radians < 1.5)
-    return rows[is_plain].compress(shapely.is_valid(shapes[is_plain]))
+    return np.asarray(rows[is_plain][shapely.is_valid(shapes[is_plain])])
 
 
 @lean_kernel

@@ -37,7 +37,10 @@ def draw(scene: Scene, path: str | os.PathLike[str] | None, show: bool) -> Any:
     if show and not _has_screen():
         show = False
         if file is None and not _wants_off_screen():
-            warn("There is no screen to show the picture on. Give a file name.", GeosampleWarning)
+            warn(
+                "There is no screen for the picture. Give a path (--plot FILE.png).",
+                GeosampleWarning,
+            )
     if scene.points.shape[1] == 3 and _can_render():
         from geosample.viz.space import draw_in_space
 

@@ -42,26 +42,34 @@ def _dots(axes: Any, scene: Scene, points: Floats) -> Any:
     return axes.scatter(*points.T, s=size, linewidths=0, zorder=3, **colour)
 
 
-def _on_a_line(axes: Any, scene: Scene) -> None:
-    x, backdrop = scene.points[:, 0], {"transform": axes.get_xaxis_transform()}
+def _on_a_line(axes: Any, scene: Scene) -> Any:
+    x, backdrop, rug = scene.points[:, 0], {"transform": axes.get_xaxis_transform()}, None
+    stretches = scene.bounds.T
     if isinstance(scene.shape, Region):
         (along,), inside = scene.grid(4000)
         axes.fill_between(along, 0, 1, where=inside, color=REGION, alpha=0.25, lw=0, **backdrop)
+        ends = (along[1:] + along[:-1])[np.diff(inside)] / 2
+        stretches = ends.reshape(-1, 2) if len(ends) else stretches
     if scene.radii is not None:
         axes.broken_barh(np.c_[x - scene.radii, 2 * scene.radii], (0.4, 0.2), color=POINTS, ec="w")
         axes.set(ylim=(0, 1), yticks=[])
     else:
-        bins = int(np.clip(len(x) ** 0.5 / 2, 5, 120))
-        axes.hist(x, bins, range=scene.bounds[:, 0], color=POINTS, alpha=0.5)
+        # Each stretch has its own bins, since one across an end would look like a bias.
+        width = np.ptp(stretches, axis=1).sum() / np.clip(len(x) ** 0.5 / 2, 5, 120)
+        for start, end in stretches:
+            counts, edges = np.histogram(x, int((end - start) / width) + 1, (start, end))
+            axes.stairs(counts / np.diff(edges), edges, fill=True, color=POINTS, alpha=0.5)
         colour = {"colors": POINTS} if scene.values is None else {"array": scene.values[:2000]}
-        axes.vlines(x[:2000], 0, 0.05, linewidths=0.5, **colour, **backdrop)
-        axes.set_ylabel("points")
+        rug = axes.vlines(x[:2000], 0, 0.05, linewidths=0.5, **colour, **backdrop)
+        axes.set_ylabel("points for each unit")
     if scene.misses is not None:
         axes.vlines(scene.misses[:2000, 0], 0.95, 1, colors=MISSES, linewidths=0.5, **backdrop)
-    for ends in (scene.cells, scene.bounds if scene.box else None):
-        if ends is not None:
-            axes.vlines(ends.ravel(), 0, 1, colors=LINES, linewidths=0.5, **backdrop)
+    if scene.cells is not None:
+        axes.vlines(scene.cells.ravel(), 0.06, 0.1, colors=LINES, linewidths=0.4, **backdrop)
+    if scene.box:
+        axes.vlines(scene.bounds.ravel(), 0, 1, colors=LINES, **backdrop)
     axes.set_xlabel("x")
+    return rug
 
 
 def _in_the_plane(axes: Any, scene: Scene) -> Any:

@@ -40,7 +40,7 @@ def _draw(scene: Scene, file: Path | None, show: bool) -> Any:
         plotter.add_mesh(_wires(scene.bounds[None] - origin), color=LINES, line_width=2)
     flatness = min(size / max(np.ptp(scene.bounds[:, 2]), size / 9), 3)  # seen more from above
     plotter.view_vector((1.0, -1.5, 0.9 * flatness**1.5), viewup=(0, 0, 1))
-    plotter.camera.zoom(1.05)
+    plotter.camera.zoom(0.92 if scene.box or scene.cells is not None else 1.05)
     if show:
         plotter.show(screenshot=file or False)
     elif file is not None:
