@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, Words
-from geosample._kernel import ONE, inlined, kernel
+from geosample._kernel import inlined, kernel
 from geosample.sampling.cells import Cells
 from geosample.sampling.streams import LANES, fill_uniform, open_stream
 
 
 class Proposals(NamedTuple):
-    coords: Floats  # (d, n), in either order in memory
+    coords: Floats  # (d, n)
     cell: Ints
     height: Floats  # uniform under the cell's ceiling; empty if there is no density
     squeezed: Bools  # accepted with no test
@@ -32,9 +32,7 @@ class Cover:
         self.factors: list[float] = [self.mass, *np.ptp(box, axis=0).tolist()]
         self.unsure = float((shares * (ceiling - squeeze)).sum()) / self.mass
         # All that a proposal reads of its cell is side by side in memory.
-        self._rows = _on_cache_lines(
-            np.vstack([cells.lower, cells.upper - cells.lower, squeeze, ceiling]).T
-        )
+        self._rows = np.vstack([cells.lower, cells.upper - cells.lower, squeeze, ceiling]).T.copy()
         self._aliases = alias_table(weights / self.mass)
 
     def with_cells(self, cells: Cells) -> "Cover":
@@ -45,8 +43,7 @@ class Cover:
 
     def propose(self, stream: Words, count: int) -> Proposals:
         """The next `count` proposals of a stream, a multiple of `LANES`."""
-        made = _propose(self._rows, self._aliases, self._weighted, stream, count)
-        return Proposals(made[0].T, *made[1:])
+        return Proposals(*_propose(self._rows, self._aliases, self._weighted, stream, count))
 
     @property
     def uniforms(self) -> int:
@@ -74,14 +71,6 @@ class Cover:
         ]
         order = np.lexsort(digits[::-1])
         return order, (cells.shares(self._box) * np.maximum(cells.ceiling, 0))[order].cumsum()
-
-
-def _on_cache_lines(rows: Floats) -> Floats:
-    """A copy that starts at a multiple of 64 bytes, so that a row in 3-D is just one line."""
-    room = np.empty(rows.size + 8)
-    aligned = room[-room.ctypes.data % 64 // 8 :][: rows.size].reshape(rows.shape)
-    aligned[:] = rows
-    return aligned
 
 
 @kernel
@@ -127,7 +116,8 @@ def _row_for(aliases: Floats, u: float) -> np.uint32:
 def choose(aliases: Floats, u: Floats) -> Ints:
     """A row of an alias table for each uniform number."""
     chosen = np.empty(len(u), dtype=np.int64)
-    _choose_rows(aliases, u, chosen)
+    for i in range(len(u)):
+        chosen[i] = _row_for(aliases, u[i])
     return chosen
 
 
@@ -136,44 +126,30 @@ def _propose(
     rows: Floats, aliases: Floats, weighted: bool, stream: Words, count: int
 ) -> tuple[Floats, Ints, Floats, Bools]:
     dim = rows.shape[1] // 2 - 1
-    points, cell = np.empty((count, dim)), np.empty(count, dtype=np.uint32)
+    coords, cell = np.empty((dim, count)), np.empty(count, dtype=np.uint32)
     height, squeezed = np.empty(count if weighted else 0), np.empty(count, dtype=np.bool_)
-    u, table, flat = np.empty((dim + 1, LANES)), rows.reshape(-1), points.reshape(-1)
+    u = np.empty(LANES)
     for start in range(0, count, LANES):
-        chosen, sure, out = cell[start:], squeezed[start:], flat[start * dim :]
+        chosen, sure = cell[start:], squeezed[start:]
         # Choose a cell.
-        fill_uniform(stream, u[dim])
-        _choose_rows(aliases, u[dim], chosen)
-        # Draw a point in it. With the dimension a constant, the loop over axes is unrolled.
+        fill_uniform(stream, u)
+        for i in range(LANES):
+            chosen[i] = _row_for(aliases, u[i])
+        # Draw a point in it.
         for axis in range(dim):
-            fill_uniform(stream, u[axis])
-        if dim == 3:
-            _jitter(table, chosen, u, ONE + 2, out, sure)
-        elif dim == 2:
-            _jitter(table, chosen, u, ONE + 1, out, sure)
-        else:
-            _jitter(table, chosen, u, dim, out, sure)
-        # Draw a height, and squeeze.
-        if weighted:
-            fill_uniform(stream, u[dim])
-            heights, luck = height[start:], u[dim]
+            fill_uniform(stream, u)
+            out, low, width = coords[axis][start:], np.uint32(axis), np.uint32(dim + axis)
             for i in range(LANES):
-                heights[i] = luck[i] * rows[chosen[i], np.uint32(2 * dim + 1)]
-                sure[i] = heights[i] < rows[chosen[i], np.uint32(2 * dim)]
-    return points, cell, height, squeezed
-
-
-@inlined
-def _choose_rows(aliases: Floats, u: Floats, chosen: Ints) -> None:
-    for i in range(len(u)):
-        chosen[i] = _row_for(aliases, u[i])
-
-
-@inlined
-def _jitter(table: Floats, chosen: Ints, u: Floats, dim: int, out: Floats, sure: Bools) -> None:
-    for i in range(LANES):
-        row = np.int64(chosen[i]) * (2 * dim + 2)
-        for axis in range(dim):
-            lower, width = table[np.uint64(row + axis)], table[np.uint64(row + dim + axis)]
-            out[np.uint64(i * dim + axis)] = lower + u[axis, i] * width
-        sure[i] = table[np.uint64(row + 2 * dim)] > 0
+                out[i] = rows[chosen[i], low] + u[i] * rows[chosen[i], width]
+        # Draw a height, and squeeze.
+        squeeze, ceiling = np.uint32(2 * dim), np.uint32(2 * dim + 1)
+        if weighted:
+            fill_uniform(stream, u)
+            out = height[start:]
+            for i in range(LANES):
+                out[i] = u[i] * rows[chosen[i], ceiling]
+                sure[i] = out[i] < rows[chosen[i], squeeze]
+        else:
+            for i in range(LANES):
+                sure[i] = rows[chosen[i], squeeze] > 0
+    return coords, cell, height, squeezed

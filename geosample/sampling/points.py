@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, Words, fixed_rng, format_point
-from geosample._kernel import ONE, inlined, kernel, lean_kernel
+from geosample._arrays import Bools, Floats, Words, fixed_rng, format_point
+from geosample._kernel import kernel
 from geosample._threads import all_cores
 from geosample.errors import EnvelopeError, EnvelopeWarning, warn
 from geosample.sampling.cover import Proposals
@@ -58,12 +58,11 @@ class PointSource:
     def try_batch(self, stream: Any, count: int) -> Batch:
         target, cover, proposal = self._plan.target, self._plan.cover, self._plan.proposal
         coords, cell, height, accepted = self._propose(stream, count)
-        offered = None if proposal is None else proposal._contains(np.ascontiguousarray(coords))
-        asked: Ints
-        if offered is None and coords.flags.c_contiguous and not accepted.any():
-            asked, points = np.arange(count), coords
-        else:
-            asked, points = _chosen_points(coords.T, ~accepted if offered is None else offered)
+        offered = None if proposal is None else proposal._contains(coords)
+        if target.density is None and offered is None and not accepted.any():
+            return Batch(coords, target.region._contains(coords))
+        asked = np.flatnonzero(~accepted if offered is None else offered)
+        points = coords if len(asked) == count else coords.take(asked, axis=1)
         if target.density is None:
             accepted[asked] = target.region._contains(points)
             return Batch(coords, accepted, offered)
@@ -102,40 +101,23 @@ def keep_points(
     accepted = batch.accepted[:allowed]
     room = min(room, int(np.count_nonzero(accepted)) + 1)  # one spare: unfilled, it reads on
     rows = np.empty((room, len(batch.items))) if out is None else out[position:][:room]
-    used, kept = _keep(batch.items.T, accepted, rows.reshape(-1))
+    used, kept = _keep(np.ascontiguousarray(batch.items), accepted, rows)
     return used, rows[:kept]
 
 
 @kernel
-def _chosen_points(points: Floats, chosen: Bools) -> tuple[Ints, Floats]:
-    """Of `(n, d)` points, the numbers and `(d, k)` coordinates of those chosen."""
-    numbers, count = np.empty(len(points), dtype=np.int64), 0
-    for i in range(len(points)):  # no branch on a coin toss: each is written, and only some stay
-        numbers[np.uint64(count)] = i
-        count += chosen[i]
-    coords = np.empty((points.shape[1], count))
-    for n in range(count):
+def _keep(coords: Floats, accepted: Bools, out: Floats) -> tuple[int, int]:
+    """Copy accepted points to `out` until it is full. Returns the proposals and rows used."""
+    chosen, kept, used = np.empty(LANES, dtype=np.uint32), 0, 0
+    while used < len(accepted) and kept < len(out):
+        # No branch on a coin toss: each index is written, and stays only if it was accepted.
+        count, stop = 0, min(used + min(LANES, len(out) - kept), len(accepted))
+        for i in range(used, stop):
+            chosen[np.uint32(count)] = i
+            count += accepted[np.uint32(i)]
+        rows = out[kept:]
         for axis in range(len(coords)):
-            coords[axis, n] = points[np.uint64(numbers[n]), axis]
-    return numbers[:count], coords
-
-
-@lean_kernel
-def _keep(points: Floats, accepted: Bools, out: Floats) -> tuple[int, int]:
-    """Copy accepted points until the flat `out` is full. Returns the proposals and rows used."""
-    if points.shape[1] == 3:  # a constant, so that the loop over axes is unrolled
-        return _copy(points, accepted, out, ONE + 2)
-    if points.shape[1] == 2:
-        return _copy(points, accepted, out, ONE + 1)
-    return _copy(points, accepted, out, points.shape[1])
-
-
-@inlined
-def _copy(points: Floats, accepted: Bools, out: Floats, dim: int) -> tuple[int, int]:
-    used = filled = 0
-    while used < len(accepted) and filled < len(out):
-        for axis in range(dim):
-            out[np.uint64(filled + axis)] = points[np.uint64(used), axis]
-        filled += dim * accepted[np.uint64(used)]
-        used += 1
-    return used, filled // dim
+            for i in range(count):
+                rows[i, axis] = coords[axis, chosen[i]]
+        kept, used = kept + count, stop
+    return used, kept

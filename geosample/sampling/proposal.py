@@ -40,7 +40,7 @@ def _wanderers(region: Region, cover: Cover | Direct) -> Floats:
     """Proposals that hit, after a few random steps in the region: cells fail in high dimensions."""
     rng = fixed_rng()
     points = cover.propose(cover.open(new_key(rng), 0), _TRIALS).coords  # type: ignore[arg-type]
-    points = points.compress(region._contains(np.ascontiguousarray(points)), axis=1)
+    points = points.compress(region._contains(points), axis=1)
     for _ in range(_STEPS):
         chords = points - rng.permutation(points, axis=1)
         trials = points + chords * 2 ** rng.uniform(-10, 0, points.shape[1])
