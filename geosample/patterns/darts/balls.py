@@ -10,8 +10,9 @@ from geosample._kernel import ONE, ZERO, inlined, lean_kernel
 from geosample.regions.facets.overlap import row
 from geosample.regions.facets.predicates import Vector, dot, magnitude, minus, times
 
+_FITS_THE_CACHE = 30_000  # entries
 _NEAR = 256  # balls listed around a group of pieces; leaving some out only keeps a piece longer
-_AT_ONCE = 2**20  # darts, between which Ctrl-C is heard
+_AT_ONCE = 2**17  # darts, between which Ctrl-C is heard
 
 
 class Grid(NamedTuple):
@@ -38,6 +39,7 @@ class Balls:
         self._shape = shape.astype(np.int64).tolist()
         self._layout = (tuple(lower), tuple(np.where(width > 0, width, 1) / shape))
         self._rule = (tuple(width * periodic), float(usual), adds)
+        self._sort_at = _FITS_THE_CACHE
         self._added: list[tuple[Floats, Floats]] = []
         self._make_room(int(1.3 * expected) + 1024)
 
@@ -73,7 +75,15 @@ class Balls:
             self._added.append((darts[new], queue[before:count] if len(queue) else radii[new]))
             if done < stop and count < len(kept):
                 self._make_room(2 * len(self._grid.entries))
+            if self._used > self._sort_at:
+                self._sort()
         return kept[:count]
+
+    def _sort(self) -> None:
+        """Put each bin's entries side by side in memory, and near those of the next bin."""
+        entries = np.empty_like(self._grid.entries)
+        _copy_by_slot(self._grid, entries)
+        self._grid, self._sort_at = self._grid._replace(entries=entries), int(1.15 * self._used)
 
     def uncovered(self, corners: Floats, least: Floats, offsets: Floats, half: Floats) -> Bools:
         """`(m, c)`: which parts no single ball shuts off from darts of radius `least` or more.
@@ -184,6 +194,19 @@ def _enter(grid: Grid, used: int, p: Vector, radius: float) -> int:
                 grid.head[slot] = used
                 used += 1
     return used
+
+
+@lean_kernel
+def _copy_by_slot(grid: Grid, entries: Floats) -> None:
+    used = 0
+    for slot in range(len(grid.head)):
+        entry, last = np.int64(grid.head[slot]), -1
+        while entry >= 0:
+            for column in range(4):
+                entries[used, column] = grid.entries[entry, column]
+            entries[used, 4], last, used = last, used, used + 1
+            entry = np.int64(grid.entries[entry, 4])
+        grid.head[slot] = last
 
 
 @lean_kernel

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 WORKING_NUMBERS = 250  # floats held for each ball at the height of the work
 _CHUNK = 2**15  # pieces
 _DARTS = 2.0  # for each piece in a round
-_OPENING = 0.4  # the same in the first, when most would be clear and then collide
+_OPENING = (0.05, 0.1, 0.3)  # the same at first, when more would all seem clear and then collide
 _FINEST = 1e-9  # of the radius
 _MOST_PIECES = 60  # for each ball, past which they are taken not to be closing in
 
@@ -62,8 +62,9 @@ class Thrower:
             pieces = self._cut(pieces, size * factor**level, most)
             check_memory(len(pieces), 20)
         self._allowance = 2**19 + 16 * len(pieces)
-        if len(pieces) and most:
-            self._throw(pieces, most, _OPENING)
+        for rate in _OPENING:
+            if len(pieces) and self.count < most:
+                self._throw(pieces, most, rate)
         if self.count < most:
             self._rounds(self._cut(pieces, pieces.size, most), most)
 
