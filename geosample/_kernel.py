@@ -14,6 +14,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a helper afresh for each literal integer that it is passed, but not for these.
 ZERO, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
+# An index that is unsigned is not checked for a minus sign. To mypy it is still an int.
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 # Never fastmath: exact predicates and interval proofs rest on IEEE rounding.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

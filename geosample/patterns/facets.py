@@ -6,7 +6,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample._kernel import inlined, kernel, lean_kernel
-from geosample.regions.facets.predicates import Vector, cross, dot, minus, times
+from geosample._vectors import Vector, cross, dot, minus, times
 
 _DEEPEST = 256  # halvings of one facet
 

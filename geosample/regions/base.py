@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from geosample.errors import BoundsWarning, RegionError, warn
 from geosample.io.crs import Crs
 from geosample.regions.matrices import has_full_rank, homogeneous, rotation
 from geosample.regions.verdicts import Verdicts
+
+if TYPE_CHECKING:
+    from geosample.regions.slabs import SlabGrid
 
 _COARSE = (
     "The region is so small for its distance from the origin that under 100,000 floats span it. "
@@ -67,8 +70,8 @@ class Region(ABC):
     def _enclose(self) -> Enclosure:
         """Find the bounding box. Raises `RegionError` if there is none."""
 
-    def _ready_cells(self, expected: int, workers: int) -> tuple[Floats, Floats, Verdicts] | None:
-        """Disjoint cells that cover the region, if it has them at hand for `expected` points."""
+    def _own_grid(self, expected: int, workers: int) -> SlabGrid | None:
+        """A grid over the region, if it has one at hand for drawing `expected` points."""
         return None
 
     def _expect(self, queries: int, workers: int) -> None:  # noqa: B027 (most have nothing to do)

@@ -6,9 +6,11 @@ from geosample._arrays import Bools, Floats, Ints, bounding_box
 from geosample._threads import all_cores, map_slices
 from geosample.regions.base import Enclosure, Region
 from geosample.regions.facets.index import Index
+from geosample.regions.slabs import SlabGrid
 from geosample.regions.surface import Surface
 from geosample.regions.verdicts import Verdicts
 
+_FEW = 2048  # the fewest points to tune an index for, since probes and pilots use as many
 FILL_MASKS = {"nonzero": -1, "evenodd": 1}
 
 
@@ -41,12 +43,12 @@ class Solid(Region):
         self._asked += queries
         index = self._index
         if index is None or self._asked > 8 * index.points:
-            return self._build_index(max(8 * self._asked, len(self._faces), 4096), filling=False)
+            return self._build_index(max(8 * self._asked, len(self._faces), _FEW), filling=False)
         return index
 
     def _expect(self, queries: int, workers: int) -> None:
         if self._index is None or queries > 4 * self._index.points:
-            self._build_index(max(queries, len(self._faces), 4096), False, workers)
+            self._build_index(max(queries, len(self._faces), _FEW), False, workers)
 
     def _contains(self, coords: Floats) -> Bools:
         return self._index_for(coords.shape[1]).contains(coords)
@@ -63,8 +65,11 @@ class Solid(Region):
         )
         return room
 
-    def _ready_cells(self, expected: int, workers: int) -> tuple[Floats, Floats, Verdicts]:
-        return self._build_index(max(expected, 4096), True, workers).cells()
+    def _own_grid(self, expected: int, workers: int) -> SlabGrid:
+        index, points = self._index, max(expected, _FEW)
+        if index is None or not index.filling or index.points != points:
+            index = self._build_index(points, True, workers)
+        return index.grid
 
 
 def is_flat(vertices: Floats, rounding: float = 1e-15) -> bool:

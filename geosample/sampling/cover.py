@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, Words
+from geosample._arrays import Floats, Ints, Words
 from geosample._kernel import inlined, kernel
+from geosample.regions.verdicts import EDGE, Verdicts
 from geosample.sampling.cells import Cells
 from geosample.sampling.streams import LANES, fill_uniform, open_stream
 
 
 class Proposals(NamedTuple):
     coords: Floats  # (d, n)
-    cell: Ints
-    height: Floats  # uniform under the cell's ceiling; empty if there is no density
-    squeezed: Bools  # accepted with no test
+    verdicts: Verdicts  # EDGE where no squeeze decides, and a test must
+    cell: Ints = np.empty(0, dtype=np.uint32)  # these two only under a density
+    height: Floats = np.empty(0)  # uniform under the cell's ceiling
 
 
 class Cover:
@@ -25,7 +26,7 @@ class Cover:
     """
 
     def __init__(self, cells: Cells, box: Floats, weighted: bool) -> None:
-        self.cells, self.inside, self._box, self._weighted = cells, cells.inside, box, weighted
+        self.cells, self._box, self._weighted = cells, box, weighted
         shares, squeeze, ceiling = cells.shares(box), cells.squeeze, np.maximum(cells.ceiling, 0)
         weights = shares * ceiling
         self.mass = float(weights.sum())
@@ -57,7 +58,8 @@ class Cover:
         rows, dim = self._rows.take(cell, axis=0).T, len(self.cells.lower)
         coords = rows[:dim] + u[int(len(order) > 1) :][:dim] * rows[dim : 2 * dim]
         height = u[-1] * rows[-1] if self._weighted else np.zeros(len(cell))
-        return Proposals(np.ascontiguousarray(coords), cell, height, height < rows[-2])
+        verdicts = np.add(EDGE, height < rows[-2], dtype=np.int8)
+        return Proposals(np.ascontiguousarray(coords), verdicts, cell, height)
 
     @cached_property
     def _along_a_curve(self) -> tuple[Ints, Floats]:
@@ -124,13 +126,13 @@ def choose(aliases: Floats, u: Floats) -> Ints:
 @kernel
 def _propose(
     rows: Floats, aliases: Floats, weighted: bool, stream: Words, count: int
-) -> tuple[Floats, Ints, Floats, Bools]:
+) -> tuple[Floats, Verdicts, Ints, Floats]:
     dim = rows.shape[1] // 2 - 1
     coords, cell = np.empty((dim, count)), np.empty(count, dtype=np.uint32)
-    height, squeezed = np.empty(count if weighted else 0), np.empty(count, dtype=np.bool_)
+    height, verdicts = np.empty(count if weighted else 0), np.empty(count, dtype=np.int8)
     u = np.empty(LANES)
     for start in range(0, count, LANES):
-        chosen, sure = cell[start:], squeezed[start:]
+        chosen, verdict = cell[start:], verdicts[start:]
         # Choose a cell.
         fill_uniform(stream, u)
         for i in range(LANES):
@@ -148,8 +150,8 @@ def _propose(
             out = height[start:]
             for i in range(LANES):
                 out[i] = u[i] * rows[chosen[i], ceiling]
-                sure[i] = out[i] < rows[chosen[i], squeeze]
+                verdict[i] = EDGE + (out[i] < rows[chosen[i], squeeze])
         else:
             for i in range(LANES):
-                sure[i] = rows[chosen[i], squeeze] > 0
-    return coords, cell, height, squeezed
+                verdict[i] = EDGE + (rows[chosen[i], squeeze] > 0)
+    return coords, verdicts, cell, height

@@ -6,6 +6,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Words
 from geosample.regions import Region
+from geosample.regions.verdicts import EDGE
 from geosample.sampling.cells import Cells
 from geosample.sampling.cover import Proposals
 from geosample.sampling.streams import block_rng
@@ -21,7 +22,6 @@ class Direct:
 
     def __init__(self, shape: Region, cells: Cells, weighted: bool) -> None:
         self._shape, self.cells, self._weighted = shape, cells, weighted
-        self.inside = cells.inside
         self.factors = [float(cells.ceiling[0]), *(shape._volume_factors() or [])]
 
     def with_cells(self, cells: Cells) -> "Direct":
@@ -44,7 +44,7 @@ class Direct:
         height: Floats = (
             self.cells.ceiling * stream.random(count) if self._weighted else np.empty(0)
         )
-        return Proposals(coords, np.zeros(count, np.uint32), height, np.zeros(count, bool))
+        return Proposals(coords, np.full(count, EDGE, np.int8), np.zeros(count, np.uint32), height)
 
 
 class _Given:

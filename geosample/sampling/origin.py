@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosample._arrays import Floats, fixed_rng
+from geosample._arrays import Floats
 from geosample.regions import Region
 from geosample.regions.surface import Surface
 from geosample.sampling.density import Density
 from geosample.sampling.plan import Plan
 from geosample.sampling.points import PointSource
-from geosample.sampling.streams import LANES, new_key
+from geosample.sampling.streams import LANES, PILOT_KEY
 
 _MOST_MISSES = 2**17  # proposals
 _MOST_CELLS = 50_000
@@ -35,6 +35,6 @@ class Origin:
         assert self.plan is not None
         source = PointSource(self.plan, 1)
         count = (min(proposals, _MOST_MISSES) // LANES + 1) * LANES
-        batch = source.try_batch(source.open(new_key(fixed_rng()), 0), count)
+        batch = source.try_batch(source.open(PILOT_KEY, 0), count)
         missed = ~batch.accepted if batch.offered is None else batch.offered & ~batch.accepted
         return np.asarray(batch.items.T[:proposals][missed[:proposals]])

@@ -26,11 +26,14 @@ from geosample.sampling.density import Density, Weighting
 from geosample.sampling.direct import Direct
 from geosample.sampling.ellipsoid import DensityOnEllipsoid
 from geosample.sampling.extremes import least_ceiling, look_for_faults
+from geosample.sampling.grid_cover import GridCover
 from geosample.sampling.proposal import proposal_encloses
 from geosample.sampling.refine import Refined, have_room, refine
+from geosample.sampling.streams import PILOT_KEY
 from geosample.sampling.target import Target
 
 _SURVEY = 1000  # the points that a cover is tuned for when it only has to find the region
+_PILOT = 256  # proposals
 _BOX_DOES = 0.03  # the acceptance at which Sobol points are proposed in the box
 _READY_CELLS_DO = 0.1  # the acceptance at which a region's own cells are left as they are
 
@@ -39,7 +42,7 @@ _READY_CELLS_DO = 0.1  # the acceptance at which a region's own cells are left a
 class Plan:
     method: str
     target: Target
-    cover: Cover | Direct
+    cover: Cover | GridCover | Direct
     acceptance: float  # roughly
     certified: bool
     proposal: Region | None = None  # where given, the cover is the proposal's
@@ -69,6 +72,7 @@ class Plan:
 
     def with_higher_ceiling(self, cell: int, point: Floats) -> Plan:
         """The plan to start again with, after the probed ceiling of `cell` was exceeded."""
+        assert not isinstance(self.cover, GridCover)
         cells = raised(self.target, self.cover.cells, cell, point)
         bound = max(self.bound, float(cells.ceiling[cells.probed].max()))
         if self.method == "box":
@@ -95,6 +99,9 @@ def make_plan(
     may_be_direct = has_closed_form and method in ("auto", "direct")
     if may_be_direct and weighting is None:
         return Plan("direct", target, Direct(region, _one_cell(target), False), 1.0, True)
+    is_plain = method != "box" and weighting is None and not region._is_geographic
+    if is_plain and (plan := _plan_on_own_grid(target, expected or 0)):
+        return plan
     tuned_for = _SURVEY if method in ("box", "direct") else expected
     plan = plan_on_cover(target, weighting, tuned_for)
     cells, trusted = plan.cover.cells, plan.certified and plan.bound >= plan.ceiling
@@ -195,13 +202,26 @@ def plan_on_cover(target: Target, weighting: Weighting | None, expected: int | N
     )
 
 
+def _plan_on_own_grid(target: Target, expected: int) -> Plan | None:
+    """For uniform points, if the region has a grid and fills enough of it."""
+    region = target.region
+    if (grid := region._own_grid(expected, target.workers)) is None:
+        return None
+    cover = GridCover(grid, target.box)
+    pilot = cover.propose(cover.open(PILOT_KEY, 0), _PILOT)
+    hits = pilot.coords.compress(region._contains(pilot.coords), axis=1)
+    if (acceptance := hits.shape[1] / _PILOT) < _READY_CELLS_DO:
+        return None
+    return Plan("cover", target, cover, acceptance, region._enclosure.proved)
+
+
 def cover_region(target: Target, expected: int) -> Refined:
     """Cells for uniform points. Raises if the region turns out to have no volume."""
     region = target.region
-    if (ready := region._ready_cells(expected, target.workers)) is None:
+    if (grid := region._own_grid(expected, target.workers)) is None:
         refined = refine(target, target.whole_box(), expected)
     else:
-        refined = refine(target, Cells.of(*ready, 1.0, 1.0), expected, _READY_CELLS_DO)
+        refined = refine(target, GridCover(grid, target.box).cells, expected, _READY_CELLS_DO)
     if not len(refined.cells):
         raise empty()
     # Where the cells can't close in on the region, finding nothing yet means little.

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Words, fixed_rng, format_point
-from geosample._kernel import kernel
+from geosample._arrays import Bools, Floats, Words, format_point
+from geosample._kernel import ZERO, inlined, lean_kernel, unsigned
 from geosample._threads import all_cores
 from geosample.errors import EnvelopeError, EnvelopeWarning, warn
+from geosample.regions.verdicts import EDGE, INSIDE
 from geosample.sampling.cover import Proposals
 from geosample.sampling.density import ROUNDING
 from geosample.sampling.loop import Batch
 from geosample.sampling.plan import Plan
-from geosample.sampling.streams import LANES, new_key
+from geosample.sampling.streams import LANES, PILOT_KEY
 from geosample.sampling.tally import OPENING, Tally
 
 MAX_RESTARTS = 8
@@ -57,17 +58,17 @@ class PointSource:
 
     def try_batch(self, stream: Any, count: int) -> Batch:
         target, cover, proposal = self._plan.target, self._plan.cover, self._plan.proposal
-        coords, cell, height, accepted = self._propose(stream, count)
+        coords, verdicts, cell, height = self._propose(stream, count)
+        accepted = verdicts == INSIDE
         offered = None if proposal is None else proposal._contains(coords)
-        if target.density is None and offered is None and not accepted.any():
-            return Batch(coords, target.region._contains(coords))
-        asked = np.flatnonzero(~accepted if offered is None else offered)
+        asked = np.flatnonzero(verdicts == EDGE if offered is None else offered)
         points = coords if len(asked) == count else coords.take(asked, axis=1)
         if target.density is None:
             accepted[asked] = target.region._contains(points)
             return Batch(coords, accepted, offered)
         cell = cell[asked]
-        values, ceiling = target.values(points, cover.inside[cell]), cover.cells.ceiling[cell]
+        values = target.values(points, cover.cells.verdict[cell] == INSIDE)
+        ceiling = cover.cells.ceiling[cell]
         if (above := values > ceiling * (1 + ROUNDING)).any():
             first, show = above.argmax(), target.density.show
             error = CeilingExceededError(
@@ -86,7 +87,7 @@ class PointSource:
 def trial_run(plan: Plan) -> Tally:
     """A short run, always the same, whose acceptance forecasts that of a real one."""
     source, seen = PointSource(plan, 1), Tally()
-    stream = source.open(new_key(fixed_rng()), 0)
+    stream = source.open(PILOT_KEY, 0)
     with suppress(CeilingExceededError):  # the real run deals with that
         while seen.accepted < 400 and seen.drawn * plan.target.region.dim < _TRIAL_RUN:
             count = min(max(OPENING, seen.drawn), source.largest_batch)
@@ -105,19 +106,30 @@ def keep_points(
     return used, rows[:kept]
 
 
-@kernel
+@lean_kernel
 def _keep(coords: Floats, accepted: Bools, out: Floats) -> tuple[int, int]:
     """Copy accepted points to `out` until it is full. Returns the proposals and rows used."""
-    chosen, kept, used = np.empty(LANES, dtype=np.uint32), 0, 0
+    dim, kept, used = len(coords), ZERO, ZERO
     while used < len(accepted) and kept < len(out):
-        # No branch on a coin toss: each index is written, and stays only if it was accepted.
-        count, stop = 0, min(used + min(LANES, len(out) - kept), len(accepted))
-        for i in range(used, stop):
-            chosen[np.uint32(count)] = i
-            count += accepted[np.uint32(i)]
-        rows = out[kept:]
-        for axis in range(len(coords)):
-            for i in range(count):
-                rows[i, axis] = coords[axis, chosen[i]]
-        kept, used = kept + count, stop
+        stop = min(used + len(out) - kept, len(accepted))
+        # The usual dimensions are spelled out, so that the compiler unrolls them.
+        if dim == 3:
+            kept = _copy_hits(coords, accepted, used, stop, out, kept, 3)
+        elif dim == 2:
+            kept = _copy_hits(coords, accepted, used, stop, out, kept, 2)
+        else:
+            kept = _copy_hits(coords, accepted, used, stop, out, kept, dim)
+        used = stop
     return used, kept
+
+
+@inlined
+def _copy_hits(
+    coords: Floats, accepted: Bools, start: int, stop: int, out: Floats, kept: int, dim: int
+) -> int:
+    # No branch on a coin toss: each point is written, and stays only if it was accepted.
+    for i in range(unsigned(start), unsigned(stop)):
+        for axis in range(dim):
+            out[unsigned(kept), axis] = coords[axis, i]
+        kept += accepted[i]
+    return kept

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Floats, Words
-from geosample.sampling.cover import Proposals
+from geosample.sampling.cover import Cover, Proposals
+from geosample.sampling.direct import Direct
 from geosample.sampling.loop import Batch
 from geosample.sampling.plan import Plan
 from geosample.sampling.points import PointSource
@@ -17,7 +18,8 @@ class SobolSource(PointSource):
 
     def __init__(self, plan: Plan, out: Floats | None = None) -> None:
         super().__init__(plan, 1, out)
-        self._width = plan.cover.uniforms
+        assert isinstance(plan.cover, Cover | Direct)
+        self._cover, self._width = plan.cover, plan.cover.uniforms
         self._ahead = np.empty((self._width, 0))  # made, and not yet used
 
     def open(self, key: Words, block: int) -> Any:
@@ -31,7 +33,7 @@ class SobolSource(PointSource):
         if (missing := count - self._ahead.shape[1]) > 0:
             made = stream.random(1 << (missing - 1).bit_length())  # scipy asks for a power of 2
             self._ahead = np.hstack([self._ahead, made.T])
-        return self._plan.cover.place(self._ahead[:, :count])
+        return self._cover.place(self._ahead[:, :count])
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
         used, rows = super().keep(batch, allowed, room, position)

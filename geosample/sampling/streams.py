@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from geosample._arrays import Floats, Words
+from geosample._arrays import Floats, Words, fixed_rng
 from geosample._kernel import helper, inlined, kernel
 from geosample.errors import ArgumentError
 
@@ -29,6 +29,9 @@ def new_key(rng: Seed) -> Words:
             f"rng must be None, an integer of 0 or more, or a NumPy Generator, not {rng!r}."
         ) from None
     return np.random.SeedSequence(entropy.view(np.uint32)).generate_state(3, np.uint64)  # type: ignore[return-value]
+
+
+PILOT_KEY = new_key(fixed_rng())  # so that set-up depends on the input alone
 
 
 def block_rng(key: Words, block: int) -> np.random.Generator:

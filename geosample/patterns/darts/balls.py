@@ -7,8 +7,7 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import ONE, ZERO, inlined, lean_kernel
-from geosample.regions.facets.overlap import row
-from geosample.regions.facets.predicates import Vector, dot, magnitude, minus, times
+from geosample._vectors import Vector, dot, magnitude, minus, row, times
 
 _FITS_THE_CACHE = 30_000  # entries
 _NEAR = 256  # balls listed around a group of pieces; leaving some out only keeps a piece longer

@@ -6,9 +6,9 @@ import numpy as np
 
 from geosample._arrays import Floats
 from geosample._kernel import inlined, kernel
+from geosample._vectors import Vector, cross, dot, minus, times
 from geosample.regions.facets.grids import NESTED, START, WINDING, Grids
 from geosample.regions.facets.overlap import Facets, corners
-from geosample.regions.facets.predicates import Vector, cross, dot, minus, times
 from geosample.regions.facets.queries import cell_number, column, locate
 
 

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ONE, ZERO, helper, inlined, kernel
-from geosample.regions.facets.overlap import AXES, Facets, corners, row, separating_axis, slab
-from geosample.regions.facets.predicates import Vector, edge_crossing, minus, triangle_crossing
+from geosample._kernel import ONE, ZERO, helper, inlined, kernel, lean_kernel, unsigned
+from geosample._vectors import Vector, minus, per, plus, row
+from geosample.regions.facets.overlap import AXES, Facets, corners, separating_axis, slab
+from geosample.regions.facets.predicates import edge_crossing, triangle_crossing
 
 START, WINDING = 0, 1  # the columns of `cells`
-_BAND = 32  # rows
+CELL, FACET, CHANGE = 0, 1, 2  # the columns of `pairs`
+_FEW_CELLS = 4  # for a facet whose box meets no more, testing them costs more than it saves
 NESTED = 1 << 30  # in place of a winding number: the cell holds grid (value - NESTED)
 
 
@@ -47,15 +49,15 @@ def crossing(facets: Facets, face: int, p: Vector, q: Vector) -> int:
 
 
 @inlined
-def _per(a: Vector, step: Vector) -> Vector:
-    return a[0] / step[0], a[1] / step[1], a[2] / step[2]
-
-
-@inlined
 def _span(a: float, b: float, c: float, half: float, count: int) -> tuple[int, int]:
     """The first and last cell that three positions reach. Cell i is centred on position i."""
     least, most = min(min(a, b), c) - half, max(max(a, b), c) + half
     return math.ceil(min(max(least, 0.0), count)), math.floor(max(min(most, count - 1.0), -1.0))
+
+
+@inlined
+def _length(span: tuple[int, int]) -> int:
+    return span[1] - span[0] + 1
 
 
 @helper
@@ -94,71 +96,76 @@ def _narrow(
     return (math.ceil(least), math.floor(most)) if least <= most else (1, 0)
 
 
+@inlined
+def _straddles(a: float, b: float, c: float, half: float, side: int) -> bool:
+    """Whether three positions may reach the lower side of a cell."""
+    return (min(min(a, b), c) <= side - 1 + half) & (max(max(a, b), c) >= side - half)
+
+
 @kernel
 def find_pairs(facets: Facets, grids: Grids, grid_of: Ints, face_of: Ints, pairs: Ints) -> int:
-    """Write (cell, facet) for each cell of grid `grid_of[n]` that facet `face_of[n]` meets.
+    """Write a row for each cell of grid `grid_of[n]` that facet `face_of[n]` meets.
 
+    `CHANGE` is what the facet adds to the winding number on the way to the next cell of the row.
     Returns the number of pairs. If `pairs` has too few rows, the rest are only counted.
     """
     limits, count = np.empty((2, AXES, 4)), 0
     for task in range(len(face_of)):
-        grid, face = grid_of[task], face_of[task]
+        grid, face = unsigned(grid_of[task]), face_of[task]
         origin, step = row(grids.origin, grid), row(grids.step, grid)
         ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
-        slack, centre = _per(grids.slack, step), (0.5, 0.5, 0.5)
-        half = (0.5 + slack[0], 0.5 + slack[1], 0.5 + slack[2])
+        centre = (0.5, 0.5, 0.5)
+        half = plus(centre, per(grids.slack, step))
         a, b, c = corners(facets.vertices, facets.faces, face)
-        a = minus(_per(minus(a, origin), step), centre)
-        b = minus(_per(minus(b, origin), step), centre)
-        c = minus(_per(minus(c, origin), step), centre)
+        a = minus(per(minus(a, origin), step), centre)
+        b = minus(per(minus(b, origin), step), centre)
+        c = minus(per(minus(c, origin), step), centre)
         i_span = _span(a[0], b[0], c[0], half[0], ni)
         j_span = _span(a[1], b[1], c[1], half[1], nj)
         k_span = _span(a[2], b[2], c[2], half[2], nk)
         on_j = on_k = 0
-        size = (
-            (i_span[1] - i_span[0] + 1) * (j_span[1] - j_span[0] + 1) * (k_span[1] - k_span[0] + 1)
-        )
-        if size > 4:  # for fewer cells, testing costs more than it saves
+        if _length(i_span) * _length(j_span) * _length(k_span) > _FEW_CELLS:
             on_j, on_k = _limits(a, b, c, half, limits)
         for i in range(i_span[0], i_span[1] + 1):
             j_first, j_last = _narrow(limits, ZERO, on_j, i, ZERO, j_span)
+            reaches_side = facets.planar | _straddles(a[0], b[0], c[0], half[0], i)
             for j in range(j_first, j_last + 1):
                 k_first, k_last = _narrow(limits, ONE, on_k, i, j, k_span)
+                may_cross = reaches_side & _straddles(a[1], b[1], c[1], half[1], j)
                 for k in range(k_first, k_last + 1):
+                    change = 0
+                    if may_cross and k + 1 < nk:
+                        p = corner_of(origin, step, i, j, k)
+                        change = crossing(facets, face, p, corner_of(origin, step, i, j, k + 1))
                     if count < len(pairs):
-                        pairs[count, 0] = grids.first[grid] + (i * nj + j) * nk + k
-                        pairs[count, 1] = face
+                        at = unsigned(count)
+                        pairs[at, CELL] = grids.first[grid] + (i * nj + j) * nk + k
+                        pairs[at, FACET], pairs[at, CHANGE] = face, change
                     count += 1
     return count
 
 
-@kernel
+@lean_kernel
 def sort_pairs(pairs: Ints, cells: Ints, listed: Ints) -> None:
-    """Fill in the cells' lists, by a counting sort. `cells` starts as zeros."""
-    for pair in range(len(pairs)):
-        cells[pairs[pair, 0], START] += 1
+    """Fill in the cells' lists by a counting sort, and add each change to the next cell."""
+    for pair in range(unsigned(len(pairs))):
+        cell = unsigned(pairs[pair, CELL])
+        cells[cell, START] += 1
+        cells[cell + unsigned(1), WINDING] += pairs[pair, CHANGE]
     total = 0
-    for cell in range(len(cells)):
+    for cell in range(unsigned(len(cells))):
         total += cells[cell, START]
         cells[cell, START] = total
-    for pair in range(len(pairs)):
-        cell = pairs[pair, 0]
+    for pair in range(unsigned(len(pairs))):
+        cell = unsigned(pairs[pair, CELL])
         cells[cell, START] -= 1
-        listed[cells[cell, START]] = pairs[pair, 1]
+        listed[unsigned(cells[cell, START])] = pairs[pair, FACET]
 
 
-@inlined
-def _change(facets: Facets, grids: Grids, cell: int, p: Vector, q: Vector) -> int:
-    """In the winding number, along an edge of `cell`, for which that cell's list is enough."""
-    total = 0
-    for entry in range(grids.cells[cell, START], grids.cells[cell + 1, START]):
-        total += crossing(facets, grids.listed[entry], p, q)
-    return total
-
-
-@kernel
+@lean_kernel
 def start_rows(facets: Facets, grids: Grids) -> None:
     """Carry the winding number of each grid's first corner to the first corner of each row."""
+    cells = grids.cells
     for grid in range(len(grids.first)):
         origin, step = row(grids.origin, grid), row(grids.step, grid)
         ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
@@ -167,27 +174,18 @@ def start_rows(facets: Facets, grids: Grids) -> None:
             p = corner_of(origin, step, previous // nj, previous % nj, ZERO)
             q = corner_of(origin, step, line // nj, line % nj, ZERO)
             before, cell = grids.first[grid] + previous * nk, grids.first[grid] + line * nk
-            grids.cells[cell, WINDING] = grids.cells[before, WINDING] + _change(
-                facets, grids, before, p, q
-            )
+            cells[cell, WINDING] = cells[before, WINDING]
+            for entry in range(cells[before, START], cells[before + 1, START]):
+                cells[cell, WINDING] += crossing(facets, grids.listed[entry], p, q)
 
 
-@kernel
-def run_rows(facets: Facets, grids: Grids, share: int, shares: int) -> None:
-    """Carry it along each row. The rows are dealt out in bands, and this call does one share."""
-    cells = grids.cells
+@lean_kernel
+def run_rows(grids: Grids) -> None:
+    """Add up the changes along each row, which turns them into winding numbers."""
     for grid in range(len(grids.first)):
-        origin, step = row(grids.origin, grid), row(grids.step, grid)
-        ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
-        for line in range(ni * nj):
-            if (grid + line // _BAND) % shares != share:
-                continue
-            i, j, first = line // nj, line % nj, grids.first[grid] + line * nk
-            winding = np.int64(cells[first, WINDING])
-            for k in range(nk - 1):
-                cell = np.uint64(first + k)
-                after = cell + np.uint64(1)
-                if cells[cell, START] < cells[after, START]:
-                    p, q = corner_of(origin, step, i, j, k), corner_of(origin, step, i, j, k + 1)
-                    winding += _change(facets, grids, first + k, p, q)
-                cells[after, WINDING] = winding
+        first, nk = grids.first[grid], grids.shape[grid, 2]
+        for line in range(grids.shape[grid, 0] * grids.shape[grid, 1]):
+            winding = 0
+            for cell in range(unsigned(first + line * nk), unsigned(first + line * nk + nk)):
+                winding += grids.cells[cell, WINDING]
+                grids.cells[cell, WINDING] = winding

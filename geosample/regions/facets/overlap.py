@@ -6,11 +6,9 @@ one. Callers widen their boxes by more than the rounding of the projections.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from geosample._arrays import Floats, Ints
-from geosample._kernel import helper, inlined
-from geosample.regions.facets.predicates import Vector, cross, dot, magnitude, minus
+from geosample._kernel import helper, inlined, unsigned
+from geosample._vectors import Vector, cross, dot, magnitude, minus, row
 
 AXES = 10  # besides the box's own three
 
@@ -22,14 +20,8 @@ class Facets(NamedTuple):
 
 
 @inlined
-def row(array: Floats, index: int) -> Vector:
-    at = np.uint64(index)  # unsigned, or Numba checks each index for a minus sign
-    return array[at, 0], array[at, 1], array[at, 2]
-
-
-@inlined
 def corners(vertices: Floats, faces: Ints, face: int) -> tuple[Vector, Vector, Vector]:
-    at = np.uint64(face)
+    at = unsigned(face)
     return row(vertices, faces[at, 0]), row(vertices, faces[at, 1]), row(vertices, faces[at, 2])
 
 

@@ -6,45 +6,18 @@ Geometric Predicates", 1997). Ties are decided by moving every query by (e, e^2,
 infinitely small e, so a segment through an edge or a vertex crosses just one of its facets.
 """
 
-from typing import TypeAlias
-
 import numpy as np
 
 from geosample._kernel import helper, inlined
+from geosample._vectors import Vector, cross, dot, magnitude, minus, plus
 
-Vector: TypeAlias = tuple[float, float, float]
-
+UNSURE = 2  # in place of a crossing
 _ERROR = 8 * 2.0**-53  # Shewchuk's bound is just over 7 half-ulps of the terms' total size
 # The terms of all four determinants are distinct terms of one product of sums, so that product
 # bounds their total size. Each term suffers at most 11 roundings.
 _QUICK_ERROR = 12 * 2.0**-53
 _SPLITTER = 2.0**27 + 1
 _MAX_PARTS = 193  # a determinant of differences has 48 products, each of four floats
-
-
-@inlined
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inlined
-def times(a: Vector, factor: float) -> Vector:
-    return a[0] * factor, a[1] * factor, a[2] * factor
-
-
-@inlined
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inlined
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
-def magnitude(a: Vector) -> Vector:
-    return abs(a[0]), abs(a[1]), abs(a[2])
 
 
 @inlined
@@ -125,39 +98,48 @@ def _exact_edge_crossing(p: Vector, q: Vector, a: Vector, b: Vector) -> int:
 
 
 @inlined
-def triangle_crossing(p: Vector, q: Vector, a: Vector, b: Vector, c: Vector) -> int:
-    """1 if going from `p` to `q` enters through the triangle's front, -1 if it leaves, else 0.
+def quick_triangle_crossing(u: Vector, v: Vector, w: Vector, way: Vector) -> int:
+    """`triangle_crossing` in floats, or `UNSURE`. The corners are measured from the way's start.
 
-    It does when its ends are on opposite sides of the plane, and it passes all three edges on the
-    same hand. Those are coin tosses, so they are joined with & and | and not with branches.
+    The way crosses when its ends are on opposite sides of the plane, and it passes all three edges
+    on the same hand. There is no branch, so that a loop of these is vectorised.
     """
-    u, v, w, way = minus(a, p), minus(b, p), minus(c, p), minus(q, p)
     base, swept = cross(v, w), cross(way, u)
     first, second, third = dot(swept, v), dot(way, base), -dot(swept, w)
     before = dot(u, base)
     after = before - (first + second + third)
-    error = _QUICK_ERROR
-    for i in range(3):
-        error *= abs(u[i]) + abs(v[i]) + abs(w[i]) + abs(way[i])
+    sizes = plus(plus(magnitude(u), magnitude(v)), plus(magnitude(w), magnitude(way)))
+    error = _QUICK_ERROR * sizes[0] * sizes[1] * sizes[2]
     sign = int(after > 0) - int(before > 0)
     off_plane = (abs(before) > error) & (abs(after) > error)
     off_edges = (abs(first) > error) & (abs(second) > error) & (abs(third) > error)
-    if off_plane & ((sign == 0) | off_edges):
-        return sign * (((first > 0) == (second > 0)) & ((first > 0) == (third > 0)))
-    return _exact_triangle_crossing(p, q, a, b, c)
+    change = sign * (((first > 0) == (second > 0)) & ((first > 0) == (third > 0)))
+    return change if off_plane & ((sign == 0) | off_edges) else UNSURE
+
+
+@inlined
+def quick_edge_crossing(u: Vector, v: Vector, way: Vector) -> int:
+    """The same for `edge_crossing`."""
+    first, second, before = cross(u, way)[0], cross(way, v)[0], cross(u, v)[0]
+    after = before - (first + second)
+    sizes = plus(plus(magnitude(u), magnitude(v)), magnitude(way))
+    error = _QUICK_ERROR * sizes[1] * sizes[2]
+    sign = int(after > 0) - int(before > 0)
+    off_line = (abs(before) > error) & (abs(after) > error)
+    off_ends = (abs(first) > error) & (abs(second) > error)
+    change = sign * ((first > 0) == (second > 0))
+    return change if off_line & ((sign == 0) | off_ends) else UNSURE
+
+
+@inlined
+def triangle_crossing(p: Vector, q: Vector, a: Vector, b: Vector, c: Vector) -> int:
+    """1 if going from `p` to `q` enters through the triangle's front, -1 if it leaves, else 0."""
+    change = quick_triangle_crossing(minus(a, p), minus(b, p), minus(c, p), minus(q, p))
+    return _exact_triangle_crossing(p, q, a, b, c) if change == UNSURE else change
 
 
 @inlined
 def edge_crossing(p: Vector, q: Vector, a: Vector, b: Vector) -> int:
     """The same for the edge of a polygon, whose inside is on the left."""
-    u, v, way = minus(a, p), minus(b, p), minus(q, p)
-    first, second, before = cross(u, way)[0], cross(way, v)[0], cross(u, v)[0]
-    after = before - (first + second)
-    error = _QUICK_ERROR
-    for i in range(1, 3):
-        error *= abs(u[i]) + abs(v[i]) + abs(way[i])
-    sign = int(after > 0) - int(before > 0)
-    off_line = (abs(before) > error) & (abs(after) > error)
-    if off_line & ((sign == 0) | ((abs(first) > error) & (abs(second) > error))):
-        return sign * ((first > 0) == (second > 0))
-    return _exact_edge_crossing(p, q, a, b)
+    change = quick_edge_crossing(minus(a, p), minus(b, p), minus(q, p))
+    return _exact_edge_crossing(p, q, a, b) if change == UNSURE else change

@@ -6,33 +6,32 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ZERO, kernel
+from geosample._vectors import cross, dot, minus
 from geosample.regions.facets.overlap import Facets, corners
-from geosample.regions.facets.predicates import cross, dot, minus
 
 _MAX_CELLS = 2**22
 # Relative costs, roughly in nanoseconds.
 _CELL = 6.0  # any cell of the grid
 _EDGE_CELL = 40.0  # one that the surface passes through
-_PAIR = 45.0  # listing a facet in a cell
+_PAIR = 35.0  # listing a facet in a cell
 _QUERY = 25.0  # a point in an edge cell, shared among threads
 _CROSSING = 8.0  # each facet that it is tested against
+_SLABS = 2e5  # making any slabs at all
+_SLAB_PAIR = 20.0  # fitting one around a facet
+_SLAB_QUERY = 10.0  # proposing a point in an edge cell, and trying it on the slab
+_UNDECIDED = 0.12  # the share of those that then need the full test, as is usual
+_SIZES = 1.12 ** np.arange(105)[:, None]
 
 
-class Measures(NamedTuple):
-    """Sums over the facets, each along the three axes."""
-
-    shadow: Floats  # the area of their projections
-    length: Floats  # their extent
-    volume: float  # enclosed, with overlaps counted twice
-
-
-def measure(facets: Facets) -> Measures:
-    sums = _sum_measures(facets)
-    return Measures(sums[0], sums[1], abs(float(sums[2, 0])))
+class Resolution(NamedTuple):
+    shape: Ints
+    has_slabs: bool
+    cells_visited: float  # that the points are spread over, roughly
 
 
 @kernel
-def _sum_measures(facets: Facets) -> Floats:
+def _measure(facets: Facets) -> Floats:
+    """Sums along each axis: the facets' shadows, then their extents. Last, the volume within."""
     sums = np.zeros((3, 3))
     apex = corners(facets.vertices, facets.faces, ZERO)[0]
     for face in range(len(facets.faces)):
@@ -47,27 +46,30 @@ def _sum_measures(facets: Facets) -> Floats:
     return sums
 
 
-def best_shape(
-    measures: Measures, count: int, extent: Floats, most: Floats, points: int, filling: bool
-) -> Ints:
-    """The cells along each axis, `most` at the most, for `count` facets in a box of `extent`.
+def choose_resolution(
+    facets: Facets, extent: Floats, most: Floats, points: int, filling: bool
+) -> Resolution:
+    """For a box of `extent`, with `most` cells along each axis at the most.
 
     The `points` are to be drawn in the solid if `filling`, and else are queries across the box.
     """
+    shadow, length, (volume, _, _) = _measure(facets)
     box = extent.prod()
-    area = measures.shadow / (box / extent)  # in units of the box's own faces
+    area = shadow / (box / extent)  # in units of the box's own faces
     # The edge cells' volume is about sum(area / shape), and least when those terms are equal.
     aspect = np.maximum(area, 1e-4 * area.max() + 1e-300)
-    aspect /= aspect.max()
-    shapes = np.ceil(aspect * 1.15 ** np.arange(85)[:, None]).clip(1, most)
+    shapes = np.minimum(np.ceil(aspect / aspect.max() * _SIZES), most)
     shapes = shapes[shapes.prod(axis=1) <= _MAX_CELLS]
     cells = shapes.prod(axis=1)
     edge_share = -np.expm1(-(area / shapes).sum(axis=1)) + 1 / _MAX_CELLS
     edge_cells = edge_share * cells
-    pairs = count + edge_cells + (shapes * measures.length / extent).sum(axis=1)
-    fill = np.clip(measures.volume / box, 1e-3, 1) if filling else 1.0
-    queries = points * edge_share / fill
+    pairs = len(facets.faces) + edge_cells + (shapes * (length / extent)).sum(axis=1)
+    fill = min(abs(volume) / box, 1.0) if filling else 1.0
+    queries = points * edge_share / max(fill, 1e-3)
     building = _CELL * cells + _EDGE_CELL * edge_cells + _PAIR * pairs
-    using = queries * (_QUERY + _CROSSING * pairs / edge_cells)
-    shape: Ints = shapes[np.argmin(building + using)].astype(np.int64)
-    return shape
+    testing = queries * (_QUERY + _CROSSING * pairs / edge_cells)
+    plain = building + testing
+    slabbed = building + _SLABS + _SLAB_PAIR * pairs + _SLAB_QUERY * queries + _UNDECIDED * testing
+    best = np.minimum(plain, slabbed).argmin()
+    has_slabs = bool(slabbed[best] < plain[best])
+    return Resolution(shapes[best].astype(np.int64), has_slabs, fill * cells[best])

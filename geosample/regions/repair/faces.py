@@ -4,7 +4,8 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, fixed_rng
 from geosample._kernel import kernel
-from geosample.regions.facets.overlap import Facets, corners, row
+from geosample._vectors import row
+from geosample.regions.facets.overlap import Facets, corners
 from geosample.regions.facets.predicates import triangle_crossing
 from geosample.regions.repair.shells import encloses
 from geosample.regions.repair.topology import Edges, components, distinct, fingerprints

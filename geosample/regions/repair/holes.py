@@ -11,9 +11,9 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, bounding_box, fixed_rng
 from geosample._kernel import kernel
+from geosample._vectors import cross, dot, minus, row
 from geosample.regions.facets.index import Index
-from geosample.regions.facets.overlap import corners, row
-from geosample.regions.facets.predicates import cross, dot, minus
+from geosample.regions.facets.overlap import corners
 from geosample.regions.repair.topology import components
 
 _GAPS = (0.0, 0.003, 0.02, 0.1, math.inf)  # of the extent: rims this close share one cap
