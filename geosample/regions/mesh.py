@@ -71,8 +71,7 @@ class Mesh(Solid):
 
 def _used_part(surface: Surface) -> tuple[Floats, Ints]:
     """The arrays, less the vertices that no face uses."""
-    used = np.zeros(len(surface.vertices), dtype=bool)
-    used[surface.faces.ravel()] = True
+    used = np.bincount(surface.faces.ravel(), minlength=len(surface.vertices)) > 0
     if used.all():
         return surface.vertices, surface.faces
     return surface.vertices[used], (used.cumsum(dtype=np.int32) - 1)[surface.faces]

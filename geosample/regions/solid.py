@@ -10,7 +10,7 @@ from geosample.regions.slabs import SlabGrid
 from geosample.regions.surface import Surface
 from geosample.regions.verdicts import Verdicts
 
-_FEW = 2048  # the fewest points to tune an index for, since probes and pilots use as many
+_FEW = 1024  # the fewest points to tune an index for, since probes and pilots use as many
 FILL_MASKS = {"nonzero": -1, "evenodd": 1}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ONE, ZERO, helper, inlined, kernel, lean_kernel, unsigned
-from geosample._vectors import Vector, minus, per, plus, row
+from geosample._vectors import Vector, minus, per, plus, row, scaled
 from geosample.regions.facets.overlap import AXES, Facets, corners, separating_axis, slab
 from geosample.regions.facets.predicates import edge_crossing, triangle_crossing
 
@@ -109,17 +109,20 @@ def find_pairs(facets: Facets, grids: Grids, grid_of: Ints, face_of: Ints, pairs
     `CHANGE` is what the facet adds to the winding number on the way to the next cell of the row.
     Returns the number of pairs. If `pairs` has too few rows, the rest are only counted.
     """
-    limits, count = np.empty((2, AXES, 4)), 0
+    limits, count, grid = np.empty((2, AXES, 4)), 0, -1
+    centre = (0.5, 0.5, 0.5)
+    origin = step = density = half = centre
     for task in range(len(face_of)):
-        grid, face = unsigned(grid_of[task]), face_of[task]
-        origin, step = row(grids.origin, grid), row(grids.step, grid)
-        ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
-        centre = (0.5, 0.5, 0.5)
-        half = plus(centre, per(grids.slack, step))
+        if grid_of[task] != grid:
+            grid = grid_of[task]
+            origin, step = row(grids.origin, grid), row(grids.step, grid)
+            density, half = per((1.0, 1.0, 1.0), step), plus(centre, per(grids.slack, step))
+            ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
+        face = face_of[task]
         a, b, c = corners(facets.vertices, facets.faces, face)
-        a = minus(per(minus(a, origin), step), centre)
-        b = minus(per(minus(b, origin), step), centre)
-        c = minus(per(minus(c, origin), step), centre)
+        a = minus(scaled(minus(a, origin), density), centre)
+        b = minus(scaled(minus(b, origin), density), centre)
+        c = minus(scaled(minus(c, origin), density), centre)
         i_span = _span(a[0], b[0], c[0], half[0], ni)
         j_span = _span(a[1], b[1], c[1], half[1], nj)
         k_span = _span(a[2], b[2], c[2], half[2], nk)

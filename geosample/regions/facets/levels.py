@@ -21,7 +21,7 @@ FINEST = 64  # a cell is at least this many slacks wide
 _CROWD = 24  # facets in one cell that make a finer grid worth a thought
 _NESTING_PAYS = 30  # at this many queries in the cell
 _CELL_COPY = 2  # joining the levels costs this many crossings for each cell of the top grid
-_WORTH_THREADS = 8000  # facets, or their like in cells
+_WORTH_THREADS = 25_000  # facets, or their like in cells
 _MAX_DEPTH = 12
 
 

@@ -11,15 +11,17 @@ from geosample.regions.facets.overlap import Facets, corners
 
 _MAX_CELLS = 2**22
 # Relative costs, roughly in nanoseconds.
-_CELL = 6.0  # any cell of the grid
-_EDGE_CELL = 40.0  # one that the surface passes through
-_PAIR = 35.0  # listing a facet in a cell
-_QUERY = 25.0  # a point in an edge cell, shared among threads
-_CROSSING = 8.0  # each facet that it is tested against
+_CELL = 7.0  # any cell of the grid
+_EDGE_CELL = 35.0  # one that the surface passes through
+_PAIR = 28.0  # listing a facet in a cell
+_PROPOSAL = 4.0  # a point in an edge cell, for the half that miss
+_QUERY = 45.0  # finding its cell, for the full test
+_CROSSING = 11.0  # each facet that it is tested against
 _SLABS = 2e5  # making any slabs at all
-_SLAB_PAIR = 20.0  # fitting one around a facet
-_SLAB_QUERY = 10.0  # proposing a point in an edge cell, and trying it on the slab
-_UNDECIDED = 0.12  # the share of those that then need the full test, as is usual
+_SLAB = 40.0  # making one
+_SLAB_PAIR = 15.0  # fitting it around a facet
+# Slabs leave about this share of the tests, and more as edge cells come to outweigh the solid.
+_UNDECIDED, _WHERE_THIN = 0.12, 0.15
 _SIZES = 1.12 ** np.arange(105)[:, None]
 
 
@@ -64,12 +66,14 @@ def choose_resolution(
     edge_share = -np.expm1(-(area / shapes).sum(axis=1)) + 1 / _MAX_CELLS
     edge_cells = edge_share * cells
     pairs = len(facets.faces) + edge_cells + (shapes * (length / extent)).sum(axis=1)
-    fill = min(abs(volume) / box, 1.0) if filling else 1.0
-    queries = points * edge_share / max(fill, 1e-3)
-    building = _CELL * cells + _EDGE_CELL * edge_cells + _PAIR * pairs
+    solid = min(abs(volume) / box, 1.0)
+    fill, thinness = solid if filling else 1.0, edge_share / max(solid, 1e-3)
+    queries = points * (thinness if filling else edge_share)
+    always = _CELL * cells + _EDGE_CELL * edge_cells + _PAIR * pairs + _PROPOSAL * queries
     testing = queries * (_QUERY + _CROSSING * pairs / edge_cells)
-    plain = building + testing
-    slabbed = building + _SLABS + _SLAB_PAIR * pairs + _SLAB_QUERY * queries + _UNDECIDED * testing
+    fitting = _SLABS + _SLAB * edge_cells + _SLAB_PAIR * pairs
+    plain = always + testing
+    slabbed = always + fitting + np.minimum(_UNDECIDED + _WHERE_THIN * thinness, 0.6) * testing
     best = np.minimum(plain, slabbed).argmin()
     has_slabs = bool(slabbed[best] < plain[best])
     return Resolution(shapes[best].astype(np.int64), has_slabs, fill * cells[best])

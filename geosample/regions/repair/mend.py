@@ -15,6 +15,7 @@ from geosample.regions.repair.shells import settled
 from geosample.regions.repair.topology import (
     Edges,
     components,
+    distinct,
     fingerprints,
     welded,
     with_seams_welded,
@@ -39,7 +40,7 @@ def mended(vertices: Floats, faces: Ints, fill: str) -> tuple[Floats, Ints]:
         faces, edges = sewn, None
         keys, is_closed = fingerprints(faces)
     notes, guessed = [], np.zeros(len(faces), dtype=bool)
-    if not np.diff(np.sort(keys)).all():
+    if len(distinct(keys)[0]) < len(keys):
         faces, guessed = without_repeats(vertices, faces, is_closed)
         is_closed, edges = fingerprints(faces)[1], None
         if guessed.any():

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, bounding_box
+from geosample._kernel import kernel, unsigned
+from geosample._vectors import Vector, cross, dot, minus, per, row
 from geosample.regions.facets.index import Index
+from geosample.regions.facets.overlap import corners
 from geosample.regions.repair.topology import components
 
 _PROBES = 48  # on each shell
@@ -18,35 +21,28 @@ class Settled(NamedTuple):
     buried: int  # shells inside another and facing the same way, so that they add nothing
 
 
+class _Shells(NamedTuple):
+    of_face: Ints  # (f,)
+    lower: Floats  # (s, 3)
+    upper: Floats
+    volumes: Floats  # signed, in any unit
+
+
 def settled(vertices: Floats, faces: Ints, guessed: Bools) -> Settled:
     """Outer shells face outward. One inside another keeps its direction relative to that one.
 
     Where either has `guessed` faces, so that its direction says nothing, the inner is a cavity.
     """
-    labels = components(faces, len(vertices))[faces[:, 0]]
-    if labels.min() == labels.max() or np.count_nonzero(np.bincount(labels)) > _MOST_SHELLS:
+    labels = components(faces, len(vertices)).take(faces[:, 0])
+    is_shell = np.bincount(labels) > 0  # a vertex that welding left over is none
+    if not 1 < (count := int(is_shell.sum())) <= _MOST_SHELLS:
         return Settled(np.zeros(len(faces), dtype=bool), 0, 0)
-    order = np.argsort(labels, kind="stable")
-    starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
-    sizes, triangles = np.diff(starts, append=len(faces)), vertices[faces[order]]
-    a, b, c = triangles.transpose(1, 0, 2)
-    lower = np.minimum.reduceat(np.minimum(np.minimum(a, b), c), starts)
-    upper = np.maximum.reduceat(np.maximum(np.maximum(a, b), c), starts)
-    origin, extent = np.repeat(lower, sizes, axis=0), (upper.max(axis=0) - lower.min(axis=0))
-    a, b, c = ((corner - origin) / extent for corner in (a, b, c))
-    volumes = np.add.reduceat(np.vecdot(a, np.cross(b, c)), starts)
-    unsure, given = np.logical_or.reduceat(guessed[order], starts), np.sign(volumes)
-
-    parent, by_size = np.full(len(starts), -1), np.argsort(-abs(volumes), kind="stable")
-    for outer in by_size[abs(volumes[by_size]) > 0]:  # so the last container found is the smallest
-        within = ((lower >= lower[outer]) & (upper <= upper[outer])).all(axis=1)
-        inner = np.flatnonzero(within & (abs(volumes) < abs(volumes[outer])) & (given != 0))
-        if len(inner):
-            own = faces[order[starts[outer] :][: sizes[outer]]]
-            spread = starts[inner, None] + np.arange(_PROBES) * sizes[inner, None] // _PROBES
-            share = encloses(vertices, own, triangles[spread].mean(axis=2)).mean(axis=1)
-            # One that faces the other way is a cavity even if it touches the wall.
-            parent[inner[(share == 1) | ((share >= 0.5) & (given[inner] != given[outer]))]] = outer
+    of_face, extent = (is_shell.cumsum() - 1).take(labels), np.ptp(bounding_box(vertices), axis=0)
+    shells = _Shells(of_face, *_measure(vertices, faces, of_face, count, tuple(extent)))
+    given = np.sign(shells.volumes)
+    unsure = np.bincount(of_face[guessed], minlength=count) > 0
+    by_size = np.argsort(-abs(shells.volumes), kind="stable")
+    parent = _containers(vertices, faces, shells, by_size)
 
     wanted = np.abs(given)
     for shell in by_size[parent[by_size] >= 0]:
@@ -54,16 +50,55 @@ def settled(vertices: Floats, faces: Ints, guessed: Bools) -> Settled:
         relative = -1 if unsure[shell] or unsure[outer] else given[shell] * given[outer]
         wanted[shell] = wanted[outer] * relative
     is_outer = parent < 0
-    outward, inward = (np.flatnonzero(is_outer & ~unsure & (given == way)) for way in (1, -1))
+    outward, inward = (is_outer & ~unsure & (given == way) for way in (1, -1))
+    lower, upper = shells.lower[outward], shells.upper[outward]
     inverted = sum(
-        ((lower[outward] < upper[i]) & (upper[outward] > lower[i])).all(axis=1).any()
-        for i in inward
+        ((lower < shells.upper[shell]) & (upper > shells.lower[shell])).all(axis=1).any()
+        for shell in np.flatnonzero(inward)
     )
-    turn = np.empty(len(faces), dtype=bool)
-    turn[order] = np.repeat(wanted != given, sizes)
-    return Settled(
-        turn, int(inverted), int(np.count_nonzero(~is_outer & (wanted == wanted[parent])))
-    )
+    buried = np.count_nonzero(~is_outer & (wanted == wanted[parent]))
+    return Settled((wanted != given).take(of_face), int(inverted), int(buried))
+
+
+@kernel
+def _measure(
+    vertices: Floats, faces: Ints, of_face: Ints, count: int, extent: Vector
+) -> tuple[Floats, Floats, Floats]:
+    lower, upper, apex = np.empty((count, 3)), np.empty((count, 3)), np.empty((count, 3))
+    volumes, is_begun = np.zeros(count), np.zeros(count, dtype=np.bool_)
+    for face in range(len(faces)):
+        shell, (a, b, c) = unsigned(of_face[face]), corners(vertices, faces, face)
+        for axis in range(3):
+            if not is_begun[shell]:
+                lower[shell, axis] = upper[shell, axis] = apex[shell, axis] = a[axis]
+            lower[shell, axis] = min(lower[shell, axis], min(min(a[axis], b[axis]), c[axis]))
+            upper[shell, axis] = max(upper[shell, axis], max(max(a[axis], b[axis]), c[axis]))
+        is_begun[shell], p = True, row(apex, shell)
+        a, b, c = per(minus(a, p), extent), per(minus(b, p), extent), per(minus(c, p), extent)
+        volumes[shell] += dot(a, cross(b, c))
+    return lower, upper, volumes
+
+
+def _containers(vertices: Floats, faces: Ints, shells: _Shells, by_size: Ints) -> Ints:
+    """The smallest shell that each lies within, or -1."""
+    of_face, lower, upper, volumes = shells
+    parent, sizes, order = np.full(len(volumes), -1), abs(volumes), None
+    counts = np.bincount(of_face)
+    starts = counts.cumsum() - counts
+    for outer in by_size[sizes[by_size] > 0][:-1]:  # so the last container found is the smallest
+        within = ((lower >= lower[outer]) & (upper <= upper[outer])).all(axis=1)
+        inner = np.flatnonzero(within & (sizes < sizes[outer]) & (sizes > 0))
+        if not len(inner):
+            continue
+        order = np.argsort(of_face, kind="stable") if order is None else order
+        spread = starts[inner, None] + np.arange(_PROBES) * counts[inner, None] // _PROBES
+        probes = vertices[faces[order[spread]]].mean(axis=2)
+        own = faces.take(order[starts[outer] :][: counts[outer]], axis=0)
+        share = encloses(vertices, own, probes).mean(axis=1)
+        # One that faces the other way is a cavity even if it touches the wall.
+        is_opposed = np.sign(volumes[inner]) != np.sign(volumes[outer])
+        parent[inner[(share == 1) | ((share >= 0.5) & is_opposed)]] = outer
+    return parent
 
 
 def encloses(vertices: Floats, faces: Ints, points: Floats) -> Bools:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, Words, bounding_box
-from geosample._kernel import inlined, kernel
+from geosample._kernel import inlined, kernel, unsigned
 
 _SEAM = 1e-6  # of the extent: some ten roundings to float32, which most mesh files hold
 
@@ -46,7 +46,7 @@ def welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     """One vertex for each position, and no face that has a vertex twice."""
     first, same = distinct(_position_keys((vertices + 0.0).view(np.uint64)))  # + 0 turns -0 to 0
     if len(first) < len(vertices):
-        vertices, faces = vertices[first], same[faces]
+        vertices, faces = vertices.take(first, axis=0), same.take(faces)
     return vertices, _proper(faces)
 
 
@@ -97,10 +97,11 @@ def _components(links: Ints, count: int) -> Ints:
 
 @inlined
 def _root(parent: Ints, node: int) -> int:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
+    at = unsigned(node)
+    while unsigned(parent[at]) != at:
+        parent[at] = parent[unsigned(parent[at])]
+        at = unsigned(parent[at])
+    return at
 
 
 @inlined
