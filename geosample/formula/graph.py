@@ -36,6 +36,7 @@ class Op(IntEnum):
     TAN = 16
     COSH = 17
     ARCTAN2 = 18
+    CUBE = 19
     # Those that give a truth value.
     LESS = 20
     LESS_EQUAL = 21
@@ -71,6 +72,7 @@ class Op(IntEnum):
 
 
 _FOLDED = {Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATIVE, Op.POWER}
+_UNNAMED = {Op.CONSTANT, Op.VARIABLE, Op.CUBE, Op.WHOLE_POWER}  # by NumPy
 _LARGEST_WHOLE_POWER = 2**31
 
 
@@ -157,8 +159,8 @@ def _power(base: Node, exponent: Node) -> Node:
         return call("divide", 1.0, base**-exponent.value)
     if exponent.value == 0:
         return as_node(1.0)
-    if exponent.value == 2:
-        return _apply(Op.SQUARE, base)
+    if exponent.value in (2, 3):
+        return _apply(Op.SQUARE if exponent.value == 2 else Op.CUBE, base)
     return _apply(Op.WHOLE_POWER, base, exponent)
 
 
@@ -170,7 +172,7 @@ def _sinc(x: Node) -> Node:
 
 
 FUNCTIONS: dict[str, Callable[..., Node]] = {
-    **{op.name.lower(): partial(_apply, op) for op in Op if op > Op.VARIABLE},
+    **{op.name.lower(): partial(_apply, op) for op in Op if op not in _UNNAMED},
     "power": _power,
     "float_power": _power,
     "positive": lambda x: x,

@@ -1,4 +1,4 @@
-"""Interval arithmetic, and the compiled loop that runs a tape on cells.
+"""Interval arithmetic: what each operation means on a cell.
 
 The invariant: a range holds every floating-point result that `points` can give for arguments in
 the arguments' ranges. Rounding is monotone, so for + - * / and sqrt the rounded ends already do
@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats
-from geosample._kernel import helper, inlined, kernel
+from geosample._kernel import helper, inlined
 from geosample.formula.graph import Op
-from geosample.formula.points import CHUNK, Tape, copy, divide, function, square, whole_power
+from geosample.formula.points import cube, divide, function, square, whole_power
+from geosample.formula.waves import LARGEST_ANGLE, sine
 
 INF = math.inf
 _LIBRARY_ERROR = 2.0**-48  # 16 units in the last place; C libraries stay within about 4
-_LARGEST_ANGLE = 2.0**40  # beyond it, too few bits are left to place a multiple of pi
+_VAGUE_ANGLE = 2.0**40  # beyond it, too few bits are left to place a multiple of pi
 
 
 class Range(NamedTuple):
@@ -135,8 +135,8 @@ def _reaches(x: Range, angle: float, period: float) -> bool:
     """Whether `x` may hold `angle` plus a multiple of `period`."""
     size = max(-x.lo, x.hi)
     slack = (size + 1) * _LIBRARY_ERROR
-    first, last = (x.lo - angle) / period - slack, (x.hi - angle) / period + slack
-    return size > _LARGEST_ANGLE or bool(np.floor(last) >= first)
+    first, last = (x.lo - angle) * (1 / period) - slack, (x.hi - angle) * (1 / period) + slack
+    return size > _VAGUE_ANGLE or bool(np.floor(last) >= first)
 
 
 @helper
@@ -144,7 +144,11 @@ def _wave(op: int, x: Range, crest: float) -> Range:
     top, bottom = _reaches(x, crest, math.tau), _reaches(x, crest + math.pi, math.tau)
     if top and bottom:
         return Range(-1.0, 1.0, x.nan or _has_infinity(x))
-    ends = _corners(op, x, Range(0.0, 0.0, False))
+    if max(-x.lo, x.hi) > LARGEST_ANGLE:
+        ends = _corners(op, x, Range(0.0, 0.0, False))
+    else:
+        a, b = sine(x.lo, int(op == Op.COS)), sine(x.hi, int(op == Op.COS))
+        ends = _outward(Range(min(a, b), max(a, b), False))
     return Range(-1.0 if bottom else max(ends.lo, -1.0), 1.0 if top else min(ends.hi, 1.0), x.nan)
 
 
@@ -170,19 +174,27 @@ def _monotone(op: int, x: Range) -> Range:
 
 
 @inlined
-def _arithmetic(op: int, x: Range, y: Range) -> Range:
+def polynomial(op: int, x: Range, y: Range) -> Range:
+    """The commonest operations. As in `arithmetic`, NaN spreads."""
+    if op == Op.ADD:
+        result = _add(x, y)
+    elif op == Op.SUBTRACT:
+        result = _add(x, Range(-y.hi, -y.lo, y.nan))
+    elif op == Op.MULTIPLY:
+        result = _multiply(x, y)
+    elif op == Op.SQUARE:
+        size = _absolute(x)
+        result = Range(square(size.lo), square(size.hi), x.nan)
+    else:
+        result = Range(cube(x.lo), cube(x.hi), x.nan)
+    return Range(INF, -INF, True) if (x.lo > x.hi) | (y.lo > y.hi) else result
+
+
+@inlined
+def arithmetic(op: int, x: Range, y: Range) -> Range:
     """An operation that gives NaN whenever an argument is NaN. With one argument, `y` is `x`."""
     if x.lo > x.hi or y.lo > y.hi:
         return Range(INF, -INF, True)
-    if op == Op.ADD:
-        return _add(x, y)
-    if op == Op.SUBTRACT:
-        return _add(x, Range(-y.hi, -y.lo, y.nan))
-    if op == Op.MULTIPLY:
-        return _multiply(x, y)
-    if op == Op.SQUARE:
-        size = _absolute(x)
-        return Range(square(size.lo), square(size.hi), x.nan)
     if op == Op.ABSOLUTE:
         return _absolute(x)
     if op == Op.NEGATIVE:
@@ -218,7 +230,7 @@ def _arithmetic(op: int, x: Range, y: Range) -> Range:
 
 
 @inlined
-def _logic(op: int, x: Range, y: Range) -> Range:
+def logic(op: int, x: Range, y: Range) -> Range:
     numbers = not (x.nan or y.nan)  # a comparison with NaN is false
     possible = x.lo <= x.hi and y.lo <= y.hi
     if op == Op.LESS:
@@ -236,42 +248,9 @@ def _logic(op: int, x: Range, y: Range) -> Range:
 
 
 @inlined
-def _where(condition: Range, x: Range, y: Range) -> Range:
+def where(condition: Range, x: Range, y: Range) -> Range:
     if _always(condition):
         return x
     if not _ever(condition):
         return y
     return Range(min(x.lo, y.lo), max(x.hi, y.hi), x.nan or y.nan)
-
-
-@kernel
-def run_on_cells(tape: Tape, lower: Floats, upper: Floats) -> Floats:
-    """See `Program.ranges`."""
-    code, m = tape.code, lower.shape[1]
-    ranges = np.empty((3, len(tape.results), m))
-    registers = np.empty((3, tape.registers, CHUNK))
-    lo, hi, nan = registers[0], registers[1], registers[2]
-    for start in range(0, m, CHUNK):
-        count = min(CHUNK, m - start)
-        for step in range(len(code)):
-            op, out, constant = code[step, 0], code[step, 1], tape.constants[step]
-            a, b, c = code[step, 2], code[step, 3], code[step, 4]
-            for i in range(count):
-                x = Range(lo[a, i], hi[a, i], nan[a, i] != 0)
-                y = Range(lo[b, i], hi[b, i], nan[b, i] != 0)
-                if op == Op.CONSTANT:
-                    result = _hull(constant, constant, constant, constant, math.isnan(constant))
-                elif op == Op.VARIABLE:
-                    axis = int(constant)
-                    result = Range(lower[axis, start + i], upper[axis, start + i], False)
-                elif op == Op.WHERE:
-                    result = _where(x, y, Range(lo[c, i], hi[c, i], nan[c, i] != 0))
-                elif Op.LESS <= op <= Op.LOGICAL_NOT:
-                    result = _logic(op, x, y)
-                else:
-                    result = _arithmetic(op, x, y)
-                lo[out, i], hi[out, i], nan[out, i] = result
-        for part in range(3):
-            for row in range(len(tape.results)):
-                copy(registers[part, tape.results[row]], ranges[part, row][start:], count)
-    return ranges

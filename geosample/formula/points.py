@@ -8,6 +8,7 @@ import numpy as np
 from geosample._arrays import Floats, Ints
 from geosample._kernel import helper, inlined, kernel
 from geosample.formula.graph import Op
+from geosample.formula.waves import LARGEST_ANGLE, sine
 
 CHUNK = 256  # columns at a time, so that the registers stay in the first-level cache
 _TINY = float(np.finfo(np.float64).tiny)
@@ -21,10 +22,19 @@ class Tape(NamedTuple):
 
 
 @inlined
+def _above_underflow(product: float, x: float) -> float:
+    """Powers never underflow to 0, or `x^2 + y^2 <= 0` would be a small disk."""
+    return math.copysign(_TINY, product) if (abs(product) < _TINY) & (x != 0) else product
+
+
+@inlined
 def square(x: float) -> float:
-    # Powers never underflow to 0, or `x^2 + y^2 <= 0` would be a small disk.
-    product = x * x
-    return _TINY if product < _TINY and x != 0 else product
+    return _above_underflow(x * x, x)
+
+
+@inlined
+def cube(x: float) -> float:
+    return _above_underflow(x * x * x, x)
 
 
 @helper
@@ -35,7 +45,7 @@ def whole_power(x: float, exponent: float) -> float:
             product *= factor
         factor *= factor
         bits >>= 1
-    return math.copysign(_TINY, product) if abs(product) < _TINY and x != 0 else product
+    return _above_underflow(product, x)
 
 
 @inlined
@@ -111,6 +121,17 @@ def function(op: int, x: float, y: float) -> float:
 
 
 @helper
+def _sweep_wave(op: int, out: Floats, x: Floats, count: int) -> None:
+    quarters, too_large = int(op == Op.COS), 0
+    for i in range(count):
+        out[i] = sine(x[i], quarters)
+        too_large += abs(x[i]) > LARGEST_ANGLE
+    for i in range(count if too_large else 0):
+        if abs(x[i]) > LARGEST_ANGLE:
+            out[i] = function(op, x[i], 0.0)
+
+
+@helper
 def _sweep(op: int, out: Floats, x: Floats, y: Floats, z: Floats, count: int) -> None:
     """One operation along a chunk. Each cheap one has its own loop, which LLVM vectorises."""
     if op == Op.ADD:
@@ -128,9 +149,14 @@ def _sweep(op: int, out: Floats, x: Floats, y: Floats, z: Floats, count: int) ->
     elif op == Op.SQUARE:
         for i in range(count):
             out[i] = square(x[i])
+    elif op == Op.CUBE:
+        for i in range(count):
+            out[i] = cube(x[i])
     elif op == Op.WHOLE_POWER:
         for i in range(count):
             out[i] = whole_power(x[i], y[i])
+    elif op == Op.SIN or op == Op.COS:
+        _sweep_wave(op, out, x, count)
     elif op == Op.SQRT:
         for i in range(count):
             out[i] = math.sqrt(x[i])

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from geosample._arrays import Floats
+from geosample.formula.cells import run_on_cells
 from geosample.formula.graph import Node, Op
-from geosample.formula.intervals import run_on_cells
 from geosample.formula.points import Tape, run_on_points
 
 Step = tuple[Op, tuple[int, ...], float]  # an operation, the steps that it reads, its constant

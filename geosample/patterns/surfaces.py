@@ -15,8 +15,8 @@ from geosample.patterns.facets import on_facets
 from geosample.patterns.patches import CeilingTooLowError, Patches, patches_of
 from geosample.patterns.spaces import Sheet
 from geosample.sampling import Samples
+from geosample.sampling.alias import alias_table, choose
 from geosample.sampling.budget import Budget
-from geosample.sampling.cover import alias_table, choose
 from geosample.sampling.density import DensityLike
 from geosample.sampling.loop import Batch, Run
 from geosample.sampling.origin import Origin

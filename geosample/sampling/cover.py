@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
-from geosample._kernel import inlined, kernel
+from geosample._kernel import kernel, unsigned
 from geosample.regions.verdicts import EDGE, Verdicts
+from geosample.sampling.alias import OTHER, STAY, alias_table
 from geosample.sampling.cells import Cells
 from geosample.sampling.streams import LANES, fill_uniform, open_stream
+
+_LOWER = 2  # a row holds its alias, lower corner and widths, then any squeeze and ceiling
 
 
 class Proposals(NamedTuple):
@@ -32,9 +35,10 @@ class Cover:
         self.mass = float(weights.sum())
         self.factors: list[float] = [self.mass, *np.ptp(box, axis=0).tolist()]
         self.unsure = float((shares * (ceiling - squeeze)).sum()) / self.mass
-        # All that a proposal reads of its cell is side by side in memory.
-        self._rows = np.vstack([cells.lower, cells.upper - cells.lower, squeeze, ceiling]).T.copy()
-        self._aliases = alias_table(weights / self.mass)
+        # All that a proposal reads of its cell is side by side: in 3-D, in one line of the cache.
+        columns = [*alias_table(weights / self.mass).T, *cells.lower, *(cells.upper - cells.lower)]
+        self._rows = _aligned_rows([*columns, squeeze, ceiling] if weighted else columns)
+        self._verdicts = np.add(EDGE, squeeze > 0, dtype=np.int8)
 
     def with_cells(self, cells: Cells) -> "Cover":
         return Cover(cells, self._box, self._weighted)
@@ -44,7 +48,8 @@ class Cover:
 
     def propose(self, stream: Words, count: int) -> Proposals:
         """The next `count` proposals of a stream, a multiple of `LANES`."""
-        return Proposals(*_propose(self._rows, self._aliases, self._weighted, stream, count))
+        dim = len(self.cells.lower)
+        return Proposals(*_propose(self._rows, self._verdicts, dim, stream, count))
 
     @property
     def uniforms(self) -> int:
@@ -55,11 +60,14 @@ class Cover:
         """Proposals from `(uniforms, n)` numbers. Even numbers give even points."""
         order, ends = self._along_a_curve
         cell = order[np.searchsorted(ends, u[0] * ends[-1], side="right")]
-        rows, dim = self._rows.take(cell, axis=0).T, len(self.cells.lower)
-        coords = rows[:dim] + u[int(len(order) > 1) :][:dim] * rows[dim : 2 * dim]
-        height = u[-1] * rows[-1] if self._weighted else np.zeros(len(cell))
-        verdicts = np.add(EDGE, height < rows[-2], dtype=np.int8)
-        return Proposals(np.ascontiguousarray(coords), verdicts, cell, height)
+        rows, dim = self._rows.take(cell, axis=0).T[_LOWER:], len(self.cells.lower)
+        coords = np.ascontiguousarray(
+            rows[:dim] + u[int(len(order) > 1) :][:dim] * rows[dim : 2 * dim]
+        )
+        if not self._weighted:
+            return Proposals(coords, self._verdicts[cell])
+        height = u[-1] * rows[-1]
+        return Proposals(coords, np.add(EDGE, height < rows[-2], dtype=np.int8), cell, height)
 
     @cached_property
     def _along_a_curve(self) -> tuple[Ints, Floats]:
@@ -75,77 +83,45 @@ class Cover:
         return order, (cells.shares(self._box) * np.maximum(cells.ceiling, 0))[order].cumsum()
 
 
-@kernel
-def alias_table(chances: Floats) -> Floats:
-    """Walker's table by Vose's method: the chance to keep each row, and the row to take if not."""
-    m = len(chances)
-    table, queue = np.empty((m, 2)), np.empty(m, dtype=np.int64)
-    light, heavy = 0, m  # the light rows are queue[:light], and the heavy queue[heavy:]
-    heaviest = 0
-    for i in range(m):
-        table[i, 0] = chances[i] * m
-        heaviest = i if chances[i] > chances[heaviest] else heaviest
-        if table[i, 0] < 1:
-            queue[light] = i
-            light += 1
-        else:
-            heavy -= 1
-            queue[heavy] = i
-    for i in range(m):
-        table[i, 1] = heaviest  # takes what rounding leaves over, so a chance of 0 stays 0
-    while light > 0 and heavy < m:
-        taker, giver = queue[light - 1], queue[heavy]
-        table[taker, 1] = giver
-        table[giver, 0] -= 1 - table[taker, 0]
-        if table[giver, 0] < 1:
-            queue[light - 1] = giver
-            heavy += 1
-        else:
-            light -= 1
-    return table
-
-
-@inlined
-def _row_for(aliases: Floats, u: float) -> np.uint32:
-    """The whole part of u m is a row of the table, and the rest decides."""
-    place = u * len(aliases)
-    slot = np.uint32(place)
-    other, stays = np.uint32(aliases[slot, 1]), place - slot < aliases[slot, 0]
-    return np.uint32(other ^ ((other ^ slot) * stays))  # a branch here would be a coin toss
-
-
-@kernel
-def choose(aliases: Floats, u: Floats) -> Ints:
-    """A row of an alias table for each uniform number."""
-    chosen = np.empty(len(u), dtype=np.int64)
-    for i in range(len(u)):
-        chosen[i] = _row_for(aliases, u[i])
-    return chosen
+def _aligned_rows(columns: list[Floats]) -> Floats:
+    size, line = len(columns) * len(columns[0]), 8  # floats in a line of the cache
+    memory = np.empty(size + line)
+    rows = memory[-memory.ctypes.data // 8 % line :][:size].reshape(-1, len(columns))
+    for start in range(0, len(rows), 4096):  # a few at a time, which stay in the cache
+        for place, column in enumerate(columns):
+            rows[start : start + 4096, place] = column[start : start + 4096]
+    return rows
 
 
 @kernel
 def _propose(
-    rows: Floats, aliases: Floats, weighted: bool, stream: Words, count: int
+    rows: Floats, verdict_of: Verdicts, dim: int, stream: Words, count: int
 ) -> tuple[Floats, Verdicts, Ints, Floats]:
-    dim = rows.shape[1] // 2 - 1
+    """Each step is a short loop of its own, which is vectorised or overlaps its reads."""
+    squeeze, ceiling = unsigned(_LOWER + 2 * dim), unsigned(_LOWER + 2 * dim + 1)
+    is_weighted = rows.shape[1] > squeeze
     coords, cell = np.empty((dim, count)), np.empty(count, dtype=np.uint32)
-    height, verdicts = np.empty(count if weighted else 0), np.empty(count, dtype=np.int8)
-    u = np.empty(LANES)
+    height, verdicts = np.empty(count if is_weighted else 0), np.empty(count, dtype=np.int8)
+    u, stay, other = np.empty(LANES), np.empty(LANES), np.empty(LANES)
     for start in range(0, count, LANES):
         chosen, verdict = cell[start:], verdicts[start:]
-        # Choose a cell.
+        # Choose a cell, as `alias.choose` does.
         fill_uniform(stream, u)
         for i in range(LANES):
-            chosen[i] = _row_for(aliases, u[i])
+            place = u[i] * len(rows)
+            chosen[i], u[i] = np.int32(place), place - np.int32(place)
+        for i in range(LANES):
+            stay[i], other[i] = rows[chosen[i], STAY], rows[chosen[i], OTHER]
+        for i in range(LANES):
+            chosen[i] = np.int32(chosen[i]) if u[i] < stay[i] else np.int32(other[i])
         # Draw a point in it.
         for axis in range(dim):
             fill_uniform(stream, u)
-            out, low, width = coords[axis][start:], np.uint32(axis), np.uint32(dim + axis)
+            out, low = coords[axis][start:], unsigned(_LOWER + axis)
             for i in range(LANES):
-                out[i] = rows[chosen[i], low] + u[i] * rows[chosen[i], width]
+                out[i] = rows[chosen[i], low] + u[i] * rows[chosen[i], low + unsigned(dim)]
         # Draw a height, and squeeze.
-        squeeze, ceiling = np.uint32(2 * dim), np.uint32(2 * dim + 1)
-        if weighted:
+        if is_weighted:
             fill_uniform(stream, u)
             out = height[start:]
             for i in range(LANES):
@@ -153,5 +129,5 @@ def _propose(
                 verdict[i] = EDGE + (out[i] < rows[chosen[i], squeeze])
         else:
             for i in range(LANES):
-                verdict[i] = EDGE + (rows[chosen[i], squeeze] > 0)
+                verdict[i] = verdict_of[chosen[i]]
     return coords, verdicts, cell, height

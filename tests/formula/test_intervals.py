@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from geosample.formula.graph import FUNCTIONS, Op, as_node, call, variables
+from geosample.formula.graph import FUNCTIONS, as_node, call, variables
 from geosample.formula.program import Program
 
 ORACLES = {
@@ -16,8 +16,8 @@ ORACLES = {
     "erf": special.erf,
     "erfc": special.erfc,
 }
-NAMES = sorted(set(FUNCTIONS) - {Op.WHOLE_POWER.name.lower()})
-AWKWARD = [0.0, 1, 2, 3, 0.5, np.inf, 1e-310, 1e-170, 1e170, 1.7e308, 710, 1e13]
+NAMES = sorted(FUNCTIONS)
+AWKWARD = [0.0, 1, 2, 3, 0.5, np.inf, 1e-310, 1e-170, 1e170, 1.7e308, 710, 1e13, 2**27]
 AWKWARD += [k * np.pi / 2 for k in (1, 2, 3, 4, 1001)]
 
 
@@ -70,6 +70,17 @@ def test_each_function_agrees_with_numpy(name):
         expected = oracle(name)(*coords[: arity(name)])
     values = Program(call(name, *variables(arity(name)))).values(coords)[0]
     np.testing.assert_allclose(values, expected, rtol=1e-13, atol=1e-15)
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_waves_keep_their_last_places_even_beside_their_zeros(name):
+    rng = np.random.default_rng(0)
+    anywhere = rng.normal(size=200_000) * 10 ** rng.uniform(-20, 12, 200_000)
+    quarters = np.concatenate([np.arange(100_000), rng.integers(2**27, size=200_000)]) * np.pi / 2
+    angles = np.concatenate([anywhere, quarters, -np.nextafter(quarters, 0), quarters + np.pi / 4])
+    values = Program(call(name, *variables(1))).values(angles[None])[0]
+    np.testing.assert_array_max_ulp(values, oracle(name)(angles), 2)
+    assert np.abs(values).max() == 1
 
 
 @pytest.mark.parametrize("exponent", [-3, -2, -1, 0, 1, 2, 3, 4, 7, 100, 0.5, -1.5, 1e12])

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from geosample.sampling.cover import alias_table
+from geosample.sampling.alias import alias_table
 from geosample.sampling.streams import LANES, fill_uniform, new_key, open_stream
 from tests.harness import assert_uniform
 
