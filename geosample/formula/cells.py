@@ -7,8 +7,8 @@ import numpy as np
 from geosample._arrays import Floats
 from geosample._kernel import helper, inlined, kernel, unsigned
 from geosample.formula.graph import Op
-from geosample.formula.intervals import INF, Range, arithmetic, logic, polynomial, where
-from geosample.formula.points import CHUNK, Tape, copy
+from geosample.formula.intervals import INF, Range, arithmetic, logic, polynomial, wave, where
+from geosample.formula.points import CHUNK, Tape, copy, sweep_wave
 
 
 @inlined
@@ -28,6 +28,15 @@ def _sweep_polynomial(op: int, out: Floats, x: Floats, y: Floats, count: int) ->
         _write(out, i, polynomial(op, _read(x, i), _read(y, i)))
 
 
+@inlined
+def _sweep_wave(op: int, out: Floats, x: Floats, count: int) -> None:
+    sweep_wave(op, out, x, count)  # at the lower ends
+    sweep_wave(op, out[CHUNK:], x[CHUNK:], count)
+    for i in range(count):
+        first, last, _ = _read(out, i)
+        _write(out, i, wave(op, _read(x, i), first, last))
+
+
 @helper
 def _sweep(op: int, out: Floats, x: Floats, y: Floats, z: Floats, count: int) -> None:
     """One operation along a chunk. Naming the commonest gives each its own vectorised loop."""
@@ -41,6 +50,8 @@ def _sweep(op: int, out: Floats, x: Floats, y: Floats, z: Floats, count: int) ->
         _sweep_polynomial(Op.SQUARE, out, x, x, count)
     elif op == Op.CUBE:
         _sweep_polynomial(Op.CUBE, out, x, x, count)
+    elif op == Op.SIN or op == Op.COS:
+        _sweep_wave(op, out, x, count)
     elif op == Op.WHERE:
         for i in range(count):
             _write(out, i, where(_read(x, i), _read(y, i), _read(z, i)))

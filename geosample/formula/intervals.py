@@ -13,7 +13,6 @@ import numpy as np
 from geosample._kernel import helper, inlined
 from geosample.formula.graph import Op
 from geosample.formula.points import cube, divide, function, square, whole_power
-from geosample.formula.waves import LARGEST_ANGLE, sine
 
 INF = math.inf
 _LIBRARY_ERROR = 2.0**-48  # 16 units in the last place; C libraries stay within about 4
@@ -136,20 +135,17 @@ def _reaches(x: Range, angle: float, period: float) -> bool:
     size = max(-x.lo, x.hi)
     slack = (size + 1) * _LIBRARY_ERROR
     first, last = (x.lo - angle) * (1 / period) - slack, (x.hi - angle) * (1 / period) + slack
-    return size > _VAGUE_ANGLE or bool(np.floor(last) >= first)
+    return (size > _VAGUE_ANGLE) | bool(np.floor(last) >= first)
 
 
-@helper
-def _wave(op: int, x: Range, crest: float) -> Range:
-    top, bottom = _reaches(x, crest, math.tau), _reaches(x, crest + math.pi, math.tau)
-    if top and bottom:
-        return Range(-1.0, 1.0, x.nan or _has_infinity(x))
-    if max(-x.lo, x.hi) > LARGEST_ANGLE:
-        ends = _corners(op, x, Range(0.0, 0.0, False))
-    else:
-        a, b = sine(x.lo, int(op == Op.COS)), sine(x.hi, int(op == Op.COS))
-        ends = _outward(Range(min(a, b), max(a, b), False))
-    return Range(-1.0 if bottom else max(ends.lo, -1.0), 1.0 if top else min(ends.hi, 1.0), x.nan)
+@inlined
+def wave(op: int, x: Range, first: float, last: float) -> Range:
+    """The sine or cosine, given its values at the ends of `x`."""
+    crest = math.pi / 2 if op == Op.SIN else 0.0
+    ends = _outward(Range(min(first, last), max(first, last), False))
+    lo = -1.0 if _reaches(x, crest + math.pi, math.tau) else max(ends.lo, -1.0)
+    hi = 1.0 if _reaches(x, crest, math.tau) else min(ends.hi, 1.0)
+    return Range(INF, -INF, True) if x.lo > x.hi else Range(lo, hi, x.nan | _has_infinity(x))
 
 
 @helper
@@ -208,10 +204,6 @@ def arithmetic(op: int, x: Range, y: Range) -> Range:
         return Range(min(x.lo, y.lo), min(x.hi, y.hi), x.nan or y.nan)
     if op == Op.MAXIMUM:
         return Range(max(x.lo, y.lo), max(x.hi, y.hi), x.nan or y.nan)
-    if op == Op.SIN:
-        return _wave(op, x, math.pi / 2)
-    if op == Op.COS:
-        return _wave(op, x, 0.0)
     if op == Op.POWER:
         return _power(op, x, y)
     if op == Op.REMAINDER:

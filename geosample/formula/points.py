@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import helper, inlined, kernel
+from geosample._kernel import helper, inlined, lean_kernel
 from geosample.formula.graph import Op
 from geosample.formula.waves import LARGEST_ANGLE, sine
 
@@ -121,7 +121,7 @@ def function(op: int, x: float, y: float) -> float:
 
 
 @helper
-def _sweep_wave(op: int, out: Floats, x: Floats, count: int) -> None:
+def sweep_wave(op: int, out: Floats, x: Floats, count: int) -> None:
     quarters, too_large = int(op == Op.COS), 0
     for i in range(count):
         out[i] = sine(x[i], quarters)
@@ -156,7 +156,7 @@ def _sweep(op: int, out: Floats, x: Floats, y: Floats, z: Floats, count: int) ->
         for i in range(count):
             out[i] = whole_power(x[i], y[i])
     elif op == Op.SIN or op == Op.COS:
-        _sweep_wave(op, out, x, count)
+        sweep_wave(op, out, x, count)
     elif op == Op.SQRT:
         for i in range(count):
             out[i] = math.sqrt(x[i])
@@ -205,12 +205,10 @@ def copy(source: Floats, target: Floats, count: int) -> None:
         target[i] = source[i]
 
 
-@kernel
-def run_on_points(tape: Tape, coords: Floats) -> Floats:
-    """See `Program.values`."""
+@lean_kernel
+def run_on_points(tape: Tape, coords: Floats, registers: Floats, values: Floats) -> None:
+    """See `Program.values`. `registers` is room for a chunk in each."""
     code, n = tape.code, coords.shape[1]
-    values = np.empty((len(tape.results), n))
-    registers = np.empty((tape.registers, CHUNK))
     for start in range(0, n, CHUNK):
         count = min(CHUNK, n - start)
         for step in range(len(code)):
@@ -225,4 +223,3 @@ def run_on_points(tape: Tape, coords: Floats) -> Floats:
                 _sweep(op, out, x, y, registers[code[step, 4]], count)
         for row in range(len(tape.results)):
             copy(registers[tape.results[row]], values[row][start:], count)
-    return values

@@ -7,7 +7,7 @@ import numpy as np
 from geosample._arrays import Floats
 from geosample.formula.cells import run_on_cells
 from geosample.formula.graph import Node, Op
-from geosample.formula.points import Tape, run_on_points
+from geosample.formula.points import CHUNK, Tape, run_on_points
 
 Step = tuple[Op, tuple[int, ...], float]  # an operation, the steps that it reads, its constant
 
@@ -22,7 +22,10 @@ class Program:
 
     def values(self, coords: Floats) -> Floats:
         """The `(k, n)` values at `(d, n)` points."""
-        return run_on_points(self._tape, np.ascontiguousarray(coords))
+        tape = self._tape
+        values = np.empty((len(tape.results), coords.shape[1]))
+        run_on_points(tape, np.ascontiguousarray(coords), np.empty((tape.registers, CHUNK)), values)
+        return values
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         """`(3, k, m)`: the least value, the greatest, and 1 where NaN is possible, on `m` cells.

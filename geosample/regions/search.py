@@ -5,11 +5,13 @@ squares, at any offset, scale and dimension. Branch and bound then does the rest
 those outside are dropped, and those near the hull of the points found so far are let be.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from geosample._arrays import Floats, Words, bounding_box, everywhere, extremes, fixed_rng, scatter
+from geosample._kernel import inlined, kernel
 from geosample.errors import RegionError
 from geosample.regions.base import EmptyRegionError, Enclosure, Region
 from geosample.regions.probe import HORIZON, probe, unbounded
@@ -75,8 +77,9 @@ def _shave(region: Region, box: Floats) -> Floats:
         previous, box = box, (signs * np.where(is_rounder, before, exact)).reshape(2, dim)
         if (box[0] > box[1]).any() or region._classify(box[0, :, None], box[1, :, None]) == OUTSIDE:
             raise empty()
-        is_creeping = turn > 0 and ((np.abs(box) > HORIZON) & np.isfinite(box)).all()
-        if is_creeping or (box == previous).all():  # branch and bound comes in faster from so far
+        # Sides that only creep, far out, are left to branch and bound, which comes in faster.
+        is_far = (np.abs(box) > HORIZON) & np.isfinite(previous)
+        if (box == previous).all() or (turn > 0 and is_far[box != previous].all()):
             break
     return box
 
@@ -105,7 +108,7 @@ def _unrank(ranks: Words) -> Floats:
 def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
     """Branch and bound in `box`. Its sides marked `beyond` are the horizon, not yet bounds."""
     dim, rng = region.dim, fixed_rng()
-    lower, upper = box[:, :, None]
+    lower, upper = box[:, :, None].copy()
     hits = np.empty((dim, 0))
     settled = np.empty((dim, 0))  # corners of the cells that were let be
     extent, spent, turn = np.zeros(dim), 0, 0
@@ -115,7 +118,7 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:
         if spent > _effort(region, is_open):
             break
         while True:
-            lower, upper = _cut(lower, upper, extent, turn)
+            lower, upper = _halve(lower, upper, extent, turn)
             turn += 1
             if lower.shape[1] >= _BATCH:
                 break
@@ -157,27 +160,42 @@ def _effort(region: Region, is_open: bool) -> int:
     return 10_000 if region._is_opaque or region.dim > _FEW_DIMENSIONS else 300_000
 
 
-@np.errstate(over="ignore")
-def _cut(lower: Floats, upper: Floats, extent: Floats, turn: int) -> tuple[Floats, Floats]:
-    """Halve the cells: by order of magnitude while they dwarf the region's known `extent`."""
+@kernel
+def _halve(lower: Floats, upper: Floats, extent: Floats, turn: int) -> tuple[Floats, Floats]:
+    """Halve the cells, given the region's known `extent`."""
     dim, count = lower.shape
-    if extent.all():
-        axis = ((upper - lower) / extent[:, None]).argmax(axis=0)
-    else:  # with no scale to go by, a vast side is cut first, and otherwise the axes take turns
-        near, far = np.minimum(abs(lower), abs(upper)), np.maximum(abs(lower), abs(upper))
-        span = far / np.where((lower > 0) | (upper < 0), near, 1.0)
-        axis = np.where(span.max(axis=0) > 16, span.argmax(axis=0), turn % dim)
-    cell = np.arange(count)
-    start, end = lower[axis, cell], upper[axis, cell]
+    start, end = np.empty((dim, 2 * count)), np.empty((dim, 2 * count))
+    has_scale = True
+    for length in extent:
+        has_scale &= length > 0
+    for cell in range(count):
+        across, widest = (0, -1.0) if has_scale else (turn % dim, 16.0)
+        for axis in range(dim):
+            a, b = lower[axis, cell], upper[axis, cell]
+            start[axis, cell], end[axis, cell] = a, b
+            start[axis, count + cell], end[axis, count + cell] = a, b
+            # With no scale to go by, a vast side is cut first, and otherwise the axes take turns.
+            span = max(abs(a), abs(b)) / (min(abs(a), abs(b)) if a > 0 or b < 0 else 1.0)
+            width = (b - a) / extent[axis] if has_scale else span
+            if width > widest:
+                across, widest = axis, width
+        cut = _middle(lower[across, cell], upper[across, cell], extent[across])
+        end[across, cell] = start[across, count + cell] = cut
+    return start, end
+
+
+@inlined
+def _middle(start: float, end: float, extent: float) -> float:
+    """By order of magnitude, while the side dwarfs the region's extent."""
+    near, far = min(abs(start), abs(end)), max(abs(start), abs(end))
     cut = start / 2 + end / 2
-    if (wide := end - start > 4 * extent[axis]).any():
-        near, far = np.minimum(abs(start), abs(end)), np.maximum(abs(start), abs(end))
-        size = np.where(near > 0, np.sqrt(near) * np.sqrt(far), np.minimum(far / 16, 1.0))
-        cut = np.where(wide & (far > 4 * near), np.copysign(size, cut), cut)
-        cut[wide & (start < 0) & (end > 0)] = 0.0
-    lower, upper = np.concatenate([lower, lower], axis=1), np.concatenate([upper, upper], axis=1)
-    upper[axis, cell] = lower[axis, count + cell] = cut.clip(start, end)
-    return lower, upper
+    if end - start > 4 * extent:
+        if start < 0 < end:
+            return 0.0
+        if far > 4 * near:
+            size = math.sqrt(near) * math.sqrt(far) if near > 0 else min(far / 16, 1.0)
+            cut = math.copysign(size, cut)
+    return min(max(cut, start), end)
 
 
 def _hull(coords: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import kernel
+from geosample._kernel import lean_kernel
 from geosample.regions.verdicts import INSIDE, Verdicts
 
 
@@ -57,17 +57,23 @@ class Cells:
 
         A cut goes across the axis where width times `weights[verdict]` is greatest.
         """
-        lower, upper = _halve(self.lower, self.upper, self.verdict, weights, times)
+        lower, upper = np.empty((2, len(self.lower), len(self) << times))
+        _halve(self.lower, self.upper, self.verdict, weights, times, lower, upper)
         known: list[Any] = [self.verdict, self.floor, self.ceiling, self.probed]
         return Cells(lower, upper, *(column.repeat(2**times) for column in known))
 
 
-@kernel
+@lean_kernel
 def _halve(
-    lower: Floats, upper: Floats, verdict: Verdicts, weights: Floats, times: int
-) -> tuple[Floats, Floats]:
+    lower: Floats,
+    upper: Floats,
+    verdict: Verdicts,
+    weights: Floats,
+    times: int,
+    start: Floats,
+    end: Floats,
+) -> None:
     dim, m = lower.shape
-    start, end = np.empty((dim, m << times)), np.empty((dim, m << times))
     for cell in range(m):
         first = cell << times
         for axis in range(dim):
@@ -84,4 +90,3 @@ def _halve(
                     start[axis, twin], end[axis, twin] = start[axis, piece], end[axis, piece]
                 middle = start[across, piece] + (end[across, piece] - start[across, piece]) / 2
                 end[across, piece] = start[across, twin] = middle
-    return start, end

@@ -9,11 +9,11 @@ from geosample.regions import Region
 from geosample.sampling.cells import Cells
 from geosample.sampling.target import Target
 
-# A cut costs about as much as a dozen tests, and saves some 0.7 / d of those in its cell.
-_TESTS_PER_AXIS = 20
+# A cut costs about as much as twenty tests, and saves some 0.7 / d of those in its cell.
+_TESTS_PER_AXIS = 30
 _ROUND = 8000  # the fixed cost of a round, in tests
 _PILOT = 1024  # points that estimate the acceptance; more where there are many cells
-_SMALL_ROUND = 512  # while there are few cells, they are cut into this many at once
+_SMALL_ROUND = 512, 4096  # while cells are few, they are cut into so many, as the job is large
 _FEW_CELLS = 2**13  # the most to make where cuts are unlikely to help
 
 
@@ -32,6 +32,7 @@ def refine(
     """
     dim, rng = target.region.dim, fixed_rng()
     most = most_cells(target.region)
+    small_round = min(max(expected // 128, _SMALL_ROUND[0]), _SMALL_ROUND[1])
     while True:
         shares, squeeze = cells.shares(target.box), cells.squeeze
         sure, unsure = shares * squeeze, shares * np.maximum(cells.ceiling - squeeze, 0)
@@ -57,7 +58,7 @@ def refine(
             chosen = chosen[np.argsort(-waste[chosen], kind="stable")[: room // 3]]
         others = np.ones(len(cells), dtype=bool)
         others[chosen] = False
-        times = max(2, (_SMALL_ROUND // len(chosen)).bit_length() - 1)
+        times = max(2, (small_round // len(chosen)).bit_length() - 1)
         cells = cells[others] + target.split(cells[chosen], times)
     certain = cells[np.flatnonzero(sure)[:: len(cells) // 256 + 1]]
     within = scatter(certain.lower, certain.upper, rng, each=256 // max(len(certain), 1))
