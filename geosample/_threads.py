@@ -1,7 +1,6 @@
 """Spreading work over threads without changing its result."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -48,27 +47,41 @@ def ordered_map(
 ) -> Generator[Result, None, None]:
     """Yield `work(item)` in order, running a little ahead on `workers` threads.
 
-    When the consumer leaves, running work ends at its next `check_stop`. The pool lives for one
-    call, which keeps it safe after a fork.
+    The caller's thread is one of them, since waking from a wait can take as long as an item. It
+    always does the first. When the consumer leaves, running work ends at its next `check_stop`.
+    The pool lives for one call, which keeps it safe after a fork.
     """
     if workers == 1 or len(items) <= 1:
         yield from map(work, items)
         return
     stop, outer = Event(), _should_stop.get()
     pool = ThreadPoolExecutor(
-        workers, "geosample", _should_stop.set, (lambda: stop.is_set() or outer(),)
+        workers - 1, "geosample", _should_stop.set, (lambda: stop.is_set() or outer(),)
     )
-    pending: deque[Future[Result]] = deque()
+    futures: dict[int, Future[Result]] = {0: Future()}
     try:
-        for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) > 4 * workers:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        for head in range(len(items)):
+            ahead = range(head, min(head + 4 * workers, len(items)))
+            futures |= {n: pool.submit(work, items[n]) for n in ahead if n not in futures}
+            for number in ahead:
+                if futures[head].done():
+                    break
+                if futures[number].cancel():  # which only one that has not begun allows
+                    futures[number] = _done_here(work, items[number])
+            yield futures.pop(head).result()
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _done_here(work: Callable[[Item], Result], item: Item) -> Future[Result]:
+    """An error waits for its turn, as it would on another thread."""
+    future: Future[Result] = Future()
+    try:
+        future.set_result(work(item))
+    except Exception as error:
+        future.set_exception(error)
+    return future
 
 
 def map_slices(

@@ -80,7 +80,9 @@ def test_lattice_tetrahedra_agree_with_exact_arithmetic(seed, scale, offset, que
     # The engine itself, since Mesh would turn the tetrahedra that are inside out.
     box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
     index = Index(vertices, faces.astype(np.int32), box, -1, queries, filling=False)
-    assert index.windings(points.T).tolist() == [exact_winding(vertices[faces], p) for p in points]
+    expected = np.array([exact_winding(vertices[faces], p) for p in points])
+    assert np.array_equal(index.windings(points.T), expected)
+    assert np.array_equal(index.contains(points.T), expected != 0)
 
 
 @settings(max_examples=30)

@@ -1,0 +1,79 @@
+"""Slabs are a short cut, so they must never disagree with the exact test, even by a float."""
+
+import numpy as np
+import pytest
+import shapely
+import trimesh
+
+import geosample as gs
+from geosample.regions.slabs import judge_points
+from geosample.regions.verdicts import EDGE, INSIDE
+from geosample.sampling.grid_cover import GridCover
+from geosample.sampling.streams import PILOT_KEY
+from tests.files import SHAPES
+from tests.harness import assert_uniform
+from tests.zoo import cube, octahedron
+
+ANGLES = np.linspace(0, 2 * np.pi, 500, endpoint=False)
+SHAPE_MAKERS = {
+    "cube": lambda: gs.Mesh(cube(0, 1)),
+    "octahedron": lambda: gs.Mesh(octahedron()),
+    "knot": lambda: gs.load(SHAPES / "knot.stl"),
+    "thin wall": lambda: gs.Mesh(trimesh.creation.annulus(0.99, 1, 1, sections=40)),
+    "overlap": lambda: gs.Mesh(cube(0, 2) + cube(1, 3)),
+    "even-odd": lambda: gs.Mesh(cube(0, 2) + cube(1, 3), fill="evenodd"),
+    "flower": lambda: gs.Polygon(
+        np.c_[np.cos(ANGLES), np.sin(ANGLES)] * (2 + np.sin(9 * ANGLES))[:, None]
+    ),
+    "frame": lambda: gs.Polygon(shapely.box(0, 0, 3, 2) - shapely.box(1, 0.01, 2, 1)),
+}
+PLACINGS = {
+    "as it is": lambda region: region,
+    "turned": lambda region: region.rotate(0.7, [1, 2, 3] if region.dim == 3 else None),
+    "far": lambda region: region.translate([5e8, -7e9, 1e3][: region.dim]),
+    "tiny": lambda region: region.scale(1e-200),
+    "squashed": lambda region: region.scale([1e6, 1e-3, 1][: region.dim]),
+}
+
+
+@pytest.fixture(params=PLACINGS.values(), ids=PLACINGS)
+def place(request):
+    return request.param
+
+
+@pytest.fixture(params=SHAPE_MAKERS.values(), ids=SHAPE_MAKERS)
+def region(request, place):
+    return place(request.param())
+
+
+def is_inside(region, coords):
+    return region._index.windings(coords) & region._index._fill != 0
+
+
+def test_points_at_every_distance_from_the_surface(region):
+    grid, rng = region._own_grid(10**6, 2), np.random.default_rng(0)
+    corners = region._vertices[region._faces[rng.integers(len(region._faces), size=200_000)]]
+    weights = rng.dirichlet([0.3] * 3, len(corners))
+    on_it = corners[:, 0] + np.einsum("nk,nkd->nd", weights, corners - corners[:, :1])
+    steps = rng.normal(size=on_it.shape) * 10 ** rng.uniform(-17, 1, (len(on_it), 1)) * grid.step
+    nodes = grid.origin + np.rint((on_it - grid.origin) / grid.step) * grid.step
+    coords = np.vstack([on_it + steps, nodes + steps, region._vertices]).T.copy()
+    verdicts = judge_points(grid, coords)
+    decided = verdicts != EDGE
+    assert decided.mean() > 0.2
+    assert np.array_equal(verdicts[decided] == INSIDE, is_inside(region, coords)[decided])
+
+
+def test_proposals(region):
+    cover = GridCover(region._own_grid(10**6, 2), region.bounds)
+    coords, verdicts, _, _ = cover.propose(cover.open(PILOT_KEY, 0), 2**18)
+    decided = verdicts != EDGE
+    assert np.mean(~decided) < 0.7 * cover.unsure
+    assert np.array_equal(verdicts[decided] == INSIDE, is_inside(region, coords)[decided])
+
+
+@pytest.mark.parametrize("n", [3000, 2_000_000])
+def test_a_turned_plate_is_filled_evenly_up_to_its_walls(n):
+    turn, sides = trimesh.transformations.rotation_matrix(0.7, [1, 2, 3]), [1, 2, 0.05]
+    points = gs.sample(cube(0, sides).apply_transform(turn), n, rng=0).points
+    assert_uniform(points @ turn[:3, :3] / sides)
