@@ -13,7 +13,7 @@ from geosample._progress import is_watched
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a helper afresh for each literal integer that it is passed, but not for these.
-ZERO, ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
+ZERO, ONE, TWO, THREE = (cast(int, np.int64(number)) for number in range(4))
 # An index that is unsigned is not checked for a minus sign. To mypy it is still an int.
 unsigned = cast(Callable[[Any], int], np.uint64)
 

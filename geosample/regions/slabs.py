@@ -39,8 +39,9 @@ def everywhere(verdict: int) -> int:
 
 
 @inlined
-def _field(word: int, start: int) -> float:
-    return float(np.int32(np.int32(word >> start & 2**_BITS - 1) - LARGEST))
+def _field(word: int) -> float:
+    """The one in the lowest bits."""
+    return float(np.int32(np.int32(word & 2**_BITS - 1) - LARGEST))
 
 
 @helper
@@ -49,9 +50,9 @@ def judge_chunk(words: Ints, offsets: Floats, verdicts: Verdicts) -> None:
     x, y, z = offsets[0], offsets[1], offsets[2]
     for n in range(min(len(verdicts), CHUNK)):
         word = words[n]
-        height = _field(word, _X) * x[n] + _field(word, _Y) * y[n] + _field(word, _Z) * z[n]
-        verdict = word >> _BELOW & 3 if height < _field(word, _LOW) else EDGE
-        verdicts[n] = word >> _ABOVE & 3 if height > _field(word, _HIGH) else verdict
+        height = _field(word >> _X) * x[n] + _field(word >> _Y) * y[n] + _field(word >> _Z) * z[n]
+        verdict = word >> _BELOW & 3 if height < _field(word >> _LOW) else EDGE
+        verdicts[n] = word >> _ABOVE & 3 if height > _field(word >> _HIGH) else verdict
 
 
 class SlabGrid(NamedTuple):
@@ -80,7 +81,7 @@ class SlabGrid(NamedTuple):
 @inlined
 def thickness(word: int) -> float:
     """Roughly the share of its cell that a slab leaves undecided."""
-    return min((_field(word, _HIGH) - _field(word, _LOW)) / LARGEST, 1.0)
+    return min((_field(word >> _HIGH) - _field(word >> _LOW)) / LARGEST, 1.0)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Words, format_point
-from geosample._kernel import ZERO, inlined, lean_kernel, unsigned
+from geosample._kernel import THREE, TWO, ZERO, inlined, lean_kernel, unsigned
 from geosample._threads import all_cores
 from geosample.errors import EnvelopeError, EnvelopeWarning, warn
 from geosample.regions.verdicts import EDGE, INSIDE
@@ -114,9 +114,9 @@ def _keep(coords: Floats, accepted: Bools, out: Floats) -> tuple[int, int]:
         stop = min(used + len(out) - kept, len(accepted))
         # The usual dimensions are spelled out, so that the compiler unrolls them.
         if dim == 3:
-            kept = _copy_hits(coords, accepted, used, stop, out, kept, 3)
+            kept = _copy_hits(coords, accepted, used, stop, out, kept, THREE)
         elif dim == 2:
-            kept = _copy_hits(coords, accepted, used, stop, out, kept, 2)
+            kept = _copy_hits(coords, accepted, used, stop, out, kept, TWO)
         else:
             kept = _copy_hits(coords, accepted, used, stop, out, kept, dim)
         used = stop

@@ -35,15 +35,16 @@ def _is_between(low: Vector, p: Vector, high: Vector) -> bool:
 
 
 @inlined
-def _finest_cell(grids: Grids, p: Vector) -> tuple[int, Vector]:
+def _set_row(array: Floats, n: int, vector: Vector) -> None:
+    array[n, 0], array[n, 1], array[n, 2] = vector
+
+
+@inlined
+def _cell_in(grids: Grids, grid: int, p: Vector) -> tuple[int, Vector]:
     """The cell that holds `p`, and its lowest corner."""
-    grid = ZERO
-    while True:
-        i, j, k = locate(grids, grid, p)
-        cell = cell_number(grids, grid, i, j, k)
-        if grids.cells[unsigned(cell), WINDING] < NESTED:
-            return cell, corner_of(row(grids.origin, grid), row(grids.step, grid), i, j, k)
-        grid = grids.cells[unsigned(cell), WINDING] - NESTED
+    i, j, k = locate(grids, grid, p)
+    corner = corner_of(row(grids.origin, grid), row(grids.step, grid), i, j, k)
+    return cell_number(grids, grid, i, j, k), corner
 
 
 @kernel
@@ -52,26 +53,34 @@ def winding_numbers(facets: Facets, grids: Grids, scale: float, coords: Floats) 
     numbers = np.empty(coords.shape[1], dtype=np.int32)
     cells, (low, high) = grids.cells, extent_of(grids)
     starts, ends = np.empty((_CHUNK, 3)), np.empty((_CHUNK, 3))
-    entries = np.empty((_CHUNK, 2), dtype=np.int32)
-    vectors, changes = np.empty(_SIZE), np.empty(_CHUNK, dtype=np.int32)
+    cell_of, vectors = np.empty(_CHUNK, dtype=np.int32), np.empty(_SIZE)
+    changes = np.empty(_CHUNK, dtype=np.int32)
     for first in range(0, len(numbers), _CHUNK):
         count, windings, tests = min(_CHUNK, len(numbers) - first), numbers[first:], 0
-        # Find each point's cell.
+        # Find each point's cell. The grid's first corner stands in for any point beyond the grid.
         for n in range(count):
             p = column(coords, first + n, scale)
-            cell, corner = _finest_cell(grids, p)
-            starts[n, 0], starts[n, 1], starts[n, 2] = corner
-            ends[n, 0], ends[n, 1], ends[n, 2] = p
-            windings[n] = cells[cell, WINDING]
-            entries[n, 0], entries[n, 1] = cells[cell, START], cells[cell + 1, START]
-            if not _is_between(low, p, high):
-                windings[n] = entries[n, 0] = entries[n, 1] = 0
-            tests += entries[n, 1] - entries[n, 0]
+            p = p if _is_between(low, p, high) else low
+            cell_of[n], corner = _cell_in(grids, ZERO, p)
+            _set_row(starts, n, corner)
+            _set_row(ends, n, p)
+        for n in range(count):
+            windings[n] = cells[unsigned(cell_of[n]), WINDING]
+        for n in range(count):
+            while windings[n] >= NESTED:
+                cell_of[n], corner = _cell_in(grids, windings[n] - NESTED, row(ends, n))
+                _set_row(starts, n, corner)
+                windings[n] = cells[cell_of[n], WINDING]
+            tests += cells[unsigned(cell_of[n] + 1), START] - cells[unsigned(cell_of[n]), START]
         # List the facets to test.
         work, tests = np.empty((tests, 2), dtype=np.uint32), 0
         for n in range(count):
-            for entry in range(unsigned(entries[n, 0]), unsigned(entries[n, 1])):
-                work[unsigned(tests), 0], work[unsigned(tests), 1] = n, grids.listed[entry]
+            start, stop = cells[unsigned(cell_of[n]), START], cells[unsigned(cell_of[n] + 1), START]
+            for entry in range(start, stop):
+                work[unsigned(tests), 0], work[unsigned(tests), 1] = (
+                    n,
+                    grids.listed[unsigned(entry)],
+                )
                 tests += 1
         for done in range(0, tests, _CHUNK):
             _add_crossings(facets, work[done:][:_CHUNK], starts, ends, vectors, changes, windings)
