@@ -10,9 +10,10 @@ import tracemalloc
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+KNOT = Path(__file__).parent.parent / "shapes/knot.stl"
 N = 1_000_000
-REPEATS = 4
-SLOW = 1.0  # seconds: a job that takes longer is timed twice only
+REPEATS = 5
+SLOW = 2.0  # seconds: a job that takes longer is timed twice only
 
 Job = Callable[[], object]
 

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from geosample.errors import ArgumentError, GeosampleError, RegionError
 
@@ -138,3 +138,18 @@ def scatter(lower: Floats, upper: Floats, rng: np.random.Generator, each: int = 
     dim, count = lower.shape
     offsets = rng.random((dim, count, each)) * (upper - lower)[:, :, None]
     return (lower[:, :, None] + offsets).reshape(dim, count * each)
+
+
+def checked_box(lower: ArrayLike, upper: ArrayLike, dim: int) -> Floats:
+    """Two corners as a `(2, d)` box with volume. A single number serves for every axis."""
+    corners = {"lower": lower, "upper": upper}
+    box = np.array(
+        [finite_array(c if np.ndim(c) else [c] * dim, name, dim) for name, c in corners.items()]
+    )
+    if (wrong := box[0] >= box[1]).any():
+        axis = int(wrong.argmax())
+        raise RegionError(
+            f"The box has no volume: {axis_names(dim)[axis]} runs from {box[0, axis]:.9g} to "
+            f"{box[1, axis]:.9g}. Every lower must be below its upper."
+        )
+    return box

@@ -6,7 +6,7 @@ import inspect
 import warnings
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 if TYPE_CHECKING:
     from geosample._arrays import Floats
@@ -46,6 +46,10 @@ class BudgetError(GeosampleError):
     points: Floats
     report: Report
     samples: Samples | None = None
+
+    def _with(self, points: Floats, report: Report) -> Self:
+        self.points, self.report = points, report
+        return self
 
 
 class FileError(GeosampleError, OSError):

@@ -156,6 +156,10 @@ class Region(ABC):
         """This region turned about the origin by `angle` radians, from x toward y.
 
         In three dimensions, `axis` is a direction to turn about, by the right-hand rule.
+
+        >>> import geosample as gs
+        >>> gs.Box([0, 0], [2, 1]).rotate(np.pi / 2).contains([[-0.5, 1.5], [1.5, 0.5]]).tolist()
+        [True, False]
         """
         return self.transform(rotation(self.dim, angle, axis))
 

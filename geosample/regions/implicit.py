@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Bools, Floats, fixed_rng, format_point, scatter, whole_number
+from geosample._arrays import (
+    Bools,
+    Floats,
+    checked_box,
+    fixed_rng,
+    format_point,
+    scatter,
+    whole_number,
+)
 from geosample.errors import GeosampleWarning, RegionError, warn
 from geosample.formula.calling import SLOW, UserFunction, parameter_count
 from geosample.formula.field import Field
@@ -17,7 +25,6 @@ from geosample.formula.graph import as_level
 from geosample.formula.parse import parse
 from geosample.regions.base import Enclosure, Region
 from geosample.regions.level import LevelSet
-from geosample.regions.primitives import checked_box
 from geosample.regions.probe import at_many_scales, probe
 from geosample.regions.search import search
 from geosample.regions.verdicts import INSIDE, OUTSIDE, Verdicts, in_box

@@ -46,10 +46,8 @@ class Mesh(Solid):
         rng, (a, b, c) = fixed_rng(), self._vertices[self._faces.T]
         normals = np.cross(b - a, c - a)
         areas = np.linalg.norm(normals, axis=1)
-        face, weights = (
-            rng.choice(len(a), 4096, p=areas / areas.sum()),
-            rng.dirichlet([1] * 3, 4096),
-        )
+        face = rng.choice(len(a), 4096, p=areas / areas.sum())
+        weights = rng.dirichlet([1] * 3, len(face))
         points = np.einsum("nk,knd->dn", weights, [a[face], b[face], c[face]])
         step = 1e-7 * np.ptp(self._enclosure.box, axis=0).max() * normals[face].T / areas[face]
         return bool(np.mean(self._contains(points + step) & self._contains(points - step)) > 0.005)

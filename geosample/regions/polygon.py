@@ -34,7 +34,6 @@ class Polygon(Solid):
     """
 
     def __init__(self, geometry: Any, *, crs: Any = None, planar: bool = False) -> None:
-
         geometries, own = _geometries(geometry), getattr(geometry, "crs", None)
         if crs is not None or own is not None:
             self._crs = Crs.of(own if crs is None else crs)

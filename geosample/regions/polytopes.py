@@ -19,10 +19,8 @@ def polytope_reach(A: Floats, b: Floats, directions: Floats) -> Floats:
     norms = np.linalg.norm(A * units, axis=1)
     if (b[norms == 0] < 0).any():
         raise empty()
-    normals, offsets = (
-        (A * units)[norms > 0] / norms[norms > 0, None],
-        b[norms > 0] / norms[norms > 0],
-    )
+    is_face = norms > 0
+    normals, offsets = (A * units)[is_face] / norms[is_face, None], b[is_face] / norms[is_face]
     center = np.linalg.lstsq(normals, offsets)[0]
     offsets = offsets - normals @ center
     size = float(np.median(np.abs(offsets[offsets != 0]))) if offsets.any() else 1.0

@@ -1,6 +1,6 @@
 """Proving a bounding box from a region's verdicts on cells.
 
-First, slabs that are outside are shaved off all of space. That alone is exact for sums of
+First, layers that are outside are shaved off all of space. That alone is exact for sums of
 squares, at any offset, scale and dimension. Branch and bound then does the rest: cells are cut,
 those outside are dropped, and those near the hull of the points found so far are let be.
 """
@@ -19,7 +19,7 @@ from geosample.regions.verdicts import INSIDE, OUTSIDE
 
 _TOLERANCE = 0.004  # of the extent, on each side
 _OVERFLOW = 1e153  # a bound beyond this comes from squares that overflow, not from the region
-_CUTS = 64  # slabs tried at once on each side
+_CUTS = 64  # layers tried at once on each side
 _BATCH = 768  # cells in a round at the least, to spread its overhead
 _VAGUE = 1e5  # a proved box this many times the region's is of no use
 _FEW_DIMENSIONS = 6  # in more, there are too many cells to close in on the region
@@ -56,18 +56,18 @@ def empty() -> RegionError:
 
 
 def _shave(region: Region, box: Floats) -> Floats:
-    """Cut from each side the thickest slab that is outside, to the last bit."""
+    """Cut from each side the thickest layer that is outside, to the last bit."""
     dim = region.dim
     signs = np.repeat([1.0, -1.0], dim)[:, None]  # upper sides are mirrored to look like lower ones
     for turn in range(8):  # one side's gain may let another move
         # In the order of floats, the first cut that is not outside lies in [first, last].
         first, last = (_rank(signs * ends.reshape(-1, 1)) for ends in (box, box[::-1]))
-        if (_slabs_outside(region, box, signs * _unrank(first + np.uint64(1))) == 0).all():
+        if (_layers_outside(region, box, signs * _unrank(first + np.uint64(1))) == 0).all():
             break
         while (first < last).any():
             stride = (last - first) // np.uint64(_CUTS) + np.uint64(1)
             cuts = np.minimum(first + stride * np.arange(_CUTS + 1, dtype=np.uint64), last)
-            count = _slabs_outside(region, box, signs * _unrank(cuts[:, :-1]))
+            count = _layers_outside(region, box, signs * _unrank(cuts[:, :-1]))
             last = np.take_along_axis(cuts, count, axis=1)
             passed = np.take_along_axis(cuts, np.maximum(count - 1, 0), axis=1) + np.uint64(1)
             first = np.where(count > 0, np.minimum(passed, last), first)
@@ -84,8 +84,8 @@ def _shave(region: Region, box: Floats) -> Floats:
     return box
 
 
-def _slabs_outside(region: Region, box: Floats, cuts: Floats) -> np.ndarray:
-    """For each side of `box`, how many of its `cuts` in a row leave a slab that is outside."""
+def _layers_outside(region: Region, box: Floats, cuts: Floats) -> np.ndarray:
+    """For each side of `box`, how many of its `cuts` in a row leave a layer that is outside."""
     dim, axes = region.dim, np.arange(region.dim)
     lower, upper = np.empty((2, dim, *cuts.shape))
     lower[:], upper[:] = box[:, :, None, None]

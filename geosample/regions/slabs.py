@@ -33,7 +33,7 @@ def packed(normal: Vector, low: int, high: int, below: int, above: int) -> int:
 
 
 @inlined
-def everywhere(verdict: int) -> int:
+def throughout(verdict: int) -> int:
     """The slab of a cell that has one verdict throughout: every point is above it."""
     return packed((0.0, 0.0, 0.0), -LARGEST, -LARGEST, verdict, verdict)
 

@@ -77,6 +77,9 @@ class Density:
 
     def values(self, coords: Floats) -> Floats:
         """The values at `(d, n)` points of the region. Raises if any is not fit to be a weight."""
+        return self._checked(coords)
+
+    def _checked(self, coords: Floats) -> Floats:
         values = self._as_given(coords)
         least, most = values.min(initial=0), values.max(initial=0)
         if not least >= self._least:
@@ -102,7 +105,7 @@ class Density:
             if (logs < np.inf).all():  # or else `values` says what is wrong
                 return logs
         with np.errstate(divide="ignore"):
-            return np.log(np.maximum(self.values(coords), 0))
+            return np.log(np.maximum(self._checked(coords), 0))
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         """`(2, m)`: a floor, which is -inf where NaN is possible, and a ceiling on each cell."""

@@ -24,13 +24,13 @@ from geosample.sampling.cells import Cells
 from geosample.sampling.cover import Cover
 from geosample.sampling.density import Density, Weighting
 from geosample.sampling.direct import Direct
-from geosample.sampling.ellipsoid import DensityOnEllipsoid
 from geosample.sampling.extremes import least_ceiling, look_for_faults
 from geosample.sampling.grid_cover import GridCover
 from geosample.sampling.proposal import proposal_encloses
 from geosample.sampling.refine import Refined, have_room, refine
 from geosample.sampling.streams import PILOT_KEY
 from geosample.sampling.target import Target
+from geosample.sampling.true_area import DensityOnEllipsoid
 
 _SURVEY = 1000  # the points that a cover is tuned for when it only has to find the region
 _PILOT = 256  # proposals

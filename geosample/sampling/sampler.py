@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import chain
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, Words, check_memory, positive, whole_number
+from geosample._arrays import Floats, Words, check_memory, whole_number
 from geosample._progress import progress_bar
-from geosample.errors import ArgumentError, BudgetError, EnvelopeError, RegionError
+from geosample.errors import BudgetError, EnvelopeError
 from geosample.regions import Region, as_region
-from geosample.regions.convert import in_dimension_of
 from geosample.sampling.budget import HIGH_DIMENSION, Budget, warn_of_dimension
-from geosample.sampling.density import DensityLike, Weighting
+from geosample.sampling.density import DensityLike
 from geosample.sampling.lazy import lazy_array
 from geosample.sampling.loop import Run
+from geosample.sampling.options import Method, as_proposal, as_weighting, choose_method
 from geosample.sampling.origin import Origin
 from geosample.sampling.plan import Plan, make_plan, make_sobol_plan
 from geosample.sampling.points import CeilingExceededError, PointSource, trial_run, warn_of_restart
@@ -27,8 +27,6 @@ from geosample.sampling.sobol import SobolSource
 from geosample.sampling.streams import Seed, new_key
 from geosample.sampling.tally import Tally
 from geosample.sampling.walk import Walk, WalkSource, prepare_walk, within_timeout
-
-Method: TypeAlias = Literal["auto", "cover", "box", "direct", "sobol", "walk"]
 
 
 class BiasedStreamError(EnvelopeError):
@@ -130,8 +128,8 @@ class Sampler:
         workers: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        chosen, expected = _choose_method(method, proposal), whole_number(expected, "expected")
-        weighting = _weighting(density, log_density, bound)
+        chosen, expected = choose_method(method, proposal), whole_number(expected, "expected")
+        weighting = as_weighting(density, log_density, bound)
         self.region: Region = as_region(region)
         self._budget = partial(
             Budget, dim=self.region.dim, max_proposals=max_proposals, timeout=timeout
@@ -141,7 +139,7 @@ class Sampler:
         self._progress = progress
         self._seen: Tally | None = None
         if proposal is not None:
-            proposal = _as_proposal(proposal, self.region)
+            proposal = as_proposal(proposal, self.region)
         self._plan: Plan | Walk
         if chosen == "walk":
             with within_timeout(self.region, self._budget(0)):
@@ -171,9 +169,9 @@ class Sampler:
                     self._raise_ceiling(error, restarts := restarts + 1)
                     warn_of_restart(error)
                 except BudgetError as error:
-                    error.points = points[: run.tally.accepted].copy()
-                    error.report = self._report(run, error.points)
-                    raise
+                    raise self._with_found(
+                        error, run, points[: run.tally.accepted].copy()
+                    ) from None
         if not has_warned:  # the forecast may have just missed it
             warn_of_dimension(self.region.dim, run.tally, count)
         return self._samples(points, self._report(run, points))
@@ -212,9 +210,7 @@ class Sampler:
                 f"{error} The array's points are biased: discard them, and give a true bound=."
             ) from None
         except BudgetError as error:
-            error.points = rows[: max(row - start, 0)]
-            error.report = self._report(run, error.points)
-            raise
+            raise self._with_found(error, run, rows[: max(row - start, 0)]) from None
         return rows
 
     def _chunks(
@@ -239,9 +235,10 @@ class Sampler:
                     raise BiasedStreamError.after(error, handed_out) from None
                 warn_of_restart(error)
             except BudgetError as error:
-                error.points = np.concatenate(held)
-                error.report = self._report(run, error.points)
-                raise
+                raise self._with_found(error, run, np.concatenate(held)) from None
+
+    def _with_found(self, error: BudgetError, run: Run[Floats], points: Floats) -> BudgetError:
+        return error._with(points, self._report(run, points))
 
     def _forecast(self, count: int) -> bool:
         """Warn before the work if dimension makes it costly. Returns whether it did."""
@@ -275,38 +272,3 @@ class Sampler:
 
     def __repr__(self) -> str:
         return f"<Sampler of {self.region!r}, method {self._plan.method}>"
-
-
-def _choose_method(method: str, proposal: Any) -> str:
-    if method not in get_args(Method):
-        raise ArgumentError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}.")
-    if method not in ("auto", "box") and proposal is not None:
-        raise ArgumentError('A proposal takes the place of the box, so it needs method="box".')
-    return method if proposal is None else "box"
-
-
-def _as_proposal(proposal: Any, region: Region) -> Region:
-    offered = in_dimension_of(region, proposal)
-    if offered.dim != region.dim:
-        raise RegionError(
-            f"The region is in {region.dim} dimensions, but the proposal in {offered.dim}."
-        )
-    try:
-        _ = offered._enclosure
-    except RegionError as error:
-        raise RegionError(f"The proposal is no fit region. {error}") from None
-    return offered
-
-
-def _weighting(
-    density: DensityLike | None, log_density: DensityLike | None, bound: float | None
-) -> Weighting | None:
-    if density is not None and log_density is not None:
-        raise ArgumentError("Give density or log_density, not both.")
-    if bound is not None:
-        bound = positive(bound, "bound", ArgumentError)
-    if (source := log_density if density is None else density) is not None:
-        return Weighting(source, is_log=density is None, bound=bound)
-    if bound is not None:
-        raise ArgumentError("bound is a ceiling on a density, but no density is given.")
-    return None

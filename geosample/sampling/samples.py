@@ -21,7 +21,9 @@ _MOST_DRAWN = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`(n, d)` float64 `points` in random order, and the `report` of the run that drew them.
+    """`(n, d)` float64 `points`, and the `report` of the run that drew them.
+
+    The order is random, unless the function that made them says otherwise.
 
     Where they apply, it also has `(n, d)` `normals`; `(n,)` `radii`, `contacts`, and the `faces` of
     a mesh or `rows` of a map that the points lie in; the axes that are `periodic`; and a `crs`.
@@ -74,8 +76,8 @@ class Samples:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the points in the format that the suffix names, with every digit kept.
 
-        These are .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, .extxyz, and .data or
-        .lmp for LAMMPS.
+        These are .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, .extxyz, and .data,
+        .lmp or .sphere.data for LAMMPS.
         """
         write_points(path, self._cloud)
 

@@ -60,9 +60,8 @@ class Strata:
         cells, target, doubts = self._cells, self._target, self._doubts
         if not doubts.any():
             return self._sure, 0.0, Tally()
-        wanted = np.maximum(
-            np.rint(doubts / doubts.sum() * points / 4), 1
-        )  # a quarter of its points
+        # A cell has two lattices of two halves, so this is a quarter of its points.
+        wanted = np.maximum(np.rint(doubts / doubts.sum() * points / 4), 1)
         # A cell that is due very many points is tried in several pairs of lattices.
         pairs = np.ceil(wanted / _LONGEST_LATTICE).astype(np.int64)
         owner = np.repeat(np.arange(len(cells)), pairs)
@@ -79,7 +78,7 @@ class Strata:
             sums = np.add.reduceat(values, counts.cumsum() - counts)
             return sums / counts, int(np.count_nonzero(values))
 
-        workers = 1 if target.is_opaque else target.workers
+        workers = target.safe_workers
         means, hits = zip(*ordered_map(means_in, range(len(batches)), workers), strict=True)
         first, second = np.concatenate(means).reshape(-1, 2).T * weights
         # Two points more are taken to differ, so that no hits or no misses is not certainty.

@@ -16,7 +16,8 @@ _CLOSE_ENOUGH = 1.0  # floats leave room for an error of some hundreds
 def summit(field: Field | Pixels, region: Region, witnesses: Floats) -> tuple[Floats, float]:
     """The `(d, 1)` highest point found by closing in on promising cells, and its finite value."""
     box, rng, calm = region._enclosure.box, fixed_rng(), 0
-    weights, (lower, upper) = np.tile(1 / (box[1] - box[0]), (EDGE + 1, 1)), box[:, :, None].copy()
+    weights = np.tile(1 / (box[1] - box[0]), (EDGE + 1, 1))  # a row for each verdict
+    lower, upper = box[:, :, None].copy()
     cells = Cells.of(lower, upper, np.full(1, EDGE, dtype=np.int8), 0.0, 0.0)
     point, best = _highest(witnesses, field.values(witnesses))
     for _ in range(13 * region.dim):  # four halvings each, down to the last bit

@@ -35,6 +35,11 @@ class Target:
         """Whether it calls a user's function, which may be slow and unsafe on threads."""
         return self.region._is_opaque or bool(self.density and self.density.is_opaque)
 
+    @property
+    def safe_workers(self) -> int:
+        """The threads for work that calls the region or the density."""
+        return 1 if self.is_opaque else self.workers
+
     def values(self, coords: Floats, inside: Bools | None = None) -> Floats:
         """The density at `(d, n)` points, and 0 outside. Those marked `inside` are known to be."""
         if inside is None:
@@ -86,6 +91,5 @@ class Target:
         # A probed ceiling is handed down, until intervals prove a lower one.
         probed = kept.probed & (ceiling > kept.ceiling)
         kept = replace(kept, floor=floor, ceiling=np.minimum(ceiling, kept.ceiling), probed=probed)
-        return kept[
-            (kept.ceiling > 0) | (kept.floor < 0)
-        ]  # those that may be at fault are looked at
+        may_be_at_fault = kept.floor < 0  # which is looked into later
+        return kept[(kept.ceiling > 0) | may_be_at_fault]

@@ -46,7 +46,7 @@ def volume(
     Args:
         region: Anything that `as_region` takes.
         rtol: The relative standard error to reach, or else `BudgetError`. By default it is 1e-3,
-            or 1e-2 with a warning where dimension puts that out of reach.
+            or 1e-2 with a warning where dimension puts that out of reach. A walk aims for 1e-2.
         method: "cover" for stratified hit-and-miss, or "walk" for a product of ratios measured by
             Markov chains. "auto" takes a closed form, else the first, else with a warning the
             second.
@@ -112,24 +112,19 @@ class _Job:
                 goal = _USUAL if spent + rounds.needed(error, _USUAL) < limit else _LOOSE
             if error <= goal:
                 break
-            needed, is_rare = rounds.needed(error, goal), report.n_accepted < _RARE * spent
+            needed = rounds.needed(error, goal)
             may_reach = needed < 2 * limit  # the forecast is rough
-            points = int(
-                min(
-                    needed,
-                    (64 if error < 0.01 else 8) * points,
-                    (limit if may_reach else patience) - spent,
-                )
-            )
+            growth = 64 if error < _LOOSE else 8  # a rough estimate is not trusted far
+            points = int(min(needed, growth * points, (limit if may_reach else patience) - spent))
+            is_spent = points < spent / 8  # too few are left to improve on the last round
             is_hopeless = error < _TELLING and needed > 10 * limit and self.rtol is not None
-            if not (points < spent / 8 or is_hopeless or budget.is_late()):
-                continue
-            if may_walk and is_rare and not budget.is_late():
-                with suppress(NoStartError):
-                    return self._after_misses(report)
-            if self.rtol is not None or not budget.is_default or budget.is_late():
-                raise self._error(report, goal, needed)
-            break
+            if is_spent or is_hopeless or budget.is_late():
+                if may_walk and report.n_accepted < _RARE * spent and not budget.is_late():
+                    with suppress(NoStartError):
+                        return self._after_misses(report)
+                if self.rtol is not None or not budget.is_default or budget.is_late():
+                    raise self._error(report, goal, needed)
+                break
         if self.rtol is None and error > _USUAL:
             found = f"is known to {error:.3g}" if error < math.inf else "may be 0"
             warn(
@@ -169,14 +164,15 @@ class _Job:
                 estimate, tally = next(estimates)
 
     def _error(self, report: Report, goal: float, needed: float) -> BudgetError:
-        why = f"would take about {needed:.1g} points" if report.n_accepted else "is out of reach"
-        why, setting = ("ran out of time", "timeout") if self.budget.is_late() else (why, None)
-        error = BudgetError(
+        why, setting = "is out of reach", "max_proposals"
+        if self.budget.is_late():
+            why, setting = "ran out of time", "timeout"
+        elif report.n_accepted:
+            why = f"would take about {needed:.1g} points"
+        return BudgetError(
             f"A volume to rtol={goal:g} {why}. After {report.n_proposed:,} points it is "
-            f"{report.volume}. Loosen rtol, or raise {setting or 'max_proposals'}."
-        )
-        error.points, error.report = np.empty((0, self.region.dim)), report
-        return error
+            f"{report.volume}. Loosen rtol, or raise {setting}."
+        )._with(np.empty((0, self.region.dim)), report)
 
 
 class _Rounds:
@@ -189,12 +185,8 @@ class _Rounds:
             density = density_on(region, None, refined.witnesses)
             target = replace(target, density=density)
             cells, self._units = target.split(cells, 0), [*self._units, density.volume_unit]
-        self._target, self._strata, self._tally, self._points = (
-            target,
-            Strata(target, cells),
-            Tally(),
-            0,
-        )
+        self._target, self._strata = target, Strata(target, cells)
+        self._tally, self._points = Tally(), 0
         self._keys = (new_key(block_rng(key, number)) for number in count())
 
     def run(self, points: int) -> Report:

@@ -7,6 +7,8 @@ import pytest
 import shapely
 
 import geosample as gs
+from geosample.sampling.density import Weighting
+from geosample.sampling.plan import density_on
 from tests.harness import (
     assert_estimate,
     assert_follows,
@@ -153,3 +155,9 @@ def test_small_rows_in_degrees_are_uniform_per_true_area():
     rows = geopandas.GeoSeries([shapely.box(0, -80, 10, -30)] * 100, crs=sphere)
     heights = np.sin(np.radians(shapely.get_coordinates(gs.sample_points(rows, 500, rng=0))[:, 1]))
     assert_uniform((-0.5 - heights) / (np.sin(np.radians(80)) - 0.5))
+
+
+def test_a_log_density_on_a_map_does_not_underflow():
+    region, coords = gs.Polygon(shapely.box(0, 0, 10, 60), crs=4326), np.array([[1.0, 9], [30, 30]])
+    logs = density_on(region, Weighting("-1000*x", True, None), coords).logs(coords)
+    assert logs[0] - logs[1] == pytest.approx(8000)

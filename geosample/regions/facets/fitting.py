@@ -14,7 +14,7 @@ from geosample._threads import map_slices
 from geosample._vectors import Vector, cross, dot, magnitude, minus, per, plus, row, times
 from geosample.regions.facets.grids import START, WINDING, Grids
 from geosample.regions.facets.overlap import Facets, corners, slab
-from geosample.regions.slabs import LARGEST, everywhere, packed, thickness
+from geosample.regions.slabs import LARGEST, packed, thickness, throughout
 from geosample.regions.verdicts import EDGE, INSIDE, OUTSIDE, Verdicts
 
 _ROUNDING = 2.0**-30  # more than that of a point's height, whose terms add up to under LARGEST
@@ -27,7 +27,7 @@ def survey(top: Grids, fill: int, words: Ints, occupied: Ints, verdicts: Verdict
     for cell in range(unsigned(len(words))):
         is_edge = cells[cell, START] < cells[cell + unsigned(1), START]
         verdict = EDGE * is_edge + INSIDE * ((cells[cell, WINDING] & fill != 0) > is_edge)
-        words[cell] = everywhere(verdict)
+        words[cell] = throughout(verdict)
         occupied[unsigned(count)], verdicts[unsigned(count)] = cell, verdict
         count += verdict != OUTSIDE
     return count

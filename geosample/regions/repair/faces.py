@@ -76,9 +76,8 @@ def facing_inward(vertices: Floats, faces: Ints, patch: Ints, loose: Bools) -> B
     order, sizes = np.argsort(patch, kind="stable"), np.bincount(patch, areas)
     tried = np.argsort(-sizes * loose)[: np.count_nonzero(loose & (sizes > 0))]
     tried = tried[: _RAY_TESTS // (2 * _RAYS * len(faces))]
-    spots = (sizes.cumsum() - sizes)[tried, None] + sizes[tried, None] * rng.random(
-        (len(tried), _RAYS)
-    )
+    shares = rng.random((len(tried), _RAYS))
+    spots = (sizes.cumsum() - sizes)[tried, None] + sizes[tried, None] * shares
     chosen = order[np.searchsorted(areas[order].cumsum(), spots.ravel()).clip(max=len(faces) - 1)]
     centres, normal = (a + b + c)[chosen] / 3, normals[chosen] / (areas[chosen, None] + 1e-300)
     ways, facets = normal + 0.5 * rng.uniform(-1, 1, normal.shape), Facets(unit, faces, False)

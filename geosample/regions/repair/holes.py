@@ -35,30 +35,23 @@ def capped(vertices: Floats, faces: Ints, edges: Ints) -> Capped:
     then cancel. Ever wider cracks are tried, until the solid is that of the winding number.
     """
     box = bounding_box(vertices)
-    probes = fixed_rng().uniform(
-        box[0], box[1], (min(_PROBES, max(_MOST_TERMS // len(edges), 100)), 3)
-    )
+    count = min(_PROBES, max(_MOST_TERMS // len(edges), 100))
+    probes = fixed_rng().uniform(box[0], box[1], (count, 3))
     size, best, wanted, caps = np.ptp(box, axis=0).max(), None, None, 0
     for gap in _GAPS:
         rim = _rims((vertices - box[0]) / size, edges, gap)
         if rim.max() + 1 == caps:
             continue
         caps = int(rim.max()) + 1
-        apexes = np.array(
-            [np.bincount(rim, axis[edges[:, 0]]) for axis in vertices.T]
-        ) / np.bincount(rim)
+        sums = np.array([np.bincount(rim, axis[edges[:, 0]]) for axis in vertices.T])
+        apexes = sums / np.bincount(rim)
         points = np.vstack([vertices, apexes.T.clip(*box)])
         fans = np.c_[edges[:, 1], edges[:, 0], len(vertices) + rim].astype(np.int32)
         closed = np.vstack([faces, fans])
         windings = Index(points, closed, box, -1, len(probes), filling=False).windings(probes.T)
         if wanted is None:
-            wanted = (
-                abs(
-                    windings
-                    - _solid_angles((points - box[0]) / size, fans, (probes - box[0]) / size)
-                )
-                > 0.5
-            )
+            of_caps = _solid_angles((points - box[0]) / size, fans, (probes - box[0]) / size)
+            wanted = abs(windings - of_caps) > 0.5
         either = np.count_nonzero(wanted | (windings != 0))
         agreement = np.count_nonzero(wanted & (windings != 0)) / either if either else 1.0
         if best is None or agreement > best.agreement:
@@ -81,9 +74,8 @@ def _rims(vertices: Floats, edges: Ints, gap: float) -> Ints:
         distances, near = KDTree(vertices[rim]).query(vertices[rim], 16, distance_upper_bound=gap)
         mine, theirs = np.nonzero(distances < np.inf)
         links.append(np.c_[rim[mine], rim[near[mine, theirs]]])
-    return np.unique(components(np.vstack(links), len(vertices))[edges[:, 0]], return_inverse=True)[
-        1
-    ]
+    labels = components(np.vstack(links), len(vertices))[edges[:, 0]]
+    return np.unique(labels, return_inverse=True)[1]
 
 
 @kernel

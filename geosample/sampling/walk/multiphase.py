@@ -39,7 +39,7 @@ class _Phase(NamedTuple):
 def volume_by_walk(walk: Walk, key: Words) -> Iterator[tuple[Estimate, Tally]]:
     """Better and better estimates of the volume, each with the draws that it took."""
     phases, logs = _phases(walk.chains), list[float]()
-    workers = 1 if walk.target.is_opaque else walk.target.workers
+    workers = walk.target.safe_workers
     for first in count(0, _REPEATS):
         numbers = range(first, first + _REPEATS)
         logs += ordered_map(lambda n: _repeat(phases, block_rng(key, n)), numbers, workers)

@@ -95,9 +95,8 @@ def within_timeout(region: Region, budget: Budget) -> Iterator[None]:
             yield
     except CancelledError:
         error = BudgetError("The timeout passed while the walk's chains were at work. Raise it.")
-        error.points = np.empty((0, region.dim))
-        error.report = report_of("walk", Target(region, None, 1), Tally(), None, certified=False)
-        raise error from None
+        report = report_of("walk", Target(region, None, 1), Tally(), None, certified=False)
+        raise error._with(np.empty((0, region.dim)), report) from None
 
 
 @dataclass
@@ -112,7 +111,7 @@ class WalkSource:
     def __init__(self, walk: Walk, workers: int | None, out: Floats | None = None) -> None:
         self._chains, self._region, self._out = walk.chains, walk.target.region, out
         self.largest_batch = _DRAWS_IN_A_BLOCK * walk.chains.points.shape[1]
-        self.workers = workers or (1 if walk.target.is_opaque else walk.target.workers)
+        self.workers = workers or walk.target.safe_workers
 
     def open(self, key: Words, block: int) -> _Going:
         rng = block_rng(key, block)

@@ -35,8 +35,8 @@ def find_starts(
 ) -> tuple[Floats, Density | None]:
     """`(d, count)` points of the region, and its density made ready."""
     region, rng = target.region, fixed_rng()
-    is_convex = region._halfspaces() is not None and weighting is None
-    if region.dim < HIGH_DIMENSION and not is_convex:
+    has_chords = region._halfspaces() is not None and weighting is None
+    if region.dim < HIGH_DIMENSION and not has_chords:
         # Exact draws give each part and each mode its true share from the outset.
         with suppress(BudgetError, RegionError, CeilingExceededError):
             plan, rows = plan_on_cover(target, weighting, count), np.empty((count, region.dim))

@@ -38,7 +38,7 @@ class DensityOnEllipsoid(Density):
 
     def logs(self, coords: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return np.log(np.maximum(self.values(coords), 0))
+            return super().logs(coords) + np.log(self._element.values(coords))
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         own, element = super().ranges(lower, upper), self._element.ranges(lower, upper)[:2]
@@ -47,7 +47,6 @@ class DensityOnEllipsoid(Density):
 
     def own_ceiling(self, cells: Cells, ceiling: float) -> float:
         proved = super().ranges(cells.lower, cells.upper)[1]
-        probed = cells.ceiling / np.maximum(
-            self._element.ranges(cells.lower, cells.upper)[1], ROUNDING
-        )
+        element = self._element.ranges(cells.lower, cells.upper)[1]
+        probed = cells.ceiling / np.maximum(element, ROUNDING)
         return float(np.where(cells.probed, probed, proved).max(initial=0))

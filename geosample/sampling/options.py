@@ -1,0 +1,46 @@
+"""Checking a sampler's options."""
+
+from typing import Any, Literal, TypeAlias, get_args
+
+from geosample._arrays import positive
+from geosample.errors import ArgumentError, RegionError
+from geosample.regions import Region
+from geosample.regions.convert import in_dimension_of
+from geosample.sampling.density import DensityLike, Weighting
+
+Method: TypeAlias = Literal["auto", "cover", "box", "direct", "sobol", "walk"]
+
+
+def choose_method(method: str, proposal: Any) -> str:
+    if method not in get_args(Method):
+        raise ArgumentError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}.")
+    if method not in ("auto", "box") and proposal is not None:
+        raise ArgumentError('A proposal takes the place of the box, so it needs method="box".')
+    return method if proposal is None else "box"
+
+
+def as_proposal(proposal: Any, region: Region) -> Region:
+    offered = in_dimension_of(region, proposal)
+    if offered.dim != region.dim:
+        raise RegionError(
+            f"The region is in {region.dim} dimensions, but the proposal in {offered.dim}."
+        )
+    try:
+        _ = offered._enclosure
+    except RegionError as error:
+        raise RegionError(f"The proposal is no fit region. {error}") from None
+    return offered
+
+
+def as_weighting(
+    density: DensityLike | None, log_density: DensityLike | None, bound: float | None
+) -> Weighting | None:
+    if density is not None and log_density is not None:
+        raise ArgumentError("Give density or log_density, not both.")
+    if bound is not None:
+        bound = positive(bound, "bound", ArgumentError)
+    if (source := log_density if density is None else density) is not None:
+        return Weighting(source, is_log=density is None, bound=bound)
+    if bound is not None:
+        raise ArgumentError("bound is a ceiling on a density, but no density is given.")
+    return None
