@@ -61,9 +61,7 @@ def read_npy_shape(file: Path) -> Any:
     array = read_array(file)
     if array.ndim == 2 and array.shape[1] == 2 and not np.isin(array, (0, 1)).all():
         return Features(array)
-    if array.dtype.kind in "if" and (array < 0).any():
-        raise ValueError("it has negative values, so it is no mask. Save a condition such as a < 0")
-    return Voxels(array, 0, array.shape)
+    return Voxels(_checked_mask(array), 0, array.shape)
 
 
 def read_npz_shape(file: Path) -> Voxels:
@@ -73,8 +71,15 @@ def read_npz_shape(file: Path) -> Voxels:
         names = [name for name in arrays if name not in ("spacing", "origin")]
         if "mask" not in names and len(names) != 1:
             raise ValueError(f"it must hold one array, or one named mask, not {', '.join(names)}")
-        mask, origin = arrays["mask" if "mask" in names else names[0]], arrays.get("origin", 0)
+        mask = _checked_mask(arrays["mask" if "mask" in names else names[0]])
+        origin = arrays.get("origin", 0)
         return Voxels(mask, origin, origin + np.multiply(arrays.get("spacing", 1), mask.shape))
+
+
+def _checked_mask(array: NDArray[Any]) -> NDArray[Any]:
+    if array.dtype.kind in "if" and (array < 0).any():
+        raise ValueError("it has negative values, so it is no mask. Save a condition such as a < 0")
+    return array
 
 
 def read_silhouette(file: Path) -> Voxels:

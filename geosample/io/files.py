@@ -33,7 +33,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
             raise ValueError("it is empty")
         check_limit(file.stat().st_size, MAX_BYTES, "bytes")
         yield file
-    except GeosampleError:
+    except (GeosampleError, Warning):  # a warning is raised if the user has made it an error
         raise
     except Exception as error:  # each library has its own ways to fail
         is_worded = isinstance(error, ValueError | OSError) and str(error)

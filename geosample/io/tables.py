@@ -51,20 +51,13 @@ def parse_table(text: str) -> Features:
 
 def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The last line above the numbers, and the rows of fields with their line numbers."""
-    lines = enumerate(unicodedata.normalize("NFKC", text).lower().replace("−", "-").split("\n"), 1)
-    kept = [(n, line) for n, line in lines if line.strip(' \t,;"\xa0') and not _COMMENT.match(line)]
-    sample = kept[len(kept) // 2][1] if kept else ""
-    separator = next((mark for mark in ";\t|" if mark in sample.strip()), None)
-    if (
-        separator is None
-        and "," in sample
-        and not re.fullmatch(r"\s*(?:[^\s,]+(?:,\d[^\s,]*)?(?:\s+|$)){2,}", sample)
-    ):
-        separator = ","
+    lines = unicodedata.normalize("NFKC", text).lower().replace("−", "-").split("\n")
+    bare = enumerate((re.sub(r"\s#\s.*", "", line) for line in lines), 1)
+    kept = [(n, line) for n, line in bare if line.strip(' \t,;"\xa0') and not _COMMENT.match(line)]
+    separator = _separator(kept[len(kept) // 2][1]) if kept else None
     header: list[str] = []
     rows: list[tuple[int, list[str]]] = []
-    for number, commented in kept:
-        line = re.sub(r"\s#\s.*", "", commented)
+    for number, line in kept:
         fields = (
             next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             if separator
@@ -81,6 +74,15 @@ def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
         else:
             header = fields
     return header, rows
+
+
+def _separator(line: str) -> str | None:
+    """The mark between the columns, or None for spaces, between which commas are decimal."""
+    if mark := next((mark for mark in ";\t|" if mark in line.strip()), None):
+        return mark
+    if "," in line and not re.fullmatch(r"\s*(?:[^\s,]+(?:,\d[^\s,]*)?(?:\s+|$)){2,}", line):
+        return ","
+    return None
 
 
 def _choose_columns(header: list[str], rows: list[list[str]], width: int) -> tuple[int, int, Any]:

@@ -70,6 +70,7 @@ def test_decimal_commas_and_blank_rows_between(tmp_path, suffix):
         "0, 0, 7\n4.5, 0, 7\n4.5, 2, 7\n0, 2, 7\n0, 0, 7\n",
         "# plate\n  0.0   −1.0\n  4.5D0 −1.0\n  4.5    1.0\n  4.5 1.0\n  0 1e0\n",
         "0,0\n5,0\n5,2\n0,2\n0,0\n\n1,0.5\n2,0.5\n2,1.5\n1,1.5\n1,0.5\n",
+        "0 0\n4.5 0\n4.5 2 # tip, upper\n0 2\n",
     ],
     ids=[
         "semicolons",
@@ -79,6 +80,7 @@ def test_decimal_commas_and_blank_rows_between(tmp_path, suffix):
         "closed at a height",
         "Fortran",
         "two rings",
+        "comma in a comment",
     ],
 )
 def test_coordinate_lists(tmp_path, text):
@@ -185,11 +187,19 @@ def test_double_sided_quads(tmp_path):
 
 def test_arrays_and_pictures_that_are_no_plain_mask_say_so(tmp_path):
     np.save(tmp_path / "a.npy", np.eye(9) - 0.5)
-    with pytest.raises(gs.FileError, match="negative"):
-        gs.load(tmp_path / "a.npy")
+    np.savez(tmp_path / "a.npz", distance=np.eye(9) - 0.5)
+    for name in ("a.npy", "a.npz"):
+        with pytest.raises(gs.FileError, match="negative"):
+            gs.load(tmp_path / name)
     Image.fromarray(np.pad(np.full((50, 50), 255, np.uint8), 1)).save(tmp_path / "a.png")
     with pytest.warns(gs.RepairWarning, match="light part"):
         gs.load(tmp_path / "a.png")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_warning_made_an_error_is_not_taken_for_damage(tmp_path):
+    with pytest.raises(gs.RepairWarning, match="left out"):
+        gs.load(written(tmp_path, "a.svg", svg('<rect width="4" height="3"/><text>a</text>')))
 
 
 def test_svg_is_in_the_units_of_its_view_box(tmp_path):
