@@ -23,7 +23,8 @@ class Raster:
 
     >>> import geosample as gs
     >>> right_half = Raster([[0], [1]], lower=[0, 0], upper=[1, 1])
-    >>> bool(gs.sample(gs.Box([0, 0], [1, 1]), 100, density=right_half).points[:, 0].min() >= 0.5)
+    >>> samples = gs.sample(gs.Box([0, 0], [1, 1]), 100, density=right_half, rng=0)
+    >>> bool(samples.points[:, 0].min() >= 0.5)
     True
     """
 
@@ -47,13 +48,17 @@ class Raster:
 
         The weight is the brightness from 0 to 1, or with `invert` the darkness, times the
         opacity. So a transparent pixel gets no points either way.
+
+        >>> import tempfile, PIL.Image
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     PIL.Image.fromarray(np.uint8([[0, 51, 255]])).save(f"{folder}/ramp.png")
+        ...     Raster.from_image(f"{folder}/ramp.png").values.tolist()
+        [[0.0], [0.2], [1.0]]
         """
-        brightness, opacity = read_picture(path)
-        if invert:
-            brightness = np.nanmax(brightness, initial=1) - brightness
+        weights = _picture_weights(path, invert=invert)
         start = np.zeros(2) if lower is None else lower
-        end = np.add(start, brightness.shape) if upper is None else upper
-        return cls(np.where(opacity > 0, brightness * opacity, np.nan), start, end)
+        end = np.add(start, weights.shape) if upper is None else upper
+        return cls(weights, start, end)
 
     @property
     def values(self) -> Floats:
@@ -86,10 +91,18 @@ def is_raster_path(source: object) -> bool:
 def raster_over(box: Floats, path: str | os.PathLike[str]) -> Raster:
     """The array or picture in a file, stretched over a `(2, d)` box."""
     is_array = Path(path).suffix.lower() == ".npy"
-    values = read_array(path) if is_array else Raster.from_image(path).values
+    values = read_array(path) if is_array else _picture_weights(path, invert=False)
     if values.ndim != box.shape[1]:
         raise DensityError(
             f"{path} has shape {values.shape}, but a density in {box.shape[1]} dimensions needs "
             f"{box.shape[1]} axes."
         )
     return Raster(values, *box)
+
+
+def _picture_weights(path: str | os.PathLike[str], *, invert: bool) -> Floats:
+    """NaN where it is transparent, since 0 would be a weight of 1 in a log density."""
+    brightness, opacity = read_picture(path)
+    if invert:
+        brightness = np.nanmax(brightness, initial=1) - brightness
+    return np.where(opacity > 0, brightness * opacity, np.nan)

@@ -87,6 +87,13 @@ def test_a_picture_is_upright_and_transparency_weighs_nothing(tmp_path):
     np.testing.assert_allclose(dark.values, [[0.8, 0], [0, 0], [0.413, 0]])
 
 
+def test_transparency_weighs_nothing_in_a_log_density_too(tmp_path):
+    black, clear, white = [0, 0, 0, 255], [0, 0, 0, 0], [255] * 4
+    Image.fromarray(np.uint8([[black, clear, white]])).save(tmp_path / "a.png")
+    points = gs.sample(SQUARE, 10_000, log_density=tmp_path / "a.png", rng=0).points
+    assert_counts(pixel_counts(points, (3, 1), SQUARE.bounds), [1, 0, np.e])
+
+
 def test_sixteen_bits_and_a_cameras_rotation_are_honoured(tmp_path):
     exif = Image.Exif()
     exif[0x0112] = 6  # show it turned clockwise, which puts the left end at the top
