@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,14 @@ import typer
 
 import geosample as gs
 from geosample._arrays import positive, whole_number
-from geosample.cli.streaming import should_stream, stream_to
+from geosample.cli.streaming import should_stream, stream_to, write_to
 from geosample.errors import ArgumentError, FileError
 from geosample.io.crs import Crs
-from geosample.io.formats import write_csv
 from geosample.io.maps import Features
 from geosample.io.read import is_shape_path, read_shape
 from geosample.io.write import check_target
 from geosample.regions import Implicit, Region, load
-from geosample.regions.convert import is_mesh
+from geosample.regions.convert import load_for_surface
 from geosample.sampling import Samples
 from geosample.sampling.rows import sample_rows
 from geosample.sampling.volumes import volume_report
@@ -39,10 +37,9 @@ class Source:
         return load(self.shape, fill=self.fill, planar=self.planar, layer=self.layer)
 
     def surface(self) -> Any:
-        """A mesh as it is in the file, since it need enclose nothing, or else the region."""
-        if is_shape_path(self.shape) and is_mesh(shape := read_shape(self.shape, self.layer)):
-            return shape
-        return self.region()
+        if not is_shape_path(self.shape):
+            return Implicit(self.shape)
+        return load_for_surface(self.shape, planar=self.planar, layer=self.layer)
 
     def with_column(self, name: str) -> Features:
         features = read_shape(self.shape, self.layer) if is_shape_path(self.shape) else None
@@ -64,6 +61,15 @@ class Sampling:
     per: float
     max_proposals: float | None
     timeout: float | None
+
+    @property
+    def is_pattern(self) -> bool:
+        return self.surface or self.spacing is not None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that `gs.sample` takes."""
+        return {"method": self.method, "max_proposals": self.max_proposals, "timeout": self.timeout}
 
 
 @dataclass(frozen=True)
@@ -119,21 +125,20 @@ class Job:
             raise ArgumentError("Say how many points with -n, or how far apart with --spacing.")
         if how.periodic and how.spacing is None:
             raise ArgumentError("--periodic wraps distances, so it needs --spacing.")
-        is_pattern = how.surface or how.spacing is not None
-        if is_pattern and (how.method != "auto" or how.max_proposals or how.timeout):
+        if how.is_pattern and (how.method != "auto" or how.max_proposals or how.timeout):
             raise ArgumentError("--surface and --spacing take no --method and no budget.")
         if isinstance(count := _number_or_text(n), str):
-            if is_pattern:
+            if how.is_pattern:
                 raise ArgumentError(f"-n must be a whole number such as 1000 or 1e6, not {n!r}.")
-            per = positive(how.per, "--per", ArgumentError)
-            return self.finish(self._by_column(count, per, how.method))
+            return self.finish(self._by_column(count, how))
         if how.per != 1:
             raise ArgumentError("--per scales a column of counts, so -n must name one.")
-        whole = count if count is None else whole_number(count, "-n")
-        if is_pattern or whole is None:
+        whole = None if count is None else whole_number(count, "-n")
+        if how.is_pattern:
             return self.finish(self._pattern(whole, how))
-        region, budget = self.region(), {"max_proposals": how.max_proposals, "timeout": how.timeout}
-        options: dict[str, Any] = {"density": self.density, "method": how.method, **budget}
+        assert whole is not None
+        region = self.region()
+        options: dict[str, Any] = {"density": self.density, **how.options}
         if self.output is not None and should_stream(self.output, whole, region):
             sampler = gs.Sampler(region, expected=whole, **options)
             return self._show(stream_to(self.output, sampler, whole, self.seed))
@@ -142,7 +147,8 @@ class Job:
     def _pattern(self, count: int | None, how: Sampling) -> Samples:
         shape = self.source.surface() if how.surface else self.region()
         if how.spacing is None:
-            return gs.sample_surface(shape, count or 0, density=self.density, rng=self.seed)
+            assert count is not None
+            return gs.sample_surface(shape, count, density=self.density, rng=self.seed)
         if self.density is not None:
             raise ArgumentError("--spacing takes no --density. Give the spacing as a formula.")
         radius = None if how.spacing == "auto" else _number_or_text(how.spacing)
@@ -166,11 +172,8 @@ class Job:
 
     def finish(self, samples: Samples) -> None:
         """Write the points, and print the report."""
-        if self.output == "-":
-            write_csv(sys.stdout.buffer, samples._cloud)
-            sys.stdout.flush()
-        elif self.output is not None:
-            samples.save(self.output)
+        if self.output is not None:
+            write_to(self.output, samples._cloud)
         self._show(samples)
 
     def _show(self, samples: Samples) -> None:
@@ -180,7 +183,8 @@ class Job:
             typer.echo(samples.report, err=self.output == "-")
         self.picture.draw(samples)
 
-    def _by_column(self, name: str, per: float, method: str) -> Samples:
+    def _by_column(self, name: str, how: Sampling) -> Samples:
+        per = positive(how.per, "--per", ArgumentError)
         features = self.source.with_column(name)
         crs = None if features.crs is None else Crs.of(features.crs)
         if crs is not None and self.source.planar:
@@ -192,7 +196,7 @@ class Job:
             else size
             for size in features.columns[name]
         ]
-        return sample_rows(features.geometry, crs, sizes, self.density, method, self.seed)
+        return sample_rows(features.geometry, crs, sizes, self.density, self.seed, **how.options)
 
     def _check_output(self, dim: int, has_crs: bool) -> None:
         if self.output is None or self.output == "-":

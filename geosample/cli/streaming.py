@@ -19,8 +19,17 @@ from geosample.sampling.streams import new_key
 _CHUNK = 2**21  # numbers
 
 
-def should_stream(output: str | None, count: int, region: Region) -> bool:
-    suffix = ".csv" if output == "-" else Path(output or "").suffix.lower()
+def write_to(output: str, cloud: Cloud) -> None:
+    """Write to a file or, for "-", as CSV to standard output."""
+    if output == "-":
+        write_csv(sys.stdout.buffer, cloud)
+        sys.stdout.flush()
+    else:
+        write_points(output, cloud)
+
+
+def should_stream(output: str, count: int, region: Region) -> bool:
+    suffix = ".csv" if output == "-" else Path(output).suffix.lower()
     is_geoparquet = suffix == ".parquet" and region._crs is not None
     return suffix in STREAMED and not is_geoparquet and count * region.dim > 4 * _CHUNK
 
@@ -44,21 +53,20 @@ def stream_to(output: str, sampler: Sampler, count: int, seed: int | None) -> Sa
 
 def _attempt(output: str, sampler: Sampler, count: int, seed: int | None) -> Samples:
     sampler._forecast(count)
-    reports, crs = list[Report](), sampler.region._crs
+    reports: list[Report] = []
     chunks = sampler._chunks(count, _CHUNK // sampler.region.dim + 1, new_key(seed), reports.append)
     first = next(chunks)
-
-    def rest() -> Iterator[Floats]:
-        for number, chunk in enumerate(chunks, 1):
-            advance(number * len(first))
-            yield chunk
-
-    cloud = Cloud(first, crs=crs and crs.source, count=count, rest=rest())
+    crs = sampler.region._crs
     with progress_bar("Sampling", count, False if output == "-" else None) as advance:
-        at_terminals.set(False)  # one bar, and not another for each chunk
-        if output == "-":
-            write_csv(sys.stdout.buffer, cloud)
-            sys.stdout.flush()
-        else:
-            write_points(output, cloud)
+
+        def rest() -> Iterator[Floats]:
+            for number, chunk in enumerate(chunks, 1):
+                advance(number * len(first))
+                yield chunk
+
+        token = at_terminals.set(False)  # one bar, and not another for each chunk
+        try:
+            write_to(output, Cloud(first, crs=crs and crs.source, count=count, rest=rest()))
+        finally:
+            at_terminals.reset(token)
     return sampler._samples(first, reports[0])

@@ -33,6 +33,7 @@ def as_region(obj: Any) -> Region:
         return load(obj)
     if is_mesh(obj):
         return Mesh(obj)
+    # The type first: on an instance, the property builds the whole GeoJSON.
     if hasattr(type(obj), "__geo_interface__") or hasattr(obj, "__geo_interface__"):
         return Polygon(obj)
     if isinstance(obj, dict) and "type" in obj:
@@ -54,8 +55,28 @@ def load(
 
     `fill` is as in `Mesh` and `planar` as in `Polygon`. `layer` chooses among those of a
     GeoPackage or a zip of shapefiles.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "triangle.wkt")
+    ...     _ = path.write_text("POLYGON ((0 0, 4 0, 0 3, 0 0))")
+    ...     load(path).contains([[1, 1], [3, 3]]).tolist()
+    [True, False]
     """
+    return _region_of(read_shape(path, layer), path, fill, planar)
+
+
+def load_for_surface(
+    path: str | os.PathLike[str], *, planar: bool = False, layer: str | None = None
+) -> Any:
+    """A mesh as it is in the file, since it need enclose nothing, or else the region."""
     shape = read_shape(path, layer)
+    return shape if is_mesh(shape) else _region_of(shape, path, "nonzero", planar)
+
+
+def _region_of(
+    shape: Any, path: str | os.PathLike[str], fill: Literal["nonzero", "evenodd"], planar: bool
+) -> Region:
     try:
         if isinstance(shape, str):
             return Implicit(shape)
@@ -71,11 +92,10 @@ def load(
 
 def as_surface(obj: Any) -> tuple[Surface, Crs | None]:
     """The faces of a mesh, which need enclose nothing, or the outline of a polygon and its CRS."""
-    source = obj
     if isinstance(obj, os.PathLike) or (isinstance(obj, str) and is_shape_path(obj)):
-        source = read_shape(obj, None)
-    if is_mesh(source):
-        return Surface.of(source), None
+        obj = load_for_surface(obj)
+    if is_mesh(obj):
+        return Surface.of(obj), None
     region = None if _is_implicit(obj) else as_region(obj)
     if isinstance(region, Mesh):
         return region._surface, None

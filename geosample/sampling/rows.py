@@ -1,5 +1,7 @@
 """A number of points in each row of a map, as for a dot-density map."""
 
+import math
+import re
 import struct
 import warnings
 from dataclasses import replace
@@ -9,13 +11,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, bounding_box, check_memory, whole_number
 from geosample._progress import progress_bar
-from geosample.errors import (
-    ArgumentError,
-    GeosampleError,
-    GeosampleWarning,
-    require,
-    warn,
-)
+from geosample.errors import ArgumentError, GeosampleError, GeosampleWarning, require, warn
 from geosample.io.crs import Crs
 from geosample.regions import Polygon
 from geosample.regions.base import EmptyRegionError
@@ -48,59 +44,76 @@ def sample_points(
     geopandas = require("geopandas", "sample_points")
     if not isinstance(geoseries, geopandas.GeoSeries | geopandas.GeoDataFrame):
         raise ArgumentError(f"sample_points takes a GeoSeries, not {type(geoseries).__name__}.")
-    index, crs = geoseries.index, None if geoseries.crs is None else Crs.of(geoseries.crs)
+    index = geoseries.index
     if isinstance(size, str) and size in getattr(geoseries, "columns", ()):
         size = geoseries[size]
     if hasattr(size, "reindex") and index.is_unique and set(size.index) == set(index):
         size = size.reindex(index)
     sizes = [size] * len(index) if np.ndim(size) == 0 else list(size)
-    geometries, generator = np.asarray(geoseries.geometry), np.random.default_rng(new_key(rng))
-    crs, counts = believed(crs, geometries), _counts(geometries, sizes)
+    geometries = np.asarray(geoseries.geometry)
+    crs = None if geoseries.crs is None else believed(Crs.of(geoseries.crs), geometries)
+    counts = _counts(geometries, sizes)
+    generator = np.random.default_rng(new_key(rng))
     result = np.full(len(index), shapely.MultiPoint(), dtype=object)
     if density is None:
         small, points = sample_small(geometries, counts, crs, new_key(generator))
-        result[small], counts[small] = _multipoints(points, counts[small]), 0
-    points, rows, _ = _in_rows(geometries, crs, counts, density, "auto", generator)
-    result[np.unique(rows)] = _multipoints(points, counts[np.unique(rows)])
+        result[small] = _multipoints(points, counts[small])
+        counts[small] = 0
+    points, rows, _ = _in_rows(geometries, crs, counts, density, generator)
+    filled = np.unique(rows)
+    result[filled] = _multipoints(points, counts[filled])
     return geopandas.GeoSeries(result, index=index, crs=geoseries.crs, name="sampled_points")
 
 
 def sample_rows(
-    geometries: Any, crs: Crs | None, sizes: list[Any], density: str | None, method: Any, rng: Seed
+    geometries: Any,
+    crs: Crs | None,
+    sizes: list[Any],
+    density: str | None,
+    rng: Seed,
+    **options: Any,
 ) -> Samples:
-    """The same as one set of points in random order, with one report for all the rows sampled."""
+    """As `sample_points`, but one set of points in random order, with one report for all the rows.
+
+    `options` go to `sample`, so a budget is that of each row.
+    """
     generator = np.random.default_rng(new_key(rng))
     crs = believed(crs, geometries)
-    points, rows, reports = _in_rows(
-        geometries, crs, _counts(geometries, sizes), density, method, generator
-    )
+    counts = _counts(geometries, sizes)
+    points, rows, reports = _in_rows(geometries, crs, counts, density, generator, **options)
     if not reports:
         raise ArgumentError("No row has both an area and a count above 0.")
-    corners, order = (
-        np.vstack([report.bounds for report in reports]),
-        generator.permutation(len(rows)),
-    )
+    order = generator.permutation(len(rows))
+    return Samples(points[order], _combined(reports), crs=crs and crs.source, rows=rows[order])
+
+
+def _combined(reports: list[Report]) -> Report:
     proposed = sum(report.n_proposed for report in reports)
-    parts = [estimate for report in reports if (estimate := report.volume or report.integral)]
-    total = Estimate(
-        sum(part.value for part in parts), float(np.hypot.reduce([p.stderr for p in parts]))
-    )
-    report = replace(
+    accepted = sum(report.n_accepted for report in reports)
+    return replace(
         reports[0],
-        bounds=bounding_box(corners),
+        bounds=bounding_box(np.vstack([report.bounds for report in reports])),
         n_proposed=proposed,
-        n_accepted=len(rows),
-        acceptance=len(rows) / proposed,
-        volume_ratio=len(rows) / sum(report.n_accepted / report.volume_ratio for report in reports),
-        volume=total if density is None else None,
-        integral=None if density is None else total,
+        n_accepted=accepted,
+        acceptance=accepted / proposed,
+        volume_ratio=accepted / sum(report.n_accepted / report.volume_ratio for report in reports),
+        volume=_total([report.volume for report in reports]),
+        integral=_total([report.integral for report in reports]),
         log_integral=None,
         log_volume=None,
         log_volume_ratio=None,
         bound=max(report.bound or 0 for report in reports) or None,
         certified=all(report.certified for report in reports),
+        ess=sum(report.ess or 0 for report in reports) or None,
     )
-    return Samples(points[order], report, crs=crs and crs.source, rows=rows[order])
+
+
+def _total(estimates: list[Estimate | None]) -> Estimate | None:
+    """The sum of independent estimates, or None if any is missing, as a walk's are."""
+    parts = [part for part in estimates if part is not None]
+    if len(parts) < len(estimates):
+        return None
+    return Estimate(sum(part.value for part in parts), math.hypot(*(part.stderr for part in parts)))
 
 
 def _counts(geometries: Any, sizes: list[Any]) -> Ints:
@@ -137,8 +150,8 @@ def _in_rows(
     crs: Crs | None,
     counts: Ints,
     density: DensityLike | None,
-    method: Any,
     generator: np.random.Generator,
+    **options: Any,
 ) -> tuple[Floats, Ints, list[Report]]:
     import shapely
 
@@ -154,12 +167,7 @@ def _in_rows(
             try:
                 region = Polygon(geometries[row], crs=crs)
                 drawn[row] = sample(
-                    region,
-                    counts[row],
-                    density=density,
-                    method=method,
-                    progress=False,
-                    rng=generator,
+                    region, counts[row], density=density, progress=False, rng=generator, **options
                 )
             except EmptyRegionError:
                 warn(f"Row {row} has no area, and so no points.", GeosampleWarning)
@@ -167,11 +175,18 @@ def _in_rows(
                 error.args = (f"Row {row}: {error}",)
                 raise
             advance(row)
-    for category in dict.fromkeys(warning.category for warning in caught):  # once, not for each row
-        first, *others = (
-            str(warning.message) for warning in caught if warning.category is category
-        )
-        warn(first + f" The same holds for {len(others):,} more rows." * bool(others), category)
+    _warn_once_each(caught)
     points = np.vstack([np.empty((0, 2)), *(samples.points for samples in drawn.values())])
     rows = np.repeat(np.array(list(drawn), dtype=np.int64), counts[list(drawn)])
     return points, rows, [samples.report for samples in drawn.values()]
+
+
+def _warn_once_each(caught: list[warnings.WarningMessage]) -> None:
+    """Warnings that differ only in their numbers are given once, and not for each row."""
+    alike: dict[tuple[type[Warning], str], list[str]] = {}
+    for warning in caught:
+        text = str(warning.message)
+        alike.setdefault((warning.category, re.sub(r"[\d.,e+-]*\d", "", text)), []).append(text)
+    for (category, _), (first, *others) in alike.items():
+        more = f" The same holds for {len(others):,} more rows." if others else ""
+        warn(first + more, category)

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import geosample as gs
 from geosample import _progress
+from geosample.cli import streaming
 from geosample.cli.commands import app, main
 from tests.files import SHAPES, data_path, data_rows
 from tests.harness import assert_estimate
@@ -138,6 +139,61 @@ def test_a_dot_density_map(tmp_path):
     assert (np.bincount(dots.row).tolist(), dots.crs) == ([1, 0, 11], frame.crs)
     assert shapely.contains(frame.geometry[dots.row].to_numpy(), dots.geometry.to_numpy()).all()
     assert "'people'" in run(tmp_path / "a.geojson", "-n", "folk").stderr
+
+
+def two_towns(folder):
+    triangles = [shapely.Polygon([(x, 0), (x + 1, 0), (x, 1)]) for x in (0, 2)]
+    frame = geopandas.GeoDataFrame({"people": [2, 3000]}, geometry=triangles, crs=3857)
+    frame.to_file(folder / "towns.geojson")
+    return folder / "towns.geojson"
+
+
+def test_a_walk_in_each_row_tells_no_volume_and_the_worth_of_all(tmp_path):
+    result = run(two_towns(tmp_path), "-n", "people", "--method", "walk", "--json", "--seed", 0)
+    report = json.loads(result.stdout)
+    assert report["volume"] is None
+    assert report["ess"] > 2  # the first row's points are worth no more than their count
+
+
+@pytest.mark.parametrize(
+    ("budget", "message"),
+    [
+        (["--max-proposals", 1000], "Row 1: max_proposals=1,000 ran out"),
+        (["--timeout", 1e-9, "--per", 1e-3], "The timeout of 1e-09 s passed"),
+    ],
+)
+def test_each_row_keeps_to_the_budget(tmp_path, budget, message):
+    result = run(two_towns(tmp_path), "-n", "people", *budget)
+    assert result.exit_code == 1
+    assert message in result.stderr
+
+
+def test_a_drawing_is_read_once_for_its_outline(tmp_path):
+    path = tmp_path / "a.svg"
+    path.write_text('<svg><rect width="4" height="3"/><text>plate</text></svg>')
+    assert run(path, "-n", 5, "--surface").stderr.count("RepairWarning") == 1
+    with pytest.warns(gs.RepairWarning) as caught:
+        gs.sample_surface(path, 5)
+    assert len(caught) == 1
+
+
+def test_a_stream_that_starts_again_has_a_bar_again(tmp_path, monkeypatch):
+    would_show = []
+
+    def bar(*args):
+        would_show.append(_progress.at_terminals.get())
+        return _progress.progress_bar(*args)
+
+    def density(p):  # rises past its probed ceiling once the first chunk is out
+        return np.full(len(np.asarray(p)), 10.0 if would_show else 1.0)
+
+    monkeypatch.setattr(streaming, "progress_bar", bar)
+    monkeypatch.setattr(streaming, "_CHUNK", 2**14)
+    sampler = gs.Sampler(DISK, density=density, workers=1)
+    with pytest.warns(gs.EnvelopeWarning):
+        streaming.stream_to(str(tmp_path / "a.npy"), sampler, 10**6, 0)
+    assert len(would_show) > 1
+    assert all(would_show)
 
 
 def test_births_in_north_carolina(tmp_path):

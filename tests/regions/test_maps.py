@@ -141,6 +141,16 @@ def test_rows_with_no_area_warn_once_and_bad_counts_are_named():
             gs.sample_points(mixed, size)
 
 
+def test_rows_with_unlike_troubles_warn_of_each():
+    bow_tie = shapely.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)])
+    across = shapely.Polygon([(170, 0), (-170, 0), (-170, 10), (170, 10)])
+    with pytest.warns(gs.RepairWarning) as caught:
+        gs.sample_points(geopandas.GeoSeries([bow_tie, across, bow_tie], crs=4326), 2)
+    first, second = (str(warning.message) for warning in caught)
+    assert first.endswith("The same holds for 1 more rows.")
+    assert "antimeridian" in second
+
+
 def test_many_small_rows_are_uniform_beside_rows_that_are_not_small():
     frames = geopandas.GeoSeries([ISLANDS] * 600 + [ISLANDS.segmentize(1e-4)])
     result = gs.sample_points(frames, 100, rng=0)
