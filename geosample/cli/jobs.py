@@ -13,8 +13,8 @@ from geosample._arrays import positive, whole_number
 from geosample.cli.streaming import should_stream, stream_to, write_to
 from geosample.errors import ArgumentError, FileError
 from geosample.io.crs import Crs
-from geosample.io.maps import Features
 from geosample.io.read import is_shape_path, read_shape
+from geosample.io.shapes import Features
 from geosample.io.write import check_target
 from geosample.regions import Implicit, Region, load
 from geosample.regions.convert import load_for_surface

@@ -8,8 +8,9 @@ from pathlib import Path
 from geosample._arrays import Floats
 from geosample._progress import at_terminals, progress_bar
 from geosample.errors import FileError
-from geosample.io.formats import Cloud, write_csv
+from geosample.io.cloud import Cloud
 from geosample.io.write import STREAMED, write_points
+from geosample.io.writers import write_csv
 from geosample.regions import Region
 from geosample.sampling import Report, Sampler, Samples
 from geosample.sampling.points import MAX_RESTARTS, warn_of_restart

@@ -5,7 +5,8 @@ from typing import BinaryIO
 import numpy as np
 
 from geosample._arrays import Floats, bounding_box
-from geosample.io.formats import Cloud, padded, text_rows, write_xyz
+from geosample.io.cloud import Cloud, padded
+from geosample.io.writers import text_rows, write_xyz
 
 
 def write_any_xyz(stream: BinaryIO, cloud: Cloud) -> None:

@@ -4,7 +4,6 @@ import json
 import re
 import shutil
 import tempfile
-from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -13,18 +12,10 @@ import numpy as np
 from geosample.errors import require
 from geosample.io.crs import WGS84
 from geosample.io.files import open_zip, read_text
+from geosample.io.shapes import Features
 
 WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*(?=(?:MULTI)?POLYGON|GEOMETRYCOLLECTION)", re.IGNORECASE)
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-
-
-@dataclass(frozen=True)
-class Features:
-    """Rows of shapely geometries (None where missing), their CRS, and their other columns."""
-
-    geometry: Any
-    crs: Any = None
-    columns: dict[str, list[Any]] = field(default_factory=dict)
 
 
 def from_geojson(document: Any) -> Features:

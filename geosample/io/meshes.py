@@ -11,21 +11,17 @@ import re
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints
+from geosample._arrays import Floats
 from geosample.errors import require
 from geosample.io.files import MAX_FACES, check_limit, decode, open_zip, read_text
+from geosample.io.shapes import Triangles
 
 _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
 _CUT_SHORT = "it is cut short or damaged"
-
-
-class Triangles(NamedTuple):
-    vertices: Floats
-    faces: Ints
 
 
 def read_stl(file: Path) -> Triangles:

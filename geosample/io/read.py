@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from geosample.errors import FileError
-from geosample.io import arrays, dxf, maps, meshes, svg
+from geosample.io import arrays, dxf, maps, meshes, pictures, svg
 from geosample.io.files import read_text, reading
 from geosample.io.tables import is_table, parse_table
 
@@ -58,7 +58,7 @@ _READERS: dict[str, Callable[[Path], Any]] = {
     ".formula": read_text,
     ".npy": arrays.read_npy_shape,
     ".npz": arrays.read_npz_shape,
-    **dict.fromkeys(arrays.PICTURES, arrays.read_silhouette),
+    **dict.fromkeys(pictures.PICTURES, pictures.read_silhouette),
 }
 _LAYERED = {".zip": maps.read_zip, ".gpkg": maps.read_geopackage}
 _SUFFIXES = [*_READERS, *_LAYERED]

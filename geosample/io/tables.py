@@ -10,8 +10,8 @@ import numpy as np
 
 from geosample._arrays import Floats
 from geosample.io.crs import WGS84
-from geosample.io.maps import Features
 from geosample.io.outlines import nested
+from geosample.io.shapes import Features
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|[-+]?(?:nan|inf)")
 _COMMENT = re.compile(r"\s*(%|#(?![a-z/0]+[!?]|n/a))")  # but not a spreadsheet's #DIV/0!

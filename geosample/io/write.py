@@ -8,21 +8,21 @@ from pathlib import Path
 from typing import BinaryIO
 
 from geosample.errors import FileError, require
-from geosample.io import atoms, formats
-from geosample.io.formats import Cloud
+from geosample.io import atoms, writers
+from geosample.io.cloud import Cloud
 
 _WRITERS: dict[str, Callable[[BinaryIO, Cloud], None]] = {
-    ".npy": formats.write_npy,
-    ".csv": formats.write_csv,
-    ".parquet": formats.write_parquet,
-    ".ply": formats.write_ply,
+    ".npy": writers.write_npy,
+    ".csv": writers.write_csv,
+    ".parquet": writers.write_parquet,
+    ".ply": writers.write_ply,
     ".xyz": atoms.write_any_xyz,
     ".extxyz": atoms.write_extended_xyz,
     ".data": atoms.write_lammps,
     ".lmp": atoms.write_lammps,
-    ".vtp": formats.write_vtp,
-    ".geojson": formats.write_geojson,
-    ".gpkg": formats.write_geopackage,
+    ".vtp": writers.write_vtp,
+    ".geojson": writers.write_geojson,
+    ".gpkg": writers.write_geopackage,
 }
 STREAMED = (".npy", ".csv", ".xyz", ".ply", ".geojson", ".parquet")  # but for GeoParquet
 _ANY_DIMENSION = (".npy", ".csv", ".parquet")

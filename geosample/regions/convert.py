@@ -5,10 +5,9 @@ from typing import Any, Literal
 
 from geosample.errors import FormulaError, RegionError
 from geosample.formula.calling import parameter_count
-from geosample.io.arrays import Voxels
 from geosample.io.crs import Crs
-from geosample.io.meshes import Triangles
 from geosample.io.read import is_shape_path, read_shape
+from geosample.io.shapes import Triangles, Voxels
 from geosample.regions.base import Region
 from geosample.regions.implicit import Implicit
 from geosample.regions.mask import Mask

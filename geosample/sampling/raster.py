@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats
 from geosample.errors import DensityError
-from geosample.io.arrays import PICTURES, read_array, read_picture
+from geosample.io.arrays import read_array
+from geosample.io.pictures import PICTURES, read_picture
 from geosample.regions.mask import pixel_array
 from geosample.regions.pixels import Pixels
 

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from geosample._arrays import Floats, Ints
 from geosample.errors import ArgumentError, GeosampleWarning, require, warn
-from geosample.io.formats import Cloud, padded
+from geosample.io.cloud import Cloud, padded
 from geosample.io.write import write_points
 from geosample.sampling.origin import Origin
 from geosample.sampling.plan import Plan
