@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Seeded, and with no deadline, since the first example pays for compiling.
@@ -13,3 +14,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 os.environ |= {"PYVISTA_OFF_SCREEN": "true", "MPLBACKEND": "Agg"}  # no test opens a window
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs_opengl: skipped where pyvista can't render")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("needs_opengl") and not os.environ.get("GEOSAMPLE_TEST_OPENGL"):
+        from geosample.viz.backends import _can_render
+
+        if not _can_render():
+            pytest.skip("no OpenGL")

@@ -43,7 +43,9 @@ def _dots(axes: Any, scene: Scene, points: Floats) -> Any:
 
 
 def _on_a_line(axes: Any, scene: Scene) -> Any:
-    x, backdrop, rug = scene.points[:, 0], {"transform": axes.get_xaxis_transform()}, None
+    x = scene.points[:, 0]
+    backdrop = {"transform": axes.get_xaxis_transform()}
+    rug = None
     stretches = scene.bounds.T
     if isinstance(scene.shape, Region):
         (along,), inside = scene.grid(4000)

@@ -8,7 +8,11 @@ from geosample._arrays import Bools, Floats
 from geosample.regions import Region
 from geosample.regions.surface import Surface
 
-POINTS, MISSES, REGION, LINES, COLOURS = "#1f6fb2", "#e4572e", "#9fb4c7", "#4a5560", "viridis"
+POINTS = "#1f6fb2"
+MISSES = "#e4572e"
+REGION = "#9fb4c7"
+LINES = "#4a5560"
+COLOURS = "viridis"
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,9 @@ class Scene:
     @property
     def surface(self) -> Surface | None:
         """The faces or edges of the shape, if it has any."""
-        return (
-            self.shape if isinstance(self.shape, Surface) else getattr(self.shape, "_surface", None)
-        )
+        if isinstance(self.shape, Surface):
+            return self.shape
+        return getattr(self.shape, "_surface", None)
 
 
 def box_edges(boxes: Floats) -> Floats:

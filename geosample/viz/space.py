@@ -7,6 +7,7 @@ import numpy as np
 import pyvista as pv
 
 from geosample._arrays import Floats
+from geosample.regions import Region
 from geosample.viz.scene import COLOURS, LINES, MISSES, POINTS, REGION, Scene, box_edges
 
 
@@ -49,7 +50,8 @@ def _draw(scene: Scene, file: Path | None, show: bool) -> Any:
 
 
 def _add_points(plotter: Any, scene: Scene, origin: Floats) -> None:
-    cloud, count = pv.PolyData(scene.points - origin), len(scene.points)
+    cloud = pv.PolyData(scene.points - origin)
+    count = len(scene.points)
     if scene.radii is not None:
         facets = 20 if count < 5000 else 8
         cloud["radius"], cloud["height"] = scene.radii, scene.points[:, 2]
@@ -81,9 +83,9 @@ def _add_points(plotter: Any, scene: Scene, origin: Floats) -> None:
 def _skin(scene: Scene, origin: Floats) -> Any:
     if (surface := scene.surface) is not None:
         return pv.PolyData.from_regular_faces(surface.vertices - origin, surface.faces).clean()
-    if scene.shape is None:
+    if not isinstance(scene.shape, Region):
         return None
-    axes, inside = scene.grid(48 if scene.shape._is_opaque else 120)  # type: ignore[union-attr]
+    axes, inside = scene.grid(48 if scene.shape._is_opaque else 120)
     grid = pv.ImageData(
         dimensions=inside.shape,
         origin=[axis[0] for axis in axes] - origin,

@@ -1,8 +1,6 @@
-import os
 import pickle
 import subprocess
 import sys
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -13,14 +11,9 @@ from typer.testing import CliRunner
 
 import geosample as gs
 from geosample.cli.commands import app
+from geosample.viz import backends
 from tests.files import SHAPES
 from tests.zoo import FRAME, cube
-
-drawing = import_module("geosample.viz.draw")
-needs_opengl = pytest.mark.skipif(
-    "not (os.environ.get('GEOSAMPLE_TEST_OPENGL') or drawing._can_render())", reason="no OpenGL"
-)
-assert os.environ["PYVISTA_OFF_SCREEN"]
 
 
 def colours(path):
@@ -34,8 +27,8 @@ def colours(path):
     [
         "1 < x^2 < 4",
         FRAME,
-        pytest.param("x^2 + y^2 + z^2 < 1", marks=needs_opengl),
-        pytest.param(gs.Ball([5e5, 5e6, 100], 0.1), marks=needs_opengl),
+        pytest.param("x^2 + y^2 + z^2 < 1", marks=pytest.mark.needs_opengl),
+        pytest.param(gs.Ball([5e5, 5e6, 100], 0.1), marks=pytest.mark.needs_opengl),
     ],
     ids=["line", "plane", "space", "far"],
 )
@@ -54,7 +47,7 @@ def test_the_colours_are_the_density():
     assert np.allclose(samples.plot().axes[0].collections[-1].get_array(), 1 + samples.points[:, 0])
 
 
-@needs_opengl
+@pytest.mark.needs_opengl
 def test_spheres_have_their_true_size():
     sphere = gs.pack(cube(0, 1), 0.3, n=1, rng=0)
     bounds = np.reshape(sphere.plot().meshes[-1].bounds, (3, 2))
@@ -77,14 +70,14 @@ def test_disks_have_their_true_size(tmp_path):
     ids=["mesh", "spheres", "7-D"],
 )
 def test_with_no_opengl_matplotlib_draws(make, tmp_path, monkeypatch):
-    monkeypatch.setattr(drawing, "_can_render", lambda: False)
+    monkeypatch.setattr(backends, "_can_render", lambda: False)
     assert isinstance(make().plot(tmp_path / "a.png", box=True), Figure)
     assert colours(tmp_path / "a.png")[0] > 0.001
 
 
 def test_a_renderer_that_crashes_is_found_out(monkeypatch):
-    monkeypatch.setattr(drawing, "_TRIAL", "import os; os._exit(139)")
-    assert not drawing._can_render.__wrapped__()
+    monkeypatch.setattr(backends, "_TRIAL", "import os; os._exit(139)")
+    assert not backends._can_render.__wrapped__()
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
