@@ -67,16 +67,16 @@ def sample(
 ) -> None:
     """Draw exactly N points inside SHAPE or on its surface, and print a report."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Picture, Sampling, Source
+        from geosample.cli.jobs import Job, Picture, Sampling, ShapeArgument
 
         job = Job(
-            Source(shape, fill, planar, layer),
-            output,
-            density,
-            seed,
-            as_json,
-            quiet,
+            ShapeArgument(shape, fill, planar, layer),
             Picture(plot, show, draw),
+            seed=seed,
+            as_json=as_json,
+            quiet=quiet,
+            output=output,
+            density=density,
         )
         job.sample(n, Sampling(method, surface, spacing, periodic, per, max_proposals, timeout))
 
@@ -100,16 +100,14 @@ def volume(
 ) -> None:
     """Measure the volume or area of SHAPE, and print a report."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Picture, Source
+        from geosample.cli.jobs import Job, Picture, ShapeArgument
 
         job = Job(
-            Source(shape, fill, planar, layer),
-            None,
-            None,
-            seed,
-            as_json,
-            quiet,
+            ShapeArgument(shape, fill, planar, layer),
             Picture(plot, show, draw),
+            seed=seed,
+            as_json=as_json,
+            quiet=quiet,
         )
         job.volume(rtol, method, max_proposals, timeout)
 
@@ -133,16 +131,15 @@ def pack(
 ) -> None:
     """Add whole spheres to SHAPE at random, until there are N or no more fit."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Picture, Source
+        from geosample.cli.jobs import Job, Picture, ShapeArgument
 
         job = Job(
-            Source(shape, fill, planar, layer),
-            output,
-            None,
-            seed,
-            as_json,
-            quiet,
+            ShapeArgument(shape, fill, planar, layer),
             Picture(plot, show, draw),
+            seed=seed,
+            as_json=as_json,
+            quiet=quiet,
+            output=output,
         )
         job.finish(gs.pack(job.region(), radius, n=n, periodic=periodic, rng=seed))
 
@@ -167,16 +164,16 @@ def deposit(
 ) -> None:
     """Drop N spheres into SHAPE, each sticking where it first touches."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Picture, Source
+        from geosample.cli.jobs import Job, Picture, ShapeArgument
 
         job = Job(
-            Source(shape, fill, planar, layer),
-            output,
-            density,
-            seed,
-            as_json,
-            quiet,
+            ShapeArgument(shape, fill, planar, layer),
             Picture(plot, show, draw),
+            seed=seed,
+            as_json=as_json,
+            quiet=quiet,
+            output=output,
+            density=density,
         )
         job.finish(
             gs.deposit(job.region(), radius, n, density=density, periodic=periodic, rng=seed)

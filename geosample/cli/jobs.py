@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,24 +25,26 @@ from geosample.viz import check_picture
 
 
 @dataclass(frozen=True)
-class Source:
-    shape: str
+class ShapeArgument:
+    """A path or a formula, and the options for reading it."""
+
+    text: str
     fill: Any
     planar: bool
     layer: str | None
 
     def region(self) -> Region:
-        if not is_shape_path(self.shape):
-            return Implicit(self.shape)
-        return load(self.shape, fill=self.fill, planar=self.planar, layer=self.layer)
+        if not is_shape_path(self.text):
+            return Implicit(self.text)
+        return load(self.text, fill=self.fill, planar=self.planar, layer=self.layer)
 
     def surface(self) -> Any:
-        if not is_shape_path(self.shape):
-            return Implicit(self.shape)
-        return load_for_surface(self.shape, planar=self.planar, layer=self.layer)
+        if not is_shape_path(self.text):
+            return Implicit(self.text)
+        return load_for_surface(self.text, planar=self.planar, layer=self.layer)
 
     def with_column(self, name: str) -> Features:
-        features = read_shape(self.shape, self.layer) if is_shape_path(self.shape) else None
+        features = read_shape(self.text, self.layer) if is_shape_path(self.text) else None
         if isinstance(features, Features) and name in features.columns:
             return features
         columns = ", ".join(map(repr, getattr(features, "columns", ())))
@@ -76,7 +78,7 @@ class Sampling:
 class Picture:
     path: str | None
     show: bool
-    extras: str = ""  # with commas between them
+    extras: str  # with commas between them
 
     def check(self) -> None:
         if unknown := set(self._options) - {"box", "cover", "misses"}:
@@ -101,13 +103,14 @@ class Picture:
 
 @dataclass(frozen=True)
 class Job:
-    source: Source
-    output: str | None
-    density: str | None
+    shape: ShapeArgument
+    picture: Picture
+    _: KW_ONLY
     seed: int | None
     as_json: bool
     quiet: bool
-    picture: Picture
+    output: str | None = None
+    density: str | None = None
 
     def __post_init__(self) -> None:
         self.picture.check()
@@ -115,7 +118,7 @@ class Job:
         self._check_output(dim=1, has_crs=False)  # what can be told before a large file is read
 
     def region(self) -> Region:
-        region = self.source.region()
+        region = self.shape.region()
         self._check_output(region.dim, region._crs is not None)
         return region
 
@@ -145,7 +148,7 @@ class Job:
         return self.finish(gs.sample(region, whole, rng=self.seed, **options))
 
     def _pattern(self, count: int | None, how: Sampling) -> Samples:
-        shape = self.source.surface() if how.surface else self.region()
+        shape = self.shape.surface() if how.surface else self.region()
         if how.spacing is None:
             assert count is not None
             return gs.sample_surface(shape, count, density=self.density, rng=self.seed)
@@ -160,7 +163,15 @@ class Job:
         self, rtol: float | None, method: str, max_proposals: float | None, timeout: float | None
     ) -> None:
         region = self.region()
-        report = volume_report(region, rtol, method, max_proposals, timeout, None, self.seed)
+        report = volume_report(
+            region,
+            rtol=rtol,
+            method=method,
+            max_proposals=max_proposals,
+            timeout=timeout,
+            workers=None,
+            rng=self.seed,
+        )
         fields = report.to_dict()
         if self.as_json:
             typer.echo(json.dumps(fields["volume"] | fields))
@@ -185,9 +196,9 @@ class Job:
 
     def _by_column(self, name: str, how: Sampling) -> Samples:
         per = positive(how.per, "--per", ArgumentError)
-        features = self.source.with_column(name)
+        features = self.shape.with_column(name)
         crs = None if features.crs is None else Crs.of(features.crs)
-        if crs is not None and self.source.planar:
+        if crs is not None and self.shape.planar:
             crs = crs.as_planar()
         self._check_output(2, crs is not None)
         sizes = [
@@ -204,7 +215,7 @@ class Job:
         self._check_not_input(check_target(self.output, dim, has_crs))
 
     def _check_not_input(self, path: Path | str | None) -> None:
-        inputs = (self.source.shape, self.density or "")
+        inputs = (self.shape.text, self.density or "")
         if path is not None and any(_is_same(Path(path).expanduser(), name) for name in inputs):
             raise FileError(f"{path} is the input. Write to another file.")
 

@@ -26,7 +26,8 @@ Output = Annotated[
         "--output",
         metavar="FILE",
         help="Write the points: .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, "
-        ".extxyz or .data (LAMMPS), or - for CSV on standard output.",
+        ".extxyz, .data or .sphere.data (LAMMPS, the second with diameters), or - for CSV on "
+        "standard output.",
     ),
 ]
 Density = Annotated[

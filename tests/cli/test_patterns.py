@@ -40,10 +40,8 @@ def run(*args):
     ids=["surface", "spacing", "even", "sobol", "pack", "deposit"],
 )
 def test_each_command_gives_the_librarys_points(command, call, tmp_path):
-    result, points = (
-        run(*command, "--seed=1", "--json", "-o", str(tmp_path / "a.npy")),
-        call().points,
-    )
+    result = run(*command, "--seed=1", "--json", "-o", str(tmp_path / "a.npy"))
+    points = call().points
     assert np.array_equal(np.load(tmp_path / "a.npy")[:, : points.shape[1]], points)
     assert json.loads(result.stdout)["n_accepted"] == len(points)
 
