@@ -11,16 +11,18 @@ from geosample.io.writers import text_rows, write_xyz
 
 def write_any_xyz(stream: BinaryIO, cloud: Cloud) -> None:
     """Extended for a packing or a deposit, and plain rows for other points."""
-    (write_xyz if cloud.periodic is None or cloud.radii is None else write_extended_xyz)(
-        stream, cloud
-    )
+    if cloud.periodic is None or cloud.radii is None:
+        write_xyz(stream, cloud)
+    else:
+        write_extended_xyz(stream, cloud)
 
 
 def write_extended_xyz(stream: BinaryIO, cloud: Cloud) -> None:
-    (lower, upper), columns = _cell(cloud), cloud.columns(3)
+    lower, upper = _box(cloud)
+    columns = cloud.columns(3)
     kinds = ["species:S:1", "pos:R:3"] + ["normal:R:3"] * (cloud.normals is not None)
-    for name in list(columns)[3 if cloud.normals is None else 6 :]:
-        kinds.append(f"{name}:{'R' if columns[name].dtype.kind == 'f' else 'I'}:1")
+    for name, column in cloud.scalars().items():
+        kinds.append(f"{name}:{'R' if column.dtype.kind == 'f' else 'I'}:1")
     wraps = [*(cloud.periodic or ()), False, False, False][:3]
     stream.write(
         f'{len(cloud.points)}\nLattice="{_numbers(np.diag(upper - lower).ravel())}" '
@@ -33,9 +35,11 @@ def write_extended_xyz(stream: BinaryIO, cloud: Cloud) -> None:
 def write_lammps(stream: BinaryIO, cloud: Cloud) -> None:
     """For `atom_style atomic`, which every reader takes. It has no radius, so that is a comment."""
     _write_header(stream, cloud, "atomic")
-    columns, row = {"id": np.arange(len(cloud.points)) + 1, **cloud.coordinates(3)}, "%r 1 %r %r %r"
+    columns = {"id": np.arange(len(cloud.points)) + 1, **cloud.coordinates(3)}
+    row = "%r 1 %r %r %r"
     if cloud.radii is not None:
-        columns, row = columns | {"radius": cloud.radii}, row + " # radius %r"
+        columns["radius"] = cloud.radii
+        row += " # radius %r"
     stream.writelines(text_rows(columns, row + "\n", stream))
 
 
@@ -49,22 +53,16 @@ def write_lammps_spheres(stream: BinaryIO, cloud: Cloud) -> None:
 
 
 def _write_header(stream: BinaryIO, cloud: Cloud, style: str) -> None:
-    lines = [
-        "LAMMPS data file from geosample",
-        "",
-        f"{len(cloud.points)} atoms",
-        "1 atom types",
-        "",
-    ]
-    lines += [
-        f"{_numbers(ends)} {x}lo {x}hi" for x, ends in zip("xyz", _cell(cloud).T, strict=True)
-    ]
+    lines = ["LAMMPS data file from geosample", ""]
+    lines += [f"{len(cloud.points)} atoms", "1 atom types", ""]
+    for axis, ends in zip("xyz", _box(cloud).T, strict=True):
+        lines.append(f"{_numbers(ends)} {axis}lo {axis}hi")
     if len(cloud.points):  # LAMMPS refuses an empty section
         lines += ["", f"Atoms # {style}", ""]
     stream.write("\n".join([*lines, ""]).encode())
 
 
-def _cell(cloud: Cloud) -> Floats:
+def _box(cloud: Cloud) -> Floats:
     """The `(2, 3)` box. An axis that the points lack is given a thickness around 0."""
     box = padded(bounding_box(cloud.points) if cloud.box is None else cloud.box, 3)
     half = 0.5 if cloud.radii is None else cloud.radii.max(initial=0) or 0.5

@@ -38,18 +38,11 @@ class Cloud:
 
     def coordinates(self, least: int = 1) -> Columns:
         """With zeros for those that it lacks of the `least` that a format needs."""
-        points = padded(self.points, least)
-        return dict(zip(axis_names(points.shape[1]), points.T, strict=True))
+        return _by_axis(self.points, least)
 
     def attributes(self, least: int = 1) -> Columns:
-        columns: Columns = {}
-        if self.normals is not None:
-            normals = padded(self.normals, least)
-            columns = {
-                f"n{name}": axis
-                for name, axis in zip(axis_names(normals.shape[1]), normals.T, strict=True)
-            }
-        return columns | self.scalars()
+        normals = {} if self.normals is None else _by_axis(self.normals, least)
+        return {f"n{name}": axis for name, axis in normals.items()} | self.scalars()
 
     def scalars(self) -> Columns:
         known = {
@@ -66,6 +59,11 @@ class Cloud:
 
     def columns(self, least: int = 1) -> Columns:
         return self.coordinates(least) | self.attributes(least)
+
+
+def _by_axis(vectors: Floats, least: int) -> Columns:
+    axes = padded(vectors, least).T
+    return dict(zip(axis_names(len(axes)), axes, strict=True))
 
 
 def padded(points: Floats, dim: int) -> Floats:

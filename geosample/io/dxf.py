@@ -11,9 +11,9 @@ from geosample._arrays import Floats
 from geosample.io.files import check_limit, read_text
 from geosample.io.outlines import enclosed
 
-MAX_STROKES = 1_000_000
+_MAX_ENTITIES = 1_000_000
 _STEPS = 32  # along each of the curves, an eighth of a circle at most, that an entity is made of
-_DXF_OUTLINES = {"LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE"}
+_OUTLINES = {"LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE"}
 
 
 def read_dxf(file: Path) -> Any:
@@ -30,21 +30,23 @@ def read_dxf(file: Path) -> Any:
         )
     hidden = {layer.dxf.name for layer in drawing.layers if layer.is_off() or layer.is_frozen()}
     waiting: list[Any] = list(drawing.modelspace())
-    strokes, seen = [], 0
+    strokes = []
+    seen = 0
     while waiting:
         entity = waiting.pop()
-        check_limit((seen := seen + 1) + len(waiting), MAX_STROKES, "entities")
+        seen += 1
+        check_limit(seen + len(waiting), _MAX_ENTITIES, "entities")
         if entity.dxf.get("layer") in hidden:
             continue
         if entity.dxftype() == "INSERT":
-            check_limit(entity.mcount, MAX_STROKES, "entities")
+            check_limit(entity.mcount, _MAX_ENTITIES, "entities")
             waiting += entity.multi_insert() if entity.mcount > 1 else entity.virtual_entities()
-        elif entity.dxftype() in _DXF_OUTLINES:
-            strokes.append(_dxf_stroke(entity))
+        elif entity.dxftype() in _OUTLINES:
+            strokes.append(_stroke(entity))
     return enclosed(strokes)
 
 
-def _dxf_stroke(entity: Any) -> Floats:
+def _stroke(entity: Any) -> Floats:
     import ezdxf.path
 
     path = ezdxf.path.make_path(entity, segments=8)

@@ -49,9 +49,8 @@ def check_limit(count: int, limit: int, what: str) -> None:
 def open_zip(file: Path) -> zipfile.ZipFile:
     """The archive, if it unpacks within the limit. zipfile holds members to their stated size."""
     with zipfile.ZipFile(file) as archive:
-        check_limit(
-            sum(member.file_size for member in archive.infolist()), MAX_BYTES, "bytes unpacked"
-        )
+        size = sum(member.file_size for member in archive.infolist())
+    check_limit(size, MAX_BYTES, "bytes unpacked")
     return zipfile.ZipFile(file)
 
 
@@ -59,7 +58,9 @@ def decode(data: bytes) -> str:
     """Text with no byte-order mark, and "\\n" at the end of each line."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-    if encoding == "utf-8" and max(even, odd) > min(len(data), 200) / 3 > 8 * min(even, odd):
+    # In UTF-16 with no mark, most characters have a zero byte, and always on the same side.
+    many = min(len(data), 200) / 3
+    if encoding == "utf-8" and max(even, odd) > many and min(even, odd) < many / 8:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
         text = data.decode(encoding)

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -34,18 +35,18 @@ def read_geojson(file: Path) -> Features:
     document = json.loads(read_text(file))
     if not isinstance(document, dict) or "type" not in document:
         raise ValueError("it is not a GeoJSON object")
-    features, crs = from_geojson(document), document.get("crs", {"properties": {"name": WGS84}})
+    crs = document.get("crs", {"properties": {"name": WGS84}})
     name = crs and crs["properties"]["name"]
-    return Features(
-        features.geometry, WGS84 if str(name).endswith("CRS84") else name, features.columns
-    )
+    return replace(from_geojson(document), crs=WGS84 if str(name).endswith("CRS84") else name)
 
 
 def read_wkt(file: Path) -> Features:
     """One geometry or several, each perhaps with an SRID."""
     import shapely
 
-    text, pieces, depth, start = read_text(file), [], 0, 0
+    text = read_text(file)
+    pieces = []
+    depth = start = 0
     for bracket in re.finditer(r"[()]", text):
         depth += 1 if bracket[0] == "(" else -1
         if depth == 0:
@@ -62,11 +63,9 @@ def read_wkt(file: Path) -> Features:
 def read_shapefile(file: Path) -> Features:
     with file.open("rb") as stream:
         header = stream.read(28)
+    stated_size = 2 * int.from_bytes(header[24:], "big")
     # GDAL goes by content, and some formats that it knows can point to other files or to URLs.
-    if (
-        header[:4] != b"\0\0\x27\x0a"
-        or 2 * int.from_bytes(header[24:], "big") > file.stat().st_size
-    ):
+    if header[:4] != b"\0\0\x27\x0a" or stated_size > file.stat().st_size:
         raise ValueError("it is cut short, or no shapefile")
     return _by_gdal(file)
 
@@ -106,8 +105,7 @@ def _one_layer(names: list[str], wanted: str | None) -> str:
 
 
 def _by_gdal(file: Path, layer: str | None = None) -> Features:
-    frame = require("geopandas", f"Reading {file.suffix} files").read_file(
-        file.resolve(), layer=layer
-    )
+    geopandas = require("geopandas", f"Reading {file.suffix} files")
+    frame = geopandas.read_file(file.resolve(), layer=layer)
     columns = {name: frame[name].tolist() for name in frame if name != frame.geometry.name}
     return Features(np.asarray(frame.geometry), frame.crs, columns)

@@ -31,9 +31,8 @@ def read_stl(file: Path) -> Triangles:
     # The length tells, and not the first word: many binary headers start with "solid".
     if spare == 0 or (count and 0 < spare < _STL_FACE.itemsize):
         check_limit(count, MAX_FACES, "faces")
-        vertices = (
-            np.frombuffer(data, _STL_FACE, count, 84)["corners"].reshape(-1, 3).astype(np.float64)
-        )
+        corners = np.frombuffer(data, _STL_FACE, count, 84)["corners"]
+        vertices = corners.reshape(-1, 3).astype(np.float64)
     else:
         text = decode(data).lower()
         if "\0" in text or "solid" not in text:

@@ -22,13 +22,10 @@ def enclosed(strokes: list[Floats]) -> Any:
         raise ValueError("it has no outline")
     ends = np.array([stroke[[0, -1]] for stroke in strokes]).reshape(-1, 2)
     near = KDTree(ends).query_ball_point(ends, _GAP * np.ptp(np.vstack(strokes), axis=0).max())
-    for stroke, meeting in zip(
-        strokes, ends[[min(group) for group in near]].reshape(-1, 2, 2), strict=True
-    ):
+    meetings = ends[[min(group) for group in near]].reshape(-1, 2, 2)
+    for stroke, meeting in zip(strokes, meetings, strict=True):
         stroke[[0, -1]] = meeting
-    lines = np.array(
-        list(dict.fromkeys(shapely.normalize([shapely.LineString(s) for s in strokes])))
-    )
+    lines = _distinct([shapely.LineString(stroke) for stroke in strokes])
     is_ring = shapely.is_closed(lines)
     joined = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(list(lines[~is_ring]))))
     rings = [*lines[is_ring], *joined[shapely.is_closed(joined)]]
@@ -54,8 +51,7 @@ def nested(areas: list[Any]) -> Any:
             f"{np.count_nonzero(~valid):,} outlines cross themselves, and were filled.",
             RepairWarning,
         )
-    shapes = shapely.make_valid(areas, method="structure", keep_collapsed=False)
-    shapes = np.array(list(dict.fromkeys(shapely.normalize(shapes))))
+    shapes = _distinct(shapely.make_valid(areas, method="structure", keep_collapsed=False))
     outer, inner = shapely.STRtree(shapes).query(shapes, "contains")
     strictly = shapely.area(shapes[inner]) < shapely.area(shapes[outer])
     outer, inner = outer[strictly], inner[strictly]
@@ -86,3 +82,10 @@ def filled(rings: list[Floats], is_even_odd: bool) -> Any:
         if winding % 2 if is_even_odd else winding:
             kept.append(face)
     return shapely.union_all(kept)
+
+
+def _distinct(geometries: Any) -> Any:
+    """Each once, whichever way round it was drawn."""
+    import shapely
+
+    return np.array(list(dict.fromkeys(shapely.normalize(geometries))))

@@ -28,23 +28,21 @@ def read_svg(file: Path) -> Any:
     )
     has_page = {"width", "height"} <= set(root.attrib) and "%" not in root.attrib["height"]
     height = drawing.height if has_page else 0.0
-    layers, strokes, left_out = [], [], 0
+    layers, strokes = [], []
+    left_out = 0
     for element in drawing.elements():
-        style, is_shape = element.values, isinstance(element, svgelements.Shape)
-        if style.get("visibility") == "hidden" or re.fullmatch(
-            r"0*\.?0*", style.get("opacity", "1")
-        ):
+        style = element.values
+        is_clear = re.fullmatch(r"0*\.?0*", style.get("opacity", "1"))
+        if is_clear or style.get("visibility") == "hidden":
             continue
         left_out += isinstance(element, svgelements.Text | svgelements.Image)
-        left_out += is_shape and bool({"clip-path", "mask"} & set(style))
-        if not is_shape:
+        if not isinstance(element, svgelements.Shape):
             continue
+        left_out += "clip-path" in style or "mask" in style
         lines = [line * [1, -1] + [0, height] for line in _strokes(element)]
         strokes += lines
-        rings, colour = (
-            [np.vstack([line, line[:1]]) for line in lines if len(line) > 2],
-            element.fill,
-        )
+        rings = [np.vstack([line, line[:1]]) for line in lines if len(line) > 2]
+        colour = element.fill
         if rings and colour.value is not None and colour.alpha:
             is_white = min(colour.red, colour.green, colour.blue) >= 250
             layers.append((filled(rings, style.get("fill-rule") == "evenodd"), is_white))
@@ -96,9 +94,8 @@ def _painted(layers: list[tuple[Any, bool]]) -> Any:
         return shapely.union_all([area for area, _ in layers])
     painted: list[Any] = []
     for area, is_white in layers:
-        painted = (
-            [shapely.union_all([shapely.Polygon(), *painted]) - area]
-            if is_white
-            else [*painted, area]
-        )
+        if is_white:
+            painted = [shapely.union_all([shapely.Polygon(), *painted]) - area]
+        else:
+            painted.append(area)
     return shapely.union_all(painted)

@@ -58,11 +58,10 @@ def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
     header: list[str] = []
     rows: list[tuple[int, list[str]]] = []
     for number, line in kept:
-        fields = (
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            if separator
-            else line.split()
-        )
+        if separator:
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        else:
+            fields = line.split()
         fields = [field.strip().replace(",", ".") for field in fields]
         while fields and not fields[-1]:
             fields.pop()
@@ -88,9 +87,8 @@ def _separator(line: str) -> str | None:
 def _choose_columns(header: list[str], rows: list[list[str]], width: int) -> tuple[int, int, Any]:
     names = [re.split(r"[^a-z]", name)[0] for name in header[:width]]
     for x_names, y_names, crs in _COLUMNS:
-        x, y = (
-            [i for i, name in enumerate(names) if name in wanted] for wanted in (x_names, y_names)
-        )
+        x = [i for i, name in enumerate(names) if name in x_names]
+        y = [i for i, name in enumerate(names) if name in y_names]
         if x and y and len(header) == width:
             return x[0], y[0], crs
     if width == 3 and len({row[2] for row in rows}) == 1:  # all at one height
@@ -127,7 +125,8 @@ def _as_one_loop(corners: Floats) -> Floats:
 def _rings(corners: Floats) -> list[Floats]:
     """A ring ends where it comes back to its first corner, or with the table."""
     corners = corners[np.diff(corners, axis=0, prepend=np.nan).any(axis=1)]  # no row twice in a row
-    rings, start = list[Floats](), 0
+    rings: list[Floats] = []
+    start = 0
     while start < len(corners) or not rings:
         again = np.flatnonzero((corners[start + 1 :] == corners[start : start + 1]).all(axis=1))
         stop = start + 1 + int(again[0]) if len(again) else len(corners)

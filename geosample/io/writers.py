@@ -41,12 +41,14 @@ def write_ply(stream: BinaryIO, cloud: Cloud) -> None:
 
 
 def write_vtp(stream: BinaryIO, cloud: Cloud) -> None:
-    n, arrays = len(cloud.points), list[NDArray[Any]]()
+    n = len(cloud.points)
+    arrays: list[NDArray[Any]] = []
 
     def tag(name: str, array: NDArray[Any] | None) -> str:
         if array is None:
             return ""
-        offset, kind = sum(8 + earlier.nbytes for earlier in arrays), array.dtype.kind
+        offset = sum(8 + earlier.nbytes for earlier in arrays)
+        kind = array.dtype.kind
         arrays.append(np.ascontiguousarray(array, dtype=f"<{kind}8"))
         return (
             f'<DataArray type="{"Float64" if kind == "f" else "Int64"}" Name="{name}" '

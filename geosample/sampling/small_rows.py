@@ -28,16 +28,16 @@ def sample_small(geometries: Any, counts: Ints, crs: Crs | None, key: Words) -> 
     first = np.flatnonzero(ring[:-1] == ring[1:])
     edges = np.hstack([corners[first], corners[first + 1]])
     starts = np.searchsorted(row_of_part[part_of_ring[ring[first]]], np.arange(len(rows) + 1))
-    boxes, ends = (
-        shapely.bounds(geometries[rows]).reshape(-1, 4),
-        np.append(0, counts[rows].cumsum()),
-    )
-    points, globe = np.empty((ends[-1], 2)), (0.0, 0.0)
+    boxes = shapely.bounds(geometries[rows]).reshape(-1, 4)
+    ends = np.append(0, counts[rows].cumsum())
+    points = np.empty((ends[-1], 2))
+    globe = (0.0, 0.0)
     if crs is not None and crs.is_geographic:
         globe = crs.radians, crs.flattening * (2 - crs.flattening)
 
     def fill(row: int) -> None:
-        part, stream = slice(row, row + _AT_ONCE + 1), open_stream(key, row // _AT_ONCE)
+        part = slice(row, row + _AT_ONCE + 1)
+        stream = open_stream(key, row // _AT_ONCE)
         _fill(edges, starts[part], boxes[part], ends[part], globe, stream, points)
 
     list(ordered_map(fill, range(0, len(rows), _AT_ONCE), all_cores()))
@@ -85,7 +85,8 @@ def _fill(
                 area = math.cos(radians * y) / (1 - e2 * math.sin(radians * y) ** 2) ** 2
                 if next_uniform(stream, ZERO) * ceiling >= area:
                     continue
-            crossings, outside = 0, (0.0, 2 * west - east, y)
+            crossings = 0
+            outside = (0.0, 2 * west - east, y)
             for edge in edges[starts[row] : starts[row + 1]]:
                 if (edge[1] > y) != (edge[3] > y):
                     a, b = (0.0, edge[0], edge[1]), (0.0, edge[2], edge[3])
