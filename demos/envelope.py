@@ -11,11 +11,12 @@ import geosample as gs
 
 
 def main(n: int = 20_000, png: Path | None = None):
-    target, proposal, x = stats.gamma(2.5), stats.expon(scale=2.5), np.linspace(0, 12, 400)
+    target, proposal = stats.gamma(2.5), stats.expon(scale=2.5)
     fixed = gs.stats.rejection(target, proposal, n, rng=0)
     adaptive = gs.stats.ars("1.5*log(x) - x", n, support=(0, np.inf), rng=0)
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
+    x = np.linspace(0, 12, 400)
     bound = fixed.report.bound
     left.plot(x, bound * proposal.pdf(x), color="#e4572e", label=f"envelope, M = {bound:.3f}")
     for axes, draws in ((left, fixed), (right, adaptive)):
@@ -24,7 +25,7 @@ def main(n: int = 20_000, png: Path | None = None):
         axes.set_title(f"{draws.report.method}: {draws.report.acceptance:.1%} accepted")
         axes.legend()
     figure.savefig(png, dpi=110) if png else plt.show()
-    return bound
+    return bound, fixed.values.mean(), adaptive.values.mean()
 
 
 if __name__ == "__main__":

@@ -9,7 +9,9 @@ import geosample as gs
 
 
 def main(n: int = 60_000, png: Path | None = None):
-    plotter, sizes, ratios = pv.Plotter(off_screen=bool(png)), {"tube": 0.6, "bite": 1.2}, []
+    plotter = pv.Plotter(off_screen=bool(png))
+    sizes = {"tube": 0.6, "bite": 1.2}
+    ratios = []
 
     def resample(**changes):
         sizes.update(changes)

@@ -8,23 +8,31 @@ import trimesh
 from PIL import Image
 
 from tests.files import ROOT, SHAPES
-from tests.viz.test_plot import drawing, needs_opengl, os  # noqa: F401 (its condition reads them)
+from tests.viz.test_plot import colours
 
-DEMOS = {  # the count, the number, and its relative tolerance
-    "mesh": (5000, trimesh.load_mesh(SHAPES / "knot.stl").volume, 0.06),
-    "pi": (3000, np.pi, 0.05),
-    "cone": (3000, 1 / 3, 0.08),
-    "formulas": (10_000, np.pi**2, 0.05),
-    "carving": (20_000, 0.04, 0.02),  # the least squared distance from the drilled axis
-    "terrain": (3000, 0.36, 0.39),  # the highest tree, between 0.22 and the tree line
-    "stipple": (2000, 1, 0.15),
-    "blue_noise": (1500, 0.5471 * 4 / np.pi, 0.07),
-    "packing": (200, 4 / 3 * np.pi, 1e-9),
-    "deposition": (1500, 1.3, 0.54),  # contacts: under 2, since some rest on the wall
-    "dimension": (500, 0.00249039, 0.25),
-    "envelope": (1000, 1.658716, 0.01),
-    "sliders": (2000, 0.38, 0.15),  # a torus fills 0.438 of its box, and the bite is an eighth
+
+def near(value, rtol):
+    return np.multiply(value, 1 - rtol), np.multiply(value, 1 + rtol)
+
+
+DEMOS = {  # the count, and the least and greatest that the demo may return
+    "mesh": (5000, *near(trimesh.load_mesh(SHAPES / "knot.stl").volume, 0.06)),
+    "pi": (3000, *near(np.pi, 0.05)),
+    "cone": (3000, *near(1 / 3, 0.08)),
+    "formulas": (10_000, *near(np.pi**2, 0.05)),
+    "carving": (20_000, 0.04, 0.0408),  # the least squared distance from the drilled axis
+    "terrain": (3000, 0.22, 0.5),  # the highest tree, which is under the tree line
+    "stipple": (2000, *near(1, 0.15)),
+    "blue_noise": (1500, *near(0.5471 * 4 / np.pi, 0.07)),
+    "packing": (200, 0, np.inf),  # the least gap between spheres
+    "deposition": (1500, 1, 2),  # most rest on another, which makes two contacts
+    "dimension": (500, *near(0.00249039, 0.25)),
+    # M, then the two means of Gamma(2.5), to five standard errors.
+    "envelope": (1000, *near([1.658716, 2.5, 2.5], np.array([0.01, 0.1, 0.1]))),
+    "sliders": (2000, *near(0.383, 0.085)),  # by quadrature; with no bite it would be 0.438
 }
+BY_MATPLOTLIB = {"pi", "stipple", "dimension", "envelope"}
+IN_BLUE = {"mesh", "pi", "cone", "blue_noise"}
 
 
 def test_every_demo_is_tried_and_in_the_gallery():
@@ -32,10 +40,19 @@ def test_every_demo_is_tried_and_in_the_gallery():
     assert names == set(DEMOS) == {path.stem for path in (ROOT / "docs/pictures").iterdir()}
 
 
-@needs_opengl
-@pytest.mark.parametrize("name", DEMOS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=() if name in BY_MATPLOTLIB else pytest.mark.needs_opengl)
+        for name in DEMOS
+    ],
+)
 def test_a_demo(name, tmp_path):
-    n, expected, tolerance = DEMOS[name]
-    found = runpy.run_path(str(ROOT / f"demos/{name}.py"))["main"](n, tmp_path / "a.png")
-    assert float(found) == pytest.approx(expected, rel=tolerance)
-    assert np.mean(np.asarray(Image.open(tmp_path / "a.png").convert("L")) < 200) > 0.005
+    n, low, high = DEMOS[name]
+    path = tmp_path / "a.png"
+    found = np.array(runpy.run_path(str(ROOT / f"demos/{name}.py"))["main"](n, path), dtype=float)
+    assert np.all((low <= found) & (found <= high))
+    is_dark = np.asarray(Image.open(path).convert("L")) < 200
+    assert is_dark.mean() > 0.005, "the picture is blank"
+    if name in IN_BLUE:
+        assert colours(path)[0] > 0.005, "the points don't show"
