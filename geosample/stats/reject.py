@@ -70,17 +70,17 @@ def rejection(
     log_bound = found.peak.log_ratio + _MARGIN if given is None else given
     if found.peak.log_ratio > log_bound + _LEEWAY:
         raise _too_low(found.peak, log_bound, is_given=True)
-    floor = None
     if squeeze is not None:
-        floor = LogTarget(squeeze, found.seen, log, whole=offered.is_discrete)
+        squeeze = LogTarget(squeeze, found.seen, log, support, offered.is_discrete)
+        squeeze.support = wanted.support  # which a distribution may have narrowed
         _check_squeeze(
-            floor.where_defined(found.seen), wanted.where_defined(found.seen), found.seen
+            squeeze.where_defined(found.seen), wanted.where_defined(found.seen), found.seen
         )
     restarts = 0
     while True:
         trials = Trials(
             "rejection",
-            _Test(wanted, offered, floor, log_bound, is_given=given is not None),
+            _Test(wanted, offered, squeeze, log_bound, is_given=given is not None),
             found.support,
             predicted=math.exp(min(found.log_integral - log_bound, 0)),
             log_envelope=log_bound,

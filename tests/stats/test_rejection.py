@@ -167,6 +167,16 @@ def test_a_squeeze_saves_calls():
     assert sum(calls) - set_up == pytest.approx(report.n_proposed - report.calls_saved, rel=0.1)
 
 
+@pytest.mark.parametrize(
+    ("target", "support"), [("exp(-x^2/2)", (0, np.inf)), (stats.halfnorm(), None)]
+)
+def test_a_squeeze_ends_where_the_target_does(target, support):
+    squeeze = "0.79*(1 - x^2/2)"
+    draws = rejection(target, stats.laplace(), N, support=support, squeeze=squeeze, rng=0)
+    assert_law(draws.values, stats.halfnorm())
+    assert draws.report.calls_saved > N / 2
+
+
 @pytest.mark.parametrize("squeeze", ["1 - x^2/2.2", "1.001 - x^2"])
 def test_a_squeeze_above_the_target_is_refused(squeeze):
     with pytest.raises(gs.EnvelopeError, match="squeeze"):
