@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Floats, finite_array
-from geosample.errors import ArgumentError, require
+from geosample.errors import ArgumentError, FileError, require
 from geosample.stats.draws import Draws
 from geosample.stats.references import Reference, as_reference
 
@@ -73,8 +73,16 @@ class Check:
         ax.set(title=f"{self.test}: p = {self.pvalue:.2g}", xlabel="value", ylabel="density")
         ax.legend(frameon=False)
         if path is not None:
-            ax.figure.savefig(path)
+            _save(ax.figure, path)
         return ax
+
+
+def _save(figure: Any, path: str | os.PathLike[str]) -> None:
+    file = os.path.expanduser(path) if isinstance(path, str | os.PathLike) else path
+    try:
+        figure.savefig(file)
+    except OSError as error:
+        raise FileError(f"Can't write {file}: {error.strerror or error}") from error
 
 
 def check(values: Any, reference: Any, *, log: bool = False, support: Any = None) -> Check:

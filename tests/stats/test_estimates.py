@@ -99,6 +99,16 @@ def test_the_plot_shows_the_density_over_the_histogram(law, tmp_path):
     assert (tmp_path / "check.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_plot_takes_paths_as_other_pictures_do(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    checked = check(np.linspace(0, 1, 100), stats.uniform())
+    checked.plot("~/check.pdf")
+    assert (tmp_path / "check.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(gs.FileError, match="Can't write"):
+        checked.plot(tmp_path / "missing" / "check.png")
+
+
 def test_bad_input_is_named():
     with pytest.raises(gs.ArgumentError, match="one variable"):
         check(np.zeros((5, 2)), stats.norm())
