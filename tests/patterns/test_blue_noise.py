@@ -151,3 +151,12 @@ def test_a_seed_gives_one_pattern():
 def test_bad_input(region, options, message):
     with pytest.raises(gs.GeosampleError, match=message):
         gs.poisson_disk(region, **options)
+
+
+@pytest.mark.parametrize(
+    ("radius", "is_proved"),
+    [("0.05 + 0.01*sin(x - 0.3)/(x - 0.3)", False), ("0.03/(x*x - x + 1)", True)],
+    ids=["intervals fail along a line", "they fail only on large pieces"],
+)
+def test_a_guess_at_the_least_radius_is_not_certified(radius, is_proved):
+    assert gs.poisson_disk(SQUARE, radius, rng=0).report.certified == is_proved

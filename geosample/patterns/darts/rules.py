@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,25 +51,25 @@ class Rules:
         return radii
 
     def judged(self, pieces: Pieces, least: float, most: float, any_landed: bool) -> Pieces:
-        """The pieces that may hold a dart, with what can be told of them."""
-        if self.region is not None and (is_edge := pieces.tags == EDGE).any():
-            pieces.tags[is_edge] = self._verdicts(pieces[is_edge], least, most, any_landed)
-            pieces = pieces[pieces.tags != OUTSIDE]
-        if self.field is None or not len(pieces):
+        """The pieces that may hold a dart, with their verdicts."""
+        if self.region is None or not (is_edge := pieces.tags == EDGE).any():
             return pieces
-        lower, upper = pieces.bounds(self.dim)
-        floor = self.field.ranges(lower, upper)[0]
-        if (unknown := floor == -np.inf).any():  # a guess, on a slope of up to 1 in 2
-            middle = pieces.corners.mean(axis=1).T[: self.dim].compress(unknown, axis=1)
-            inside = (
-                np.ones(middle.shape[1], bool)
-                if self.region is None
-                else self.region._contains(middle)
-            )
-            guess = np.zeros(len(inside))
-            guess[inside] = self.field.values(middle.compress(inside, axis=1)) - pieces.size / 4
-            floor[unknown] = guess
-        return replace(pieces, least=np.nan_to_num(floor, posinf=0.0).clip(0))
+        pieces.tags[is_edge] = self._verdicts(pieces[is_edge], least, most, any_landed)
+        return pieces[pieces.tags != OUTSIDE]
+
+    def least_radii(self, pieces: Pieces) -> tuple[Floats, bool]:
+        """The least that the field can be in each piece, and whether that is proved for all."""
+        assert self.field is not None
+        least = self.field.ranges(*pieces.bounds(self.dim))[0]
+        guessed = np.flatnonzero(least == -np.inf)
+        if len(guessed):  # from the middle, on a slope of up to 1 in 2
+            middles = pieces.corners[guessed].mean(axis=1).T[: self.dim].copy()
+            if self.region is not None:
+                inside = self.region._contains(middles)
+                guessed, middles = guessed[inside], middles.compress(inside, axis=1)
+            least[guessed] = self.field.values(middles) - pieces.size / 4
+        least = np.nan_to_num(least, posinf=0.0).clip(0)
+        return least, not least[guessed].any()  # a guess of 0 claims nothing
 
     def _verdicts(self, pieces: Pieces, least: float, most: float, any_landed: bool) -> np.ndarray:
         assert self.region is not None

@@ -143,7 +143,12 @@ class Thrower:
         def cut(part: slice) -> Pieces:
             smaller = self._for_radius(pieces[part], least).cut_to(size, self._balls)
             judged = self._rules.judged(smaller, least, most, self.count > 0)
-            return judged if self._rules.field is None else judged.uncovered(self._balls)
+            if self._rules.field is None or not len(judged):
+                return judged
+            radii, is_proved = self._rules.least_radii(judged)
+            if not is_proved:
+                self.is_proved = False
+            return replace(judged, least=radii).uncovered(self._balls)
 
         return Pieces.joined(self._in_chunks(cut, pieces))
 
