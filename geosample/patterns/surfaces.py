@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from geosample._arrays import Floats, Ints, Words, check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample._threads import all_cores
-from geosample.errors import BudgetError
+from geosample.errors import BudgetError, EnvelopeError
 from geosample.patterns.facets import on_facets
 from geosample.patterns.patches import CeilingTooLowError, Patches, patches_of
 from geosample.patterns.spaces import Sheet
@@ -43,13 +43,18 @@ def sample_surface(
     sheet = Sheet.of(region)
     check_memory(count, 2 * sheet.dim + 1)
     patches = patches_of(sheet, density)
-    for _ in range(MAX_RESTARTS):
+    restarts = 0
+    while True:
         try:
             return _draw(sheet, patches, count, key)
         except CeilingTooLowError as error:
+            if (restarts := restarts + 1) > MAX_RESTARTS:
+                raise EnvelopeError(
+                    f"{error} No safe ceiling was found: write the density as a formula, so that "
+                    "one can be proved, and cap any pole, as in min(f, 1e6)."
+                ) from None
             patches.raise_ceilings(error.point, error.value)
             warn_of_restart(error)
-    return _draw(sheet, patches, count, key)
 
 
 def _draw(sheet: Sheet, patches: Patches, count: int, key: Words) -> Samples:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import pyvista
@@ -117,3 +119,13 @@ def test_values_at_the_corners_of_an_outline(values):
 def test_bad_input(region, density, message):
     with pytest.raises(gs.GeosampleError, match=message):
         gs.sample_surface(region, 100, density=density)
+
+
+def test_a_density_that_outgrows_every_ceiling_gets_advice(monkeypatch):
+    def ridge(p):
+        return abs(np.asarray(p)[:, 0] - 0.3141) ** -0.5
+
+    monkeypatch.setattr("geosample.patterns.surfaces.MAX_RESTARTS", 1)
+    with pytest.warns(gs.EnvelopeWarning), pytest.raises(gs.EnvelopeError) as caught:
+        gs.sample_surface(SHEET, 1e6, density=ridge, rng=0)
+    assert "formula" in str(pickle.loads(pickle.dumps(caught.value)))
