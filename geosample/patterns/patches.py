@@ -18,14 +18,20 @@ from geosample.sampling.density import ROUNDING, Density, Weighting, pole
 _MOST_PATCHES = 2**17  # that cuts add
 _FAIR_ACCEPTANCE = 0.5
 _PROBED = 2**13  # patches, where intervals give no ceiling
-_MARGIN = 1.3
+_MOST_ROUNDS = 60  # of cuts
+# Guessed ceilings are padded more than in `sampling.ceilings`, since a patch gets fewer probes,
+# none from its neighbours, and no climb. With no climb misses come oftener, so each lifts less.
+_MARGIN = 1.3  # on the highest value seen in a patch
+_BACKDROP = 1 / 4  # of the mean of those, added so that no patch is dropped for looking empty
+_LIFT = 2  # times the mean ceiling: the most that a miss raises those far from it to
 
 
 class Patches:
     """The faces as they are, with no density."""
 
     is_weighted = is_opaque = False
-    are_proved, acceptance = True, 1.0
+    is_proved = True
+    acceptance = 1.0
     density: Any = None
 
     def __init__(self, sheet: Sheet) -> None:
@@ -54,11 +60,13 @@ def patches_of(sheet: Sheet, density: Any) -> Patches:
 
 
 class _ByVertex(Patches):
-    is_weighted, acceptance = True, 0.7
+    is_weighted = True
+    acceptance = 0.7
 
     def __init__(self, sheet: Sheet, density: Any) -> None:
         super().__init__(sheet)
-        surface, values = sheet.surface, finite_array(density, "density", None, error=DensityError)
+        surface = sheet.surface
+        values = finite_array(density, "density", None, error=DensityError)
         wanted = surface.source_vertices or len(surface.vertices)
         if sheet.dim == 2 and len(values) == len(surface.faces):  # no value for closing corners
             values = values[_first_visits(surface.faces)]
@@ -93,34 +101,37 @@ class _UnderDensity(Patches):
         width = np.ptp(sheet.box, axis=0)
         around = Box(*(sheet.box + (width == 0) * width.max() * [[-1], [1]]))
         self.density = Density(Weighting(source, False, None), around, sheet.some_points(1024))
-        self.is_opaque, rng = self.density.is_opaque, fixed_rng()
+        self.is_opaque = self.density.is_opaque
         self.faces = np.flatnonzero(self.sizes)
         self.corners, self.sizes = self.corners[self.faces], self.sizes[self.faces]
-        most = len(self.sizes) + _MOST_PATCHES
-        for _ in range(60):
-            self.ceilings = self._proved()
-            values = self._probe(rng)
-            unproved = self.ceilings == np.inf
-            masses = self.sizes * np.where(unproved, 0, self.ceilings)
-            waste, total = masses - self.sizes * values * ~unproved, masses.sum()
-            cut = unproved & (np.count_nonzero(unproved) < _PROBED)
-            if waste.sum() > (1 - _FAIR_ACCEPTANCE) * total:
-                cut |= waste > waste.mean() / 2
-            if not cut.any() or len(cut) + 3 * np.count_nonzero(cut) > most:
-                break
-            parts, owner = bisected(
-                self.corners[cut], np.ptp(self.corners[cut], axis=1).max(axis=1) * 0.7
-            )
-            self.faces = np.concatenate([self.faces[~cut], self.faces[cut][owner]])
-            self.corners = np.concatenate([self.corners[~cut], parts])
-            self.sizes = sizes(self.corners)
+        rng = fixed_rng()
+        self._cut_wasteful(rng)
         self.ceilings = self._proved()
         self._probed = self.ceilings == np.inf
-        self.are_proved = not self._probed.any()
-        if not self.are_proved:
+        self.is_proved = not self._probed.any()
+        if not self.is_proved:
             self._guess_ceilings(rng)
         mass = (self.sizes * self.ceilings).sum()
         self.acceptance = float((self.sizes * self._probe(rng)).sum() / (mass or 1))
+
+    def _cut_wasteful(self, rng: np.random.Generator) -> None:
+        """Cut the patches that have no ceiling, or one far above the density."""
+        most = len(self.sizes) + _MOST_PATCHES
+        for _ in range(_MOST_ROUNDS):
+            ceilings = self._proved()
+            unproved = ceilings == np.inf
+            masses = self.sizes * np.where(unproved, 0, ceilings)
+            waste = masses - self.sizes * self._probe(rng) * ~unproved
+            cut = unproved & (np.count_nonzero(unproved) < _PROBED)
+            if waste.sum() > (1 - _FAIR_ACCEPTANCE) * masses.sum():
+                cut |= waste > waste.mean() / 2
+            if not cut.any() or len(cut) + 3 * np.count_nonzero(cut) > most:
+                break
+            widths = np.ptp(self.corners[cut], axis=1).max(axis=1)
+            parts, owner = bisected(self.corners[cut], 0.7 * widths)
+            self.faces = np.concatenate([self.faces[~cut], self.faces[cut][owner]])
+            self.corners = np.concatenate([self.corners[~cut], parts])
+            self.sizes = sizes(self.corners)
 
     def _proved(self) -> Floats:
         lower, upper = self.corners.min(axis=1).T, self.corners.max(axis=1).T
@@ -138,14 +149,11 @@ class _UnderDensity(Patches):
         at_corners = np.nan_to_num(self.density.unchecked(corners), posinf=np.inf)
         highest = np.max([self._probe(rng) for _ in range(8)], axis=0)
         highest = np.maximum(highest, at_corners.reshape(len(highest), -1).max(axis=1))
-        if highest.max() == np.inf or (
-            not self.is_opaque
-            and highest.max() > 1e9 * np.median(highest) > 0
-            and self._probed[highest.argmax()]
-        ):
-            raise pole(self.corners[highest.argmax(), 0], f"{highest.max():.3g}")
-        # No patch is dropped for looking empty.
-        least = np.average(highest, weights=self.sizes) / 4
+        top, median = highest.argmax(), np.median(highest)
+        towers = median > 0 and highest[top] > 1e9 * median
+        if highest[top] == np.inf or (towers and self._probed[top] and not self.is_opaque):
+            raise pole(self.corners[top, 0], f"{highest[top]:.3g}")
+        least = _BACKDROP * np.average(highest, weights=self.sizes)
         self.ceilings[self._probed] = (_MARGIN * highest + least)[self._probed]
 
     def accepts(self, coords: Floats, chosen: Ints, u: Floats, rng: np.random.Generator) -> Bools:
@@ -160,7 +168,7 @@ class _UnderDensity(Patches):
         reach = 2 * (upper - lower).max(axis=1, keepdims=True)
         is_near = ((lower - reach <= point) & (point <= upper + reach)).all(axis=1)
         usual = np.average(self.ceilings, weights=self.sizes)
-        lifted = np.where(is_near, 2 * value, min(2 * value, 2 * usual))
+        lifted = np.where(is_near, 2 * value, min(2 * value, _LIFT * usual))
         self.ceilings[self._probed] = np.maximum(self.ceilings, lifted)[self._probed]
 
 

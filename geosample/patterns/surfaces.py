@@ -73,7 +73,7 @@ def _draw(sheet: Sheet, patches: Patches, count: int, key: Words) -> Samples:
             faces,
             run.tally.proposed,
             method="surface",
-            certified=patches.are_proved,
+            certified=patches.is_proved,
             **fields,
         )
 

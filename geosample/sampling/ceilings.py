@@ -13,24 +13,31 @@ from geosample.sampling.target import Target
 _MOST_CELLS = 2048
 _MOST_HALVINGS = 12  # along each axis, around a place where intervals fail
 _PROBES = 24  # for each cell
-_MARGIN = 1.25
+_MARGIN = 1.25  # on the highest value seen in and around a cell
+_BACKDROP = 1 / 8  # of the mean guess, added so that no cell is dropped for looking empty
+_LIFT = 4  # times the mean guess: the most that a miss raises those far from it to
 _MOST_ZOOMS = 10
 _FAIR_ACCEPTANCE = 0.1
-_CLIMBERS, _TRIALS, _STEPS, _SHRINK = 16, 24, 60, 0.7
+_CLIMBERS = 16
+_STEPS = 60  # of a climb
+_TRIALS = 24  # for each climber at each step
+_SHRINK = 0.7  # of a climber's reach, at each step
 
 
 def with_ceilings(target: Target, witnesses: Floats) -> Cells:
     """Cells that cover the region, each under a finite ceiling."""
     assert target.density is not None
-    cells, seeds, backdrop = target.whole_box(), witnesses, 0.0
+    cells = target.whole_box()
     done = cells[np.arange(0)]
+    seeds = witnesses
+    around = 0.0  # the highest guess among the cells that were not zoomed into
     for zooms_left in reversed(range(_MOST_ZOOMS)):
         cells = _proved_where_possible(target, cells)
         done, cells = done + cells[cells.ceiling < np.inf], cells[cells.ceiling == np.inf]
         if not len(cells):
             break
         highest, mean, seeds = _probe(target, cells, seeds)
-        ceiling = np.maximum(_MARGIN * highest, backdrop)
+        ceiling = np.maximum(_MARGIN * highest, around)
         cells = replace(cells, ceiling=ceiling, probed=np.ones(len(cells), dtype=bool))
         # Where a peak is far narrower than its cells, those cells are probed again, finer.
         shares = cells.shares(target.box)
@@ -39,7 +46,8 @@ def with_ceilings(target: Target, witnesses: Floats) -> Cells:
             done += cells
             break
         hot = mass > max(integral / 100, np.sort(mass)[: -_MOST_CELLS // 8].max(initial=0))
-        done, backdrop = done + cells[~hot], ceiling[~hot].max(initial=backdrop)
+        done += cells[~hot]
+        around = ceiling[~hot].max(initial=around)
         cells = replace(cells[hot], ceiling=np.full(np.count_nonzero(hot), np.inf))
     if not done.probed.any():
         return done
@@ -50,9 +58,8 @@ def with_ceilings(target: Target, witnesses: Floats) -> Cells:
             "The density was 0 at all the points of the region where it was probed. If it is not "
             "0 everywhere, shrink the region to it, give bound=, or give its logarithm."
         )
-    # No cell is dropped for looking empty.
     shares = done.shares(target.box)[done.probed]
-    least = max(np.average(done.ceiling[done.probed], weights=shares) / 8, 1e-300)
+    least = max(_BACKDROP * np.average(done.ceiling[done.probed], weights=shares), 1e-300)
     return replace(done, ceiling=done.ceiling + least * done.probed)
 
 
@@ -74,7 +81,7 @@ def raised(target: Target, cells: Cells, cell: int, point: Floats) -> Cells:
     # One miss casts doubt on every probed ceiling, but a lone spike shouldn't lift them all.
     usual = np.average(cells.ceiling[cells.probed], weights=cells.shares(target.box)[cells.probed])
     near = _are_near(cells, peak[:, 0], radius) | _are_near(cells, point, radius)
-    lifted = np.maximum(cells.ceiling, np.where(near, needed, min(needed, 4 * usual)))
+    lifted = np.maximum(cells.ceiling, np.where(near, needed, min(needed, _LIFT * usual)))
     return replace(cells, ceiling=np.where(cells.probed, lifted, cells.ceiling))
 
 
@@ -83,7 +90,7 @@ def _probe(target: Target, cells: Cells, seeds: Floats) -> tuple[Floats, Floats,
 
     `seeds` are `(d, n)` points of the region, the highest of which are climbed from.
     """
-    m, width = len(cells), cells.upper - cells.lower
+    m = len(cells)
     each = max(_PROBES, 4096 // m)
     coords = scatter(cells.lower, cells.upper, fixed_rng(), each)
     inside = target.region._contains(coords)
@@ -94,7 +101,7 @@ def _probe(target: Target, cells: Cells, seeds: Floats) -> tuple[Floats, Floats,
     order = np.argsort(-heights, kind="stable")
     # The highest is climbed several times over, since one climb can miss a mild pole.
     leaders = np.concatenate([order[:_CLIMBERS], np.full(_CLIMBERS // 2, order[0])])
-    radius = width.max(axis=1, keepdims=True)
+    radius = (cells.upper - cells.lower).max(axis=1, keepdims=True)
     peaks, heights = _climb(target, starts[:, leaders], radius)
     highest = _with_neighbours(cells, values.max(axis=1), np.maximum)
     for peak, height in zip(peaks.T, heights, strict=True):
@@ -114,7 +121,8 @@ def _with_neighbours(cells: Cells, values: Floats, join: np.ufunc) -> Floats:
         order = np.lexsort([along, *np.delete(places, axis, axis=0)])
         moves = np.abs(np.diff(places[:, order], axis=1))
         pairs = np.flatnonzero((moves.sum(axis=0) == moves[axis]) & (moves[axis] <= 1))
-        before, after, values, known = order[pairs], order[pairs + 1], values.copy(), values
+        before, after = order[pairs], order[pairs + 1]
+        known, values = values, values.copy()
         values[before] = join(values[before], known[after])
         values[after] = join(values[after], known[before])
     return values
@@ -129,9 +137,12 @@ def _are_near(cells: Cells, point: Floats, distance: Floats) -> Bools:
 
 def _climb(target: Target, points: Floats, radius: Floats) -> tuple[Floats, Floats]:
     """Local peaks and their heights, by random search in shrinking boxes. Raises at a pole."""
-    density, rng, climbers = target.density, fixed_rng(), np.arange(points.shape[1])
+    density = target.density
     assert density is not None
-    points, heights, history = points.copy(), target.values(points), []
+    rng = fixed_rng()
+    climbers = np.arange(points.shape[1])
+    points, heights = points.copy(), target.values(points)
+    history = []
     for step in range(_STEPS):
         reach = radius * _SHRINK**step
         trials = scatter(points - reach, points + reach, rng, _TRIALS)
