@@ -9,8 +9,8 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, finite_array, fixed_rng, format_point
 from geosample.errors import DensityError, EnvelopeError
-from geosample.patterns.facets import bisected, on_facets, sizes
 from geosample.patterns.spaces import Sheet
+from geosample.patterns.triangles import bisected, on_facets, sizes
 from geosample.regions import Box
 from geosample.sampling import Raster
 from geosample.sampling.density import ROUNDING, Density, Weighting, pole

@@ -13,8 +13,8 @@ from geosample.errors import ArgumentError, GeosampleWarning, RegionError, warn
 from geosample.io.crs import Crs
 from geosample.patterns.darts.balls import in_space
 from geosample.patterns.darts.pieces import Pieces
-from geosample.patterns.facets import normals_and_sizes, on_facets
 from geosample.patterns.report import PatternReport
+from geosample.patterns.triangles import normals_and_sizes, on_facets
 from geosample.regions import Box, Region, as_region
 from geosample.regions.convert import as_surface
 from geosample.regions.surface import Surface

@@ -11,9 +11,9 @@ from geosample._arrays import Floats, Ints, Words, check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample._threads import all_cores
 from geosample.errors import BudgetError, EnvelopeError
-from geosample.patterns.facets import on_facets
 from geosample.patterns.patches import CeilingTooLowError, Patches, patches_of
 from geosample.patterns.spaces import Sheet
+from geosample.patterns.triangles import on_facets
 from geosample.sampling import Samples
 from geosample.sampling.alias import alias_table, choose
 from geosample.sampling.budget import Budget

@@ -9,7 +9,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import kernel
 from geosample.patterns.darts.balls import Balls
-from geosample.patterns.facets import bisected, on_facets, sizes
+from geosample.patterns.triangles import bisected, on_facets, sizes
 
 
 @dataclass(frozen=True)
