@@ -90,7 +90,7 @@ def _thrown(
 ) -> Samples:
     expected = check_radius(space, spacing, spacing, most)
     gap = (space.size / expected) ** (1 / space.own_dim)
-    balls = Balls(space.box, space.periodic, spacing, False, gap, expected + len(fixed))
+    balls = Balls(space.box, space.periodic, spacing, gap, expected + len(fixed), adds=False)
     radii = np.full(len(fixed), spacing) if field is None else field.values(fixed.T)
     balls.throw(in_space(fixed), np.nan_to_num(radii, posinf=0.0).clip(0), forced=True)
     with progress_bar("Throwing darts", int(expected), None) as advance:

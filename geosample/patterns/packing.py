@@ -58,7 +58,7 @@ def pack(
         raise too_large(first)
     expected = check_radius(space, usual, 2 * usual, most)
     gap = (space.size / expected) ** (1 / space.dim)
-    balls = Balls(space.box, space.periodic, usual, True, gap, expected)
+    balls = Balls(space.box, space.periodic, usual, gap, expected, adds=True)
     rules = Rules(space.dim, space.region, None if periodic else Walls(space.region))
     with progress_bar("Packing", int(expected), None) as advance:
         thrower = Thrower(rules, balls, usual, key, queue, advance)

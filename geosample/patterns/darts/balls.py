@@ -1,36 +1,24 @@
-"""The balls that have landed, in a hashed grid of bins."""
+"""The balls that have landed: which darts they stop, and which pieces they cover."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import ONE, ZERO, inlined, lean_kernel
 from geosample._vectors import Vector, dot, magnitude, minus, row, times
+from geosample.patterns.darts.grid import Grid, apart, copy_by_slot, enter, gather
 
 _FITS_THE_CACHE = 30_000  # entries
 _NEAR = 256  # balls listed around a group of pieces; leaving some out only keeps a piece longer
 _AT_ONCE = 2**17  # darts, between which Ctrl-C is heard
 
 
-class Grid(NamedTuple):
-    """A ball larger than `usual` is entered in every bin that its excess reaches."""
-
-    origin: Vector
-    bin: Vector
-    shape: tuple[int, int, int]
-    strides: tuple[int, int]
-    period: Vector  # 0 along an axis that doesn't wrap
-    usual: float
-    adds: bool  # two balls keep the sum of their radii apart, and not just the larger
-    head: Ints  # the last entry of each slot, or -1
-    entries: Floats  # (capacity, 5): x, y, z, radius, the slot's entry before
-
-
 class Balls:
+    """Balls in a `(2, d)` box, in a grid that grows with them. `usual` and `adds` are as there."""
+
     def __init__(
-        self, box: Floats, periodic: bool, usual: float, adds: bool, gap: float, expected: float
+        self, box: Floats, periodic: bool, usual: float, gap: float, expected: float, *, adds: bool
     ) -> None:
         """`gap` is the distance between balls, were the `expected` number spread evenly."""
         lower, width = in_space(box)[0], np.ptp(in_space(box), axis=0)
@@ -43,11 +31,13 @@ class Balls:
         self._make_room(int(1.3 * expected) + 1024)
 
     def _make_room(self, capacity: int) -> None:
-        slots, (ni, nj, nk) = 2 << capacity.bit_length(), self._shape
+        slots = 2 << capacity.bit_length()
+        ni, nj, nk = self._shape
         strides = (nj * nk, nk) if ni * nj * nk <= slots else (0x9E3779B1, 0x85EBCA77)
         head, entries = np.full(slots, -1, dtype=np.int32), np.empty((capacity, 5))
         self._grid = Grid(*self._layout, (ni, nj, nk), strides, *self._rule, head, entries)  # type: ignore[arg-type]
-        self._used, added, self._added = 0, self._added, []
+        self._used = 0
+        added, self._added = self._added, []
         for centers, radii in added:
             self.throw(centers, radii, forced=True)
 
@@ -64,7 +54,8 @@ class Balls:
         With a `queue`, a dart has the next radius in it, and `radii` is the most that it may.
         """
         queue = np.empty(0) if queue is None else queue
-        kept, done, count = np.empty(int(min(len(darts), most)), dtype=np.int64), 0, 0
+        kept = np.empty(int(min(len(darts), most)), dtype=np.int64)
+        done = count = 0
         while done < len(darts) and count < len(kept):
             before, stop = count, min(done + _AT_ONCE, len(darts))
             done, count, self._used = _throw(
@@ -81,8 +72,9 @@ class Balls:
     def _sort(self) -> None:
         """Put each bin's entries side by side in memory, and near those of the next bin."""
         entries = np.empty_like(self._grid.entries)
-        _copy_by_slot(self._grid, entries)
-        self._grid, self._sort_at = self._grid._replace(entries=entries), int(1.15 * self._used)
+        copy_by_slot(self._grid, entries)
+        self._grid = self._grid._replace(entries=entries)
+        self._sort_at = int(1.15 * self._used)
 
     def uncovered(self, corners: Floats, least: Floats, offsets: Floats, half: Floats) -> Bools:
         """`(m, c)`: which parts no single ball shuts off from darts of radius `least` or more.
@@ -105,109 +97,6 @@ def in_space(points: Floats) -> Floats:
     return padded
 
 
-@inlined
-def _apart(grid: Grid, one: float, other: float) -> float:
-    return one + other if grid.adds else max(one, other)
-
-
-@inlined
-def _bins(grid: Grid, axis: int, low: float, high: float) -> tuple[int, int]:
-    """The bins from `low` to `high`, as a range that runs past the ends if the axis wraps."""
-    first = (low - grid.origin[axis]) / grid.bin[axis]
-    last, top = (high - grid.origin[axis]) / grid.bin[axis], grid.shape[axis] - 1.0
-    if grid.period[axis]:
-        return math.floor(first), math.floor(min(last, first + 3 * top + 3)) + 1
-    return int(min(max(first, 0.0), top)), int(min(max(last, 0.0), top)) + 1
-
-
-@inlined
-def _wrapped(grid: Grid, axis: int, index: int) -> tuple[int, float]:
-    """The bin that an index stands for, and how far the index lies from it."""
-    if 0 <= index < grid.shape[axis]:
-        return index, 0.0
-    return index % grid.shape[axis], index // grid.shape[axis] * grid.period[axis]
-
-
-@inlined
-def _slot(grid: Grid, i: int, j: int, k: int) -> np.uint64:
-    return np.uint64((i * grid.strides[0] + j * grid.strides[1] + k) & (len(grid.head) - 1))
-
-
-@inlined
-def _beyond(low: float, high: float, x: float) -> float:
-    """The squared distance from a range, with no branch."""
-    outside = abs(x - (low + high) / 2) - (high - low) / 2
-    return ((outside + abs(outside)) / 2) ** 2
-
-
-@inlined
-def _gather(grid: Grid, low: Vector, high: Vector, radius: float, near: Floats) -> int:
-    """List the balls that a dart of `radius` in a box could touch, until `near` is full."""
-    reach, count = _apart(grid, radius, grid.usual), 0
-    xs, ys = (
-        _bins(grid, 0, low[0] - reach, high[0] + reach),
-        _bins(grid, 1, low[1] - reach, high[1] + reach),
-    )
-    zs = _bins(grid, 2, low[2] - reach, high[2] + reach)
-    for index_x in range(xs[0], xs[1]):
-        i, shift_x = _wrapped(grid, 0, index_x)
-        for index_y in range(ys[0], ys[1]):
-            j, shift_y = _wrapped(grid, 1, index_y)
-            for index_z in range(zs[0], zs[1]):
-                k, shift_z = _wrapped(grid, 2, index_z)
-                entry = np.int64(grid.head[_slot(grid, i, j, k)])
-                while entry >= 0:
-                    ball = grid.entries[np.uint64(entry)]
-                    x, y, z = ball[0] + shift_x, ball[1] + shift_y, ball[2] + shift_z
-                    gap = _beyond(low[0], high[0], x) + _beyond(low[1], high[1], y)
-                    gap += _beyond(low[2], high[2], z)
-                    spare = near[np.uint64(count)]
-                    spare[0], spare[1], spare[2], spare[3] = x, y, z, ball[3]
-                    count += gap < _apart(grid, radius, ball[3]) ** 2
-                    if count == len(near):
-                        return count
-                    entry = np.int64(ball[4])
-    return count
-
-
-@inlined
-def _enter(grid: Grid, used: int, p: Vector, radius: float) -> int:
-    """Returns the entries then used, or -1 with nothing done if they would be too many."""
-    excess = max(radius - grid.usual, 0.0)
-    xs, ys = (
-        _bins(grid, 0, p[0] - excess, p[0] + excess),
-        _bins(grid, 1, p[1] - excess, p[1] + excess),
-    )
-    zs = _bins(grid, 2, p[2] - excess, p[2] + excess)
-    if used + 1 + (xs[1] - xs[0]) * (ys[1] - ys[0]) * (zs[1] - zs[0]) > len(grid.entries):
-        return -1
-    for index_x in range(xs[0], xs[1]):
-        i, shift_x = _wrapped(grid, 0, index_x)
-        for index_y in range(ys[0], ys[1]):
-            j, shift_y = _wrapped(grid, 1, index_y)
-            for index_z in range(zs[0], zs[1]):
-                k, shift_z = _wrapped(grid, 2, index_z)
-                ball, slot = grid.entries[used], _slot(grid, i, j, k)
-                ball[0], ball[1], ball[2] = p[0] - shift_x, p[1] - shift_y, p[2] - shift_z
-                ball[3], ball[4] = radius, grid.head[slot]
-                grid.head[slot] = used
-                used += 1
-    return used
-
-
-@lean_kernel
-def _copy_by_slot(grid: Grid, entries: Floats) -> None:
-    used = 0
-    for slot in range(len(grid.head)):
-        entry, last = np.int64(grid.head[slot]), -1
-        while entry >= 0:
-            for column in range(4):
-                entries[used, column] = grid.entries[entry, column]
-            entries[used, 4], last, used = last, used, used + 1
-            entry = np.int64(grid.entries[entry, 4])
-        grid.head[slot] = last
-
-
 @lean_kernel
 def _throw(
     grid: Grid,
@@ -225,8 +114,8 @@ def _throw(
     spare = grid.entries[-1:]
     while done < stop and count < len(kept):
         p, radius = row(darts, done), queue[count] if len(queue) else radii[done]
-        if forced or (radius <= radii[done] and not _gather(grid, p, p, radius, spare)):
-            after = _enter(grid, used, p, radius)
+        if forced or (radius <= radii[done] and not gather(grid, p, p, radius, spare)):
+            after = enter(grid, used, p, radius)
             if after < 0:
                 break
             kept[count], count, used = done, count + 1, after
@@ -249,7 +138,8 @@ def _cull(
     first = 0
     while first < len(corners):
         # Pieces in a row lie close together, so a group of them shares one list of balls.
-        span, radius, stop = 1.2 * _apart(grid, least[first], least[first]), 0.0, first
+        span = 1.2 * apart(grid, least[first], least[first])
+        radius, stop = 0.0, first
         low = high = row(corners[first], ZERO)
         while stop < len(corners):
             start, end = low, high
@@ -259,8 +149,10 @@ def _cull(
                 end = max(end[0], p[0]), max(end[1], p[1]), max(end[2], p[2])
             if stop > first and max(end[0] - start[0], end[1] - start[1], end[2] - start[2]) > span:
                 break
-            low, high, radius, stop = start, end, max(radius, least[stop]), stop + 1
-        count = _gather(grid, minus(low, spread), minus(high, times(spread, -1.0)), radius, near)
+            low, high = start, end
+            radius = max(radius, least[stop])
+            stop += 1
+        count = gather(grid, minus(low, spread), minus(high, times(spread, -1.0)), radius, near)
         # In columns, and padded, so that the loops over them are vectorised to the end.
         padded = -(-count // 8) * 8
         for ball in range(padded):
@@ -269,7 +161,7 @@ def _cull(
         for piece in range(first, stop):
             if piece == first or least[piece] != least[piece - 1]:
                 for ball in range(padded):
-                    columns[4, ball] = _apart(grid, least[piece], columns[3, ball]) ** 2
+                    columns[4, ball] = apart(grid, least[piece], columns[3, ball]) ** 2
             for part in range(len(offsets)):
                 covers = _covers(columns, padded, corners[piece], row(offsets, part), half)
                 result[piece, part] = covers == 0
@@ -279,7 +171,8 @@ def _cull(
 @inlined
 def _covers(balls: Floats, count: int, corners: Floats, offset: Vector, half: Vector) -> int:
     """How many of the balls, given as x, y, z, radius and reach squared, cover a part."""
-    xs, ys, zs, reach, covers = balls[0], balls[1], balls[2], balls[4], 0
+    xs, ys, zs, reach = balls[0], balls[1], balls[2], balls[4]
+    covers = 0
     a = minus(row(corners, ZERO), times(offset, -1.0))
     if len(corners) == 1:
         for n in range(count):

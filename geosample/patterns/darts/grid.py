@@ -1,0 +1,127 @@
+"""A hashed grid of bins, in which balls are entered and their neighbours found."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints
+from geosample._kernel import inlined, lean_kernel
+from geosample._vectors import Vector
+
+
+class Grid(NamedTuple):
+    """A ball larger than `usual` is entered in every bin that its excess reaches."""
+
+    origin: Vector
+    bin: Vector
+    shape: tuple[int, int, int]
+    strides: tuple[int, int]
+    period: Vector  # 0 along an axis that doesn't wrap
+    usual: float
+    adds: bool  # two balls keep the sum of their radii apart, and not just the larger
+    head: Ints  # the last entry of each slot, or -1
+    entries: Floats  # (capacity, 5): x, y, z, radius, the slot's entry before
+
+
+@inlined
+def apart(grid: Grid, one: float, other: float) -> float:
+    """The least distance between the centres of two balls of these radii."""
+    return one + other if grid.adds else max(one, other)
+
+
+@inlined
+def _bins(grid: Grid, axis: int, low: float, high: float) -> tuple[int, int]:
+    """The bins from `low` to `high`, as a range that runs past the ends if the axis wraps."""
+    first = (low - grid.origin[axis]) / grid.bin[axis]
+    last = (high - grid.origin[axis]) / grid.bin[axis]
+    top = grid.shape[axis] - 1.0
+    if grid.period[axis]:
+        return math.floor(first), math.floor(min(last, first + 3 * top + 3)) + 1
+    return int(min(max(first, 0.0), top)), int(min(max(last, 0.0), top)) + 1
+
+
+@inlined
+def _wrapped(grid: Grid, axis: int, index: int) -> tuple[int, float]:
+    """The bin that an index stands for, and how far the index lies from it."""
+    if 0 <= index < grid.shape[axis]:
+        return index, 0.0
+    return index % grid.shape[axis], index // grid.shape[axis] * grid.period[axis]
+
+
+@inlined
+def _slot(grid: Grid, i: int, j: int, k: int) -> np.uint64:
+    return np.uint64((i * grid.strides[0] + j * grid.strides[1] + k) & (len(grid.head) - 1))
+
+
+@inlined
+def _beyond(low: float, high: float, x: float) -> float:
+    """The squared distance from a range, with no branch."""
+    outside = abs(x - (low + high) / 2) - (high - low) / 2
+    return ((outside + abs(outside)) / 2) ** 2
+
+
+@inlined
+def gather(grid: Grid, low: Vector, high: Vector, radius: float, near: Floats) -> int:
+    """List the balls that a dart of `radius` in a box could touch, until `near` is full."""
+    reach = apart(grid, radius, grid.usual)
+    count = 0
+    xs = _bins(grid, 0, low[0] - reach, high[0] + reach)
+    ys = _bins(grid, 1, low[1] - reach, high[1] + reach)
+    zs = _bins(grid, 2, low[2] - reach, high[2] + reach)
+    for index_x in range(xs[0], xs[1]):
+        i, shift_x = _wrapped(grid, 0, index_x)
+        for index_y in range(ys[0], ys[1]):
+            j, shift_y = _wrapped(grid, 1, index_y)
+            for index_z in range(zs[0], zs[1]):
+                k, shift_z = _wrapped(grid, 2, index_z)
+                entry = np.int64(grid.head[_slot(grid, i, j, k)])
+                while entry >= 0:
+                    ball = grid.entries[np.uint64(entry)]
+                    x, y, z = ball[0] + shift_x, ball[1] + shift_y, ball[2] + shift_z
+                    gap = _beyond(low[0], high[0], x) + _beyond(low[1], high[1], y)
+                    gap += _beyond(low[2], high[2], z)
+                    spare = near[np.uint64(count)]
+                    spare[0], spare[1], spare[2], spare[3] = x, y, z, ball[3]
+                    count += gap < apart(grid, radius, ball[3]) ** 2
+                    if count == len(near):
+                        return count
+                    entry = np.int64(ball[4])
+    return count
+
+
+@inlined
+def enter(grid: Grid, used: int, p: Vector, radius: float) -> int:
+    """Returns the entries then used, or -1 with nothing done if they would be too many."""
+    excess = max(radius - grid.usual, 0.0)
+    xs = _bins(grid, 0, p[0] - excess, p[0] + excess)
+    ys = _bins(grid, 1, p[1] - excess, p[1] + excess)
+    zs = _bins(grid, 2, p[2] - excess, p[2] + excess)
+    if used + 1 + (xs[1] - xs[0]) * (ys[1] - ys[0]) * (zs[1] - zs[0]) > len(grid.entries):
+        return -1
+    for index_x in range(xs[0], xs[1]):
+        i, shift_x = _wrapped(grid, 0, index_x)
+        for index_y in range(ys[0], ys[1]):
+            j, shift_y = _wrapped(grid, 1, index_y)
+            for index_z in range(zs[0], zs[1]):
+                k, shift_z = _wrapped(grid, 2, index_z)
+                ball, slot = grid.entries[used], _slot(grid, i, j, k)
+                ball[0], ball[1], ball[2] = p[0] - shift_x, p[1] - shift_y, p[2] - shift_z
+                ball[3], ball[4] = radius, grid.head[slot]
+                grid.head[slot] = used
+                used += 1
+    return used
+
+
+@lean_kernel
+def copy_by_slot(grid: Grid, entries: Floats) -> None:
+    used = 0
+    for slot in range(len(grid.head)):
+        entry, last = np.int64(grid.head[slot]), -1
+        while entry >= 0:
+            for column in range(4):
+                entries[used, column] = grid.entries[entry, column]
+            entries[used, 4] = last
+            last, used = used, used + 1
+            entry = np.int64(grid.entries[entry, 4])
+        grid.head[slot] = last
