@@ -25,36 +25,37 @@ class Rules:
     """
 
     dim: int
-    region: Region | None = None
+    region: Region | None
     walls: Walls | None = None
     field: Field | None = None
 
     @property
     def is_opaque(self) -> bool:
-        return bool(self.region and self.region._is_opaque) or bool(
-            self.field and not self.field.program
-        )
+        if self.field is not None and self.field.program is None:
+            return True
+        return self.region is not None and self.region._is_opaque
 
-    def radii(self, darts: Pieces, least: float, most: float) -> Floats:
-        """The radius that each dart has or may have, from `least` to `most`, or else 0."""
-        coords, radii = darts.corners[:, 0].T[: self.dim], np.full(len(darts), most)
+    def radii(self, darts: Pieces, smallest: float, largest: float) -> Floats:
+        """The radius that each dart has or may have, from `smallest` to `largest`, or else 0."""
+        coords = darts.corners[:, 0].T[: self.dim]
+        radii = np.full(len(darts), largest)
         if self.region is not None:
             edge = np.flatnonzero(darts.tags == EDGE)
             asked = coords.take(edge, axis=1)
             if self.walls is None:
                 radii[edge] *= self.region._contains(asked)
             else:
-                radii[edge] = self.walls.room(asked, least, most)
-            radii[radii < least] = 0
+                radii[edge] = self.walls.room(asked, smallest, largest)
+            radii[radii < smallest] = 0
         if self.field is not None:
             radii[radii > 0] = checked_radii(self.field, coords.compress(radii > 0, axis=1))
         return radii
 
-    def judged(self, pieces: Pieces, least: float, most: float, any_landed: bool) -> Pieces:
+    def judged(self, pieces: Pieces, smallest: float, largest: float, any_landed: bool) -> Pieces:
         """The pieces that may hold a dart, with their verdicts."""
         if self.region is None or not (is_edge := pieces.tags == EDGE).any():
             return pieces
-        pieces.tags[is_edge] = self._verdicts(pieces[is_edge], least, most, any_landed)
+        pieces.tags[is_edge] = self._verdicts(pieces[is_edge], smallest, largest, any_landed)
         return pieces[pieces.tags != OUTSIDE]
 
     def least_radii(self, pieces: Pieces) -> tuple[Floats, bool]:
@@ -71,31 +72,36 @@ class Rules:
         least = np.nan_to_num(least, posinf=0.0).clip(0)
         return least, not least[guessed].any()  # a guess of 0 claims nothing
 
-    def _verdicts(self, pieces: Pieces, least: float, most: float, any_landed: bool) -> np.ndarray:
+    def _verdicts(
+        self, pieces: Pieces, smallest: float, largest: float, any_landed: bool
+    ) -> np.ndarray:
         assert self.region is not None
         lower, upper = pieces.bounds(self.dim)
         verdicts = self.region._classify(lower, upper)
         if self.walls is None:
-            if self.region._is_opaque and pieces.size <= least / 2:
+            if self.region._is_opaque and pieces.size <= smallest / 2:
                 verdicts[~self.seem_to_meet(pieces)] = OUTSIDE
             return verdicts
-        is_clear = self.region._classify(lower - most, upper + most) == INSIDE
+        is_clear = self.region._classify(lower - largest, upper + largest) == INSIDE
         verdicts[(verdicts == INSIDE) & ~is_clear] = EDGE
         # No ball fits anywhere in a piece if a smaller one doesn't fit at its centre.
-        reach, edge = float(np.linalg.norm(pieces.half)), np.flatnonzero(verdicts == EDGE)
+        edge = np.flatnonzero(verdicts == EDGE)
+        reach = float(np.linalg.norm(pieces.half))
         slack = reach if self.walls.tolerance else 0.0
-        if reach < _FINEST_AT_A_WALL * least and (any_landed or self.walls.tolerance):
+        if reach < _FINEST_AT_A_WALL * smallest and (any_landed or self.walls.tolerance):
             verdicts[edge] = OUTSIDE
-        elif reach + slack < least:
+        elif reach + slack < smallest:
             centers = pieces.corners[:, 0].T[: self.dim].take(edge, axis=1)
-            verdicts[edge] = EDGE * self.walls.fit(centers, least - reach - slack, slack)
+            fits = self.walls.fit(centers, smallest - reach - slack, slack)
+            verdicts[edge] = np.where(fits, EDGE, OUTSIDE)
         return verdicts
 
     def seem_to_meet(self, pieces: Pieces) -> np.ndarray:
         """Which boxes have a corner, or one of a few other points, in the region."""
         assert self.region is not None
         corners = np.indices([2] * self.dim).reshape(self.dim, -1) * 2.0 - 1
-        centers, meets = pieces.corners[:, 0].T[: self.dim], np.zeros(len(pieces), dtype=bool)
+        centers = pieces.corners[:, 0].T[: self.dim]
+        meets = np.zeros(len(pieces), dtype=bool)
         for place in np.hstack([fixed_rng().uniform(-1, 1, (self.dim, 4)), corners]).T:
             open_, offset = np.flatnonzero(~meets), place * pieces.half[: self.dim]
             meets[open_] = self.region._contains(centers.take(open_, axis=1) + offset[:, None])

@@ -37,11 +37,14 @@ class Thrower:
         balls: Balls,
         radius: float,
         key: Words,
-        queue: Floats | None = None,
-        advance: Callable[[int], None] = lambda count: None,
+        queue: Floats | None,
+        advance: Callable[[int], None],
     ) -> None:
-        self._rules, self._balls, self._radius, self._queue = rules, balls, radius, queue
-        self._rng, self._advance = block_rng(key, 0), advance
+        self._rules, self._balls = rules, balls
+        self._radius, self._queue = radius, queue
+        self._rng = block_rng(key, 0)
+        self._advance = advance
+        self._allowance = 0  # pieces, on top of `_MOST_PIECES` for each ball
         self._workers = 1 if rules.is_opaque else all_cores()
         self._landed: list[Pieces] = []
         self.count = self.thrown = 0
@@ -54,33 +57,32 @@ class Thrower:
         darts = Pieces.joined(self._landed)
         return darts.corners[:, 0, : self._rules.dim].copy(), darts.tags.astype(np.int64)
 
-    def fill(self, pieces: Pieces, size: float, most: float) -> None:
-        """Land `most` balls or all that fit, starting once the pieces are cut down to `size`."""
-        pieces, factor = self._cut(pieces, pieces.size, most), 2 if pieces.are_boxes else 8
+    def fill(self, pieces: Pieces, size: float, stop: float) -> None:
+        """Land `stop` balls or all that fit, starting once the pieces are cut down to `size`."""
+        pieces = self._cut(pieces, pieces.size, stop)
+        factor = 2 if pieces.are_boxes else 8
         size *= 1 if pieces.are_boxes else 1.3  # a triangle is smaller than a box as long
         for level in reversed(range(math.ceil(math.log(max(pieces.size / size, 1), factor)))):
-            pieces = self._cut(pieces, size * factor**level, most)
+            pieces = self._cut(pieces, size * factor**level, stop)
             check_memory(len(pieces), 20)
         self._allowance = 2**19 + 16 * len(pieces)
         for rate in _OPENING:
-            if len(pieces) and self.count < most:
-                self._throw(pieces, most, rate)
-        if self.count < most:
-            self._rounds(self._cut(pieces, pieces.size, most), most)
+            if len(pieces) and self.count < stop:
+                self._throw(pieces, stop, rate)
+        if self.count < stop:
+            self._rounds(self._cut(pieces, pieces.size, stop), stop)
 
     def _rounds(self, pieces: Pieces, stop: float) -> bool:
         """Whether the count reached `stop`."""
         finest = 16 * np.spacing(np.abs(pieces.corners).max(initial=0))
         while len(pieces) and self.count < stop:
             clear, gained = self._throw(pieces, stop)
-            least, size = self._range(stop)[0], pieces.size / 2
-            if self.count == stop or size < max(finest, _FINEST * least):
+            smallest = self._range(stop)[0]
+            size = pieces.size / 2
+            if self.count == stop or size < max(finest, _FINEST * smallest):
                 break
-            if (
-                self._queue is not None
-                and gained <= clear / 20 > 0
-                and least < self._queue[self.count]
-            ):
+            is_crowded = clear > 0 and gained <= clear / 20
+            if is_crowded and self._queue is not None and smallest < self._queue[self.count]:
                 # There is room for the smallest radii to come, but little for those that are next.
                 if not self._rounds(pieces, self.count + max((stop - self.count) // 4, 1)):
                     break
@@ -99,30 +101,32 @@ class Thrower:
             pieces = self._cut(pieces, pieces.size, stop)
         if self._rules.region is not None:
             pieces = pieces[(pieces.tags != EDGE) | self._rules.seem_to_meet(pieces)]
-        return (
-            pieces if len(pieces) < self._allowance / 2 + _MOST_PIECES * self.count else pieces[:0]
-        )
+        are_few = len(pieces) < self._allowance / 2 + _MOST_PIECES * self.count
+        return pieces if are_few else pieces[:0]
 
     def _range(self, stop: float) -> tuple[float, float]:
-        """The least radius to come before `stop`, and the greatest to come at all."""
+        """The smallest radius to come before `stop`, and the largest to come at all."""
         if self._queue is None or self.count >= stop:
             return self._radius, self._radius
         return self._queue[self.count : int(stop)].min(), self._queue[self.count :].max()
 
     def _throw(self, pieces: Pieces, stop: float, rate: float = _DARTS) -> tuple[int, int]:
         """Returns how many darts were clear at the start of the round, and how many landed."""
-        key, (least, most) = new_key(self._rng), self._range(stop)
+        key = new_key(self._rng)
+        smallest, largest = self._range(stop)
         usual = pieces[:: len(pieces) // 1024 + 1].weights().mean() or pieces.weights().mean()
         rate = max(rate, 64 / len(pieces)) / (usual or math.inf)
 
         def clear_darts(part: slice) -> tuple[Pieces, Floats, int]:
-            thrown = self._for_radius(pieces[part], least).darts(rate, block_rng(key, part.start))
+            thrown = self._for_radius(pieces[part], smallest).darts(
+                rate, block_rng(key, part.start)
+            )
             darts = thrown.uncovered(self._balls)
-            radii = self._rules.radii(darts, least, most)
+            radii = self._rules.radii(darts, smallest, largest)
             return darts[radii > 0], radii[radii > 0], len(thrown)
 
-        parts, sizes, counts = zip(*self._in_chunks(clear_darts, pieces), strict=True)
-        darts, radii = Pieces.joined(list(parts)), np.concatenate(sizes)
+        parts, their_radii, counts = zip(*self._in_chunks(clear_darts, pieces), strict=True)
+        darts, radii = Pieces.joined(list(parts)), np.concatenate(their_radii)
         order = self._rng.permutation(len(darts))
         points = darts.corners[:, 0].take(order, axis=0)
         queue = None if self._queue is None else self._queue[self.count :]
@@ -138,11 +142,11 @@ class Thrower:
         return len(darts), len(kept)
 
     def _cut(self, pieces: Pieces, size: float, stop: float) -> Pieces:
-        least, most = self._range(stop)
+        smallest, largest = self._range(stop)
 
         def cut(part: slice) -> Pieces:
-            smaller = self._for_radius(pieces[part], least).cut_to(size, self._balls)
-            judged = self._rules.judged(smaller, least, most, self.count > 0)
+            smaller = self._for_radius(pieces[part], smallest).cut_to(size, self._balls)
+            judged = self._rules.judged(smaller, smallest, largest, self.count > 0)
             if self._rules.field is None or not len(judged):
                 return judged
             radii, is_proved = self._rules.least_radii(judged)
@@ -152,8 +156,10 @@ class Thrower:
 
         return Pieces.joined(self._in_chunks(cut, pieces))
 
-    def _for_radius(self, pieces: Pieces, least: float) -> Pieces:
-        return pieces if self._rules.field else replace(pieces, least=np.full(len(pieces), least))
+    def _for_radius(self, pieces: Pieces, smallest: float) -> Pieces:
+        return (
+            pieces if self._rules.field else replace(pieces, least=np.full(len(pieces), smallest))
+        )
 
     def _in_chunks(self, work: Callable[[slice], Result], pieces: Pieces) -> list[Result]:
         size = min(max(len(pieces) // 4 + 1, _CHUNK // 16), _CHUNK)
