@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats, Words, finite_array, fixed_rng, format_point, whole_number
-from geosample._progress import progress_bar
 from geosample.errors import ArgumentError
 from geosample.formula.field import Field
-from geosample.patterns.darts.balls import Balls, in_space
+from geosample.patterns.addition import throw_darts
 from geosample.patterns.darts.rules import Rules, checked_radii
-from geosample.patterns.darts.throw import Thrower
-from geosample.patterns.radii import as_number, check_radius, saturation_count
+from geosample.patterns.radii import as_number, saturation_count
 from geosample.patterns.report import too_many
 from geosample.patterns.spaces import Sheet, Volume
 from geosample.sampling import Samples
@@ -55,15 +53,14 @@ def poisson_disk(
         raise ArgumentError("Give a radius, or n, or both.")
     if surface and periodic:
         raise ArgumentError("periodic wraps a box, and can't be used on a surface.")
-    count, key = math.inf if n is None else whole_number(n, "n"), new_key(rng)
+    count = math.inf if n is None else whole_number(n, "n")
+    key = new_key(rng)
     space = Sheet.of(region) if surface else Volume.of(region, periodic, "poisson_disk")
     fixed = np.empty((0, space.dim))
     if existing is not None and np.size(existing):
-        rows = (
-            np.reshape(existing, (-1, space.dim))
-            if np.shape(existing) == (space.dim,) or (space.dim == 1 == np.ndim(existing))
-            else existing
-        )
+        shape = np.shape(existing)
+        is_flat = len(shape) == 1 and space.dim in (1, shape[0])  # places on a line, or one point
+        rows = np.reshape(existing, (-1, space.dim)) if is_flat else existing
         fixed = finite_array(rows, "existing", None, space.dim, error=ArgumentError)
     if radius is None:
         return _with_count(space, int(count), fixed, key)
@@ -88,19 +85,13 @@ def _thrown(
     fixed: Floats,
     key: Words,
 ) -> Samples:
-    expected = check_radius(space, spacing, spacing, most)
-    gap = (space.size / expected) ** (1 / space.own_dim)
-    balls = Balls(space.box, space.periodic, spacing, gap, expected + len(fixed), adds=False)
-    radii = np.full(len(fixed), spacing) if field is None else field.values(fixed.T)
-    balls.throw(in_space(fixed), np.nan_to_num(radii, posinf=0.0).clip(0), forced=True)
-    with progress_bar("Throwing darts", int(expected), None) as advance:
-        thrower = Thrower(
-            Rules(space.dim, space.region, None, field), balls, spacing, key, None, advance
-        )
-        thrower.fill(space.pieces(), max(spacing, 0.8 * gap), most)
+    rules = Rules(space.dim, space.region, field=field)
+    thrower = throw_darts(space, rules, spacing, most, key, adds=False, fixed=fixed)
+    points, tags = thrower.landed()
     return space.samples(
-        *thrower.landed(),
+        points,
         thrower.thrown,
+        faces=tags,
         method="poisson_disk",
         certified=thrower.is_proved,
         spacing=spacing if field is None else None,
@@ -110,13 +101,16 @@ def _thrown(
 
 def _with_count(space: Volume | Sheet, count: int, fixed: Floats, key: Words) -> Samples:
     """Search for a spacing at which a few more than `count` fit, and stop at `count`."""
-    aim, widest = 1.012 * max(count, 1), float(np.linalg.norm(np.ptp(space.box, axis=0)))
+    aim = 1.012 * max(count, 1)
+    widest = float(np.linalg.norm(np.ptp(space.box, axis=0)))
     spacing = (saturation_count(space, 1.0) / (aim + len(fixed))) ** (1 / space.own_dim)
-    fits, fails, trials = 0.0, math.inf, 0
+    fits, fails = 0.0, math.inf
+    trials = 0
     while not fits or trials < _TRIALS:
-        found = len(best := _thrown(space, spacing, None, math.inf, fixed, key))
+        latest = _thrown(space, spacing, None, math.inf, fixed, key)
+        found = len(latest)
         if found >= count:
-            fits, kept = spacing, best
+            fits, best = spacing, latest
             if found <= _SPARE * count or spacing > widest or not count:
                 break
         else:
@@ -125,7 +119,7 @@ def _with_count(space: Volume | Sheet, count: int, fixed: Floats, key: Words) ->
         if not fits < spacing < fails:
             spacing = math.sqrt(fits * fails)
         trials += 1
-    return kept._first(count, saturated=len(kept) == count)
+    return best._first(count, saturated=len(best) == count)
 
 
 def _varying(space: Volume | Sheet, radius: DensityLike) -> tuple[Field, float]:
@@ -151,7 +145,8 @@ def _lowest_places(space: Volume | Sheet, field: Field, points: Floats) -> Float
     """A surface's corners, or where a random descent from the `(d, n)` points ends."""
     if isinstance(space, Sheet):
         return np.ascontiguousarray(space.corners.reshape(-1, space.dim).T)
-    rng, width = fixed_rng(), np.ptp(space.box, axis=0)[:, None]
+    rng = fixed_rng()
+    width = np.ptp(space.box, axis=0)[:, None]
     for step in range(70):
         trials = points.repeat(16, axis=1)
         trials += rng.uniform(-1, 1, trials.shape) * width * 0.7**step / 8

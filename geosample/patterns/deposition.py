@@ -141,7 +141,6 @@ def _samples(space: Volume, pile: Pile, count: int, tried: int, radius: float) -
     contacts = (below >= 0) + np.bincount(below[below >= 0], minlength=count)
     samples = space.samples(
         np.ascontiguousarray(points),
-        below,
         tried,
         method="deposit",
         certified=not space.region._is_opaque,

@@ -2,16 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats, check_memory, finite_array, whole_number
-from geosample._progress import progress_bar
+from geosample._arrays import Floats, Ints, check_memory, finite_array, whole_number
 from geosample.errors import ArgumentError
-from geosample.patterns.darts.balls import Balls
+from geosample.patterns.addition import throw_darts
 from geosample.patterns.darts.rules import Rules
-from geosample.patterns.darts.throw import Thrower
 from geosample.patterns.radii import UNIT_BALL, as_number, check_radius, too_large
 from geosample.patterns.report import too_many
 from geosample.patterns.spaces import Volume
@@ -40,52 +38,64 @@ def pack(
     >>> round(disks.report.covered_fraction, 2), bool(np.hypot(*disks.points.T).max() <= 0.9)
     (0.2, True)
     """
-    count, key = math.inf if n is None else whole_number(n, "n"), new_key(rng)
-    usual, space = as_number(radius), Volume.of(region, periodic, "pack")
-    queue = order = None
-    if usual is None:
-        radii, is_fixed = _radii(radius, count, space, block_rng(key, 1))
-        order = np.argsort(-radii, kind="stable") if is_fixed else np.arange(len(radii))
-        queue, count = radii[order], len(radii) if is_fixed else math.inf
-        usual = _usual(radii, space.dim)
-    most, first = (
-        count if queue is None else len(queue),
-        usual if queue is None else queue.max(initial=0),
-    )
-    if 2 * first > np.ptp(space.box, axis=0).min() and (
-        count < math.inf or queue is None or periodic
-    ):
-        raise too_large(first)
-    expected = check_radius(space, usual, 2 * usual, most)
-    gap = (space.size / expected) ** (1 / space.dim)
-    balls = Balls(space.box, space.periodic, usual, gap, expected, adds=True)
-    rules = Rules(space.dim, space.region, None if periodic else Walls(space.region))
-    with progress_bar("Packing", int(expected), None) as advance:
-        thrower = Thrower(rules, balls, usual, key, queue, advance)
-        thrower.fill(space.pieces(has_walls=not periodic), max(2 * usual, 0.8 * gap), most)
-    if most and not thrower.count:
-        raise too_large(usual if queue is None else queue[0])
-    (points, tags), radii = thrower.landed(), np.full(thrower.count, usual)
-    if queue is not None and order is not None:
-        own_order = order[: thrower.count].argsort()
-        points, radii = points[own_order], queue[own_order]
+    count = math.inf if n is None else whole_number(n, "n")
+    key = new_key(rng)
+    space = Volume.of(region, periodic, "pack")
+    job = _job(radius, count, space, block_rng(key, 1))
+    if 2 * job.must_fit > np.ptp(space.box, axis=0).min():
+        raise too_large(job.must_fit)
+    rules = Rules(space.dim, space.region, walls=None if periodic else Walls(space.region))
+    thrower = throw_darts(space, rules, job.usual, job.most, key, adds=True, queue=job.queue)
+    if job.most and not thrower.count:
+        raise too_large(job.must_fit)
+    points, radii = job.in_own_order(thrower.landed()[0])
+    covered = UNIT_BALL[space.dim] * float((radii**space.dim).sum()) / space.size
     samples = space.samples(
         points,
-        tags,
         thrower.thrown,
         method="pack",
         certified=thrower.is_proved,
-        saturated=thrower.count < most,
-        covered_fraction=UNIT_BALL[space.dim] * float((radii**space.dim).sum()) / space.size,
+        saturated=thrower.count < job.most,
+        covered_fraction=covered,
     )
     samples = replace(samples, radii=radii)
-    if len(samples) < count < math.inf:
+    if len(samples) < job.required:
         raise too_many(
-            f"Only {len(samples):,} of the {count:,} spheres fit, covering "
-            f"{samples.report.covered_fraction:.1%} of the region. Ask for fewer or smaller ones.",  # type: ignore[attr-defined]
+            f"Only {len(samples):,} of the {job.required:,} spheres fit, covering {covered:.1%} of "
+            "the region. Ask for fewer or smaller ones.",
             samples,
         )
     return samples
+
+
+class _Job(NamedTuple):
+    """What to place: balls of the `usual` radius, or those of a `queue` in turn."""
+
+    usual: float
+    must_fit: float  # the radius that the region has to admit
+    most: float
+    required: float
+    queue: Floats | None = None
+    order: Ints | None = None  # where each of the queue stood among the radii given
+
+    def in_own_order(self, points: Floats) -> tuple[Floats, Floats]:
+        """The centres that landed, and their radii."""
+        if self.queue is None or self.order is None:
+            return points, np.full(len(points), self.usual)
+        back = self.order[: len(points)].argsort()
+        return points[back], self.queue[back]
+
+
+def _job(radius: Any, count: float, space: Volume, rng: np.random.Generator) -> _Job:
+    if (number := as_number(radius)) is not None:
+        return _Job(number, must_fit=number, most=count, required=count if count < math.inf else 0)
+    radii, is_fixed = _radii(radius, count, space, rng)
+    order = np.argsort(-radii, kind="stable") if is_fixed else np.arange(len(radii))
+    queue = radii[order]
+    # Walls stop a later ball that is too large, but nothing keeps one from its periodic image.
+    must_fit = (queue if space.periodic else queue[:1]).max(initial=0)
+    required = len(queue) if is_fixed else 0
+    return _Job(_usual(radii, space.dim), must_fit, len(queue), required, queue, order)
 
 
 def _radii(
@@ -127,8 +137,6 @@ def _positive(values: Any) -> Floats:
 
 def _usual(radii: Floats, dim: int) -> float:
     """The radius of a ball of their mean volume."""
-    return (
-        float(radii.max() * np.mean((radii / radii.max()) ** dim) ** (1 / dim))
-        if len(radii)
-        else 1e-300
-    )
+    if not len(radii):
+        return 1e-300
+    return float(radii.max() * np.mean((radii / radii.max()) ** dim) ** (1 / dim))

@@ -73,10 +73,11 @@ class Volume:
         assert self.measured.volume is not None
         return self.measured.volume.value
 
-    def pieces(self, has_walls: bool = False) -> Pieces:
+    def pieces(self) -> Pieces:
         lower, upper = in_space(self.box)
-        verdict = INSIDE if isinstance(self.region, Box) and not has_walls else EDGE
-        half, tags = (upper - lower) / 2, np.full(1, verdict, dtype=np.int8)
+        verdict = INSIDE if isinstance(self.region, Box) else EDGE
+        tags = np.full(1, verdict, dtype=np.int8)
+        half = (upper - lower) / 2
         return Pieces(
             (lower + half)[None, None], tags, np.zeros(1), 2 * float(np.linalg.norm(half)), half
         )
@@ -87,7 +88,10 @@ class Volume:
         vars(region)["_enclosure"] = type(region._enclosure)(self.box)  # its warning has been given
         return Sampler(region, expected=count).sample(count, rng=fixed_rng()).points.T.copy()
 
-    def samples(self, points: Floats, tags: Ints, thrown: int, **fields: Any) -> Samples:
+    def samples(
+        self, points: Floats, thrown: int, faces: Ints | None = None, **fields: Any
+    ) -> Samples:
+        """As a `Sheet`'s, but `faces` mean nothing here."""
         known = vars(self.measured) | _counts(thrown, len(points)) | fields
         known["certified"] &= self.measured.certified
         return Samples(
@@ -136,7 +140,8 @@ class Sheet:
         return float(self.sizes.sum())
 
     def pieces(self) -> Pieces:
-        faces, across = np.flatnonzero(self.sizes), np.linalg.norm(np.ptp(self.box, axis=0))
+        faces = np.flatnonzero(self.sizes)
+        across = np.linalg.norm(np.ptp(self.box, axis=0))
         corners = in_space(self.corners[faces])
         return Pieces(corners, faces, np.zeros(len(faces)), float(across), np.zeros(3))
 
@@ -145,7 +150,8 @@ class Sheet:
         faces = rng.choice(len(self.sizes), count, p=self.sizes / self.size)
         return on_facets(self.corners, faces, rng.random((2, count)))
 
-    def samples(self, points: Floats, faces: Ints, thrown: int, **fields: Any) -> Samples:
+    def samples(self, points: Floats, thrown: int, faces: Ints, **fields: Any) -> Samples:
+        """The points that are left of `thrown`, with a report that has these `fields`."""
         known: dict[str, Any] = {
             "bounds": self.box + 0.0,
             "volume_ratio": np.nan,

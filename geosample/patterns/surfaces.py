@@ -63,15 +63,16 @@ def _draw(sheet: Sheet, patches: Patches, count: int, key: Words) -> Samples:
     run = Run(source, count, key, Budget(count, sheet.dim, advice=advice))
 
     def samples() -> Samples:
-        found, fields = run.tally.accepted, dict[str, Any]()
+        fields: dict[str, Any] = {}
         if patches.is_weighted:
             integral = under_envelope(run.fair_counts(), 1.0, source.mass, np.log(source.mass))
             fields = {"integral": integral, "log_integral": integral.log}
+        found = run.tally.accepted
         points, faces = source.points[:found], source.faces[:found]
         return sheet.samples(
             points,
-            faces,
             run.tally.proposed,
+            faces,
             method="surface",
             certified=patches.is_proved,
             **fields,
@@ -82,7 +83,8 @@ def _draw(sheet: Sheet, patches: Patches, count: int, key: Words) -> Samples:
             for _ in blocks:
                 advance(run.tally.accepted)
     except BudgetError as error:
-        error.points, error.report = samples().points, samples().report
+        found = samples()
+        error.points, error.report = found.points, found.report
         raise
     return replace(samples(), _origin=Origin(sheet.surface, patches.density))
 
@@ -94,9 +96,11 @@ class _SurfaceSource:
 
     def __init__(self, patches: Patches, count: int, dim: int) -> None:
         weights = patches.sizes * patches.ceilings
-        self._patches, self.mass = patches, float(weights.sum())
+        self._patches = patches
+        self.mass = float(weights.sum())
         self._aliases = alias_table(weights / self.mass)
-        self.acceptance, self.workers = patches.acceptance, 1 if patches.is_opaque else all_cores()
+        self.acceptance = patches.acceptance
+        self.workers = 1 if patches.is_opaque else all_cores()
         self.points, self.faces = np.empty((count, dim)), np.empty(count, dtype=np.int64)
 
     def open(self, key: Words, block: int) -> np.random.Generator:
