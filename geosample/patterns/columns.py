@@ -24,8 +24,10 @@ def entries(walls: Walls, columns: Floats, radius: float) -> Floats:
         room = np.minimum(columns - box[0, :-1, None], box[1, :-1, None] - columns).min(axis=0)
         return np.where(room >= radius, top, -np.inf)
     # With a little to spare, or it could stick at once to a wall that it only slides along.
-    wider, best = radius * (1 + 3 * walls.tolerance + _CONTACT), np.full(columns.shape[1], -np.inf)
-    owner, half = np.arange(len(best)), (top - bottom) / 2
+    wider = radius * (1 + 3 * walls.tolerance + _CONTACT)
+    best = np.full(columns.shape[1], -np.inf)
+    owner = np.arange(len(best))
+    half = (top - bottom) / 2
     middle = np.full(len(best), bottom + half)
     while len(owner):
         points = _at(columns, owner, middle)
@@ -48,11 +50,11 @@ def entries(walls: Walls, columns: Floats, radius: float) -> Floats:
 def stops(walls: Walls, columns: Floats, start: Floats, end: Floats, radius: float) -> Floats:
     """Where a ball that falls from `start` first meets a wall, or `end` if it gets that far."""
     region = walls.region
-    stop, owner = end.copy(), np.flatnonzero(start > end)
+    stop = end.copy()
+    owner = np.flatnonzero(start > end)
     middle, half = ((start + end) / 2)[owner], ((start - end) / 2)[owner]
-    finest = max(_CONTACT, walls.tolerance / 2) * radius + 4 * np.spacing(
-        np.abs(start).max(initial=0)
-    )
+    rounding = 4 * np.spacing(np.abs(start).max(initial=0))
+    finest = max(_CONTACT, walls.tolerance / 2) * radius + rounding
     while len(owner):
         points = _at(columns, owner, middle)
         open_ = region._classify(*_around(points, radius, radius + half)) != INSIDE

@@ -1,6 +1,5 @@
 """Ballistic deposition: balls fall straight down, and stick where they first touch."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +9,9 @@ from geosample._arrays import Floats, check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.errors import ArgumentError, DensityError
 from geosample.patterns.columns import entries, stops
-from geosample.patterns.pile import Pile, drop, try_falls
-from geosample.patterns.radii import UNIT_BALL, as_number, too_large
+from geosample.patterns.filling import filling
+from geosample.patterns.pile import FLOOR, START, Pile, drop, try_falls
+from geosample.patterns.radii import UNIT_BALL, as_number, check_rounding, too_large
 from geosample.patterns.report import too_many
 from geosample.patterns.spaces import Volume
 from geosample.regions import Box, Mask
@@ -23,7 +23,6 @@ from geosample.sampling.streams import Seed, block_rng, new_key
 
 _PATIENCE = 2000  # balls refused in a row, and more in a wide container, before it counts as full
 _SEARCH = 50_000  # columns to try for one that admits a ball
-_LAYERS = 100
 
 
 def deposit(
@@ -52,7 +51,9 @@ def deposit(
     >>> float(deposit(Box([0, 0], [10, 10]), 0.25, 30, rng=0).points[0, 1])
     0.25
     """
-    count, generator, size = whole_number(n, "n"), block_rng(new_key(rng), 0), as_number(radius)
+    count = whole_number(n, "n")
+    generator = block_rng(new_key(rng), 0)
+    size = as_number(radius)
     if size is None:
         raise ArgumentError(f"deposit takes one number as its radius, not {type(radius).__name__}.")
     check_memory(count, 16)
@@ -60,19 +61,21 @@ def deposit(
     box, walls = space.box, Walls(space.region)
     if 2 * size > np.ptp(box, axis=0).min():
         raise too_large(size)
-    if size < 1e4 * np.spacing(np.abs(box).max()):
-        raise ArgumentError(f"A radius of {size:g} is lost in the rounding of the coordinates.")
-    beam, pile = _beam(space, size, density), Pile.empty(box, space.periodic, size, count)
+    check_rounding(box, size, size)
+    beam = _beam(space, size, density)
+    pile = Pile.empty(box, space.periodic, size, count)
     layer = int(min(np.prod(np.ptp(box, axis=0)[:-1] / size), 2**16))
+    patience = _PATIENCE + 4 * layer
     placed = tried = admitted = refused = 0
     with progress_bar("Depositing", count, None) as advance:
-        while placed < count and refused < _PATIENCE + 4 * layer:
+        while placed < count and refused < patience:
             batch = min(max(layer, 512, placed // 8), 2**16, 2 * (count - placed) + refused + 64)
             batch = min(batch * (tried + 1) // (admitted + 1), 2**16)
             columns = beam.sample(batch, rng=generator).points.T
             falls = _falls(space, walls, pile, columns, size)
-            placed, used, refused = drop(pile, placed, falls, refused, _PATIENCE + 4 * layer)
-            tried, admitted = tried + used, admitted + int(np.isfinite(falls[:used, 2]).sum())
+            placed, used, refused = drop(pile, placed, falls, refused, patience)
+            tried += used
+            admitted += int(np.isfinite(falls[:used, START]).sum())
             if not admitted and tried > _SEARCH:
                 raise too_large(size, "there is nowhere under the beam that it fits")
             advance(placed)
@@ -97,11 +100,17 @@ def _beam(space: Volume, radius: float, density: DensityLike | None) -> Sampler:
     options: dict[str, Any] = {"density": density, "expected": 10**5, "progress": False}
     try:
         return Sampler(Box(*narrow), **options)
-    except DensityError:
-        # It need only be valid over the container, whose outline is found pixel by pixel.
-        shape = np.ceil(np.ptp(space.box, axis=0) / radius * [*[3] * (space.dim - 1), 1])
-        if isinstance(space.region, Box) or shape.prod() > 1e9:
+    except DensityError:  # it need only be valid over the container
+        if (shadow := _shadow(space, radius)) is None:
             raise
+    return Sampler(shadow, **options)
+
+
+def _shadow(space: Volume, radius: float) -> Mask | None:
+    """The container seen from above, in pixels. None for a box, or if they would be too many."""
+    shape = np.ceil(np.ptp(space.box, axis=0) / radius * [*[3] * (space.dim - 1), 1])
+    if isinstance(space.region, Box) or shape.prod() > 1e9:
+        return None
     from scipy.ndimage import binary_erosion
 
     *across, heights = (
@@ -115,23 +124,25 @@ def _beam(space: Volume, radius: float, density: DensityLike | None) -> Sampler:
         shadow[~shadow] = space.region._contains(
             np.vstack([open_, np.full(open_.shape[1], height)])
         )
-    return Sampler(Mask(binary_erosion(shadow), *floor), **options)
+    return Mask(binary_erosion(shadow), *space.box[:, :-1])
 
 
 def _falls(space: Volume, walls: Walls, pile: Pile, columns: Floats, radius: float) -> Floats:
-    """Rows of x, y, the height of entry, and that at which a wall stops the ball, if one can."""
-    falls, (bottom, top) = np.zeros((columns.shape[1], 4)), space.box[:, -1]
-    falls[:, : len(columns)], falls[:, 3] = columns.T, bottom + radius
-    falls[:, 2] = top - radius if space.periodic else entries(walls, columns, radius)
+    """The rows that `drop` takes: where each ball enters, and where a wall would stop it."""
+    bottom, top = space.box[:, -1]
+    falls = np.zeros((columns.shape[1], 4))
+    falls[:, : len(columns)] = columns.T
+    falls[:, START] = top - radius if space.periodic else entries(walls, columns, radius)
+    falls[:, FLOOR] = bottom + radius
     if isinstance(space.region, Box):
         return falls
     # The pile only grows, so walls matter no further down than it now is.
-    on_pile = falls.copy()
-    try_falls(pile, on_pile)
-    free = np.flatnonzero(on_pile[:, 3] <= on_pile[:, 2])
-    start, end = on_pile[free, 2], on_pile[free, 3]
+    on_pile = np.empty(len(falls))
+    try_falls(pile, falls, on_pile)
+    free = np.flatnonzero(on_pile <= falls[:, START])
+    start, end = falls[free, START], on_pile[free]
     stop = stops(walls, columns.take(free, axis=1), start, end, radius)
-    falls[free, 3] = np.where(stop > end, stop, bottom + radius)
+    falls[free, FLOOR] = np.where(stop > end, stop, bottom + radius)
     return falls
 
 
@@ -146,28 +157,7 @@ def _samples(space: Volume, pile: Pile, count: int, tried: int, radius: float) -
         certified=not space.region._is_opaque,
         covered_fraction=count * UNIT_BALL[space.dim] * radius**space.dim / space.size,
         contacts=float(contacts.mean()) if count else None,
-        filling=_filling(space, points[:, -1], radius) if count else None,
+        filling=filling(space, points[:, -1], radius) if count else None,
     )
     wraps = (*[space.periodic] * (space.dim - 1), False)
     return replace(samples, radii=np.full(count, radius), contacts=contacts, periodic=wraps)
-
-
-def _filling(space: Volume, heights: Floats, radius: float) -> Floats:
-    """The middle of each layer, and the share of the container there that the balls cover."""
-    (bottom, top), end = space.box[:, -1], heights.max() + radius
-    levels = np.linspace(bottom, end, min(max(int((end - bottom) / (4 * radius)), 1), _LAYERS) + 1)
-    heights, under = np.sort(heights), []
-    for level in levels:
-        first, last = np.searchsorted(heights, [level - radius, level + radius])
-        t = ((level - heights[first:last]) / radius).clip(-1, 1)
-        if space.dim == 3:
-            shares = (2 + 3 * t - t**3) / 4
-        else:
-            shares = 0.5 + (np.arcsin(t) + t * np.sqrt(1 - t**2)) / math.pi
-        under.append(first + shares.sum())
-    room = np.diff(levels) / (top - bottom)
-    if not isinstance(space.region, Box):
-        room = np.histogram(space.some_points(2**19)[-1], levels)[0] / 2**19
-    covered = np.diff(under) * UNIT_BALL[space.dim] * radius**space.dim / space.size
-    middles = (levels[1:] + levels[:-1]) / 2
-    return np.column_stack([middles[room > 0], covered[room > 0] / room[room > 0]])

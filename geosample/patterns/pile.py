@@ -9,6 +9,7 @@ from geosample._arrays import Floats, Ints
 from geosample._kernel import inlined, lean_kernel
 
 WALL, BLOCKED = -1, -2  # in place of the ball that stops another
+X, Y, START, FLOOR = range(4)  # the columns of `falls`: a place, and the heights to fall between
 
 
 class Pile(NamedTuple):
@@ -27,7 +28,8 @@ class Pile(NamedTuple):
         across = box.shape[1] - 1
         origin, width = np.zeros(2), np.ones(2)
         origin[:across], width[:across] = box[0, :-1], np.ptp(box, axis=0)[:-1]
-        shape, most = np.ones(2, dtype=np.int64), (4 * count + 2**20) ** (1 / across)
+        most = (4 * count + 2**20) ** (1 / across)
+        shape = np.ones(2, dtype=np.int64)
         shape[:across] = np.clip(width[:across] // (2 * radius), 1, most)
         head = np.full(shape, -1, dtype=np.int64)
         balls, resting_on = np.empty((count, 4)), np.empty(count, dtype=np.int64)
@@ -49,7 +51,8 @@ def _gap(pile: Pile, axis: int, offset: float) -> float:
 @inlined
 def _fall(pile: Pile, x: float, y: float, start: float, floor: float) -> tuple[float, int]:
     """The height at which a ball stops, and what stops it."""
-    height, stopper, (nx, ny) = floor, WALL, pile.head.shape
+    height, stopper = floor, WALL
+    nx, ny = pile.head.shape
     own_i, own_j = _bin(pile, 0, x), _bin(pile, 1, y)
     for step_i in range(min(nx, 3)):  # its own bin first, which most often sets the height
         for step_j in range(min(ny, 3)):
@@ -70,11 +73,11 @@ def _fall(pile: Pile, x: float, y: float, start: float, floor: float) -> tuple[f
 
 
 @lean_kernel
-def try_falls(pile: Pile, falls: Floats) -> None:
-    """For rows of x, y, start and floor: raise the floor to the pile, or make it inf if blocked."""
-    for fall in falls:
-        height, stopper = _fall(pile, fall[0], fall[1], fall[2], fall[3])
-        fall[3] = math.inf if stopper == BLOCKED else height
+def try_falls(pile: Pile, falls: Floats, heights: Floats) -> None:
+    """Fill `heights` with where each fall would end on the pile as it is, or inf if it is blocked."""
+    for n in range(len(falls)):
+        height, stopper = _fall(pile, falls[n, X], falls[n, Y], falls[n, START], falls[n, FLOOR])
+        heights[n] = math.inf if stopper == BLOCKED else height
 
 
 @lean_kernel
@@ -87,7 +90,8 @@ def drop(
     """
     tried = 0
     while tried < len(falls) and count < len(pile.balls) and refused < patience:
-        x, y, start, floor = falls[tried, 0], falls[tried, 1], falls[tried, 2], falls[tried, 3]
+        x, y = falls[tried, X], falls[tried, Y]
+        start, floor = falls[tried, START], falls[tried, FLOOR]
         tried += 1
         if floor > start:  # the walls admit none here, which says nothing of the pile
             continue
@@ -95,15 +99,16 @@ def drop(
         height, stopper = _fall(pile, x, y, start, floor)
         if stopper == BLOCKED:
             continue
-        i, j, above = _bin(pile, 0, x), _bin(pile, 1, y), -1
-        below = pile.head[i, j]
+        i, j = _bin(pile, 0, x), _bin(pile, 1, y)
+        above, below = -1, pile.head[i, j]
         while below >= 0 and pile.balls[below, 2] > height:
             above, below = below, int(pile.balls[below, 3])
         if above < 0:
             pile.head[i, j] = count
         else:
             pile.balls[above, 3] = count
-        ball, pile.resting_on[count] = pile.balls[count], stopper
+        pile.resting_on[count] = stopper
+        ball = pile.balls[count]
         ball[0], ball[1], ball[2], ball[3] = x, y, height, below
         count, refused = count + 1, 0
     return count, tried, refused

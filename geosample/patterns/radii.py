@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import machine_memory, positive
+from geosample._arrays import Floats, machine_memory, positive
 from geosample.errors import ArgumentError
 from geosample.patterns.darts.throw import WORKING_NUMBERS
 from geosample.patterns.spaces import Sheet, Volume
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 / 3 * math.pi}
-_SATURATION = {1: 0.7476, 2: 0.5471, 3: 0.3841}  # the share that random addition covers
+# The share that random addition covers: Rényi's parking constant, and Zhang and Torquato (2013).
+_SATURATION = {1: 0.7476, 2: 0.5471, 3: 0.3841}
 
 
 def as_number(radius: Any) -> float | None:
@@ -39,14 +40,19 @@ def check_radius(space: Volume | Sheet, radius: float, spacing: float, most: flo
             f"memory to place, and this machine has {machine_memory() / 1e9:.2g} GB. Raise the "
             "radius, or ask for fewer with n."
         )
-    if most == math.inf and spacing < 1e4 * np.spacing(np.abs(space.box).max()):
-        raise ArgumentError(
-            f"A radius of {radius:g} is lost in the rounding of coordinates as large as "
-            f"{np.abs(space.box).max():g}. Move the shape nearer to the origin."
-        )
+    if most == math.inf:
+        check_rounding(space.box, radius, spacing)
     if space.periodic and spacing > np.ptp(space.box, axis=0).min():
         raise too_large(radius, "a point would be too near its own periodic image")
     return expected
+
+
+def check_rounding(box: Floats, radius: float, spacing: float) -> None:
+    if spacing < 1e4 * np.spacing(np.abs(box).max()):
+        raise ArgumentError(
+            f"A radius of {radius:g} is lost in the rounding of coordinates as large as "
+            f"{np.abs(box).max():g}. Move the shape nearer to the origin."
+        )
 
 
 def too_large(radius: float, why: str = "not one fits with any room to spare") -> ArgumentError:
