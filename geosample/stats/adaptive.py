@@ -19,8 +19,8 @@ from geosample.sampling.tally import Tally
 from geosample.stats.draws import Draws, Trials, Tried, draw_report
 from geosample.stats.grids import log_sum
 from geosample.stats.hull import Hull
-from geosample.stats.laws import UNDERFLOW, LogTarget, checked_support, continuous, zero_target
 from geosample.stats.markov import chain_fields
+from geosample.stats.targets import UNDERFLOW, LogTarget, checked_support, continuous, zero_target
 
 _SLACK = 1e-3  # of the mass, left between the hull and the chords
 _MOST_KNOTS = 5000

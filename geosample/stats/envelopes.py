@@ -12,9 +12,10 @@ import numpy as np
 from geosample._arrays import Floats, exp, finite_array, fixed_rng
 from geosample.errors import ArgumentError, DensityError, EnvelopeError
 from geosample.stats import failures
+from geosample.stats.distributions import Distribution
 from geosample.stats.grids import centre_and_scale, log_sum
-from geosample.stats.laws import Distribution, LogTarget, zero_target
 from geosample.stats.line import Line, Peak, log_ratio
+from geosample.stats.targets import LogTarget, zero_target
 
 _DRAWS = 4096
 _GRID = 2**15  # even steps across the bulk of the proposal

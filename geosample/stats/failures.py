@@ -5,8 +5,8 @@ import numpy as np
 from geosample._arrays import Floats, Ints, format_point
 from geosample.errors import BoundsWarning, EnvelopeError, warn
 from geosample.stats.grids import NEAR, log_masses, log_sum, never_dies
-from geosample.stats.laws import UNDERFLOW, within
 from geosample.stats.line import Line, log_ratio
+from geosample.stats.targets import UNDERFLOW, within
 
 _PEAKS = 24  # that are checked for being poles
 _NEGLIGIBLE = np.log(1e-12)  # of the target's mass

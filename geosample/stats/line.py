@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
+from geosample.stats.distributions import Distribution
 from geosample.stats.grids import FAR, NEAR, outward
-from geosample.stats.laws import UNDERFLOW, Distribution, LogTarget, within
+from geosample.stats.targets import UNDERFLOW, LogTarget, within
 
 _NOISE = 8 * float(np.finfo(np.float64).eps)  # of a logarithm, relative
 _PEAKS, _ZOOM = 24, 8  # how many peaks are followed, and how much closer each round looks

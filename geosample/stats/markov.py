@@ -20,7 +20,7 @@ from geosample.sampling.density import pole
 from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.sampling.tally import Tally
 from geosample.stats.draws import Draws, draw_report
-from geosample.stats.laws import LogTarget, continuous
+from geosample.stats.targets import LogTarget, continuous
 
 _AHEAD = 8  # proposals tried in one call: until one is taken, they all start from the same place
 _WINDOWS = (100, 100, 100, 200, 200, 400, 800)  # of the warm-up, in steps for each dimension

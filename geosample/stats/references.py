@@ -8,8 +8,9 @@ import numpy as np
 
 from geosample._arrays import Floats, finite_array
 from geosample.errors import ArgumentError, DensityError
+from geosample.stats.distributions import Distribution
 from geosample.stats.grids import centre_and_scale, log_masses, log_sum, never_dies, outward
-from geosample.stats.laws import Distribution, LogTarget, zero_target
+from geosample.stats.targets import LogTarget, zero_target
 
 _GRID = 2**16
 

@@ -14,11 +14,12 @@ from geosample.sampling.density import show_exp
 from geosample.sampling.points import MAX_RESTARTS, warn_of_restart
 from geosample.sampling.streams import Seed, new_key
 from geosample.sampling.tally import Tally
+from geosample.stats.distributions import Distribution
 from geosample.stats.draws import Draws, Trials, Tried
 from geosample.stats.envelopes import pair, survey
 from geosample.stats.failures import pole
-from geosample.stats.laws import Distribution, LogTarget
 from geosample.stats.line import Peak, log_ratio
+from geosample.stats.targets import LogTarget
 
 _MARGIN = math.log(1.001)  # on an M that was found by search
 _LEEWAY = 1e-6  # an M or a squeeze that is right to seven digits is let pass

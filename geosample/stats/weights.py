@@ -12,7 +12,7 @@ from geosample.sampling.report import Estimate
 from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.stats.envelopes import pair, survey
 from geosample.stats.failures import MissedSupportError, pole
-from geosample.stats.laws import zero_target
+from geosample.stats.targets import zero_target
 
 _FEW = 30  # effective draws
 

@@ -1,0 +1,94 @@
+"""scipy's distributions, old and new, behind one interface. Points are `(d, n)` coords."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats, everywhere, fixed_rng
+from geosample.errors import ArgumentError
+
+
+def is_distribution(obj: Any) -> bool:
+    return any(hasattr(obj, name) for name in ("logpdf", "pdf", "logpmf", "pmf"))
+
+
+class Distribution:
+    """A scipy distribution, frozen or of the newer kind, or an object with the same methods."""
+
+    def __init__(self, law: Any, role: str) -> None:
+        self._law, self._role = law, role
+        # scipy's von Mises claims the whole line, but draws from one turn of it.
+        self._is_wrapped = (
+            role == "proposal" and getattr(getattr(law, "dist", law), "name", "") == "vonmises"
+        )
+        self.can_draw = hasattr(law, "rvs") or hasattr(law, "sample")
+        if not is_distribution(law) or (role == "proposal" and not self.can_draw):
+            raise ArgumentError(
+                f"The {role} must be a scipy distribution such as scipy.stats.norm(0, 1), or have "
+                f"rvs and logpdf methods like one, not {reprlib.repr(law)}."
+            )
+        self.dim = 0  # unknown, unless it can draw
+        self.is_discrete = not (hasattr(law, "pdf") or hasattr(law, "logpdf"))
+        self.is_whole = self.is_discrete
+        if self.can_draw:
+            trial = self.draw(fixed_rng(), 257)
+            self.dim = len(trial)
+            if hasattr(law, "pmf") and hasattr(law, "pdf"):  # the newer kind has both
+                self.is_discrete = bool(np.any(self._call(law.pmf, trial[0]) > 0))
+            self.is_whole = self.is_discrete and bool((trial == np.rint(trial)).all())
+            if not (np.isfinite(trial).all() and (self.log(trial) > -np.inf).any()):
+                raise ArgumentError(
+                    f"The {role} has no density at its draws. Check its parameters."
+                )
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        if hasattr(self._law, "rvs"):
+            drawn = self._call(self._law.rvs, size=count, random_state=rng)
+        else:
+            drawn = self._call(self._law.sample, count, rng=rng)
+        if drawn.shape[:1] != (count,) or drawn.ndim > 2:
+            raise ArgumentError(
+                f"Asked for {count} draws, the {self._role} gave shape {drawn.shape}, not "
+                f"({count},) or ({count}, d)."
+            )
+        return np.ascontiguousarray(drawn.reshape(count, -1).T)
+
+    def log(self, coords: Floats) -> Floats:
+        """The logarithm of the density or, if discrete, of the probability."""
+        name = "pmf" if self.is_discrete else "pdf"
+        n = coords.shape[1]
+        if n == 0:
+            return np.empty(0)
+        points = coords[0] if len(coords) == 1 else coords.T
+        if hasattr(self._law, "log" + name):
+            logs = self._call(getattr(self._law, "log" + name), points)
+        else:
+            logs = self._call(lambda at: np.log(getattr(self._law, name)(at)), points)
+        if logs.size != n:
+            raise ArgumentError(
+                f"For {n} points the {self._role} gave densities of shape {logs.shape}."
+            )
+        return np.where(self._is_wrapped & (abs(coords[0]) > np.pi), -np.inf, logs.reshape(n))
+
+    def support(self, dim: int) -> Floats:
+        """The `(2, d)` box that it says it lives in, which is all of space if it doesn't say."""
+        if self._is_wrapped:
+            return np.array([[-np.pi], [np.pi]])
+        if not callable(getattr(self._law, "support", None)):
+            return everywhere(dim)
+        ends = self._call(self._law.support).reshape(2, -1)
+        return np.array(np.broadcast_to(ends, (2, dim)))
+
+    def _call(self, method: Callable[..., Any], *args: Any, **options: Any) -> Floats:
+        try:
+            with np.errstate(all="ignore"):
+                return np.asarray(method(*args, **options), dtype=np.float64)
+        except Exception as cause:
+            raise ArgumentError(
+                f"The {self._role} raised {type(cause).__name__}: {cause}. It must be frozen with "
+                "one set of parameters, as scipy.stats.gamma(2.5) is, and take points as (n, d)."
+            ) from cause
