@@ -16,7 +16,7 @@ from geosample.sampling.budget import Budget
 from geosample.sampling.density import pole
 from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.sampling.tally import Tally
-from geosample.stats.draws import Draws, Trials, Tried, draw_report
+from geosample.stats.draws import Decided, Draws, DrawSource, draw_report
 from geosample.stats.grids import log_sum
 from geosample.stats.hull import Hull
 from geosample.stats.markov import chain_fields
@@ -44,23 +44,24 @@ def ars(
     count, key = whole_number(n, "n"), new_key(rng)
     target, hull = _adapt(logpdf, support, is_concave=True)
 
-    def test(stream: np.random.Generator, size: int, squeeze: bool = True) -> Tried:
+    def test(stream: np.random.Generator, size: int, use_squeeze: bool = True) -> Decided:
         values, ceiling = hull.draw(stream, size)
-        height, floor = ceiling - stream.standard_exponential(size), hull.floor(values)
-        squeezed = (height < floor) & squeeze
+        height = ceiling - stream.standard_exponential(size)
+        squeeze = hull.squeeze(values)
+        squeezed = (height < squeeze) & use_squeeze
         asked = np.flatnonzero(~squeezed)
         h = target(values[None, asked])
         leeway = 1e-7 + 1e-11 * abs(ceiling[asked])
-        if (bent := (h > ceiling[asked] + leeway) | (h < floor[asked] - leeway)).any():
+        if (bent := (h > ceiling[asked] + leeway) | (h < squeeze[asked] - leeway)).any():
             raise _not_concave(values[asked][bent.argmax()])
         accepted = squeezed.copy()
         accepted[asked] = height[asked] < h
-        return Tried(values, accepted, squeezed)
+        return Decided(values, accepted, squeezed)
 
-    test(fixed_rng(), _AUDIT, squeeze=False)
+    test(fixed_rng(), _AUDIT, use_squeeze=False)
     predicted = (1 + math.exp(log_sum(hull.under) - hull.log_mass)) / 2
-    trials = Trials("ars", test, target.support, predicted, hull.log_mass)
-    return trials.draw(count, key, Budget(count, 1, advice=_ADVICE))
+    source = DrawSource("ars", test, target.support, predicted, hull.log_mass)
+    return source.draw(count, key, Budget(count, 1, advice=_ADVICE))
 
 
 def arms(logpdf: Any, n: float, *, support: tuple[float, float], rng: Seed = None) -> Draws:
@@ -75,15 +76,17 @@ def arms(logpdf: Any, n: float, *, support: tuple[float, float], rng: Seed = Non
     count, key = whole_number(n, "n"), new_key(rng)
     target, hull = _adapt(logpdf, support, is_concave=False)
 
-    def test(stream: np.random.Generator, size: int) -> Tried:
+    def test(stream: np.random.Generator, size: int) -> Decided:
         values, ceiling = hull.draw(stream, size)
         excess = target(values[None]) - ceiling
-        return Tried(
+        return Decided(
             np.c_[values, np.maximum(excess, 0)], -stream.standard_exponential(size) < excess
         )
 
     steps = count + _BURN_IN
-    offers = Trials("arms", test, target.support).draw(steps, key, Budget(steps, 1, advice=_ADVICE))
+    offers = DrawSource("arms", test, target.support).draw(
+        steps, key, Budget(steps, 1, advice=_ADVICE)
+    )
     # They follow min(target, hull), so each is weighted by how far the target is above the hull.
     values, excess = offers.values.T
     luck = excess + block_rng(key, 2**62).standard_exponential(steps)

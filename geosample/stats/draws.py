@@ -20,7 +20,7 @@ from geosample.sampling.report import Report, under_envelope
 from geosample.sampling.streams import block_rng
 from geosample.sampling.tally import Tally
 
-BATCH = 2**15
+_BATCH = 2**15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,6 +53,11 @@ class Draws:
     """`values`, `(n,)` for a scalar variable, and the `report` of the run that drew them.
 
     `trials` holds the proposals that each draw took, or is None for a Markov chain.
+
+    >>> from geosample.stats import gamma
+    >>> draws = gamma(2.5, 100, rng=0)
+    >>> np.shape(draws), int(draws.trials.sum()) == draws.report.n_proposed
+    ((100,), True)
     """
 
     values: NDArray[Any]
@@ -69,7 +74,7 @@ class Draws:
         return f"<Draws of shape {self.values.shape}, by {self.report.method}>"
 
 
-class Tried(NamedTuple):
+class Decided(NamedTuple):
     values: NDArray[Any]  # one row for each proposal
     accepted: Bools
     squeezed: Bools | None = None  # accepted with no call of the target
@@ -83,21 +88,20 @@ class _Piece(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trials:
+class DrawSource:
     """A source for the draw loop. `test(rng, count)` makes proposals and decides each.
 
     `log_envelope` is the logarithm of the integral of M times the proposal, if that means anything.
     """
 
     method: str
-    test: Callable[[np.random.Generator, int], Tried]
+    test: Callable[[np.random.Generator, int], Decided]
     support: Floats
     predicted: float | None = None
     log_envelope: float | None = None
-    certified: bool = False
     size: int = 1  # the numbers in one value
-    largest_batch: int = BATCH
-    workers: int = 1
+    largest_batch: int = _BATCH
+    workers = 1  # `test` may call the user's code
 
     @property
     def acceptance(self) -> float:
@@ -107,8 +111,8 @@ class Trials:
         return block_rng(key, block)
 
     def try_batch(self, stream: np.random.Generator, count: int) -> Batch:
-        tried = self.test(stream, count)
-        return Batch(tried, tried.accepted)
+        decided = self.test(stream, count)
+        return Batch(decided, decided.accepted)
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, _Piece]:
         values, accepted, squeezed = batch.items
@@ -120,7 +124,8 @@ class Trials:
     def draw(self, n: int, key: Words, budget: Budget) -> Draws:
         """Exactly `n` draws. A `BudgetError` carries those found as its `points`."""
         check_memory(n, 2 * self.size + 2)
-        run, pieces = Run(self, n, key, budget), list[_Piece]()
+        run = Run(self, n, key, budget)
+        pieces: list[_Piece] = []
         try:
             with progress_bar("Drawing", n, None) as advance, closing(run.pieces()) as blocks:
                 for block in blocks:
@@ -135,10 +140,10 @@ class Trials:
     def _joined(self, run: Run[_Piece], pieces: list[_Piece]) -> Draws:
         used = np.array([piece.used for piece in pieces])
         counts = np.array([len(piece.hits) for piece in pieces])
-        places = np.concatenate([piece.hits for piece in pieces]) + np.repeat(
-            used.cumsum() - used, counts
-        )
-        fair, extras = run.fair_counts(), dict[str, Any]()
+        starts = np.repeat(used.cumsum() - used, counts)
+        places = starts + np.concatenate([piece.hits for piece in pieces])
+        fair = run.fair_counts()
+        extras: dict[str, Any] = {}
         if self.log_envelope is not None:
             extras["bound"] = bound = exp(self.log_envelope)
             integral = under_envelope(fair, 1.0, bound, self.log_envelope)
@@ -148,7 +153,6 @@ class Trials:
             self.support,
             run.tally,
             volume_ratio=fair.acceptance,
-            certified=self.certified,
             predicted_acceptance=self.predicted,
             batch_acceptance=counts[used > 0] / used[used > 0],
             calls_saved=sum(piece.saved for piece in pieces),

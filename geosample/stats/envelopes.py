@@ -40,7 +40,7 @@ def envelope(target: Any, proposal: Any, *, log: bool = False, support: Any = No
     >>> round(envelope(stats.beta(2, 2), stats.uniform()), 6)
     1.5
     """
-    log_bound = survey(*pair(target, proposal, log, support)).peak.log_ratio
+    log_bound = survey(*checked_pair(target, proposal, log, support)).peak.log_ratio
     if abs(log_bound) > 700:
         raise EnvelopeError(
             f"M is exp({log_bound:.9g}), which no float can hold. Take that constant off the "
@@ -79,21 +79,21 @@ def tune(
     if not (low < high and callable(family)):
         raise ArgumentError("tune needs a function from parameter to proposal, and (low, high).")
     tried: dict[float, float] = {}
-    failures: list[EnvelopeError | ArgumentError] = []
+    errors: list[EnvelopeError | ArgumentError] = []
 
     def log_bound(parameter: float) -> float:
         try:
-            found = survey(*pair(target, family(parameter), log, support)).peak.log_ratio
+            found = survey(*checked_pair(target, family(parameter), log, support)).peak.log_ratio
         except (EnvelopeError, ArgumentError) as error:  # an end of the interval may be no proposal
-            failures.append(error)
+            errors.append(error)
             return 1e30
         return tried.setdefault(float(parameter), found)
 
     grid = np.geomspace(low, high, 13) if low > 0 else np.linspace(low, high, 13)
     best = int(np.argmin([log_bound(parameter) for parameter in grid]))
     if not tried:
-        failure = failures[len(failures) // 2]
-        raise type(failure)(f"No parameter from {low:g} to {high:g} will do. {failure}")
+        error = errors[len(errors) // 2]
+        raise type(error)(f"No parameter from {low:g} to {high:g} will do. {error}")
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     options = {"xatol": 1e-6 * (around[1] - around[0])}
     minimize_scalar(log_bound, bounds=around, method="bounded", options=options)
@@ -101,13 +101,15 @@ def tune(
     return Tuned(parameter, family(parameter), exp(tried[parameter]))
 
 
-def pair(target: Any, proposal: Any, log: bool, support: Any) -> tuple[LogTarget, Distribution]:
+def checked_pair(
+    target: Any, proposal: Any, log: bool, support: Any
+) -> tuple[LogTarget, Distribution]:
     """The user's target and proposal, checked to be of one kind."""
-    offered = Distribution(proposal, "proposal")
-    wanted = LogTarget(target, offered.draw(fixed_rng(), 256), log, support, offered.is_discrete)
-    if wanted.law is not None and wanted.law.is_discrete != offered.is_discrete:
+    proposal = Distribution(proposal, "proposal")
+    target = LogTarget(target, proposal.draw(fixed_rng(), 256), log, support, proposal.is_discrete)
+    if target.law is not None and target.law.is_discrete != proposal.is_discrete:
         raise DensityError("The target and the proposal must both be discrete, or both continuous.")
-    return wanted, offered
+    return target, proposal
 
 
 def survey(target: LogTarget, proposal: Distribution, hints: Floats | None = None) -> Survey:
@@ -140,7 +142,7 @@ def _survey_line(
     peak, cuts = _examine(line)
     support[list(cuts)] = reach[list(cuts)]
     seen = line.points(line.t[np.isfinite(line.log_g)])
-    return Survey(peak, failures.log_integral(line), support, seen)
+    return Survey(peak, line.log_integral(), support, seen)
 
 
 def _examine(line: Line) -> tuple[Peak, tuple[bool, bool]]:
@@ -165,7 +167,8 @@ def _survey_space(
         return log_ratio(target, target.where_defined(coords), proposal.log(coords))
 
     log_integral = log_sum(target(drawn) - proposal.log(drawn)) - math.log(drawn.shape[1])
-    dim, (centre, scale) = len(drawn), np.array([centre_and_scale(axis) for axis in drawn]).T
+    dim = len(drawn)
+    centre, scale = np.array([centre_and_scale(axis) for axis in drawn]).T
     spread = centre[:, None] + (drawn - centre[:, None]) * 2 ** fixed_rng().uniform(-2, 3, _DRAWS)
     trials = np.hstack([starts, np.rint(spread) if proposal.is_discrete else spread])
     heights = ratio(trials)
@@ -192,7 +195,7 @@ def _optimise(ratio: Callable[[Floats], Floats], start: Floats, scale: Floats) -
     """BFGS for a smooth peak, then shrinking random steps for one at an edge or a pole."""
     from scipy.optimize import minimize
 
-    dim, rng = len(start), fixed_rng()
+    dim = len(start)
     stencil = np.hstack([np.zeros((dim, 1)), 1e-5 * np.eye(dim), -1e-5 * np.eye(dim)])
 
     def descent(u: Floats) -> tuple[float, Floats]:
@@ -204,7 +207,9 @@ def _optimise(ratio: Callable[[Floats], Floats], start: Floats, scale: Floats) -
     with np.errstate(all="ignore"):
         limits = [(-1e6, 1e6)] * dim
         point = start + scale * minimize(descent, np.zeros(dim), jac=True, bounds=limits).x
-    height, reach = float(ratio(point[:, None])[0]), 0.5
+    height = float(ratio(point[:, None])[0])
+    rng = fixed_rng()
+    reach = 0.5
     for _ in range(150):
         trials = point[:, None] + reach * scale[:, None] * rng.normal(size=(dim, 64))
         heights = ratio(trials)

@@ -76,11 +76,6 @@ def check_values(line: Line) -> None:
         raise line.target.fault(line.point(np.where(bad, chance, -np.inf).argmax()))
 
 
-def log_integral(line: Line) -> float:
-    masses = log_masses(line.t, line.log_f, line.discrete)
-    return log_sum(masses[masses < np.inf])
-
-
 def check_support(line: Line) -> None:
     """Raise if the target has mass where the proposal has none."""
     masses = log_masses(line.t, line.log_f, line.discrete)
@@ -93,7 +88,7 @@ def check_support(line: Line) -> None:
             missed[edge::outward_step] &= ~within(
                 line.reach, line.points(line.t[edge::outward_step])
             )
-    if log_sum(masses[missed]) > log_integral(line) + _NEGLIGIBLE:
+    if log_sum(masses[missed]) > line.log_integral() + _NEGLIGIBLE:
         place = format_point(line.point(np.where(missed, masses, -np.inf).argmax()))
         raise MissedSupportError(
             f"The proposal misses part of the target's support: it never draws near {place}, "
@@ -150,7 +145,7 @@ def check_poles(line: Line) -> None:
         is_infinite &= np.roll(is_infinite, 1) & (line.log_g > UNDERFLOW / 20)  # an overflow
         is_infinite[tops[is_pole]] = True
     if is_infinite.any():
-        raise pole(line.point(np.where(is_infinite, line.log_g, -np.inf).argmax()))
+        raise unbounded_ratio(line.point(np.where(is_infinite, line.log_g, -np.inf).argmax()))
 
 
 def _last_of(marked: np.ndarray) -> list[tuple[int, int]]:
@@ -159,7 +154,7 @@ def _last_of(marked: np.ndarray) -> list[tuple[int, int]]:
     return [(int(where[0]), -1), (int(where[-1]), 1)] if len(where) else []
 
 
-def pole(point: Floats) -> EnvelopeError:
+def unbounded_ratio(point: Floats) -> EnvelopeError:
     return EnvelopeError(
         f"The ratio of target to proposal is unbounded near {format_point(point)}, so there is no "
         "finite M: the target has a pole or overflows there, or the proposal falls to 0. Use a "

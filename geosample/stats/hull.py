@@ -29,7 +29,8 @@ class Hull:
         self._slope = np.concatenate([rising, falling, chord[[0, -1]]]) * self._way
         ends = [x[0] - lower, upper - x[-1]]
         self._length = np.concatenate([share * width, (1 - share) * width, ends])
-        masses, k = _log_area(self._height, self._slope, self._length), len(width)
+        masses = _log_area(self._height, self._slope, self._length)
+        k = len(width)
         self.log_mass = log_sum(masses)
         # The mass of the hull, and of the chords, on: the left tail, each interval, the right tail.
         self.over = np.concatenate(
@@ -50,8 +51,8 @@ class Hull:
         offset = np.where(slope > 0, length - from_top, from_top)
         return self._knot[piece] + self._way[piece] * offset, self._height[piece] + slope * offset
 
-    def floor(self, values: Floats) -> Floats:
-        """The chords: a squeeze, if the function is concave."""
+    def squeeze(self, values: Floats) -> Floats:
+        """The chords, which lie beneath the function if it is concave."""
         return np.interp(values, self.x, self.h, left=-np.inf, right=-np.inf)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample.stats.distributions import Distribution
-from geosample.stats.grids import FAR, NEAR, outward
+from geosample.stats.grids import FAR, NEAR, log_masses, log_sum, outward
 from geosample.stats.targets import UNDERFLOW, LogTarget, within
 
 _NOISE = 8 * float(np.finfo(np.float64).eps)  # of a logarithm, relative
@@ -126,6 +126,11 @@ class Line:
             seen = self.glance(found[-1])
             best = max(best, log_ratio(target, *seen).max())
         self.look_at(np.concatenate(found))
+
+    def log_integral(self) -> float:
+        """Of the target, poles aside."""
+        masses = log_masses(self.t, self.log_f, self.discrete)
+        return log_sum(masses[masses < np.inf])
 
     def peak(self) -> Peak:
         top = int(self.ratio.argmax())

@@ -10,7 +10,7 @@ from geosample._arrays import fixed_rng, whole_number
 from geosample.errors import ArgumentError
 from geosample.sampling.budget import Budget
 from geosample.sampling.streams import Seed, new_key
-from geosample.stats.draws import Draws, Trials, Tried
+from geosample.stats.draws import Decided, Draws, DrawSource
 
 _NUMBERS = 2**20  # in a batch, so that large objects come a few at a time
 _MOST_OBJECTS = 4096
@@ -39,7 +39,7 @@ def conditioned(
     """
     count, key = whole_number(n, "n"), new_key(rng)
 
-    def test(stream: np.random.Generator, k: int) -> Tried:
+    def test(stream: np.random.Generator, k: int) -> Decided:
         objects = propose(k, stream)
         if not hasattr(objects, "__len__") or len(objects) != k:
             raise ArgumentError(f"propose({k}, rng) must give {k} objects, as an array or a list.")
@@ -49,14 +49,14 @@ def conditioned(
                 f"accept is given {k} objects at once, and must give a truth value for each, but "
                 f"gave {accepted.dtype} of shape {accepted.shape}. Is axis=1 missing?"
             )
-        return Tried(_rows(objects), accepted)
+        return Decided(_rows(objects), accepted)
 
     example = test(fixed_rng(), 3).values
     size = _OBJECT if example.dtype == object else max(example[0].size, 1)
     batch = min(max(_NUMBERS // size, 2), _MOST_OBJECTS)
-    trials = Trials("conditioned", test, np.empty((2, 0)), size=size, largest_batch=batch)
+    source = DrawSource("conditioned", test, np.empty((2, 0)), size=size, largest_batch=batch)
     advice = "Check that the condition can be met, or propose objects that meet it more often"
-    return trials.draw(count, key, Budget(count, size, max_proposals, timeout, advice))
+    return source.draw(count, key, Budget(count, size, max_proposals, timeout, advice))
 
 
 def _rows(objects: Any) -> NDArray[Any]:

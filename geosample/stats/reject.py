@@ -15,9 +15,9 @@ from geosample.sampling.points import MAX_RESTARTS, warn_of_restart
 from geosample.sampling.streams import Seed, new_key
 from geosample.sampling.tally import Tally
 from geosample.stats.distributions import Distribution
-from geosample.stats.draws import Draws, Trials, Tried
-from geosample.stats.envelopes import pair, survey
-from geosample.stats.failures import pole
+from geosample.stats.draws import Decided, Draws, DrawSource
+from geosample.stats.envelopes import checked_pair, survey
+from geosample.stats.failures import unbounded_ratio
 from geosample.stats.line import Peak, log_ratio
 from geosample.stats.targets import LogTarget
 
@@ -63,42 +63,42 @@ def rejection(
     ((10000,), 0.34)
     """
     count, key = whole_number(n, "n"), new_key(rng)
-    wanted, offered = pair(target, proposal, log, support)
-    budget = partial(Budget, count, offered.dim, max_proposals, timeout, _ADVICE)
+    target, proposal = checked_pair(target, proposal, log, support)
+    budget = partial(Budget, count, proposal.dim, max_proposals, timeout, _ADVICE)
     budget()  # to refuse bad limits before the search
     given = None if bound is None else math.log(positive(bound, "bound", ArgumentError))
-    found = survey(wanted, offered)
+    found = survey(target, proposal)
     log_bound = found.peak.log_ratio + _MARGIN if given is None else given
     if found.peak.log_ratio > log_bound + _LEEWAY:
         raise _too_low(found.peak, log_bound, is_given=True)
     if squeeze is not None:
-        squeeze = LogTarget(squeeze, found.seen, log, support, offered.is_discrete)
-        squeeze.support = wanted.support  # which a distribution may have narrowed
+        squeeze = LogTarget(squeeze, found.seen, log, support, proposal.is_discrete)
+        squeeze.support = target.support  # which a distribution may have narrowed
         _check_squeeze(
-            squeeze.where_defined(found.seen), wanted.where_defined(found.seen), found.seen
+            squeeze.where_defined(found.seen), target.where_defined(found.seen), found.seen
         )
     restarts = 0
     while True:
-        trials = Trials(
+        source = DrawSource(
             "rejection",
-            _Test(wanted, offered, squeeze, log_bound, is_given=given is not None),
+            _Test(target, proposal, squeeze, log_bound, is_given=given is not None),
             found.support,
             predicted=math.exp(min(found.log_integral - log_bound, 0)),
             log_envelope=log_bound,
-            size=offered.dim,
+            size=proposal.dim,
         )
         try:
-            draws = trials.draw(count, key, budget())
+            draws = source.draw(count, key, budget())
         except _BoundExceededError as error:
             if (restarts := restarts + 1) > MAX_RESTARTS:
                 raise EnvelopeError(f"{error} No safe M was found: give one as bound=.") from None
-            found = survey(wanted, offered, hints=error.point[:, None])
+            found = survey(target, proposal, hints=error.point[:, None])
             log_bound = max(found.peak.log_ratio, log_bound) + _MARGIN
             warn_of_restart(error)
         else:
             report = draws.report
             seen = Tally(0, report.n_proposed, report.n_accepted)
-            warn_of_dimension(offered.dim, seen, count, "a closer proposal, or metropolis")
+            warn_of_dimension(proposal.dim, seen, count, "a closer proposal, or metropolis")
             return draws
 
 
@@ -110,31 +110,33 @@ class _Test:
     log_bound: float
     is_given: bool
 
-    def __call__(self, rng: np.random.Generator, count: int) -> Tried:
+    def __call__(self, rng: np.random.Generator, count: int) -> Decided:
         # Propose, and draw a height under M times the proposal.
         coords = self.proposal.draw(rng, count)
         log_g = self.proposal.log(coords)
         height = self.log_bound + log_g - rng.standard_exponential(count)
         # Squeeze.
-        floor = np.full(count, -np.inf) if self.squeeze is None else self.squeeze.unchecked(coords)
-        squeezed = (height < floor) & (floor <= self.log_bound + log_g)
+        squeeze = (
+            np.full(count, -np.inf) if self.squeeze is None else self.squeeze.unchecked(coords)
+        )
+        squeezed = (height < squeeze) & (squeeze <= self.log_bound + log_g)
         squeezed[::_AUDIT] = False
         # Test the rest.
         asked = np.flatnonzero(~squeezed)
         points = coords.take(asked, axis=1)
         log_f = self.target(points)
-        _check_squeeze(floor[asked], log_f, points)
+        _check_squeeze(squeeze[asked], log_f, points)
         self._check_bound(log_f, log_g[asked], points)
         accepted = squeezed.copy()
         accepted[asked] = height[asked] < log_f
         values = coords[0] if len(coords) == 1 else coords.T
         if self.proposal.is_whole:
-            return Tried(values.astype(np.int64), accepted, squeezed)
-        return Tried(values, accepted, squeezed)
+            values = values.astype(np.int64)
+        return Decided(values, accepted, squeezed)
 
     def _check_bound(self, log_f: Floats, log_g: Floats, points: Floats) -> None:
         if (infinite := (log_f == np.inf) & (log_g < np.inf)).any():
-            raise pole(points[:, infinite.argmax()])
+            raise unbounded_ratio(points[:, infinite.argmax()])
         ratio = log_ratio(self.target, log_f, log_g)
         if ratio.max() > self.log_bound + _LEEWAY:
             peak = Peak(ratio.max(), points[:, ratio.argmax()])
@@ -153,12 +155,12 @@ def _too_low(peak: Peak, log_bound: float, is_given: bool) -> EnvelopeError:
     return error
 
 
-def _check_squeeze(floor: Floats, log_f: Floats, points: Floats) -> None:
+def _check_squeeze(squeeze: Floats, log_f: Floats, points: Floats) -> None:
     # Beside a zero of the target, rounding alone can lift a true squeeze above it.
     trace = log_f[np.isfinite(log_f)].max(initial=-np.inf) - 27
-    if (above := (floor > log_f + _LEEWAY) & (floor > trace)).any():
-        worst = np.where(above, floor, -np.inf).argmax()
+    if (above := (squeeze > log_f + _LEEWAY) & (squeeze > trace)).any():
+        worst = np.where(above, squeeze, -np.inf).argmax()
         raise EnvelopeError(
-            f"The squeeze is {show_exp(floor[worst])} at {format_point(points[:, worst])}, above "
+            f"The squeeze is {show_exp(squeeze[worst])} at {format_point(points[:, worst])}, above "
             f"the target's {show_exp(log_f[worst])}. It must lie beneath it, on the same scale."
         )

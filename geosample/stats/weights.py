@@ -10,8 +10,8 @@ from geosample.errors import DensityError, EnvelopeError, GeosampleWarning, warn
 from geosample.sampling.density import as_field
 from geosample.sampling.report import Estimate
 from geosample.sampling.streams import Seed, block_rng, new_key
-from geosample.stats.envelopes import pair, survey
-from geosample.stats.failures import MissedSupportError, pole
+from geosample.stats.envelopes import checked_pair, survey
+from geosample.stats.failures import MissedSupportError, unbounded_ratio
 from geosample.stats.targets import zero_target
 
 _FEW = 30  # effective draws
@@ -44,10 +44,10 @@ def importance(
     1.0
     """
     count, stream = whole_number(n, "n", least=2), block_rng(new_key(rng), 0)
-    wanted, offered = pair(target, proposal, log, support)
-    check_memory(count, offered.dim + 4)
+    target, proposal = checked_pair(target, proposal, log, support)
+    check_memory(count, proposal.dim + 4)
     try:
-        survey(wanted, offered)
+        survey(target, proposal)
     except MissedSupportError:
         raise
     except EnvelopeError as error:
@@ -55,11 +55,11 @@ def importance(
             f"The weights are unbounded, so the error may be far too small. {error}",
             GeosampleWarning,
         )
-    coords = offered.draw(stream, count)
+    coords = proposal.draw(stream, count)
     with np.errstate(invalid="ignore"):
-        logs = np.fmax(wanted(coords) - offered.log(coords), -np.inf)
+        logs = np.fmax(target(coords) - proposal.log(coords), -np.inf)
     if not np.isfinite(logs.max()):
-        raise zero_target() if logs.max() < 0 else pole(coords[:, logs.argmax()])
+        raise zero_target() if logs.max() < 0 else unbounded_ratio(coords[:, logs.argmax()])
     coords, weights = (
         coords.compress(logs > -np.inf, axis=1),
         np.exp(logs[logs > -np.inf] - logs.max()),
