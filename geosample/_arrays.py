@@ -22,6 +22,8 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Words: TypeAlias = NDArray[np.uint64]
 
+LARGEST_LOG = 700  # of a float, with a little to spare
+
 
 def finite_array(
     value: Any, name: str, *shape: int | None, error: type[GeosampleError] = RegionError

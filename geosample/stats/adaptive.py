@@ -20,10 +20,18 @@ from geosample.stats.draws import Decided, Draws, DrawSource, draw_report
 from geosample.stats.grids import log_sum
 from geosample.stats.hull import Hull
 from geosample.stats.markov import chain_fields
-from geosample.stats.targets import UNDERFLOW, LogTarget, checked_support, continuous, zero_target
+from geosample.stats.targets import (
+    UNDERFLOW,
+    LogTarget,
+    checked_support,
+    continuous,
+    is_denormal,
+    zero_target,
+)
 
 _SLACK = 1e-3  # of the mass, left between the hull and the chords
 _MOST_KNOTS = 5000
+_MOST_ROUNDS = 300  # of adding knots
 _DEPTH = 1e5  # below the top, in the logarithm
 _AUDIT = 1024  # points at which a hull is checked before it is used
 _BURN_IN = 200
@@ -70,7 +78,8 @@ def arms(logpdf: Any, n: float, *, support: tuple[float, float], rng: Seed = Non
     This is adaptive rejection Metropolis sampling (Gilks, Best and Tan, 1995): a Metropolis step
     makes up for wherever the hull is too low. The report gives the effective sample size.
 
-    >>> arms("log(exp(-(x - 4)^2/2) + exp(-(x + 4)^2/2))", 100, support=(-20, 20)).report.correlated
+    >>> two_humps = "log(exp(-(x - 4)^2/2) + exp(-(x + 4)^2/2))"
+    >>> arms(two_humps, 100, support=(-20, 20), rng=0).report.correlated
     True
     """
     count, key = whole_number(n, "n"), new_key(rng)
@@ -112,12 +121,8 @@ def _adapt(logpdf: Any, support: Any, is_concave: bool) -> tuple[LogTarget, Hull
         x = np.union1d(_first_knots(lower, upper, 4), target.law.draw(fixed_rng(), 64))
     x, h = _trusted(target, x)
     hull = None
-    for _ in range(300):
-        # Knots far below the top only mark the ends: their chords would swamp all else in rounding.
-        high = np.flatnonzero(h >= h.max() - _DEPTH)
-        first, stop = high[0], high[-1] + 1
-        start, end = x[first - 1] if first else lower, x[stop] if stop < len(x) else upper
-        knots, heights = x[first:stop], np.maximum(h[first:stop], h.max() - _DEPTH)
+    for _ in range(_MOST_ROUNDS):
+        knots, heights, start, end = _high_stretch(x, h, lower, upper)
         if is_concave:
             _check_concave(x[h > -np.inf], h[h > -np.inf])
             _check_concave(knots, heights)
@@ -138,6 +143,20 @@ def _adapt(logpdf: Any, support: Any, is_concave: bool) -> tuple[LogTarget, Hull
     if hull is None:
         raise _no_integral(start == -np.inf) if end - start == np.inf else zero_target()
     return target, hull
+
+
+def _high_stretch(
+    x: Floats, h: Floats, lower: float, upper: float
+) -> tuple[Floats, Floats, float, float]:
+    """The knots near the top, their heights, and where the stretch that they span starts and ends.
+
+    Knots far below only mark the ends: their chords would swamp all else in rounding.
+    """
+    high = np.flatnonzero(h >= h.max() - _DEPTH)
+    first, stop = high[0], high[-1] + 1
+    start = x[first - 1] if first else lower
+    end = x[stop] if stop < len(x) else upper
+    return x[first:stop], np.maximum(h[first:stop], h.max() - _DEPTH), start, end
 
 
 def _first_knots(lower: float, upper: float, per_octave: int) -> Floats:
@@ -167,7 +186,7 @@ def _trusted(target: LogTarget, x: Floats, top: float = -math.inf) -> tuple[Floa
         raise pole(place, "inf") if h[matters.argmax()] == np.inf else target.fault(place)
     if top == -np.inf:
         raise zero_target()
-    kept = ~bad & ~((top > UNDERFLOW) & (h < -700) & (h > -746))  # the logarithm of a denormal
+    kept = ~bad & ~((top > UNDERFLOW) & is_denormal(h))
     return x[kept], h[kept]
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats, exp, finite_array, fixed_rng
+from geosample._arrays import LARGEST_LOG, Floats, exp, finite_array, fixed_rng
 from geosample.errors import ArgumentError, DensityError, EnvelopeError
 from geosample.stats import failures
 from geosample.stats.distributions import Distribution
@@ -41,7 +41,7 @@ def envelope(target: Any, proposal: Any, *, log: bool = False, support: Any = No
     1.5
     """
     log_bound = survey(*checked_pair(target, proposal, log, support)).peak.log_ratio
-    if abs(log_bound) > 700:
+    if abs(log_bound) > LARGEST_LOG:
         raise EnvelopeError(
             f"M is exp({log_bound:.9g}), which no float can hold. Take that constant off the "
             "logarithm of the target, or let rejection find M by itself."

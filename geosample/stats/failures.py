@@ -5,10 +5,9 @@ import numpy as np
 from geosample._arrays import Floats, Ints, format_point
 from geosample.errors import BoundsWarning, EnvelopeError, warn
 from geosample.stats.grids import NEAR, log_masses, log_sum, never_dies
-from geosample.stats.line import Line, log_ratio
+from geosample.stats.line import PEAKS, Line, log_ratio
 from geosample.stats.targets import UNDERFLOW, within
 
-_PEAKS = 24  # that are checked for being poles
 _NEGLIGIBLE = np.log(1e-12)  # of the target's mass
 _RARE = np.log(1e-9)  # of the proposal's
 
@@ -23,17 +22,19 @@ def cut_to_proposal(line: Line) -> tuple[bool, bool]:
     `2*x` with a uniform proposal is meant on that proposal's support. Returns which were cut.
     """
     drawn = np.flatnonzero(line.log_g > -np.inf)
-    keep, cuts = np.ones(len(line.t), dtype=bool), []
+    keep = np.ones(len(line.t), dtype=bool)
+    cuts = []
     outward_sides = (np.arange(drawn[0])[::-1], np.arange(drawn[-1] + 1, len(line.t)))
     for side, beyond in enumerate(outward_sides):
+        # A formula ends where it turns negative or NaN. Beyond all draws, one point is enough.
         valid = np.logical_and.accumulate(~np.isnan(line.log_f[beyond]))
-        line.log_f[beyond[~valid]] = -np.inf  # a formula ends where it turns negative or NaN
+        line.log_f[beyond[~valid]] = -np.inf
         tail = np.sort(beyond)
         is_cut = len(tail) > 1 and not line.target.stated[side].any()
         is_cut = is_cut and never_dies(line.t[tail], line.log_f[tail], line.centre, line.scale)
         keep[beyond] = not is_cut
         if is_cut:
-            _warn_if_cut_short(line, drawn[-side], beyond)
+            _warn_if_cut_short(line, (drawn[0], drawn[-1])[side], beyond)
         cuts.append(is_cut)
     line.log_f[~keep] = -np.inf
     return cuts[0], cuts[1]
@@ -99,14 +100,15 @@ def check_support(line: Line) -> None:
 
 def tail_limit(line: Line) -> float:
     """The most that the ratio tends to in the tails. Raises if it grows without end."""
-    ratio, limit = line.ratio, -np.inf
-    for edge, step in _last_of(np.isfinite(ratio)):
+    ratio = line.ratio
+    known = np.isfinite(ratio)
+    limit = -np.inf
+    for edge, step in _last_of(known):
         reach = line.t[edge] - line.centre
         is_faded = min(line.log_f[edge], line.log_g[edge]) < UNDERFLOW + 100
         is_open = is_faded or abs(reach) > 2**150 * line.scale
         if not is_open or reach * step < line.scale:
             continue
-        known = np.isfinite(ratio)
         heights, out = ratio[known], (line.t[known] - line.centre) / reach
         far, middle, near = np.interp(
             line.centre + reach / np.array([1, 2, 4]), line.t[known], heights
@@ -128,7 +130,7 @@ def tail_limit(line: Line) -> float:
 
 def check_poles(line: Line) -> None:
     """Raise if the ratio keeps rising into one of its peaks as that is approached."""
-    tops = line.tops()[:_PEAKS]
+    tops = line.tops()[:PEAKS]
     is_infinite = (line.log_f == np.inf) & np.isfinite(line.log_g)
     if not line.discrete and len(tops):
         size = np.abs(line.points(line.t[tops])).max(axis=0) / np.abs(line.direction).max()

@@ -4,12 +4,11 @@ import numpy as np
 
 from geosample._arrays import Floats
 
-FAR = 2.0**200  # in units of the scale: as far as tails are followed
-NEAR = 2.0**-100  # and as close as 0 is approached
+NEAR = 2.0**-100  # in units of the scale: as close as 0 is approached
 
 
-def outward(anchors: Floats, scale: float, per_octave: int, far: float = FAR) -> Floats:
-    """Points on both sides of each anchor, at every order of magnitude."""
+def outward(anchors: Floats, scale: float, per_octave: int, far: float) -> Floats:
+    """Points on both sides of each anchor, at every order of magnitude up to `far` scales."""
     steps = scale * 2.0 ** np.arange(np.log2(NEAR), np.log2(far), 1 / per_octave)
     finite = anchors[np.isfinite(anchors), None]
     return np.unique([finite - steps, finite + steps]).astype(np.float64)
@@ -35,6 +34,7 @@ def log_sum(logs: Floats) -> float:
 
 def never_dies(x: Floats, logs: Floats, centre: float, scale: float) -> bool:
     """Whether a tail has more mass far out than near, as no density does but `x` or `cos(x)` do."""
-    masses, is_far = log_masses(x, logs, discrete=False), np.abs(x - centre) > 2**25 * scale
+    masses = log_masses(x, logs, discrete=False)
+    is_far = np.abs(x - centre) > 2**25 * scale
     near = masses[~is_far]  # where infinite, that is a pole or a 0 made by rounding, and no tail
     return log_sum(masses[is_far]) > log_sum(near[near < np.inf])

@@ -8,11 +8,13 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample.stats.distributions import Distribution
-from geosample.stats.grids import FAR, NEAR, log_masses, log_sum, outward
-from geosample.stats.targets import UNDERFLOW, LogTarget, within
+from geosample.stats.grids import NEAR, log_masses, log_sum, outward
+from geosample.stats.targets import UNDERFLOW, LogTarget, is_denormal, within
 
 _NOISE = 8 * float(np.finfo(np.float64).eps)  # of a logarithm, relative
-_PEAKS, _ZOOM = 24, 8  # how many peaks are followed, and how much closer each round looks
+_FAR = 2.0**200  # in units of the scale: as far as tails are followed
+PEAKS = 24  # that are followed, and checked for being poles
+_ZOOM = 8  # how much closer each round looks
 
 
 class Line:
@@ -32,7 +34,8 @@ class Line:
     ) -> None:
         self.target, self.proposal = target, proposal
         self._origin, self.direction = origin[:, None], direction[:, None]
-        self.centre, self.scale, self.discrete = centre, scale, proposal.is_discrete
+        self.centre, self.scale = centre, scale
+        self.discrete = proposal.is_discrete
         self.reach = proposal.support(proposal.dim)
         self.t, self.log_f, self.log_g = np.empty((3, 0))
 
@@ -41,13 +44,11 @@ class Line:
 
     def look_at(self, t: Floats) -> None:
         new = np.setdiff1d(t[np.isfinite(t)], self.t)
-        seen = self.glance(new)
+        log_f, log_g = self.glance(new)
         at = np.searchsorted(self.t, new)
         self.t = np.insert(self.t, at, new)
-        self.log_f, self.log_g = (
-            np.insert(self.log_f, at, seen[0]),
-            np.insert(self.log_g, at, seen[1]),
-        )
+        self.log_f = np.insert(self.log_f, at, log_f)
+        self.log_g = np.insert(self.log_g, at, log_g)
 
     def glance(self, t: Floats) -> tuple[Floats, Floats]:
         """The logarithms of both, not kept. A function may refuse what the proposal never draws."""
@@ -70,11 +71,10 @@ class Line:
         """At every order of magnitude around the centre, and more thinly around each anchor."""
         field = self.target.field
         # Python's integers never overflow, so math.factorial would run for ever further out.
-        far = 2.0**9 if self.discrete and field and field.is_slow else FAR
+        far = 2.0**9 if self.discrete and field and field.is_slow else _FAR
         around = outward(np.array([self.centre]), self.scale, per_octave, far)
-        self._look_on_grid(
-            np.concatenate([around, anchors, outward(anchors, self.scale, 2, min(far, 2**20))])
-        )
+        beside = outward(anchors, self.scale, 2, min(far, 2**20))
+        self.look_at(self._on_grid(np.concatenate([around, anchors, beside])))
 
     @property
     def ratio(self) -> Floats:
@@ -88,9 +88,11 @@ class Line:
         rise = ratio[tops] - np.maximum(
             np.minimum(walled[tops], walled[tops + 2]), ratio[tops] - 50
         )
-        tops = np.union1d(tops[:_PEAKS], tops[np.argsort(-rise)[:_PEAKS]])
+        tops = np.union1d(tops[:PEAKS], tops[np.argsort(-rise)[:PEAKS]])
         start, end = self.t[np.maximum(tops - 1, 0)], self.t[np.minimum(tops + 1, len(ratio) - 1)]
-        best, trail, rows = self.t[tops], [], np.arange(len(tops))
+        best = self.t[tops]
+        rows = np.arange(len(tops))
+        trail = []
         for _ in range(18 if len(tops) else 0):
             sides = [np.linspace(start, best, _ZOOM + 1)[:-1], np.linspace(best, end, _ZOOM + 1)]
             t = self._on_grid(np.concatenate(sides).T)
@@ -108,7 +110,8 @@ class Line:
             return
         likely = np.flatnonzero(self.log_g > self.log_g[np.isfinite(self.log_g)].max() - 60)
         t = self.t[likely][within(target.support, self.points(self.t[likely]))]
-        start, end, best = t[:-1], t[1:], self.ratio.max()
+        start, end = t[:-1], t[1:]
+        best = self.ratio.max()
         found = [t[:0]]
         for _ in range(14):
             ends = self.points(start), self.points(end)
@@ -145,9 +148,6 @@ class Line:
             return np.rint(t)
         return np.where(abs(t) < NEAR * self.scale, 0.0, t)
 
-    def _look_on_grid(self, t: Floats) -> None:
-        self.look_at(self._on_grid(t))
-
 
 class Peak(NamedTuple):
     log_ratio: float
@@ -156,7 +156,7 @@ class Peak(NamedTuple):
 
 def log_ratio(target: LogTarget, log_f: Floats, log_g: Floats) -> Floats:
     """The least that the ratio can be, given rounding, and -inf where that is not known."""
-    known = np.isfinite(log_f) & np.isfinite(log_g) & ~((log_g < -700) & (log_g > -746))
+    known = np.isfinite(log_f) & np.isfinite(log_g) & ~is_denormal(log_g)
     if not target.is_log:
         known &= log_f > -690
     with np.errstate(invalid="ignore", over="ignore"):

@@ -74,12 +74,11 @@ def _of_target(target: LogTarget, values: Floats, is_whole: bool) -> Reference:
     x = np.concatenate(parts).clip(*target.support[:, 0])
     x = np.unique(np.rint(x) if is_whole else x)
     logs = target.where_defined(x[None])
-    # A formula ends where it first turns negative or NaN, going outward from the draws.
+    # A formula ends where it first turns negative or NaN, going outward from the median. Unlike
+    # `cut_to_proposal` this looks among the draws too, so a lone 0/0 must not count as the end.
     bad = np.isnan(logs) & np.roll(np.isnan(logs), 1)
-    left, right = (
-        x[bad & (x < centre)].max(initial=-np.inf),
-        x[bad & (x > centre)].min(initial=np.inf),
-    )
+    left = x[bad & (x < centre)].max(initial=-np.inf)
+    right = x[bad & (x > centre)].min(initial=np.inf)
     logs[(x <= left) | (x >= right) | np.isnan(logs)] = -np.inf
     if never_dies(x, logs, centre, scale):
         raise DensityError(
@@ -91,7 +90,8 @@ def _of_target(target: LogTarget, values: Floats, is_whole: bool) -> Reference:
         raise zero_target()
     chances = np.exp(masses - log_sum(masses))
     mean = float(chances @ x)
-    variance, below = float(chances @ (x - mean) ** 2), chances.cumsum()
+    variance = float(chances @ (x - mean) ** 2)
+    below = chances.cumsum()
     if not is_whole:
         return Reference(lambda at: np.interp(at, x, below - chances / 2, 0, 1), mean, variance)
     return Reference(

@@ -17,6 +17,11 @@ UNDERFLOW = -600.0  # a logarithm below this may be of a number that has lost di
 _SUPPORT_HINT = "If the target ends before there, say so with support=(lower, upper)."
 
 
+def is_denormal(logs: Floats) -> Bools:
+    """Which are logarithms of numbers so near 0 that a float keeps few of their digits."""
+    return (logs < -700) & (logs > -746)
+
+
 def checked_support(support: Any, dim: int) -> Floats:
     """`(lower, upper)` as a `(2, d)` box, which may be infinite."""
     try:
@@ -53,9 +58,8 @@ class LogTarget:
         self.stated = np.isfinite(self.support) | (support is not None)
         if support is not None:
             given = checked_support(support, dim)
-            self.support = np.array(
-                [np.maximum(given, self.support)[0], np.minimum(given, self.support)[1]]
-            )
+            lower, upper = np.maximum(given, self.support)[0], np.minimum(given, self.support)[1]
+            self.support = np.array([lower, upper])
         if self.law is not None:
             if self.law.dim not in (0, dim):
                 raise DensityError(f"The target is in {self.law.dim} dimensions, not {dim}.")
