@@ -55,7 +55,8 @@ def poisson_process(
 
 
 def _thin(plan: Plan, key: Words) -> Samples:
-    source, dim = PointSource(plan, None), plan.target.region.dim
+    source = PointSource(plan, None)
+    dim = plan.target.region.dim
     mean = plan.envelope
     check_memory(mean * source.acceptance, dim)
     limit = Budget(int(mean * source.acceptance), dim).limit
@@ -66,7 +67,8 @@ def _thin(plan: Plan, key: Words) -> Samples:
         )
         error.points, error.report = np.empty((0, dim)), make_report(plan, Tally(), Tally())
         raise error
-    total, size = int(np.random.default_rng(key).poisson(mean)), source.largest_batch
+    total = int(np.random.default_rng(key).poisson(mean))
+    size = source.largest_batch
 
     def thin_block(block: int) -> tuple[Floats, Tally, Tally]:
         wanted = min(size, total - block * size)
@@ -75,7 +77,8 @@ def _thin(plan: Plan, key: Words) -> Samples:
         points = source.keep(batch, allowed=wanted, room=wanted, position=0)[1]
         return points, batch.tally(wanted), batch.tally(tried)
 
-    pieces, tally, seen = [], Tally(), Tally()
+    pieces = []
+    tally, seen = Tally(), Tally()
     blocks = ordered_map(thin_block, range(total // size + 1), source.workers)
     with progress_bar("Thinning", total, None) as advance, closing(blocks):
         for points, kept, tried in blocks:

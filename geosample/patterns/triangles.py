@@ -44,7 +44,8 @@ def sizes(corners: Floats) -> Floats:
 @kernel
 def on_facets(corners: Floats, chosen: Ints, u: Floats) -> Floats:
     """`(d, n)` uniform points on the chosen facets, from `(2, n)` uniform numbers."""
-    coords, last = np.empty((corners.shape[2], len(chosen))), corners.shape[1] - 1
+    coords = np.empty((corners.shape[2], len(chosen)))
+    last = corners.shape[1] - 1
     for n in range(len(chosen)):
         # Two numbers cut the unit interval in three, which are barycentric coordinates.
         near, far = min(u[0, n], u[1, n]), max(u[0, n], u[1, n])
@@ -59,7 +60,9 @@ def on_facets(corners: Floats, chosen: Ints, u: Floats) -> Floats:
 
 def bisected(corners: Floats, size: Floats | float) -> tuple[Floats, Ints]:
     """The facets halved across their longest edges until none is over `size`, and whose each is."""
-    count, stack, owner = 6 * len(corners) + 1, np.empty((_DEEPEST, 3, 3)), np.empty(0, np.int64)
+    stack = np.empty((_DEEPEST, 3, 3))
+    owner = np.empty(0, np.int64)
+    count = 6 * len(corners) + 1  # a guess, which a first pass corrects if it is too few
     while count > len(owner):
         parts, owner = np.empty((count, *corners.shape[1:])), np.empty(count, dtype=np.int64)
         count = _bisect(corners, np.full(len(corners), size * size), stack, parts, owner)
@@ -78,7 +81,8 @@ def _put(corners: Floats, facet: int, a: Vector, b: Vector, c: Vector) -> None:
 @lean_kernel
 def _bisect(corners: Floats, limit: Floats, stack: Floats, parts: Floats, owner: Ints) -> int:
     """Returns the number of parts. Those that there is no room for are only counted."""
-    count, is_edge = 0, corners.shape[1] == 2
+    is_edge = corners.shape[1] == 2
+    count = 0
     for facet in range(len(corners)):
         a, b, c = _get(corners, facet)
         waiting = 0
@@ -90,7 +94,8 @@ def _bisect(corners: Floats, limit: Floats, stack: Floats, parts: Floats, owner:
                     a, b, c = (b, c, a) if second > third else (c, a, b)
                 middle = minus(a, times(minus(a, b), 0.5))
                 _put(stack, waiting, middle, b, c)
-                b, c, waiting = middle, middle if is_edge else c, waiting + 1
+                waiting += 1
+                b, c = middle, middle if is_edge else c
                 continue
             if count < len(parts):
                 _put(parts, count, a, b, c)

@@ -42,6 +42,11 @@ class Check:
         """Draw the histogram with the reference over it, and return the matplotlib axes.
 
         With `path` the picture is saved. Otherwise, show it with `matplotlib.pyplot.show()`.
+
+        >>> from matplotlib.figure import Figure
+        >>> checked = check(np.linspace(0, 1, 500) ** 0.5, "x", support=(0, 1))
+        >>> checked.plot(ax=Figure().subplots()).get_legend_handles_labels()[1]
+        ['500 draws', 'reference']
         """
         require("matplotlib", "Plotting")
         if ax is None and path is not None:  # no window, so no display is needed
@@ -59,17 +64,10 @@ class Check:
         ax.stairs(heights, edges, fill=True, color="#9ecae1", label=f"{len(values):,} draws")
         if reference.is_smooth:
             edges = np.linspace(edges[0], edges[-1], 401)
-        middles, density = (
-            (edges[:-1] + edges[1:]) / 2,
-            np.diff(reference.cdf(edges)) / np.diff(edges),
-        )
-        ax.plot(
-            middles,
-            density,
-            "-" if reference.is_smooth else "o",
-            color="#b2182b",
-            label="reference",
-        )
+        middles = (edges[:-1] + edges[1:]) / 2
+        density = np.diff(reference.cdf(edges)) / np.diff(edges)
+        style = "-" if reference.is_smooth else "o"
+        ax.plot(middles, density, style, color="#b2182b", label="reference")
         ax.set(title=f"{self.test}: p = {self.pvalue:.2g}", xlabel="value", ylabel="density")
         ax.legend(frameon=False)
         if path is not None:
@@ -102,23 +100,23 @@ def check(values: Any, reference: Any, *, log: bool = False, support: Any = None
     if drawn.ndim == 2 and drawn.shape[1] > 1:
         raise ArgumentError("check takes one variable at a time, such as values[:, 0].")
     drawn = tested = finite_array(drawn.ravel(), "values", None, error=ArgumentError)
-    if isinstance(values, Draws) and values.report.ess:
-        tested = drawn[:: math.ceil(2 * len(drawn) / values.report.ess)]
-    if (
-        isinstance(values, Draws)
-        and support is None
-        and (isinstance(reference, str) or callable(reference))
-    ):
-        support = values.report.bounds if values.report.bounds.size else None
+    if isinstance(values, Draws):
+        report = values.report
+        if report.ess:
+            tested = drawn[:: math.ceil(2 * len(drawn) / report.ess)]
+        is_function = isinstance(reference, str) or callable(reference)
+        if is_function and support is None and report.bounds.size:
+            support = report.bounds
     expected = as_reference(reference, drawn, log, support)
     if expected.draws is not None:
-        name, result = "two-sample Kolmogorov-Smirnov", stats.ks_2samp(tested, expected.draws)
-        statistic, pvalue = result.statistic, result.pvalue
+        name = "two-sample Kolmogorov-Smirnov"
+        statistic, pvalue = stats.ks_2samp(tested, expected.draws)
     elif expected.is_discrete:
-        name, (statistic, pvalue) = "chi-square", _chi_square(tested, expected)
+        name = "chi-square"
+        statistic, pvalue = _chi_square(tested, expected)
     else:
-        name, result = "Kolmogorov-Smirnov", stats.ks_1samp(tested, expected.cdf)
-        statistic, pvalue = result.statistic, result.pvalue
+        name = "Kolmogorov-Smirnov"
+        statistic, pvalue = stats.ks_1samp(tested, expected.cdf)
     moments = (float(drawn.mean()), float(drawn.var()), expected.mean, expected.variance)
     return Check(name, float(statistic), float(pvalue), *moments, drawn, expected)
 

@@ -40,7 +40,8 @@ def metropolis(
     """
     count, stream = whole_number(n, "n"), block_rng(new_key(rng), 0)
     point = finite_array(start, "start", None, error=ArgumentError)
-    dim, size = len(point), np.maximum(np.abs(point), 1e-3)
+    dim = len(point)
+    size = np.maximum(np.abs(point), 1e-3)
     check_memory(count, dim)
     nearby = point[:, None] + 1e-6 * size[:, None] * fixed_rng().random((dim, 64))
     target = continuous(LogTarget(logpdf, nearby, True, support))
@@ -78,7 +79,8 @@ def _walk(
     is_tuning: bool,
 ) -> tuple[Floats, int, float]:
     """The `(steps, d)` path, how often it moved, and the stride that it ended with."""
-    path, done, moves = np.empty((steps, len(point))), 0, 0
+    path = np.empty((steps, len(point)))
+    done = moves = 0
     height = target(point[:, None])[0]
     while done < steps:
         ahead = min(_AHEAD, steps - done)
@@ -86,10 +88,13 @@ def _walk(
         heights = target(trials)
         taken = heights - height > -rng.standard_exponential(ahead)
         stays = int(taken.argmax()) if taken.any() else ahead
-        path[done : done + stays], done = point, done + stays
+        path[done : done + stays] = point
+        done += stays
         if stays < ahead:
             point, height = trials[:, stays], heights[stays]
-            path[done], done, moves = point, done + 1, moves + 1
+            path[done] = point
+            done += 1
+            moves += 1
             if height == np.inf:
                 raise pole(point, "inf")
         if is_tuning:  # toward taking three in ten

@@ -61,11 +61,8 @@ def gamma(shape: ArrayLike, n: float, *, rng: Seed = None) -> Draws:
     0.5
     """
     size, table = _broadcast(n, shape=shape)
-    _need(
-        np.isfinite(table[:, 0]) & (table[:, 0] > 0),
-        "shape must be finite and above 0",
-        table[:, 0],
-    )
+    shapes = table[:, 0]
+    _need(np.isfinite(shapes) & (shapes > 0), "shape must be finite and above 0", shapes)
     return _draw("gamma", _fill_gamma, table, size, np.array([[0], [np.inf]]), rng)
 
 
@@ -94,24 +91,21 @@ def _need(holds: np.ndarray, rule: str, *columns: Floats) -> None:
 def _draw(
     method: str, fill: Filler, table: Floats, shape: tuple[int, ...], support: Floats, rng: Seed
 ) -> Draws:
-    key, size = new_key(rng), math.prod(shape)
+    key = new_key(rng)
+    size = math.prod(shape)
     values, trials = np.empty(size), np.empty(size, dtype=np.int64)
 
     def fill_block(start: int) -> tuple[int, int]:
         part = slice(start, min(start + _BLOCK, size))
-        rows = (
-            table
-            if len(table) == 1
-            else table.take(np.arange(part.start, part.stop) % len(table), 0)
-        )
+        rows = table
+        if len(table) != 1:
+            rows = table.take(np.arange(part.start, part.stop) % len(table), axis=0)
         fill(block_rng(key, start // _BLOCK), rows, values[part], trials[part])
         return part.stop - part.start, int(trials[part].sum())
 
     blocks = list(ordered_map(fill_block, range(0, size, _BLOCK), all_cores()))
-    proposed, rates = (
-        sum(tried for _, tried in blocks),
-        np.array([kept / tried for kept, tried in blocks]),
-    )
+    proposed = sum(tried for _, tried in blocks)
+    rates = np.array([kept / tried for kept, tried in blocks])
     report = draw_report(
         method, support, Tally(proposed, proposed, size), certified=True, batch_acceptance=rates
     )
@@ -156,11 +150,8 @@ def _fill_normal(rng: np.random.Generator, rows: Floats, values: Floats, trials:
     for i in range(len(values)):
         if i < len(rows):  # one row serves all
             lower, upper, loc, scale = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
-            start, end, width = (
-                (lower - loc) / scale,
-                (upper - loc) / scale,
-                (upper - lower) / scale,
-            )
+            start, end = (lower - loc) / scale, (upper - loc) / scale
+            width = (upper - lower) / scale
             near = min(max(start, -end), 1e300)
             rate = near / 2 + math.hypot(near / 2, 1.0)
         if near < 0:

@@ -60,10 +60,8 @@ def importance(
         logs = np.fmax(target(coords) - proposal.log(coords), -np.inf)
     if not np.isfinite(logs.max()):
         raise zero_target() if logs.max() < 0 else unbounded_ratio(coords[:, logs.argmax()])
-    coords, weights = (
-        coords.compress(logs > -np.inf, axis=1),
-        np.exp(logs[logs > -np.inf] - logs.max()),
-    )
+    coords = coords.compress(logs > -np.inf, axis=1)
+    weights = np.exp(logs[logs > -np.inf] - logs.max())
     values = as_field(f, coords[:, :256]).values(coords)
     if not np.isfinite(values).all():
         place = format_point(coords[:, np.isfinite(values).argmin()])

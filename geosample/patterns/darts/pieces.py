@@ -95,11 +95,14 @@ class Pieces:
 @kernel
 def _owners(means: Floats, gaps: Floats) -> Ints:
     """The piece of each event of a Poisson process, on a line that they share by their means."""
-    owner, count, ahead = np.empty(len(gaps), dtype=np.int64), 0, gaps[0]
+    owner = np.empty(len(gaps), dtype=np.int64)
+    count = 0
+    ahead = gaps[0]
     for piece in range(len(means)):
         ahead -= means[piece]
         while ahead < 0 and count + 1 < len(gaps):
-            owner[count], count = piece, count + 1
+            owner[count] = piece
+            count += 1
             ahead += gaps[count]
     return owner[:count]
 
