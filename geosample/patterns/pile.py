@@ -74,7 +74,7 @@ def _fall(pile: Pile, x: float, y: float, start: float, floor: float) -> tuple[f
 
 @lean_kernel
 def try_falls(pile: Pile, falls: Floats, heights: Floats) -> None:
-    """Fill `heights` with where each fall would end on the pile as it is, or inf if it is blocked."""
+    """Fill `heights` with where each fall would end on the pile, or inf if it is blocked."""
     for n in range(len(falls)):
         height, stopper = _fall(pile, falls[n, X], falls[n, Y], falls[n, START], falls[n, FLOOR])
         heights[n] = math.inf if stopper == BLOCKED else height

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,7 @@ class Check:
 
 
 def _save(figure: Any, path: str | os.PathLike[str]) -> None:
-    file = os.path.expanduser(path) if isinstance(path, str | os.PathLike) else path
+    file = Path(path).expanduser() if isinstance(path, str | os.PathLike) else path
     try:
         figure.savefig(file)
     except OSError as error:
