@@ -88,14 +88,12 @@ def arms(logpdf: Any, n: float, *, support: tuple[float, float], rng: Seed = Non
     def test(stream: np.random.Generator, size: int) -> Decided:
         values, ceiling = hull.draw(stream, size)
         excess = target(values[None]) - ceiling
-        return Decided(
-            np.c_[values, np.maximum(excess, 0)], -stream.standard_exponential(size) < excess
-        )
+        accepted = -stream.standard_exponential(size) < excess
+        return Decided(np.c_[values, np.maximum(excess, 0)], accepted)
 
     steps = count + _BURN_IN
-    offers = DrawSource("arms", test, target.support).draw(
-        steps, key, Budget(steps, 1, advice=_ADVICE)
-    )
+    source = DrawSource("arms", test, target.support)
+    offers = source.draw(steps, key, Budget(steps, 1, advice=_ADVICE))
     # They follow min(target, hull), so each is weighted by how far the target is above the hull.
     values, excess = offers.values.T
     luck = excess + block_rng(key, 2**62).standard_exponential(steps)

@@ -116,9 +116,10 @@ class _Test:
         log_g = self.proposal.log(coords)
         height = self.log_bound + log_g - rng.standard_exponential(count)
         # Squeeze.
-        squeeze = (
-            np.full(count, -np.inf) if self.squeeze is None else self.squeeze.unchecked(coords)
-        )
+        if self.squeeze is None:
+            squeeze = np.full(count, -np.inf)
+        else:
+            squeeze = self.squeeze.unchecked(coords)
         squeezed = (height < squeeze) & (squeeze <= self.log_bound + log_g)
         squeezed[::_AUDIT] = False
         # Test the rest.

@@ -118,9 +118,8 @@ class Thrower:
         rate = max(rate, 64 / len(pieces)) / (usual or math.inf)
 
         def clear_darts(part: slice) -> tuple[Pieces, Floats, int]:
-            thrown = self._for_radius(pieces[part], smallest).darts(
-                rate, block_rng(key, part.start)
-            )
+            rng = block_rng(key, part.start)
+            thrown = self._for_radius(pieces[part], smallest).darts(rate, rng)
             darts = thrown.uncovered(self._balls)
             radii = self._rules.radii(darts, smallest, largest)
             return darts[radii > 0], radii[radii > 0], len(thrown)
@@ -157,9 +156,9 @@ class Thrower:
         return Pieces.joined(self._in_chunks(cut, pieces))
 
     def _for_radius(self, pieces: Pieces, smallest: float) -> Pieces:
-        return (
-            pieces if self._rules.field else replace(pieces, least=np.full(len(pieces), smallest))
-        )
+        if self._rules.field is not None:
+            return pieces
+        return replace(pieces, least=np.full(len(pieces), smallest))
 
     def _in_chunks(self, work: Callable[[slice], Result], pieces: Pieces) -> list[Result]:
         size = min(max(len(pieces) // 4 + 1, _CHUNK // 16), _CHUNK)
