@@ -1,4 +1,4 @@
-"""Array types, and checks on the numbers that users pass.
+"""Array types, and small helpers on arrays.
 
 The public interface holds points in rows, `(n, d)`. Inside the package they are `coords`,
 C-contiguous `(d, n)`, so that each loop runs along one coordinate. The corners of cells,
@@ -6,16 +6,11 @@ C-contiguous `(d, n)`, so that each loop runs along one coordinate. The corners 
 """
 
 import math
-import numbers
-import os
-import reprlib
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-from geosample.errors import ArgumentError, GeosampleError, RegionError
+from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -23,65 +18,6 @@ Bools: TypeAlias = NDArray[np.bool_]
 Words: TypeAlias = NDArray[np.uint64]
 
 LARGEST_LOG = 700  # of a float, with a little to spare
-
-
-def finite_array(
-    value: Any, name: str, *shape: int | None, error: type[GeosampleError] = RegionError
-) -> Floats:
-    """A float64 copy of `value`, checked to be finite and of `shape` (None is any length)."""
-    try:
-        if np.iscomplexobj(value):
-            raise TypeError
-        array = np.array(value, dtype=np.float64, order="C", ndmin=min(len(shape), 1))
-    except (TypeError, ValueError, OverflowError):
-        raise error(f"{name} must be real numbers, not {reprlib.repr(value)}.") from None
-    if array.ndim != len(shape) or any(
-        size == 0 or wanted not in (None, size)
-        for size, wanted in zip(array.shape, shape, strict=True)
-    ):
-        sizes = ", ".join("n" if size is None else str(size) for size in shape)
-        expected = f"have shape ({sizes}{',' * (len(shape) == 1)})" if shape else "be one number"
-        raise error(f"{name} must {expected}, but has shape {array.shape}.")
-    if not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise error(
-            f"{name} must be finite, but {name}{place or ''} is {array[tuple(place)]}. "
-            "Remove or mend NaN and infinite values."
-        )
-    return array
-
-
-def positive(value: Any, name: str, error: type[GeosampleError] = RegionError) -> float:
-    """`value` as a finite float above zero."""
-    number = float(finite_array(value, name, error=error))
-    if number <= 0:
-        raise error(f"{name} must be above 0, not {number:g}.")
-    return number
-
-
-def whole_number(value: Any, name: str, least: int = 0) -> int:
-    """`value` as an int. A whole float such as 1e6 will do."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and least <= value < np.inf and value == int(value)):
-        raise ArgumentError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
-
-
-def machine_memory() -> float:
-    """In bytes. Windows doesn't say, but refuses too large an array by itself."""
-    if not hasattr(os, "sysconf"):
-        return 2.0**40
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-
-
-def check_memory(count: float, numbers_each: int) -> None:
-    """Refuse an output of float64 that could never fit."""
-    needed, memory = 8 * count * numbers_each, machine_memory()
-    if needed > memory:
-        raise ArgumentError(
-            f"{count:.3g} points need {needed / 1e9:.3g} GB, and this machine has "
-            f"{memory / 1e9:.3g} GB. Ask for fewer at a time, as Sampler.stream does."
-        )
 
 
 def exp(log: float) -> float:
@@ -140,18 +76,3 @@ def scatter(lower: Floats, upper: Floats, rng: np.random.Generator, each: int = 
     dim, count = lower.shape
     offsets = rng.random((dim, count, each)) * (upper - lower)[:, :, None]
     return (lower[:, :, None] + offsets).reshape(dim, count * each)
-
-
-def checked_box(lower: ArrayLike, upper: ArrayLike, dim: int) -> Floats:
-    """Two corners as a `(2, d)` box with volume. A single number serves for every axis."""
-    corners = {"lower": lower, "upper": upper}
-    box = np.array(
-        [finite_array(c if np.ndim(c) else [c] * dim, name, dim) for name, c in corners.items()]
-    )
-    if (wrong := box[0] >= box[1]).any():
-        axis = int(wrong.argmax())
-        raise RegionError(
-            f"The box has no volume: {axis_names(dim)[axis]} runs from {box[0, axis]:.9g} to "
-            f"{box[1, axis]:.9g}. Every lower must be below its upper."
-        )
-    return box

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 import geosample as gs
-from geosample._arrays import positive, whole_number
+from geosample._checks import positive, whole_number
 from geosample.cli.streaming import should_stream, stream_to, write_to
 from geosample.errors import ArgumentError, FileError
 from geosample.io.crs import Crs

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Words, finite_array, fixed_rng, format_point, whole_number
+from geosample._arrays import Floats, Words, fixed_rng, format_point
+from geosample._checks import finite_array, whole_number
 from geosample.errors import ArgumentError
 from geosample.formula.field import Field
 from geosample.patterns.addition import throw_darts

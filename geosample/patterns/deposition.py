@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, check_memory, whole_number
+from geosample._arrays import Floats
+from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.errors import ArgumentError, DensityError
 from geosample.patterns.columns import entries, stops

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, check_memory, finite_array, whole_number
+from geosample._arrays import Floats, Ints
+from geosample._checks import check_memory, finite_array, whole_number
 from geosample.errors import ArgumentError
 from geosample.patterns.addition import throw_darts
 from geosample.patterns.darts.rules import Rules

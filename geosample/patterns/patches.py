@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, finite_array, fixed_rng, format_point
+from geosample._arrays import Bools, Floats, Ints, fixed_rng, format_point
+from geosample._checks import finite_array
 from geosample.errors import DensityError, EnvelopeError
 from geosample.patterns.spaces import Sheet
 from geosample.patterns.triangles import bisected, on_facets, sizes
@@ -178,3 +179,6 @@ class CeilingTooLowError(EnvelopeError):
             f"The density is above the ceiling that was found for it at {format_point(point)}."
         )
         self.point, self.value = point, value
+
+    def __reduce__(self) -> tuple[type, tuple[Floats, float]]:
+        return type(self), (self.point, self.value)  # Dask pickles an error's causes too

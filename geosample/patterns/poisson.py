@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, Words, check_memory, positive
+from geosample._arrays import Floats, Words
+from geosample._checks import check_memory, positive
 from geosample._progress import progress_bar
 from geosample._threads import ordered_map
 from geosample.errors import ArgumentError, BudgetError
 from geosample.regions import as_region
 from geosample.sampling.budget import Budget, warn_of_dimension
 from geosample.sampling.density import DensityLike, Weighting
-from geosample.sampling.plan import Plan, make_plan
+from geosample.sampling.methods import make_plan
+from geosample.sampling.plan import Plan
 from geosample.sampling.points import CeilingExceededError, PointSource, warn_of_restart
 from geosample.sampling.report import make_report
 from geosample.sampling.samples import Samples
@@ -61,12 +63,10 @@ def _thin(plan: Plan, key: Words) -> Samples:
     check_memory(mean * source.acceptance, dim)
     limit = Budget(int(mean * source.acceptance), dim).limit
     if mean > limit:
-        error = BudgetError(
+        raise BudgetError(
             f"Thinning would take {mean:.1g} proposals, nearly all of them misses, and the budget "
             f"is {limit:.1g}. Lower the intensity or the bound, or tighten the region's box."
-        )
-        error.points, error.report = np.empty((0, dim)), make_report(plan, Tally(), Tally())
-        raise error
+        )._with(np.empty((0, dim)), make_report(plan, Tally(), Tally()))
     total = int(np.random.default_rng(key).poisson(mean))
     size = source.largest_batch
 

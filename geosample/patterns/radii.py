@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, machine_memory, positive
+from geosample._arrays import Floats
+from geosample._checks import machine_memory, positive
 from geosample.errors import ArgumentError
 from geosample.patterns.darts.throw import WORKING_NUMBERS
 from geosample.patterns.spaces import Sheet, Volume
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 / 3 * math.pi}
-# The share that random addition covers: Rényi's parking constant, and Zhang and Torquato (2013).
+# The share that random addition covers at saturation, in 1, 2 and 3 dimensions.
 _SATURATION = {1: 0.7476, 2: 0.5471, 3: 0.3841}
 
 

@@ -1,13 +1,13 @@
 """Independent points on the faces of a mesh, or on the outline of a polygon."""
 
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Ints, Words, check_memory, whole_number
+from geosample._arrays import Floats, Ints, Words
+from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample._threads import all_cores
 from geosample.errors import BudgetError, EnvelopeError
@@ -79,13 +79,11 @@ def _draw(sheet: Sheet, patches: Patches, count: int, key: Words) -> Samples:
         )
 
     try:
-        with progress_bar("Sampling", count, None) as advance, closing(run.pieces()) as blocks:
-            for _ in blocks:
-                advance(run.tally.accepted)
+        with progress_bar("Sampling", count, None) as advance:
+            run.finish(advance)
     except BudgetError as error:
         found = samples()
-        error.points, error.report = found.points, found.report
-        raise
+        raise error._with(found.points, found.report) from None
     return replace(samples(), _origin=Origin(sheet.surface, patches.density))
 
 

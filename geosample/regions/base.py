@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Bools, Floats, axis_names, finite_array, positive
+from geosample._arrays import Bools, Floats, axis_names
+from geosample._checks import finite_array, positive
 from geosample._threads import all_cores, map_slices
 from geosample.errors import BoundsWarning, RegionError, warn
 from geosample.io.crs import Crs

@@ -9,15 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import (
-    Bools,
-    Floats,
-    checked_box,
-    fixed_rng,
-    format_point,
-    scatter,
-    whole_number,
-)
+from geosample._arrays import Bools, Floats, fixed_rng, format_point, scatter
+from geosample._checks import checked_box, whole_number
 from geosample.errors import GeosampleWarning, RegionError, warn
 from geosample.formula.calling import SLOW, UserFunction, parameter_count
 from geosample.formula.field import Field

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geosample._arrays import Bools, Floats, checked_box
+from geosample._arrays import Bools, Floats
+from geosample._checks import checked_box
 from geosample.errors import GeosampleError, RegionError
 from geosample.regions.base import EmptyRegionError, Enclosure, Region
 from geosample.regions.pixels import Pixels

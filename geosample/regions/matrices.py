@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, finite_array
+from geosample._arrays import Floats
+from geosample._checks import finite_array
 from geosample.errors import RegionError
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, finite_array
+from geosample._arrays import Floats
+from geosample._checks import finite_array
 from geosample._threads import all_cores, ordered_map
 from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.crs import Crs

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Ints, finite_array
+from geosample._arrays import Floats, Ints
+from geosample._checks import finite_array
 from geosample.errors import RegionError
 
 

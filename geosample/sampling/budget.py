@@ -3,7 +3,7 @@
 import math
 import time
 
-from geosample._arrays import positive, whole_number
+from geosample._checks import positive, whole_number
 from geosample.errors import ArgumentError, DimensionWarning, warn
 from geosample.sampling.tally import Tally
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from geosample._arrays import Floats, finite_array, format_point
+from geosample._arrays import LARGEST_LOG, Floats, format_point
+from geosample._checks import finite_array
 from geosample.errors import DensityError, EnvelopeError, GeosampleWarning, warn
 from geosample.formula.calling import SLOW, UserFunction
 from geosample.formula.field import Field
@@ -65,7 +66,8 @@ class Density:
             top, self.log_unit = summit(self._field, region, witnesses)
             self.witnesses = np.hstack([witnesses, top])
         if self._is_log and self.bound is not None:
-            self.bound = math.exp(min(max(math.log(self.bound) - self.log_unit, -700), 700))
+            log = math.log(self.bound) - self.log_unit
+            self.bound = math.exp(min(max(log, -LARGEST_LOG), LARGEST_LOG))
         sizes = np.abs(self._as_given(witnesses))
         self._least = -ROUNDING * sizes[np.isfinite(sizes)].max(initial=0)
 
@@ -134,7 +136,7 @@ class Density:
 
 def show_exp(log: float) -> str:
     """exp(`log`) for a message, even if no float can hold it."""
-    return f"{math.exp(log):.9g}" if abs(log) < 700 else f"exp({log:.9g})"
+    return f"{math.exp(log):.9g}" if abs(log) < LARGEST_LOG else f"exp({log:.9g})"
 
 
 def pole(point: Floats, value: str) -> DensityError:

@@ -5,7 +5,7 @@ number of threads, and hits are kept in the order proposed, so any prefix is a f
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
@@ -103,6 +103,14 @@ class Run(Generic[Piece]):
                 should_stop = budget.is_late() or budget.is_hopeless(self.tally, from_start=True)
                 if is_short or (should_stop and skipped + self.tally.accepted < self._n):
                     raise BudgetError(budget.explain(self.tally))
+
+    def finish(self, advance: Callable[[int], None], found: list[Any] | None = None) -> None:
+        """Run to the end, telling `advance` the count. The pieces go in `found` as they come."""
+        with closing(self.pieces()) as blocks:
+            for pieces in blocks:
+                if found is not None:
+                    found += pieces
+                advance(self.tally.accepted)
 
     def fair_counts(self) -> Tally:
         """The counts so far, made fit to estimate from."""

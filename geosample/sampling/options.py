@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, TypeAlias, get_args
 
-from geosample._arrays import positive
+from geosample._checks import positive
 from geosample.errors import ArgumentError, RegionError
 from geosample.regions import Region
 from geosample.regions.convert import in_dimension_of

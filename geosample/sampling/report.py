@@ -3,64 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from html import escape
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, axis_names, exp, log_product
-from geosample.errors import ArgumentError
+from geosample._arrays import LARGEST_LOG, Floats, axis_names, exp, log_product
+from geosample.sampling.estimate import Estimate
 from geosample.sampling.plan import Plan
 from geosample.sampling.tally import Tally, rate_error
 from geosample.sampling.target import Target
-
-_LARGEST_LOG = 700  # of a float, with a little to spare
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value and its standard error. A volume or an integral also has its `log`, an `Estimate`
-    that holds where the value is too small or too large for a float.
-
-    >>> print(Estimate(3.14159, 0.0021))
-    3.1416 ± 0.0021
-    """
-
-    value: float
-    stderr: float
-    log: Estimate | None = field(default=None, kw_only=True, compare=False, repr=False)
-
-    @classmethod
-    def of_log(cls, log: float, relative_error: float, value: float | None = None) -> Estimate:
-        """From its logarithm. `value` is the exponential, if that is known more exactly."""
-        value = exp(log) if value is None else value
-        return cls(value, relative_error and value * relative_error, log=cls(log, relative_error))
-
-    @property
-    def _fits(self) -> bool:
-        return self.log is None or abs(self.log.value) < _LARGEST_LOG
-
-    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """The range that holds the true value with the given chance, by the normal law."""
-        if not 0 < confidence < 1:
-            raise ArgumentError(f"confidence must be between 0 and 1, not {confidence!r}.")
-        reach = NormalDist().inv_cdf((1 + confidence) / 2) * self.stderr
-        return self.value - reach, self.value + reach
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __str__(self) -> str:
-        if not self._fits:
-            return f"exp({self.log})"
-        if math.isnan(self.stderr):
-            return f"{self.value:.5g} (no error bar)"
-        if not (0 < self.stderr < abs(self.value) < math.inf):
-            return f"{self.value:.7g} ± {self.stderr:.2g}"
-        digits = math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.stderr)) + 2
-        return f"{self.value:#.{min(digits, 15)}g}".rstrip(".") + f" ± {self.stderr:.2g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -95,7 +48,7 @@ class Report:
         names = axis_names(self.bounds.shape[1])
         spans = [f"{name} {_span(*ends)}" for name, ends in zip(names, self.bounds.T, strict=True)]
         ratio = f"{self.volume_ratio:.4g}" if self.volume_ratio >= 0 else None
-        if self.log_volume_ratio is not None and self.log_volume_ratio < -_LARGEST_LOG:
+        if self.log_volume_ratio is not None and self.log_volume_ratio < -LARGEST_LOG:
             ratio = f"exp({self.log_volume_ratio:.7g})"
         fits = self.integral is None or self.integral._fits
         doubt = "a Markov chain" if self.method == "walk" else "box or envelope not proved"

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, bounding_box, check_memory, whole_number
+from geosample._arrays import Floats, Ints, bounding_box
+from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.errors import ArgumentError, GeosampleError, GeosampleWarning, require, warn
 from geosample.io.crs import Crs
@@ -17,8 +18,9 @@ from geosample.regions import Polygon
 from geosample.regions.base import EmptyRegionError
 from geosample.regions.globe import believed
 from geosample.sampling.density import DensityLike
+from geosample.sampling.estimate import Estimate
 from geosample.sampling.raster import is_raster_path, raster_over
-from geosample.sampling.report import Estimate, Report
+from geosample.sampling.report import Report
 from geosample.sampling.sampler import sample
 from geosample.sampling.samples import Samples
 from geosample.sampling.small_rows import sample_small

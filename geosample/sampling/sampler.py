@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, Words, check_memory, whole_number
+from geosample._arrays import Floats, Words
+from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.errors import BudgetError, EnvelopeError
 from geosample.regions import Region, as_region
@@ -17,9 +18,10 @@ from geosample.sampling.budget import HIGH_DIMENSION, Budget, warn_of_dimension
 from geosample.sampling.density import DensityLike
 from geosample.sampling.lazy import lazy_array
 from geosample.sampling.loop import Run
+from geosample.sampling.methods import make_plan, make_sobol_plan
 from geosample.sampling.options import Method, as_proposal, as_weighting, choose_method
 from geosample.sampling.origin import Origin
-from geosample.sampling.plan import Plan, make_plan, make_sobol_plan
+from geosample.sampling.plan import Plan
 from geosample.sampling.points import CeilingExceededError, PointSource, trial_run, warn_of_restart
 from geosample.sampling.report import Report, make_report
 from geosample.sampling.samples import Samples
@@ -161,9 +163,7 @@ class Sampler:
             while True:
                 run = self._run(count, key, points)
                 try:
-                    with closing(run.pieces()) as blocks:
-                        for _ in blocks:
-                            advance(run.tally.accepted)
+                    run.finish(advance)
                     break
                 except CeilingExceededError as error:
                     self._raise_ceiling(error, restarts := restarts + 1)

@@ -8,12 +8,14 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from geosample._arrays import Words, log_product, positive, product, whole_number
+from geosample._arrays import Words, log_product, product
+from geosample._checks import positive, whole_number
 from geosample.errors import ArgumentError, BudgetError, DimensionWarning, GeosampleWarning, warn
 from geosample.regions import Region, as_region
 from geosample.sampling.budget import HIGH_DIMENSION, Budget
-from geosample.sampling.plan import cover_region, density_on, target_of
-from geosample.sampling.report import Estimate, Report, report_of
+from geosample.sampling.covering import cover_region, density_on, target_of
+from geosample.sampling.estimate import Estimate
+from geosample.sampling.report import Report, report_of
 from geosample.sampling.strata import Strata
 from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.sampling.tally import Tally

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, fixed_rng, whole_number
+from geosample._arrays import Floats, fixed_rng
+from geosample._checks import whole_number
 from geosample.errors import DensityError
 from geosample.sampling.budget import Budget
 from geosample.sampling.density import pole

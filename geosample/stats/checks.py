@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, finite_array
+from geosample._arrays import Floats
+from geosample._checks import finite_array
 from geosample.errors import ArgumentError, FileError, require
 from geosample.stats.draws import Draws
 from geosample.stats.references import Reference, as_reference

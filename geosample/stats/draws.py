@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from geosample._arrays import Bools, Floats, Ints, Words, check_memory, exp
+from geosample._arrays import Bools, Floats, Ints, Words, exp
+from geosample._checks import check_memory
 from geosample._progress import progress_bar
 from geosample.errors import BudgetError
 from geosample.sampling.budget import Budget
@@ -127,14 +127,11 @@ class DrawSource:
         run = Run(self, n, key, budget)
         pieces: list[_Piece] = []
         try:
-            with progress_bar("Drawing", n, None) as advance, closing(run.pieces()) as blocks:
-                for block in blocks:
-                    pieces += block
-                    advance(run.tally.accepted)
+            with progress_bar("Drawing", n, None) as advance:
+                run.finish(advance, pieces)
         except BudgetError as error:
             found = self._joined(run, pieces)
-            error.points, error.report = found.values, found.report
-            raise
+            raise error._with(found.values, found.report) from None
         return self._joined(run, pieces)
 
     def _joined(self, run: Run[_Piece], pieces: list[_Piece]) -> Draws:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import LARGEST_LOG, Floats, exp, finite_array, fixed_rng
+from geosample._arrays import LARGEST_LOG, Floats, exp, fixed_rng
+from geosample._checks import finite_array
 from geosample.errors import ArgumentError, DensityError, EnvelopeError
 from geosample.stats import failures
 from geosample.stats.distributions import Distribution

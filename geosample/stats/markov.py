@@ -6,14 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import (
-    Floats,
-    check_memory,
-    finite_array,
-    fixed_rng,
-    format_point,
-    whole_number,
-)
+from geosample._arrays import Floats, fixed_rng, format_point
+from geosample._checks import check_memory, finite_array, whole_number
 from geosample.errors import ArgumentError, DensityError, GeosampleWarning, warn
 from geosample.sampling.autocorrelation import effective_size
 from geosample.sampling.density import pole

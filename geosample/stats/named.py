@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Ints, check_memory, whole_number
+from geosample._arrays import Floats, Ints
+from geosample._checks import check_memory, whole_number
 from geosample._kernel import helper, kernel
 from geosample._threads import all_cores, ordered_map
 from geosample.errors import ArgumentError

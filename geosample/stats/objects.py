@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import fixed_rng, whole_number
+from geosample._arrays import fixed_rng
+from geosample._checks import whole_number
 from geosample.errors import ArgumentError
 from geosample.sampling.budget import Budget
 from geosample.sampling.streams import Seed, new_key

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, finite_array
+from geosample._arrays import Floats
+from geosample._checks import finite_array
 from geosample.errors import ArgumentError, DensityError
 from geosample.stats.distributions import Distribution
 from geosample.stats.grids import centre_and_scale, log_masses, log_sum, never_dies, outward

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, format_point, positive, whole_number
+from geosample._arrays import Floats, format_point
+from geosample._checks import positive, whole_number
 from geosample.errors import ArgumentError, EnvelopeError
 from geosample.sampling.budget import Budget, warn_of_dimension
 from geosample.sampling.density import show_exp

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import check_memory, format_point, whole_number
+from geosample._arrays import format_point
+from geosample._checks import check_memory, whole_number
 from geosample.errors import DensityError, EnvelopeError, GeosampleWarning, warn
 from geosample.sampling.density import as_field
-from geosample.sampling.report import Estimate
+from geosample.sampling.estimate import Estimate
 from geosample.sampling.streams import Seed, block_rng, new_key
 from geosample.stats.envelopes import checked_pair, survey
 from geosample.stats.failures import MissedSupportError, unbounded_ratio

@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 import geosample as gs
+from geosample.sampling.covering import density_on
 from geosample.sampling.density import Weighting
-from geosample.sampling.plan import density_on
 from tests.harness import (
     assert_estimate,
     assert_follows,

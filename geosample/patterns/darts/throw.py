@@ -7,7 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, Words, check_memory
+from geosample._arrays import Floats, Ints, Words
+from geosample._checks import check_memory
 from geosample._threads import all_cores, ordered_map
 from geosample.patterns.darts.balls import Balls
 from geosample.patterns.darts.pieces import Pieces

@@ -9,14 +9,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats
 from geosample._kernel import ZERO, inlined, kernel
 from geosample._vectors import Vector, minus, row
-from geosample.regions.facets.grids import (
-    NESTED,
-    START,
-    WINDING,
-    Grids,
-    clamped,
-    corner_of,
-)
+from geosample.regions.facets.grids import NESTED, START, WINDING, Grids, clamped, corner_of
 from geosample.regions.facets.overlap import Facets, corners, meets_box
 
 

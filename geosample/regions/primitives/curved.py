@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, finite_array, positive
+from geosample._arrays import Floats
+from geosample._checks import finite_array, positive
 from geosample.errors import RegionError
 from geosample.formula.graph import Node, call, fold, variables
 from geosample.regions.primitives.base import Primitive, depth_in_product, length, placed

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, checked_box, finite_array
+from geosample._arrays import Floats
+from geosample._checks import checked_box, finite_array
 from geosample.errors import RegionError
 from geosample.formula.graph import linear_form, variables
 from geosample.regions.matrices import has_full_rank, stretches

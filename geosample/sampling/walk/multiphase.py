@@ -17,7 +17,7 @@ from geosample._arrays import Floats, Words, fixed_rng, log_product
 from geosample._threads import ordered_map
 from geosample.regions import Ball
 from geosample.regions.primitives import in_unit_ball
-from geosample.sampling.report import Estimate
+from geosample.sampling.estimate import Estimate
 from geosample.sampling.streams import block_rng
 from geosample.sampling.tally import Tally
 from geosample.sampling.walk.body import resampled

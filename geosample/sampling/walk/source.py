@@ -20,9 +20,9 @@ from geosample.errors import BudgetError, GeosampleWarning, RegionError, warn
 from geosample.regions import Region
 from geosample.sampling.autocorrelation import effective_size
 from geosample.sampling.budget import Budget
+from geosample.sampling.covering import target_of
 from geosample.sampling.density import Weighting
 from geosample.sampling.loop import Batch
-from geosample.sampling.plan import target_of
 from geosample.sampling.points import keep_points
 from geosample.sampling.report import Report, report_of
 from geosample.sampling.streams import LANES, block_rng

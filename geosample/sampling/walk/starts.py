@@ -12,9 +12,9 @@ from geosample.regions import Box, Region
 from geosample.regions.polytopes import deepest_point
 from geosample.regions.verdicts import INSIDE, OUTSIDE, in_box
 from geosample.sampling.budget import HIGH_DIMENSION, Budget
+from geosample.sampling.covering import density_on, plan_on_cover
 from geosample.sampling.density import Density, Weighting
 from geosample.sampling.loop import Run
-from geosample.sampling.plan import density_on, plan_on_cover
 from geosample.sampling.points import CeilingExceededError, PointSource
 from geosample.sampling.refine import have_room
 from geosample.sampling.streams import new_key

@@ -1,0 +1,127 @@
+"""Covering a region with cells, and any density on it with ceilings."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosample._arrays import Floats, fixed_rng, product, scatter
+from geosample._threads import all_cores
+from geosample.errors import BoundsWarning, DensityError, RegionError, warn
+from geosample.regions import Region
+from geosample.regions.search import empty
+from geosample.sampling.budget import HIGH_DIMENSION
+from geosample.sampling.ceilings import with_ceilings
+from geosample.sampling.cover import Cover
+from geosample.sampling.density import Density, Weighting
+from geosample.sampling.extremes import least_ceiling, look_for_faults
+from geosample.sampling.grid_cover import GridCover
+from geosample.sampling.plan import Plan
+from geosample.sampling.refine import Refined, have_room, refine
+from geosample.sampling.streams import PILOT_KEY
+from geosample.sampling.target import Target
+from geosample.sampling.true_area import DensityOnEllipsoid
+
+SURVEY = 1000  # the points that a cover is tuned for when it only has to find the region
+_PILOT = 256  # proposals
+_OWN_GRID_DOES = 0.1  # the acceptance at which a region's own grid is left as it is
+
+
+def target_of(region: Region, workers: int | None) -> Target:
+    """The region with no density. Gives the warning that goes with its box."""
+    if doubt := region._enclosure.doubt:
+        warn(doubt, BoundsWarning)
+    return Target(region, None, workers or all_cores())
+
+
+def density_on(region: Region, weighting: Weighting | None, witnesses: Floats) -> Density:
+    """The user's density, times the element of area if the region is on an ellipsoid."""
+    if region._is_geographic:
+        return DensityOnEllipsoid(weighting or Weighting(1.0, False, None), region, witnesses)
+    assert weighting is not None
+    return Density(weighting, region, witnesses)
+
+
+def plan_on_cover(target: Target, weighting: Weighting | None, expected: int | None) -> Plan:
+    region, tuned_for = target.region, SURVEY if expected is None else expected
+    is_uniform = weighting is None and not region._is_geographic
+    refined = cover_region(target, tuned_for if is_uniform else SURVEY)
+    if is_uniform:
+        cover = Cover(refined.cells, target.box, weighted=False)
+        return Plan("cover", target, cover, refined.integral / cover.mass, region._enclosure.proved)
+    density = density_on(region, weighting, _points_to_try(target, refined))
+    target = replace(target, density=density)
+    refined = refine(target, with_ceilings(target, density.witnesses), tuned_for)
+    if expected is None:
+        integral = product(
+            [refined.integral, density.volume_unit, *np.ptp(target.box, axis=0).tolist()]
+        )
+        refined = refine(target, refined.cells, int(min(integral, 1e9)))
+    look_for_faults(target, refined.cells)
+    ceiling = least_ceiling(target, refined.cells)
+    if not (ceiling > 0 and refined.integral > 0):
+        raise DensityError(
+            "The density is 0 everywhere in the region, or too small for float64. Check "
+            "that the two overlap, or give the density's logarithm."
+        )
+    cover = Cover(refined.cells, target.box, weighted=True)
+    return Plan(
+        "cover",
+        target,
+        cover,
+        acceptance=refined.integral / cover.mass,
+        certified=region._enclosure.proved and not refined.cells.probed.any(),
+        bound=density.bound or density.own_ceiling(refined.cells, ceiling),
+        log_unit=density.log_unit,
+        is_weighted=weighting is not None,
+        ceiling=ceiling,
+    )
+
+
+def plan_on_own_grid(target: Target, expected: int) -> Plan | None:
+    """For uniform points, if the region has a grid and fills enough of it."""
+    region = target.region
+    if (grid := region._own_grid(expected, target.workers)) is None:
+        return None
+    cover = GridCover(grid, target.box)
+    pilot = cover.propose(cover.open(PILOT_KEY, 0), _PILOT)
+    hits = pilot.coords.compress(region._contains(pilot.coords), axis=1)
+    if (acceptance := hits.shape[1] / _PILOT) < _OWN_GRID_DOES:
+        return None
+    return Plan("cover", target, cover, acceptance, region._enclosure.proved)
+
+
+def cover_region(target: Target, expected: int) -> Refined:
+    """Cells for uniform points. Raises if the region turns out to have no volume."""
+    region = target.region
+    if (grid := region._own_grid(expected, target.workers)) is None:
+        refined = refine(target, target.whole_box(), expected)
+    else:
+        refined = refine(target, GridCover(grid, target.box).cells, expected, _OWN_GRID_DOES)
+    if not len(refined.cells):
+        raise empty()
+    # Where the cells can't close in on the region, finding nothing yet means little.
+    is_conclusive = not region._is_opaque and region.dim < HIGH_DIMENSION
+    tries = (refined.witnesses[:, -8:], refined.witnesses)  # a few nearly always settle it
+    if is_conclusive and not any(have_room(region, points).size for points in tries):
+        raise RegionError(
+            "The region has no volume: it is empty or flat, or too thin for any point to be "
+            "found in it. Check that its conditions, or its surfaces, leave room between them. A "
+            "formula whose large terms cancel may need its box: Implicit(f, lower=..., upper=...)."
+        )
+    return refined
+
+
+def _points_to_try(target: Target, refined: Refined) -> Floats:
+    """Points of the region, where a density must be valid, or failing that of its cells."""
+    cells, rng, found = refined.cells, fixed_rng(), refined.witnesses
+    if target.region._volume_factors() is not None:
+        trials = target.region._draw(rng, 512)
+        found = np.hstack([found, trials.compress(target.region._contains(trials), axis=1)])
+    for _ in range(64):
+        if found.size:
+            return found
+        trials = scatter(cells.lower, cells.upper, rng, 1 + 2**17 // len(cells))
+        found = trials.compress(target.region._contains(trials), axis=1)
+    return found if found.size else trials[:, :1024]
