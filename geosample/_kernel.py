@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,7 +24,22 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    return _cached(function, _nrt=True)
+    compiled = _cached(function, _nrt=True)
+    if not str(function.__annotations__["return"]).startswith("tuple"):
+        return compiled
+
+    @wraps(function)
+    def call(*args: Any) -> Any:
+        try:
+            return compiled(*args)
+        except SystemError as error:
+            # Ctrl-C lands while Numba packs up the arrays, and Numba takes it for its own fault.
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            raise cause or error from None
+
+    return cast(Function, call)
 
 
 def lean_kernel(function: Function) -> Function:

@@ -19,6 +19,7 @@ from geosample.regions.verdicts import INSIDE, OUTSIDE
 
 _TOLERANCE = 0.004  # of the extent, on each side
 _OVERFLOW = 1e153  # a bound beyond this comes from squares that overflow, not from the region
+_TURNS = 8  # of shaving every side
 _CUTS = 64  # layers tried at once on each side
 _BATCH = 768  # cells in a round at the least, to spread its overhead
 _VAGUE = 1e5  # a proved box this many times the region's is of no use
@@ -59,7 +60,7 @@ def _shave(region: Region, box: Floats) -> Floats:
     """Cut from each side the thickest layer that is outside, to the last bit."""
     dim = region.dim
     signs = np.repeat([1.0, -1.0], dim)[:, None]  # upper sides are mirrored to look like lower ones
-    for turn in range(8):  # one side's gain may let another move
+    for turn in range(_TURNS):  # one side's gain may let another move
         # In the order of floats, the first cut that is not outside lies in [first, last].
         first, last = (_rank(signs * ends.reshape(-1, 1)) for ends in (box, box[::-1]))
         if (_layers_outside(region, box, signs * _unrank(first + np.uint64(1))) == 0).all():
@@ -77,11 +78,18 @@ def _shave(region: Region, box: Floats) -> Floats:
         previous, box = box, (signs * np.where(is_rounder, before, exact)).reshape(2, dim)
         if (box[0] > box[1]).any() or region._classify(box[0, :, None], box[1, :, None]) == OUTSIDE:
             raise empty()
-        # Sides that only creep, far out, are left to branch and bound, which comes in faster.
-        is_far = (np.abs(box) > HORIZON) & np.isfinite(previous)
-        if (box == previous).all() or (turn > 0 and is_far[box != previous].all()):
+        if (box == previous).all() or (turn > 0 and _is_creeping(previous, box, _TURNS - turn)):
             break
     return box
+
+
+def _is_creeping(previous: Floats, box: Floats, turns: int) -> bool:
+    """Whether the sides that moved would, at that pace, still be far beyond the horizon."""
+    before, after = (np.abs(ends[box != previous]) for ends in (previous, box))
+    if not ((after > HORIZON) & (before > HORIZON) & np.isfinite(before)).all():
+        return False
+    pace = np.log(after) / np.log(before)  # a polynomial's bound shrinks by a power at each turn
+    return bool((np.log(after) * pace**turns > 2 * np.log(HORIZON)).all())
 
 
 def _layers_outside(region: Region, box: Floats, cuts: Floats) -> np.ndarray:

@@ -165,3 +165,12 @@ def test_a_given_box_warns_just_when_it_cuts_the_region(disk):
         cut = gs.sample(gs.Implicit(disk, lower=[0, -1], upper=[1, 1]), 10_000, rng=0).report
     assert not cut.certified
     assert_estimate(cut.volume, np.pi / 2)
+
+
+def test_a_box_that_closes_in_over_many_turns_is_followed_to_the_end():
+    torus = gs.Implicit("(x^2 + y^2 + z^2 + 0.99)^2 < 4*(x^2 + y^2)")  # radii 1 and 0.1
+    assert np.abs(torus.bounds).max() < 2 * 1.1
+    shifted = "+".join(f"x{axis}^2" for axis in range(1, 6)) + " - x1 < 1"
+    report = gs.sample(shifted, 10_000, rng=0).report
+    assert report.certified
+    assert_estimate(report.volume, 8 * math.pi**2 / 15 * 1.25**2.5)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import geosample as gs
 from geosample.io.read import read_shape
+from geosample.regions.facets.grids import NESTED
 from geosample.regions.facets.index import Index
 from tests.files import SHAPES, data_path, data_rows
 from tests.harness import assert_counts, assert_estimate, assert_uniform
@@ -182,3 +183,18 @@ def test_a_polygon_that_crosses_itself_is_mended_with_a_warning():
     with pytest.warns(gs.RepairWarning, match="Self-intersection"):
         bow_tie = gs.Polygon([(0, 0), (2, 2), (2, 0), (0, 2)])
     assert_estimate(gs.sample(bow_tie, 100_000, rng=0).report.volume, 2)
+
+
+def test_many_queries_find_a_small_detail_in_finer_cells():
+    cavity = trimesh.creation.icosphere(4, radius=1e-3).apply_translation([0.3, 0.4, 0.6])
+    cavity.invert()
+    region = gs.Mesh(cube(0, 1) + cavity)
+    offsets = np.random.default_rng(0).normal(size=(200_000, 3)) * 1e-3
+    inside, radii = (
+        region.contains(offsets + np.array([0.3, 0.4, 0.6])),
+        np.linalg.norm(offsets, axis=1),
+    )
+    assert inside[radii > 1e-3].all()
+    assert not inside[radii < 0.99e-3].any()
+    start, winding = region._index._grids.cells.T
+    assert np.diff(start)[winding[:-1] < NESTED].max() < len(cavity.faces) / 20

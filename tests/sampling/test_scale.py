@@ -105,3 +105,21 @@ threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
     assert b"KeyboardInterrupt" in ended.stderr
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_within_a_kernel_is_still_a_keyboard_interrupt(workers):
+    script = f"""
+import signal, threading, geosample as gs
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sampler = gs.Sampler("x^2 + y^2 + z^2 < 1", workers={workers})
+sampler.sample(1)
+for _ in range(20):
+    try:
+        threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
+        for _ in sampler.stream(1e12):
+            pass
+    except KeyboardInterrupt:
+        pass
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)

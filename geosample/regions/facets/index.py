@@ -8,7 +8,7 @@ from geosample._arrays import Bools, Floats, Ints
 from geosample.regions.facets import queries
 from geosample.regions.facets.distance import distances
 from geosample.regions.facets.fitting import fit_slabs, survey
-from geosample.regions.facets.grids import Grids
+from geosample.regions.facets.grids import START, Grids
 from geosample.regions.facets.levels import FINEST, finest_shape, nested, top_grid
 from geosample.regions.facets.overlap import Facets
 from geosample.regions.facets.resolution import choose_resolution
@@ -18,6 +18,7 @@ from geosample.regions.verdicts import EDGE, INSIDE, Verdicts
 
 _EXPONENT = 300  # coordinates are scaled to 2^300: triple products neither overflow nor underflow
 _SLACK = 2.0**-46  # of the largest coordinate: 64 units in its last place
+_AT_DETAILS = 0.05  # the share of queries taken to fall where the facets are
 _MARGIN = 1.234567e-4  # of the extent; not round, so that corners seldom land on facets
 
 
@@ -62,6 +63,9 @@ class Index:
         if chosen.has_slabs:
             undecided = fit_slabs(self._facets, top, fill, edge_cells, self.grid.words, workers)
         traffic = undecided * (points / max(len(edge_cells), chosen.cells_visited))
+        if not filling:  # queries often gather at a detail, where the facets do too
+            listed = top.cells[edge_cells + 1, START] - top.cells[edge_cells, START]
+            traffic = np.maximum(traffic, listed * (_AT_DETAILS * points / len(top.listed)))
         self._grids = nested(self._facets, top, edge_cells, traffic, workers)
 
     def _surveyed(self, top: Grids) -> SlabGrid:
