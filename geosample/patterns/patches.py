@@ -40,8 +40,11 @@ class Patches:
         self.faces: Ints = np.arange(len(sheet.sizes))
         self.ceilings = np.ones(len(sheet.sizes))
 
-    def accepts(self, coords: Floats, chosen: Ints, u: Floats, rng: np.random.Generator) -> Bools:
-        """Which of the points, made from `u` on the chosen patches, are kept."""
+    def accepts(self, coords: Floats, chosen: Ints, u: Floats) -> Bools:
+        """Which of the points, made from `u` on the chosen patches, are kept.
+
+        Under a density, a third row of `u` gives their heights.
+        """
         return np.ones(len(chosen), dtype=bool)
 
     def raise_ceilings(self, point: Floats, value: float) -> None:
@@ -79,8 +82,8 @@ class _ByVertex(Patches):
         self._values = values[surface.faces][:, :, None]  # as corners in one dimension
         self.ceilings = self._values.max(axis=(1, 2))
 
-    def accepts(self, coords: Floats, chosen: Ints, u: Floats, rng: np.random.Generator) -> Bools:
-        heights = rng.random(len(chosen)) * self.ceilings[chosen]
+    def accepts(self, coords: Floats, chosen: Ints, u: Floats) -> Bools:
+        heights = u[2] * self.ceilings[chosen]
         return np.asarray(heights < on_facets(self._values, chosen, u)[0])
 
 
@@ -157,12 +160,12 @@ class _UnderDensity(Patches):
         least = _BACKDROP * np.average(highest, weights=self.sizes)
         self.ceilings[self._probed] = (_MARGIN * highest + least)[self._probed]
 
-    def accepts(self, coords: Floats, chosen: Ints, u: Floats, rng: np.random.Generator) -> Bools:
+    def accepts(self, coords: Floats, chosen: Ints, u: Floats) -> Bools:
         values, ceilings = self.density.values(coords), self.ceilings[chosen]
         # A point's rounding may take it a hair beyond its patch, and so over a proved ceiling.
         if (above := (values > ceilings * (1 + ROUNDING)) & self._probed[chosen]).any():
             raise CeilingTooLowError(coords[:, above.argmax()], values[above][0])
-        return np.asarray(rng.random(len(chosen)) * ceilings < values)
+        return np.asarray(u[2] * ceilings < values)
 
     def raise_ceilings(self, point: Floats, value: float) -> None:
         lower, upper = self.corners.min(axis=1), self.corners.max(axis=1)

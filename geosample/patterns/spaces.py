@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Floats, Ints, bounding_box, fixed_rng
+from geosample._threads import all_cores, ordered_map
 from geosample.errors import ArgumentError, GeosampleWarning, RegionError, warn
 from geosample.io.crs import Crs
 from geosample.patterns.darts.balls import in_space
@@ -24,6 +25,7 @@ from geosample.sampling.origin import Origin
 from geosample.sampling.tally import Tally
 from geosample.sampling.volumes import volume_report
 
+_AT_ONCE = 2**17  # points
 _HAIR = 1e-9  # of a box, within which it doesn't matter whether the faces belong to it
 
 
@@ -157,11 +159,17 @@ class Sheet:
             "volume_ratio": np.nan,
             "area": self.size,
         }
-        ids = self.surface.face_ids
+        ids, normals = self.surface.face_ids, np.empty_like(points)
+
+        def look_up(start: int) -> None:
+            part = slice(start, start + _AT_ONCE)
+            self.normals.take(faces[part], axis=0, out=normals[part], mode="clip")  # unbuffered
+
+        list(ordered_map(look_up, range(0, len(faces), _AT_ONCE), all_cores()))
         return Samples(
             points,
             PatternReport(**(known | _counts(thrown, len(points)) | fields)),
-            normals=self.normals.take(faces, axis=0),
+            normals=normals,
             faces=faces if ids is None else ids[faces],
             _origin=Origin(self.surface),
             crs=self.crs and self.crs.source,

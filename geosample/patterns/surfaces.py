@@ -22,7 +22,7 @@ from geosample.sampling.loop import Batch, Run
 from geosample.sampling.origin import Origin
 from geosample.sampling.points import MAX_RESTARTS, keep_points, warn_of_restart
 from geosample.sampling.report import under_envelope
-from geosample.sampling.streams import Seed, block_rng, new_key
+from geosample.sampling.streams import Seed, new_key, open_stream, uniforms
 
 
 def sample_surface(
@@ -90,7 +90,7 @@ def _draw(sheet: Sheet, patches: Patches, count: int, key: Words) -> Samples:
 class _SurfaceSource:
     """Choose a patch by its area times its ceiling, draw a point on it, and test the density."""
 
-    largest_batch = 2**15
+    largest_batch = 2**16
 
     def __init__(self, patches: Patches, count: int, dim: int) -> None:
         weights = patches.sizes * patches.ceilings
@@ -101,13 +101,14 @@ class _SurfaceSource:
         self.workers = 1 if patches.is_opaque else all_cores()
         self.points, self.faces = np.empty((count, dim)), np.empty(count, dtype=np.int64)
 
-    def open(self, key: Words, block: int) -> np.random.Generator:
-        return block_rng(key, block)
+    def open(self, key: Words, block: int) -> Words:
+        return open_stream(key, block)
 
-    def try_batch(self, stream: np.random.Generator, count: int) -> Batch:
-        chosen, u = choose(self._aliases, stream.random(count)), stream.random((2, count))
-        coords = on_facets(self._patches.corners, chosen, u)
-        return Batch((coords, chosen), self._patches.accepts(coords, chosen, u, stream))
+    def try_batch(self, stream: Words, count: int) -> Batch:
+        u = uniforms(stream, 3 + self._patches.is_weighted, count)
+        chosen = choose(self._aliases, u[0])
+        coords = on_facets(self._patches.corners, chosen, u[1:])
+        return Batch((coords, chosen), self._patches.accepts(coords, chosen, u[1:]))
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
         coords, chosen = batch.items

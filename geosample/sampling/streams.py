@@ -70,6 +70,16 @@ def fill_uniform(stream: Words, out: Floats) -> None:
 
 
 @kernel
+def uniforms(stream: Words, rows: int, count: int) -> Floats:
+    """The next `(rows, count)` numbers, for a `count` that is a multiple of `LANES`."""
+    u = np.empty((rows, count))
+    for start in range(0, count, LANES):
+        for row in range(rows):
+            fill_uniform(stream, u[row][start:])
+    return u
+
+
+@kernel
 def open_stream(key: Words, block: int) -> Words:
     """The state of a block's stream: `LANES` words for each of SFC64's a, b, c and counter."""
     stream, discarded = np.empty(4 * LANES, dtype=np.uint64), np.empty(LANES)
