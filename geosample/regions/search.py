@@ -24,6 +24,8 @@ _CUTS = 64  # layers tried at once on each side
 _BATCH = 768  # cells in a round at the least, to spread its overhead
 _VAGUE = 1e5  # a proved box this many times the region's is of no use
 _FEW_DIMENSIONS = 6  # in more, there are too many cells to close in on the region
+_BINADE = 2**52  # floats from one power of two to the next
+_LEAP = 8 * _BINADE  # a move by a factor of 256
 _SIGN_BIT = np.uint64(1 << 63)
 
 
@@ -65,13 +67,13 @@ def _shave(region: Region, box: Floats) -> Floats:
         first, last = (_rank(signs * ends.reshape(-1, 1)) for ends in (box, box[::-1]))
         if (_layers_outside(region, box, signs * _unrank(first + np.uint64(1))) == 0).all():
             break
+        start = first
         while (first < last).any():
-            stride = (last - first) // np.uint64(_CUTS) + np.uint64(1)
-            cuts = np.minimum(first + stride * np.arange(_CUTS + 1, dtype=np.uint64), last)
-            count = _layers_outside(region, box, signs * _unrank(cuts[:, :-1]))
-            last = np.take_along_axis(cuts, count, axis=1)
-            passed = np.take_along_axis(cuts, np.maximum(count - 1, 0), axis=1) + np.uint64(1)
-            first = np.where(count > 0, np.minimum(passed, last), first)
+            first, last = _narrow(region, box, signs, first, last)
+            # A side that leaps will move again, so its last bits can wait for a later turn.
+            is_rough = (last - first <= _BINADE // 64).all() and (first - start > _LEAP).any()
+            if is_rough and 0 < turn < _TURNS - 1:
+                break
         # The float before is outside and would do too. Take the rounder: 1 for x < 1.
         exact, before = _unrank(first), _unrank(first - np.uint64(1))
         is_rounder = (before.view(np.uint64) % 256 == 0) & (before >= signs * box.reshape(-1, 1))
@@ -81,6 +83,18 @@ def _shave(region: Region, box: Floats) -> Floats:
         if (box == previous).all() or (turn > 0 and _is_creeping(previous, box, _TURNS - turn)):
             break
     return box
+
+
+def _narrow(
+    region: Region, box: Floats, signs: Floats, first: Words, last: Words
+) -> tuple[Words, Words]:
+    """Try cuts between the ranks, and return the stretch where each side's layers stop."""
+    stride = (last - first) // np.uint64(_CUTS) + np.uint64(1)
+    cuts = np.minimum(first + stride * np.arange(_CUTS, dtype=np.uint64), last)
+    count = _layers_outside(region, box, signs * _unrank(cuts)).astype(np.uint64)
+    last = np.minimum(first + stride * count, last)
+    passed = first + stride * count - stride + np.uint64(1)
+    return np.where(count > 0, np.minimum(passed, last), first), last
 
 
 def _is_creeping(previous: Floats, box: Floats, turns: int) -> bool:
