@@ -56,6 +56,11 @@ def everywhere(dim: int) -> Floats:
     return np.repeat([[-np.inf], [np.inf]], dim, axis=1)
 
 
+def cube_corners(dim: int) -> Floats:
+    """Of the cube that reaches 1 from the origin: `(d, 2^d)`."""
+    return np.indices([2] * dim).reshape(dim, -1) * 2.0 - 1
+
+
 def axis_names(dim: int) -> list[str]:
     """The coordinates' names, as formulas and files have them."""
     return list("xyzw"[:dim]) if dim <= 4 else [f"x{axis + 1}" for axis in range(dim)]

@@ -15,6 +15,11 @@ def row(array: Floats, index: int) -> Vector:
 
 
 @inlined
+def set_row(array: Floats, index: int, vector: Vector) -> None:
+    array[index, 0], array[index, 1], array[index, 2] = vector
+
+
+@inlined
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 

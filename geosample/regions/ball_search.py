@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, fixed_rng
+from geosample._arrays import Bools, Floats, Ints, cube_corners, fixed_rng
 from geosample._kernel import kernel
 from geosample._threads import check_stop
 from geosample.regions.base import Region
@@ -51,14 +51,9 @@ def search_balls(
     return np.asarray(fits)
 
 
-def _corners(dim: int) -> Floats:
-    """Of the cube that reaches 1 from the origin: `(d, 2^d)`."""
-    return np.indices([2] * dim).reshape(dim, -1) * 2.0 - 1
-
-
 def _probes_find_a_wall(region: Region, inside: bool, middle: Floats, half: Floats) -> Bools:
     """At the corners of each cube, or at two points within it."""
-    places = np.hstack([_corners(region.dim), fixed_rng().uniform(-1, 1, (region.dim, 2))])
+    places = np.hstack([cube_corners(region.dim), fixed_rng().uniform(-1, 1, (region.dim, 2))])
     probes = middle[:, :, None] + half[:, None] * places[:, None]
     is_wrong = region._contains(probes.reshape(region.dim, -1)) != inside
     return np.asarray(is_wrong.reshape(probes.shape[1:]).any(axis=1))
@@ -69,7 +64,7 @@ def _dive(
 ) -> tuple[Ints, Floats]:
     """Points on the wrong side and their balls, by following one undecided part of each cube."""
     dim, rng, owners, points = region.dim, fixed_rng(), [ball[:0]], [middle[:, :0]]
-    corners = _corners(dim)[:, None]
+    corners = cube_corners(dim)[:, None]
     for _ in range(_DEEPEST_DIVE):
         if not len(ball):
             break

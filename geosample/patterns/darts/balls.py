@@ -6,7 +6,7 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import ONE, ZERO, inlined, lean_kernel
-from geosample._vectors import Vector, dot, magnitude, minus, row, times
+from geosample._vectors import Vector, dot, magnitude, minus, plus, row
 from geosample.patterns.darts.grid import Grid, apart, copy_by_slot, enter, gather
 
 _FITS_THE_CACHE = 30_000  # entries
@@ -152,7 +152,7 @@ def _cull(
             low, high = start, end
             radius = max(radius, least[stop])
             stop += 1
-        count = gather(grid, minus(low, spread), minus(high, times(spread, -1.0)), radius, near)
+        count = gather(grid, minus(low, spread), plus(high, spread), radius, near)
         # In columns, and padded, so that the loops over them are vectorised to the end.
         padded = -(-count // 8) * 8
         for ball in range(padded):
@@ -173,7 +173,7 @@ def _covers(balls: Floats, count: int, corners: Floats, offset: Vector, half: Ve
     """How many of the balls, given as x, y, z, radius and reach squared, cover a part."""
     xs, ys, zs, reach = balls[0], balls[1], balls[2], balls[4]
     covers = 0
-    a = minus(row(corners, ZERO), times(offset, -1.0))
+    a = plus(row(corners, ZERO), offset)
     if len(corners) == 1:
         for n in range(count):
             x, y, z = magnitude(minus(a, (xs[n], ys[n], zs[n])))

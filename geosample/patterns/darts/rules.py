@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosample._arrays import Floats, fixed_rng, format_point
+from geosample._arrays import Floats, cube_corners, fixed_rng, format_point
 from geosample.errors import ArgumentError
 from geosample.formula.field import Field
 from geosample.patterns.darts.pieces import Pieces
@@ -99,7 +99,7 @@ class Rules:
     def seem_to_meet(self, pieces: Pieces) -> np.ndarray:
         """Which boxes have a corner, or one of a few other points, in the region."""
         assert self.region is not None
-        corners = np.indices([2] * self.dim).reshape(self.dim, -1) * 2.0 - 1
+        corners = cube_corners(self.dim)
         centers = pieces.corners[:, 0].T[: self.dim]
         meets = np.zeros(len(pieces), dtype=bool)
         for place in np.hstack([fixed_rng().uniform(-1, 1, (self.dim, 4)), corners]).T:

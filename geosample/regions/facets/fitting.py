@@ -11,7 +11,7 @@ import numpy as np
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ZERO, inlined, kernel, lean_kernel, unsigned
 from geosample._threads import map_slices
-from geosample._vectors import Vector, cross, dot, magnitude, minus, per, plus, row, times
+from geosample._vectors import Vector, cross, dot, magnitude, minus, per, plus, row, set_row, times
 from geosample.regions.facets.grids import START, WINDING, Grids
 from geosample.regions.facets.overlap import Facets, corners, slab
 from geosample.regions.slabs import LARGEST, packed, thickness, throughout
@@ -51,12 +51,12 @@ def _in_cells(facets: Facets, top: Grids) -> tuple[Floats, Floats]:
     origin, step = row(top.origin, ZERO), row(top.step, ZERO)
     for v in range(len(vertices)):
         place = minus(per(minus(row(facets.vertices, v), origin), step), (0.5, 0.5, 0.5))
-        vertices[v, 0], vertices[v, 1], vertices[v, 2] = place
+        set_row(vertices, v, place)
     for f in range(len(normals)):
         a, b, c = corners(vertices, facets.faces, f)
         normal = cross(minus(b, a), (1.0, 0.0, 0.0) if facets.planar else minus(c, a))
         normal = times(normal, 1 / (math.sqrt(dot(normal, normal)) + 1e-100))
-        normals[f, 0], normals[f, 1], normals[f, 2] = normal
+        set_row(normals, f, normal)
     return vertices, normals
 
 

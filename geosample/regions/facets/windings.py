@@ -7,7 +7,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ZERO, inlined, kernel, unsigned
-from geosample._vectors import Vector, minus, row
+from geosample._vectors import Vector, minus, row, set_row
 from geosample.regions.facets.grids import NESTED, START, WINDING, Grids, corner_of, crossing
 from geosample.regions.facets.overlap import Facets, corners
 from geosample.regions.facets.predicates import UNSURE, quick_edge_crossing, quick_triangle_crossing
@@ -35,11 +35,6 @@ def _is_between(low: Vector, p: Vector, high: Vector) -> bool:
 
 
 @inlined
-def _set_row(array: Floats, n: int, vector: Vector) -> None:
-    array[n, 0], array[n, 1], array[n, 2] = vector
-
-
-@inlined
 def _cell_in(grids: Grids, grid: int, p: Vector) -> tuple[int, Vector]:
     """The cell that holds `p`, and its lowest corner."""
     i, j, k = locate(grids, grid, p)
@@ -62,14 +57,14 @@ def winding_numbers(facets: Facets, grids: Grids, scale: float, coords: Floats) 
             p = column(coords, first + n, scale)
             p = p if _is_between(low, p, high) else low
             cell_of[n], corner = _cell_in(grids, ZERO, p)
-            _set_row(starts, n, corner)
-            _set_row(ends, n, p)
+            set_row(starts, n, corner)
+            set_row(ends, n, p)
         for n in range(count):
             windings[n] = cells[unsigned(cell_of[n]), WINDING]
         for n in range(count):
             while windings[n] >= NESTED:
                 cell_of[n], corner = _cell_in(grids, windings[n] - NESTED, row(ends, n))
-                _set_row(starts, n, corner)
+                set_row(starts, n, corner)
                 windings[n] = cells[cell_of[n], WINDING]
             tests += cells[unsigned(cell_of[n] + 1), START] - cells[unsigned(cell_of[n]), START]
         # List the facets to test.
