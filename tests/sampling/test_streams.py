@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from geosample.sampling.alias import alias_table
+from geosample.sampling.alias import alias_table, choose
 from geosample.sampling.streams import LANES, fill_uniform, new_key, open_stream
 from tests.harness import assert_uniform
 
@@ -42,3 +42,12 @@ def test_the_alias_table_gives_back_its_chances(size, spread):
     implied = (keep + np.bincount(other.astype(int), 1 - keep, size)) / size
     np.testing.assert_allclose(implied, chances, rtol=1e-9, atol=1e-13)
     assert not implied[chances == 0].any()
+
+
+@pytest.mark.parametrize("weights", [[1], [1, 3], [5, 0, 1, 0.01, 30, 2, 2]], ids=str)
+def test_evenly_spaced_numbers_choose_each_row_by_its_chance(weights):
+    chances, n = np.divide(weights, sum(weights)), 10**6
+    chosen = choose(alias_table(chances), (np.arange(n) + 0.5) / n)
+    counts = np.bincount(chosen, minlength=len(chances))
+    # A row has at most one interval in each slot, whose count is right to within 1.
+    np.testing.assert_allclose(counts, chances * n, rtol=0, atol=len(chances))
