@@ -10,7 +10,7 @@ import trimesh
 from timing import N, best_time, compare, data_files, peak_memory, print_mean, print_range
 
 import geosample as gs
-from geosample.io.read import read_shape
+from geosample.io.read.formats import read_shape
 
 
 def sample_arrays(vertices, faces, n=N):

@@ -8,7 +8,7 @@ import shapely
 from timing import N, compare, data_files, print_mean
 
 import geosample as gs
-from geosample.io.read import read_shape
+from geosample.io.read.formats import read_shape
 
 
 def polygons():

@@ -1,4 +1,4 @@
-from geosample.cli import main
+from geosample.cli.commands import main
 
 if __name__ == "__main__":
     main()

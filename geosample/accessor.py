@@ -1,5 +1,6 @@
 """`mesh.geosample` on pyvista's datasets. pyvista imports this through an entry point."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pyvista as pv
@@ -23,7 +24,9 @@ class Accessor:
             density = self._dataset.point_data[density]
         return gs.sample_surface(self._dataset, n, density=density, **options).to_pyvista()
 
-    def poisson_disk(self, radius: Any = None, **options: Any) -> Any:
+    def poisson_disk(
+        self, radius: float | str | Callable[..., Any] | None = None, **options: Any
+    ) -> Any:
         """Blue noise, as `geosample.poisson_disk`."""
         return gs.poisson_disk(self._dataset, radius, **options).to_pyvista()
 

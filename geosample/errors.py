@@ -1,16 +1,10 @@
 """Exceptions and warnings."""
 
-from __future__ import annotations
-
 import inspect
 import warnings
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Self
-
-if TYPE_CHECKING:
-    from geosample._arrays import Floats
-    from geosample.sampling import Report, Samples
+from typing import Any, Self
 
 
 class GeosampleError(Exception):
@@ -34,7 +28,7 @@ class DensityError(GeosampleError, ValueError):
 
 
 class EnvelopeError(GeosampleError, ValueError):
-    """A ceiling or a proposal does not enclose the target, so the points would be biased."""
+    """An envelope or a proposal does not enclose the target, so the points would be biased."""
 
 
 class BudgetError(GeosampleError):
@@ -43,11 +37,12 @@ class BudgetError(GeosampleError):
     From a pattern that ran out of room, `samples` holds them with their radii or normals.
     """
 
-    points: Floats
-    report: Report
-    samples: Samples | None = None
+    points: Any
+    report: Any
+    samples: Any = None
 
-    def _with(self, points: Floats, report: Report) -> Self:
+    def carrying(self, points: Any, report: Any) -> Self:
+        """This error, with what was found before it."""
         self.points, self.report = points, report
         return self
 
@@ -73,11 +68,11 @@ class BoundsWarning(GeosampleWarning):
 
 
 class EnvelopeWarning(GeosampleWarning):
-    """A probed ceiling was too low. It has been raised, and the run started again."""
+    """A probed envelope was too low. It has been raised, and the run started again."""
 
 
 class RepairWarning(GeosampleWarning):
-    """A shape was mended by a guess."""
+    """A shape was repaired by a guess."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

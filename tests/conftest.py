@@ -22,7 +22,7 @@ def pytest_configure(config):
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("needs_opengl") and not os.environ.get("GEOSAMPLE_TEST_OPENGL"):
-        from geosample.viz.backends import _can_render
+        from geosample.results.pictures.backends import _can_render
 
         if not _can_render():
             pytest.skip("no OpenGL")

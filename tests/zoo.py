@@ -261,6 +261,30 @@ CASES = {
         8 / 3,
         [[-4, -1, -1], [0, 1, 1]],
     ),
+    "elliptic prism": Case(
+        lambda: gs.Ellipsoid([0, 1], [2, 1]).extrude(3),
+        lambda x, y, z: (np.hypot(x / 2, y - 1) <= 1) & between(0, z, 3),
+        6 * pi,
+        [[-2, 0, 0], [2, 2, 3]],
+    ),
+    "grown prism": Case(
+        lambda: gs.Polygon(FRAME).extrude(1).scale(2),
+        lambda x, y, z: shapely.contains_xy(FRAME, x / 2, y / 2) & between(0, z, 2),
+        8 * FRAME.area,
+        [[0, 0, 0], [6, 4, 2]],
+    ),
+    "cut box": Case(
+        lambda: gs.Box([0, 0], [2, 2]) & gs.Polytope([[1, 1]], [3]),
+        lambda x, y: between(0, x, 2) & between(0, y, 2) & (x + y <= 3),
+        3.5,
+        [[0, 0], [2, 2]],
+    ),
+    "ball and box": Case(
+        lambda: gs.Ball([0, 0], 1) | gs.Box([0, 0], [2, 2]),
+        lambda x, y: (np.hypot(x, y) <= 1) | (between(0, x, 2) & between(0, y, 2)),
+        4 + 3 * pi / 4,
+        [[-1, -1], [2, 2]],
+    ),
     "sheared prism": Case(
         lambda: (
             gs.Polygon(FRAME)

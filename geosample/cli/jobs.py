@@ -13,15 +13,16 @@ from geosample._checks import positive, whole_number
 from geosample.cli.streaming import should_stream, stream_to, write_to
 from geosample.errors import ArgumentError, FileError
 from geosample.io.crs import Crs
-from geosample.io.read import is_shape_path, read_shape
-from geosample.io.shapes import Features
-from geosample.io.write import check_target
-from geosample.regions import Implicit, Region, load
-from geosample.regions.convert import load_for_surface
-from geosample.sampling import Samples
-from geosample.sampling.rows import sample_rows
-from geosample.sampling.volumes import volume_report
-from geosample.viz import check_picture
+from geosample.io.read.formats import is_shape_path, read_shape
+from geosample.io.read.shapes import Features
+from geosample.io.write.formats import check_target
+from geosample.regions.base import Region
+from geosample.regions.convert import load, load_for_surface
+from geosample.regions.kinds.implicit import Implicit
+from geosample.results.pictures.backends import check_picture
+from geosample.results.samples import Samples, as_cloud
+from geosample.sampling.maps.rows import sample_rows
+from geosample.sampling.volume.measure import volume_report
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ class Job:
 
     def region(self) -> Region:
         region = self.shape.region()
-        self._check_output(region.dim, region._crs is not None)
+        self._check_output(region.dim, region.crs is not None)
         return region
 
     def sample(self, n: str | None, how: Sampling) -> None:
@@ -184,7 +185,7 @@ class Job:
     def finish(self, samples: Samples) -> None:
         """Write the points, and print the report."""
         if self.output is not None:
-            write_to(self.output, samples._cloud)
+            write_to(self.output, as_cloud(samples))
         self._show(samples)
 
     def _show(self, samples: Samples) -> None:

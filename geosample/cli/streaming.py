@@ -7,15 +7,14 @@ from pathlib import Path
 
 from geosample._arrays import Floats
 from geosample._progress import at_terminals, progress_bar
+from geosample.engine.restarts import with_restarts
 from geosample.errors import FileError
-from geosample.io.cloud import Cloud
-from geosample.io.write import STREAMED, write_points
-from geosample.io.writers import write_csv
-from geosample.regions import Region
-from geosample.sampling import Report, Sampler, Samples
-from geosample.sampling.points import MAX_RESTARTS, warn_of_restart
-from geosample.sampling.sampler import BiasedStreamError
-from geosample.sampling.streams import new_key
+from geosample.io.write.cloud import Cloud
+from geosample.io.write.formats import STREAMED, write_points
+from geosample.io.write.tables import write_csv
+from geosample.regions.base import Region
+from geosample.results.samples import Samples
+from geosample.sampling.sampler import Sampler
 
 _CHUNK = 2**21  # numbers
 
@@ -31,7 +30,7 @@ def write_to(output: str, cloud: Cloud) -> None:
 
 def should_stream(output: str, count: int, region: Region) -> bool:
     suffix = ".csv" if output == "-" else Path(output).suffix.lower()
-    is_geoparquet = suffix == ".parquet" and region._crs is not None
+    is_geoparquet = suffix == ".parquet" and region.crs is not None
     return suffix in STREAMED and not is_geoparquet and count * region.dim > 4 * _CHUNK
 
 
@@ -44,20 +43,14 @@ def stream_to(output: str, sampler: Sampler, count: int, seed: int | None) -> Sa
         raise FileError(
             f"{count:.3g} points need {needed / 1e9:.3g} GB, and the disk has {free / 1e9:.3g} GB."
         )
-    for _ in range(MAX_RESTARTS):
-        try:
-            return _attempt(output, sampler, count, seed)
-        except BiasedStreamError as error:  # the file is written whole or not at all
-            warn_of_restart(error.cause)
-    return _attempt(output, sampler, count, seed)
+    # The file is written whole or not at all, and the stream has raised its own envelope.
+    return with_restarts(lambda: _attempt(output, sampler, count, seed), lift=lambda error: None)
 
 
 def _attempt(output: str, sampler: Sampler, count: int, seed: int | None) -> Samples:
-    sampler._forecast(count)
-    reports: list[Report] = []
-    chunks = sampler._chunks(count, _CHUNK // sampler.region.dim + 1, new_key(seed), reports.append)
+    chunks = sampler.stream(count, chunk=_CHUNK // sampler.region.dim + 1, rng=seed)
     first = next(chunks)
-    crs = sampler.region._crs
+    crs = sampler.region.crs
     with progress_bar("Sampling", count, False if output == "-" else None) as advance:
 
         def rest() -> Iterator[Floats]:
@@ -70,4 +63,4 @@ def _attempt(output: str, sampler: Sampler, count: int, seed: int | None) -> Sam
             write_to(output, Cloud(first, crs=crs and crs.source, count=count, rest=rest()))
         finally:
             at_terminals.reset(token)
-    return sampler._samples(first, reports[0])
+    return chunks.as_samples(first)

@@ -16,7 +16,7 @@ from geosample.formula.program import Program
 class Field:
     """A real value at each point.
 
-    It has a `program` if it was parsed or traced. Without one it is opaque: the user's
+    It has a `program` if it was parsed or traced. Without one it is a black box: the user's
     `function` gives its values, and nothing is known of it between points.
     """
 
@@ -36,13 +36,13 @@ class Field:
         return cls(Program(as_level(root) if function.level else root), function).checked(probes)
 
     def checked(self, probes: Floats) -> Field:
-        """This field, made opaque if its graph and its function disagree at the probes."""
+        """This field, made a black box if its graph and its function disagree at the probes."""
         if self.program is None or self.function is None:
             return self
         if all(axis < len(probes) for axis in self.program.axes):
             traced, true = self.values(probes), self.function(probes)
             with np.errstate(all="ignore"):
-                # The floor allows for powers, which underflow in NumPy and not here.
+                # `atol` allows for powers, which underflow in NumPy and not here.
                 if np.isclose(traced, true, rtol=1e-6, atol=1e-290, equal_nan=True).all():
                     return self
         return Field(None, self.function)

@@ -167,7 +167,7 @@ def _power(base: Node, exponent: Node) -> Node:
 def _sinc(x: Node) -> Node:
     angle = x * math.pi
     ratio = call("where", call("equal", x, 0.0), 1.0, call("sin", angle) / angle)
-    # The clip changes no value, and gives intervals a ceiling at 0.
+    # The clip changes no value, and gives intervals an envelope at 0.
     return call("clip", ratio, -1.0, 1.0)
 
 

@@ -10,7 +10,7 @@ from geosample._arrays import Floats
 from geosample._checks import machine_memory, positive
 from geosample.errors import ArgumentError
 from geosample.patterns.darts.throw import WORKING_NUMBERS
-from geosample.patterns.spaces import Sheet, Volume
+from geosample.patterns.domains import Domain
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 / 3 * math.pi}
 # The share that random addition covers at saturation, in 1, 2 and 3 dimensions.
@@ -24,17 +24,17 @@ def as_number(radius: Any) -> float | None:
     return None
 
 
-def saturation_count(space: Volume | Sheet, spacing: float) -> float:
+def saturation_count(domain: Domain, spacing: float) -> float:
     """About how many points fit at that spacing, edges aside."""
-    dim = space.own_dim
+    dim = domain.own_dim
     with np.errstate(over="ignore"):
-        across = np.float64(space.size ** (1 / dim)) / (spacing / 2)
+        across = np.float64(domain.size ** (1 / dim)) / (spacing / 2)
         return float(_SATURATION[dim] / UNIT_BALL[dim] * across**dim)
 
 
-def check_radius(space: Volume | Sheet, radius: float, spacing: float, most: float) -> float:
+def check_radius(domain: Domain, radius: float, spacing: float, most: float) -> float:
     """Raise if the job can't be done. Returns about how many points it will give."""
-    expected = max(min(saturation_count(space, spacing), most), 1)
+    expected = max(min(saturation_count(domain, spacing), most), 1)
     if (needed := 8 * WORKING_NUMBERS * expected) > machine_memory():
         raise ArgumentError(
             f"About {expected:.2g} points at radius {radius:g} would take {needed / 1e9:.2g} GB of "
@@ -42,8 +42,8 @@ def check_radius(space: Volume | Sheet, radius: float, spacing: float, most: flo
             "radius, or ask for fewer with n."
         )
     if most == math.inf:
-        check_rounding(space.box, radius, spacing)
-    if space.periodic and spacing > np.ptp(space.box, axis=0).min():
+        check_rounding(domain.box, radius, spacing)
+    if domain.periodic and spacing > np.ptp(domain.box, axis=0).min():
         raise too_large(radius, "a point would be too near its own periodic image")
     return expected
 

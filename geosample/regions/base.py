@@ -1,46 +1,24 @@
-"""The contract that every region keeps."""
+"""`Region`: what users do with any region."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+import os
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Bools, Floats, axis_names
+from geosample._arrays import Bools, Floats
 from geosample._checks import finite_array, positive
 from geosample._threads import all_cores, map_slices
 from geosample.errors import BoundsWarning, RegionError, warn
-from geosample.io.crs import Crs
+from geosample.regions.foreign import GeoLike, MeshLike
 from geosample.regions.matrices import has_full_rank, homogeneous, rotation
-from geosample.regions.verdicts import Verdicts
-
-if TYPE_CHECKING:
-    from geosample.regions.slabs import SlabGrid
-
-_COARSE = (
-    "The region is so small for its distance from the origin that under 100,000 floats span it. "
-    "Points and volumes will show the rounding: move it nearer to the origin."
-)
+from geosample.regions.protocol import Geometry
 
 
-class EmptyRegionError(RegionError):
-    """The region provably has no volume. A union can do without such a part."""
-
-
-@dataclass(frozen=True)
-class Enclosure:
-    """A `(2, d)` box around a region. `doubt`, if any, is the warning that goes with it."""
-
-    box: Floats
-    proved: bool = True
-    doubt: str | None = None
-
-
-class Region(ABC):
+class Region(Geometry):
     """An immutable set of points in `dim` dimensions.
 
     Combine regions with `|`, `&` and `-`. The other side may be anything that `as_region` takes.
@@ -51,97 +29,23 @@ class Region(ABC):
     [False, True]
     """
 
-    dim: int
-    _crs: Crs | None = None  # of the first two coordinates
-    _is_opaque = False  # it calls a user's function, which can't judge cells or be put on threads
     _can_gain_axes = False  # its dimension is only that of the highest variable in a formula
-
-    @abstractmethod
-    def _contains(self, coords: Floats) -> Bools:
-        """Which of the `(d, n)` points are inside."""
-
-    @abstractmethod
-    def _classify(self, lower: Floats, upper: Floats) -> Verdicts:
-        """A verdict on each closed cell, which `_contains` never contradicts.
-
-        The corners are `(d, m)`, and may be infinite.
-        """
-
-    @abstractmethod
-    def _enclose(self) -> Enclosure:
-        """Find the bounding box. Raises `RegionError` if there is none."""
-
-    def _own_grid(self, expected: int, workers: int) -> SlabGrid | None:
-        """A grid over the region, if it has one at hand for drawing `expected` points."""
-        return None
-
-    def _expect(self, queries: int, workers: int) -> None:  # noqa: B027 (most have nothing to do)
-        """Make ready for that many points at once, before threads share them out."""
-
-    def _volume_factors(self) -> list[float] | None:
-        """The volume as a product, which may not fit in a float, or None for no closed form."""
-        return None
-
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """`(d, count)` uniform points. Only for regions that have `_volume_factors`."""
-        raise NotImplementedError
-
-    def _halfspaces(self) -> tuple[Floats, Floats] | None:
-        """`A` and `b`, if the region is known to be just where `A @ x <= b`."""
-        return None
-
-    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
-        """How far each point is within the inside (or the outside), if there is a closed form.
-
-        It is 0 or less on the wrong side, and need not be right beyond `reach`.
-        """
-        if not inside or (halfspaces := self._halfspaces()) is None:
-            return None
-        normals, limits = halfspaces
-        room = (limits[:, None] - normals @ coords) / np.linalg.norm(normals, axis=1)[:, None]
-        return np.asarray(room.min(axis=0, initial=np.inf))
-
-    def _with_dim(self, dim: int) -> Region:
-        """The same formula in more dimensions. Only for regions that `_can_gain_axes`."""
-        raise NotImplementedError
-
-    @cached_property
-    def _enclosure(self) -> Enclosure:
-        enclosure = self._enclose()
-        lower, upper = enclosure.box
-        if not np.isfinite(upper / 2 - lower / 2).all() or np.abs(enclosure.box).max() > 1e300:
-            raise RegionError("The region is too large for float64. Use larger units.")
-        # A few floats across is no thickness, nor are the denormal floats around 0.
-        least = 8 * np.spacing(np.maximum(np.abs(enclosure.box).max(axis=0), 1e-290))
-        if (flat := upper - lower <= least).any():
-            axis = int(flat.argmax())
-            raise EmptyRegionError(
-                f"The region has no volume: it is flat at {axis_names(self.dim)[axis]} = "
-                f"{lower[axis] + 0.0:.9g}. Give it a thickness, or describe it in fewer dimensions."
-            )
-        if (upper - lower < 1e4 * least).any() and not enclosure.doubt:
-            return replace(enclosure, doubt=_COARSE)
-        return enclosure
-
-    @property
-    def _is_geographic(self) -> bool:
-        return self._crs is not None and self._crs.is_geographic
 
     @property
     def bounds(self) -> Floats:
         """The `(2, d)` bounding box: the lower row, then the upper."""
-        if self._enclosure.doubt:
-            warn(self._enclosure.doubt, BoundsWarning)
-        return self._enclosure.box + 0.0  # a copy, and never -0
+        if self.enclosure.warning:
+            warn(self.enclosure.warning, BoundsWarning)
+        return self.enclosure.box + 0.0  # a copy, and never -0
 
     def contains(self, points: ArrayLike) -> Bools:
         """Which of the `(n, d)` points are inside, as `(n,)` truth values."""
         rows = _as_rows(points, self.dim)
         self._expect(len(rows), all_cores())
         return map_slices(
-            lambda part: self._contains(np.ascontiguousarray(rows[part].T)),
+            lambda part: self.contains_columns(np.ascontiguousarray(rows[part].T)),
             len(rows),
-            1 if self._is_opaque else all_cores(),
+            1 if self.is_black_box else all_cores(),
         )
 
     def translate(self, v: ArrayLike) -> Region:
@@ -178,17 +82,12 @@ class Region(ABC):
             raise RegionError(f"The matrix's last row must be 0, ..., 0, 1, not {array[dim]}.")
         if not has_full_rank(array[:dim, :dim]):
             raise RegionError("The transform is singular, and would leave the region no volume.")
-        if self._is_geographic:
+        if self.is_geographic:
             raise RegionError(
                 "A region in longitude and latitude can't be moved or turned as if it were flat. "
                 "Project it first, or make it with planar=True."
             )
         return self._transformed(array)
-
-    def _transformed(self, matrix: Floats) -> Region:
-        from geosample.regions.transforms import Transformed
-
-        return Transformed(self, matrix)
 
     def extrude(self, height: float) -> Region:
         """The prism over this region, with a new last coordinate from 0 to `height`."""
@@ -196,22 +95,22 @@ class Region(ABC):
 
         return Extruded(self, positive(height, "height"))
 
-    def __or__(self, other: Any) -> Region:
+    def __or__(self, other: RegionLike) -> Region:
         return _combine("union", self, other)
 
-    def __ror__(self, other: Any) -> Region:
+    def __ror__(self, other: RegionLike) -> Region:
         return _combine("union", other, self)
 
-    def __and__(self, other: Any) -> Region:
+    def __and__(self, other: RegionLike) -> Region:
         return _combine("intersection", self, other)
 
-    def __rand__(self, other: Any) -> Region:
+    def __rand__(self, other: RegionLike) -> Region:
         return _combine("intersection", other, self)
 
-    def __sub__(self, other: Any) -> Region:
+    def __sub__(self, other: RegionLike) -> Region:
         return _combine("difference", self, other)
 
-    def __rsub__(self, other: Any) -> Region:
+    def __rsub__(self, other: RegionLike) -> Region:
         return _combine("difference", other, self)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
@@ -222,6 +121,35 @@ class Region(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} in {self.dim}-D>"
+
+    # Hooks for the code in `regions` alone.
+
+    def _expect(self, queries: int, workers: int) -> None:
+        """Make ready for that many points at once, before threads share them out."""
+
+    def _with_dim(self, dim: int) -> Region:
+        """The same formula in more dimensions. Only for regions that `_can_gain_axes`."""
+        raise NotImplementedError
+
+    def _transformed(self, matrix: Floats) -> Region:
+        from geosample.regions.transforms import Transformed
+
+        return Transformed(self, matrix)
+
+    def _box_of_image(self, linear: Floats) -> Floats | None:
+        """The tight box of its image under a `(d, d)` matrix, if that has a closed form."""
+        return None
+
+    def _all_of(self, side: int) -> list[tuple[Region, int]]:
+        """A set is on that `side` of this region just when it is on all these sides of these."""
+        return [(self, side)]
+
+    def _any_of(self, side: int) -> list[tuple[Region, int]]:
+        """A set is on that `side` of this region if it is on any of these sides of these."""
+        return []
+
+
+RegionLike: TypeAlias = Region | str | os.PathLike[str] | MeshLike | GeoLike | Callable[..., Any]
 
 
 def _as_rows(points: Any, dim: int) -> Floats:
@@ -241,6 +169,6 @@ def _as_rows(points: Any, dim: int) -> Floats:
 
 
 def _combine(operation: str, left: Any, right: Any) -> Region:
-    from geosample.regions.algebra import combine
+    from geosample.regions.convert import combine
 
     return combine(operation, left, right)

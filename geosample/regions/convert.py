@@ -1,22 +1,24 @@
 """Turning whatever users have into regions."""
 
 import os
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 from geosample.errors import FormulaError, RegionError
 from geosample.formula.calling import parameter_count
 from geosample.io.crs import Crs
-from geosample.io.read import is_shape_path, read_shape
-from geosample.io.shapes import Triangles, Voxels
-from geosample.regions.base import Region
-from geosample.regions.implicit import Implicit
-from geosample.regions.mask import Mask
-from geosample.regions.mesh import Mesh
-from geosample.regions.polygon import Polygon
+from geosample.io.read.formats import is_shape_path, read_shape
+from geosample.io.read.shapes import Voxels
+from geosample.regions.algebra import Complement, Intersection, Union
+from geosample.regions.base import Region, RegionLike
+from geosample.regions.foreign import is_geo, is_mesh
+from geosample.regions.kinds.implicit import Implicit
+from geosample.regions.kinds.mask import Mask
+from geosample.regions.kinds.mesh import Mesh
+from geosample.regions.kinds.polygon import Polygon
 from geosample.regions.surface import Surface
 
 
-def as_region(obj: Any) -> Region:
+def as_region(obj: RegionLike) -> Region:
     """A region from a trimesh or pyvista object, a geometry, a path, a formula or a function.
 
     A string is a path if it names a file or ends in a known suffix, and otherwise a formula.
@@ -26,17 +28,14 @@ def as_region(obj: Any) -> Region:
     """
     if isinstance(obj, Region):
         return obj
-    if _is_implicit(obj):
-        return Implicit(obj)
-    if isinstance(obj, str | os.PathLike):
+    if _is_path(obj):
         return load(obj)
     if is_mesh(obj):
         return Mesh(obj)
-    # The type first: on an instance, the property builds the whole GeoJSON.
-    if hasattr(type(obj), "__geo_interface__") or hasattr(obj, "__geo_interface__"):
+    if is_geo(obj):
         return Polygon(obj)
-    if isinstance(obj, dict) and "type" in obj:
-        return Polygon(obj)
+    if isinstance(obj, str) or callable(obj):
+        return Implicit(obj)
     raise RegionError(
         f"Can't make a region of {type(obj).__name__}. Give a mesh, a shapely geometry, a path, a "
         "formula or a function; for arrays, Mesh(vertices, faces) or Polygon(corners)."
@@ -91,19 +90,32 @@ def _region_of(
 
 def as_surface(obj: Any) -> tuple[Surface, Crs | None]:
     """The faces of a mesh, which need enclose nothing, or the outline of a polygon and its CRS."""
-    if isinstance(obj, os.PathLike) or (isinstance(obj, str) and is_shape_path(obj)):
+    if _is_path(obj):
         obj = load_for_surface(obj)
     if is_mesh(obj):
         return Surface.of(obj), None
     region = None if _is_implicit(obj) else as_region(obj)
-    if isinstance(region, Mesh):
-        return region._surface, None
-    if isinstance(region, Polygon):
-        return region._dissolved._surface, region._crs
+    if region is not None and (surface := region.surface()) is not None:
+        return surface, region.crs
     raise RegionError(
         f"Only a mesh or a polygon has a surface to sample, not {region or 'a formula'}. "
         'Make a mesh of it, or sample a thin shell, as in "1 < x^2 + y^2 + z^2 < 1.001".'
     )
+
+
+def combine(operation: str, left: Any, right: Any) -> Region:
+    """The "union", "intersection" or "difference" of a region and anything region-like."""
+    if isinstance(left, Region):
+        right = in_dimension_of(left, right)
+    left = in_dimension_of(right, left)
+    if left.dim != right.dim:
+        raise RegionError(
+            f"Can't combine a region in {left.dim} dimensions with one in {right.dim}. "
+            "Add a dimension with .extrude(height), or give a formula dim=."
+        )
+    if operation == "union":
+        return Union([left, right])
+    return Intersection([left, Complement(right) if operation == "difference" else right])
 
 
 def in_dimension_of(partner: Region, obj: Any) -> Region:
@@ -123,9 +135,5 @@ def _is_implicit(obj: Any) -> bool:
     return not is_shape_path(obj) if isinstance(obj, str) else callable(obj) and not is_mesh(obj)
 
 
-def is_mesh(obj: Any) -> bool:
-    # By name, since these libraries are slow to import.
-    bases = {(base.__module__.split(".")[0], base.__name__) for base in type(obj).__mro__}
-    return isinstance(obj, Triangles) or bool(
-        bases & {("trimesh", "Trimesh"), ("trimesh", "Scene"), ("pyvista", "DataObject")}
-    )
+def _is_path(obj: Any) -> TypeGuard[str | os.PathLike[str]]:
+    return isinstance(obj, os.PathLike) or (isinstance(obj, str) and is_shape_path(obj))

@@ -93,3 +93,14 @@ def _checked(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Ints]:
             f"0 to {len(points) - 1}."
         )
     return points, triangles.astype(np.int32)
+
+
+def is_flat(vertices: Floats, rounding: float = 1e-15) -> bool:
+    """Whether the `(v, d)` vertices lie in one line or plane, to `rounding` of their extent."""
+    # A few usually settle it, and all of them would take a while.
+    for rows in (vertices[:: len(vertices) // 64 + 1], vertices):
+        units = np.maximum(np.abs(rows).max(axis=0) * 1e-15, np.ptp(rows, axis=0) * rounding)
+        offsets = (rows - rows[0]) / np.where(units > 0, units, 1)
+        if np.linalg.matrix_rank(offsets, tol=np.sqrt(len(rows))) == vertices.shape[1]:
+            return False
+    return True

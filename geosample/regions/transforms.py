@@ -1,6 +1,7 @@
 """Affine images and prisms of any region."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,11 +9,17 @@ from geosample._arrays import Bools, Floats
 from geosample.errors import RegionError
 from geosample.formula.graph import linear_form, variables
 from geosample.formula.program import Program
-from geosample.regions.base import EmptyRegionError, Enclosure, Region
+from geosample.regions.base import Region
+from geosample.regions.bounds.search import search
 from geosample.regions.matrices import stretches
-from geosample.regions.primitives import Primitive
-from geosample.regions.search import search
-from geosample.regions.verdicts import Verdicts, in_box
+from geosample.regions.protocol import (
+    ClosedForm,
+    EmptyRegionError,
+    Enclosure,
+    Halfspaces,
+    SignedDistance,
+)
+from geosample.regions.verdicts import INSIDE, Verdicts, in_box
 
 
 class Transformed(Region):
@@ -20,7 +27,7 @@ class Transformed(Region):
 
     def __init__(self, region: Region, matrix: Floats) -> None:
         self._region, self._matrix = region, matrix
-        self.dim, self._is_opaque = region.dim, region._is_opaque
+        self.dim, self.is_black_box = region.dim, region.is_black_box
         self._linear, self._shift = matrix[:-1, :-1], matrix[:-1, -1]
         offsets = [x - shift for x, shift in zip(variables(self.dim), self._shift, strict=True)]
         self._inverse = Program(*(linear_form(row, offsets) for row in np.linalg.inv(self._linear)))
@@ -28,18 +35,18 @@ class Transformed(Region):
     def _transformed(self, matrix: Floats) -> Region:
         return Transformed(self._region, matrix @ self._matrix)
 
-    def _contains(self, coords: Floats) -> Bools:
-        return self._region._contains(self._inverse.values(coords))
+    def contains_columns(self, coords: Floats) -> Bools:
+        return self._region.contains_columns(self._inverse.values(coords))
 
-    def _classify(self, lower: Floats, upper: Floats) -> Verdicts:
+    def classify(self, lower: Floats, upper: Floats) -> Verdicts:
         least, greatest, _ = self._inverse.ranges(lower, upper)
-        return self._region._classify(least, greatest)
+        return self._region.classify(least, greatest)
 
     def _enclose(self) -> Enclosure:
-        if isinstance(self._region, Primitive):
-            return Enclosure(self._region._box_of_image(self._linear) + self._shift)
+        if (tight := self._region._box_of_image(self._linear)) is not None:
+            return Enclosure(tight + self._shift)
         try:
-            original = self._region._enclosure
+            original = self._region.enclosure
         except EmptyRegionError:
             raise
         except RegionError:
@@ -50,26 +57,33 @@ class Transformed(Region):
             box = search(self, box).box
         return replace(original, box=box)
 
-    def _volume_factors(self) -> list[float] | None:
-        factors = self._region._volume_factors()
-        return factors and factors + stretches(self._linear)
-
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return np.asarray(self._linear @ self._region._draw(rng, count) + self._shift[:, None])
-
-    def _halfspaces(self) -> tuple[Floats, Floats] | None:
-        if (original := self._region._halfspaces()) is None:
+    def closed_form(self) -> ClosedForm | None:
+        if (original := self._region.closed_form()) is None:
             return None
-        normals = original[0] @ np.linalg.inv(self._linear)
-        return normals, original[1] + normals @ self._shift
+        factors = original.volume_factors + stretches(self._linear)
+        return ClosedForm(factors, original.uniforms, partial(self._place, original))
 
-    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
-        most, least = np.linalg.svd(self._linear, compute_uv=False)[[0, -1]]
-        if most - least < 1e-14 * most:  # it keeps balls round
-            room = self._region._clearance(self._inverse.values(coords), reach / least, inside)
-            if room is not None:
-                return np.where(room >= reach / least, reach, room * least)
-        return super()._clearance(coords, reach, inside)
+    def _place(self, original: ClosedForm, u: Floats) -> Floats:
+        return np.asarray(self._linear @ original.place(u) + self._shift[:, None])
+
+    def halfspaces(self) -> Halfspaces | None:
+        if (original := self._region.halfspaces()) is None:
+            return None
+        normals = original.normals @ np.linalg.inv(self._linear)
+        return Halfspaces(normals, original.limits + normals @ self._shift)
+
+    def distance_on(self, side: int) -> SignedDistance | None:
+        most, scale = np.linalg.svd(self._linear, compute_uv=False)[[0, -1]]
+        keeps_balls_round = most - scale < 1e-14 * most
+        if not keeps_balls_round or (original := self._region.distance_on(side)) is None:
+            return super().distance_on(side)
+
+        def scaled(coords: Floats, max_distance: Floats) -> Floats:
+            found = original(self._inverse.values(coords), limit := max_distance / scale)
+            # Scaling there and back must not round a distance to just under the limit.
+            return np.where(abs(found) >= limit, np.copysign(max_distance, found), found * scale)
+
+        return scaled
 
 
 class Extruded(Region):
@@ -77,32 +91,39 @@ class Extruded(Region):
 
     def __init__(self, region: Region, height: float) -> None:
         self._region, self._span = region, np.array([[0.0], [height]])
-        self.dim, self._is_opaque = region.dim + 1, region._is_opaque
-        self._crs = region._crs
+        self.dim, self.is_black_box = region.dim + 1, region.is_black_box
+        self.crs = region.crs
 
-    def _contains(self, coords: Floats) -> Bools:
+    def contains_columns(self, coords: Floats) -> Bools:
         within: Bools = (coords[-1] >= 0) & (coords[-1] <= self._span[1])
-        return within & self._region._contains(coords[:-1])
+        return within & self._region.contains_columns(coords[:-1])
 
-    def _classify(self, lower: Floats, upper: Floats) -> Verdicts:
+    def classify(self, lower: Floats, upper: Floats) -> Verdicts:
         within = in_box(self._span, lower[-1:], upper[-1:])
-        return np.minimum(within, self._region._classify(lower[:-1], upper[:-1]))
+        return np.minimum(within, self._region.classify(lower[:-1], upper[:-1]))
 
     def _enclose(self) -> Enclosure:
-        base = self._region._enclosure
+        base = self._region.enclosure
         return replace(base, box=np.hstack([base.box, self._span]))
 
-    def _volume_factors(self) -> list[float] | None:
-        factors = self._region._volume_factors()
-        return factors and [*factors, float(self._span[1, 0])]
-
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return np.vstack([self._region._draw(rng, count), self._span[1] * rng.random(count)])
-
-    def _clearance(self, coords: Floats, reach: Floats, inside: bool) -> Floats | None:
-        if (across := self._region._clearance(coords[:-1], reach, inside)) is None:
+    def closed_form(self) -> ClosedForm | None:
+        if (base := self._region.closed_form()) is None:
             return None
-        along = np.minimum(coords[-1], self._span[1] - coords[-1])
-        if inside:
-            return np.asarray(np.minimum(across, along))
-        return np.asarray(np.hypot(np.maximum(across, 0), np.minimum(along, 0)))
+        factors = [*base.volume_factors, float(self._span[1, 0])]
+        return ClosedForm(factors, base.uniforms + 1, partial(self._place, base))
+
+    def _place(self, base: ClosedForm, u: Floats) -> Floats:
+        return np.vstack([base.place(u[:-1]), self._span[1] * u[-1]])
+
+    def distance_on(self, side: int) -> SignedDistance | None:
+        if (across := self._region.distance_on(side)) is None:
+            return None
+
+        def in_prism(coords: Floats, max_distance: Floats) -> Floats:
+            along = np.maximum(-coords[-1], coords[-1] - self._span[1])
+            distances = np.array([across(coords[:-1], max_distance), along])
+            return np.asarray(
+                distances.max(axis=0) if side == INSIDE else np.hypot(*distances.clip(0))
+            )
+
+        return in_prism

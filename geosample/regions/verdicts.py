@@ -1,7 +1,7 @@
 """What a region can say of a closed cell.
 
 The order makes three-valued logic of arithmetic: "and" is the minimum, "or" the maximum, and
-"not" is INSIDE minus the verdict. EDGE is always a true answer, and only a slower one.
+"not" is INSIDE minus the verdict. BOUNDARY is always a true answer, and only a slower one.
 """
 
 from typing import TypeAlias
@@ -13,7 +13,7 @@ from geosample._arrays import Bools, Floats
 
 Verdicts: TypeAlias = NDArray[np.int8]
 
-OUTSIDE, EDGE, INSIDE = 0, 1, 2
+OUTSIDE, BOUNDARY, INSIDE = 0, 1, 2
 
 
 def verdicts(some: Bools, every: Bools) -> Verdicts:

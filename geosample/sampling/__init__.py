@@ -1,20 +1,5 @@
-"""From a region to points: the cover, its envelope, the draw loop and the report."""
+"""From a region to points. A `Sampler` runs a `Plan` on the draw loop."""
 
-from geosample.sampling.estimate import Estimate
-from geosample.sampling.raster import Raster
-from geosample.sampling.report import Report
-from geosample.sampling.rows import sample_points
-from geosample.sampling.sampler import Sampler, sample
-from geosample.sampling.samples import Samples
-from geosample.sampling.volumes import volume
+from geosample.results.released import keep_old_paths
 
-__all__ = [
-    "Estimate",
-    "Raster",
-    "Report",
-    "Sampler",
-    "Samples",
-    "sample",
-    "sample_points",
-    "volume",
-]
+keep_old_paths(__name__)

@@ -17,16 +17,18 @@ class Cells:
     lower: Floats  # (d, m)
     upper: Floats
     verdict: Verdicts
-    floor: Floats  # of the density; -inf where it may be NaN
-    ceiling: Floats  # inf where none is known yet
-    probed: Bools  # the ceiling is not proved
+    least: Floats  # of the density; -inf where it may be NaN
+    envelope: Floats  # inf where none is known yet
+    probed: Bools  # the envelope is not proved
 
     @classmethod
     def of(
-        cls, lower: Floats, upper: Floats, verdict: Verdicts, floor: float, ceiling: float
+        cls, lower: Floats, upper: Floats, verdict: Verdicts, least: float, envelope: float
     ) -> Cells:
         m = len(verdict)
-        return cls(lower, upper, verdict, np.full(m, floor), np.full(m, ceiling), np.zeros(m, bool))
+        return cls(
+            lower, upper, verdict, np.full(m, least), np.full(m, envelope), np.zeros(m, bool)
+        )
 
     def __len__(self) -> int:
         return len(self.verdict)
@@ -46,7 +48,7 @@ class Cells:
     @property
     def squeeze(self) -> Floats:
         """The height under which a proposal is accepted with no test."""
-        return np.where(self.inside, np.maximum(self.floor, 0), 0.0)
+        return np.where(self.inside, np.maximum(self.least, 0), 0.0)
 
     def shares(self, box: Floats) -> Floats:
         """Each cell's volume as a share of the `(2, d)` box's."""
@@ -59,7 +61,7 @@ class Cells:
         """
         lower, upper = np.empty((2, len(self.lower), len(self) << times))
         _halve(self.lower, self.upper, self.verdict, weights, times, lower, upper)
-        known: list[Any] = [self.verdict, self.floor, self.ceiling, self.probed]
+        known: list[Any] = [self.verdict, self.least, self.envelope, self.probed]
         return Cells(lower, upper, *(column.repeat(2**times) for column in known))
 
 

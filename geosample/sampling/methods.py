@@ -1,4 +1,4 @@
-"""Choosing the plan for a method: the cover, the textbook box, a closed form or Sobol points."""
+"""Choosing the plan for a method: the cover, the box, a closed form, Sobol points or a walk."""
 
 from __future__ import annotations
 
@@ -7,24 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from geosample._arrays import Floats, exp, log_product
+from geosample.engine.budget import HIGH_DIMENSION, Budget
 from geosample.errors import ArgumentError
-from geosample.regions import Region
-from geosample.regions.verdicts import EDGE
-from geosample.sampling.budget import HIGH_DIMENSION
+from geosample.regions.base import Region
+from geosample.regions.protocol import ClosedForm
+from geosample.regions.verdicts import BOUNDARY
 from geosample.sampling.cells import Cells
-from geosample.sampling.cover import Cover
-from geosample.sampling.covering import (
-    SURVEY,
-    cover_region,
-    plan_on_cover,
-    plan_on_own_grid,
-    target_of,
-)
-from geosample.sampling.density import Weighting
-from geosample.sampling.direct import Direct
+from geosample.sampling.cover.build import SURVEY, cover_region, plan_on_cover, plan_on_own_grid
+from geosample.sampling.cover.cell_cover import CellCover
+from geosample.sampling.cover.direct import DirectCover
+from geosample.sampling.cover.plan import CoverPlan
+from geosample.sampling.cover.proposal import proposal_encloses
+from geosample.sampling.cover.protocol import Cover
+from geosample.sampling.cover.sobol import SobolPlan
+from geosample.sampling.density.weighting import Weighting
 from geosample.sampling.plan import Plan
-from geosample.sampling.proposal import proposal_encloses
-from geosample.sampling.target import Target
+from geosample.sampling.target import Target, target_of
+from geosample.sampling.walk.source import prepare_walk, within_timeout
 
 _BOX_DOES = 0.03  # the acceptance at which Sobol points are proposed in the box
 
@@ -32,97 +31,114 @@ _BOX_DOES = 0.03  # the acceptance at which Sobol points are proposed in the box
 def make_plan(
     region: Region,
     weighting: Weighting | None,
+    expected: int,
+    method: str,
+    proposal: Region | None,
+    workers: int | None,
+    budget: Budget,
+) -> Plan:
+    if method == "walk":
+        with within_timeout(region, budget):
+            return prepare_walk(region, weighting, workers)
+    if method == "sobol":
+        plan = _even_plan(region, weighting, expected, workers)
+        return SobolPlan(**vars(replace(plan, method="sobol")))
+    return hit_and_miss_plan(region, weighting, expected, method, proposal, workers)
+
+
+def hit_and_miss_plan(
+    region: Region,
+    weighting: Weighting | None,
     expected: int | None,
     method: str = "auto",
     proposal: Region | None = None,
     workers: int | None = None,
-) -> Plan:
+) -> CoverPlan:
     """Tuned for `expected` points or, if that is None, for as many as the density's integral."""
-    target, has_closed_form = target_of(region, workers), region._volume_factors() is not None
-    if method == "direct" and not has_closed_form:
+    target, closed_form = target_of(region, workers), region.closed_form()
+    if method == "direct" and closed_form is None:
         raise ArgumentError(
-            f'method="direct" needs a closed form, and {region!r} has none. Those are Box, Ball, '
-            "Ellipsoid, Simplex, Cylinder, Cone and a Torus with a hole, transformed or extruded "
-            'at will. Use method="auto".'
+            f'method="direct" needs a closed form, and {region!r} has none. Primitives such as '
+            'Box and Ball have one, transformed or extruded at will. Use method="auto".'
         )
-    may_be_direct = has_closed_form and method in ("auto", "direct")
-    if may_be_direct and weighting is None:
+    shape = closed_form if method in ("auto", "direct") else None
+    if shape is not None and weighting is None:
         lower, upper = target.box[:, :, None].copy()
-        direct = Direct(region, _untested(lower, upper, 1.0, probed=False), weighted=False)
-        return Plan("direct", target, direct, acceptance=1.0, certified=True)
-    is_plain = method != "box" and weighting is None and not region._is_geographic
+        direct = DirectCover(shape, _untested(lower, upper, 1.0, probed=False), weighted=False)
+        return CoverPlan("direct", target, direct, acceptance=1.0, certified=True)
+    is_plain = method != "box" and weighting is None and not region.is_geographic
     if is_plain and (plan := plan_on_own_grid(target, expected or 0)):
         return plan
     plan = plan_on_cover(target, weighting, SURVEY if method in ("box", "direct") else expected)
     if method == "box":
         return _textbook(plan, proposal, expected or 0)
-    if may_be_direct:
-        other = _direct(plan)
+    if shape is not None:
+        other = _direct(plan, shape)
         if method == "direct" or _gain(plan, other.cover.factors) > 0:
             return other
     return plan
 
 
-def _direct(plan: Plan) -> Plan:
-    """A weighted plan, proposing by the region's closed form under one ceiling."""
+def _direct(plan: CoverPlan, shape: ClosedForm) -> CoverPlan:
+    """A weighted plan, proposing by the region's closed form under one envelope."""
     region = plan.target.region
     # In high dimensions intervals are loose, and only the user's bound makes the job possible.
-    takes_bound = region.dim >= HIGH_DIMENSION and plan.bound < plan.ceiling
-    cell = _box_under(plan, plan.bound if takes_bound else plan.ceiling)
-    plan = _with_cover(plan, Direct(region, cell, weighted=True))
+    takes_bound = region.dim >= HIGH_DIMENSION and plan.bound < plan.found_bound
+    cell = _box_under(plan, plan.bound if takes_bound else plan.found_bound)
+    plan = _with_cover(plan, DirectCover(shape, cell, weighted=True))
     return replace(plan, method="direct", certified=plan.certified and not takes_bound)
 
 
-def _textbook(plan: Plan, proposal: Region | None, expected: int) -> Plan:
-    """The plan, proposing in the box or the `proposal` under one ceiling."""
+def _textbook(plan: CoverPlan, proposal: Region | None, expected: int) -> CoverPlan:
+    """The plan, proposing in the box or the `proposal` under one envelope."""
     target, cells = plan.target, _box_under(plan, plan.bound)
     weighted = target.density is not None
-    cover: Cover | Direct
+    cover: Cover
     if proposal is None:
-        cover = Cover(cells, target.box, weighted)
-    elif proposal._volume_factors() is not None:
-        cover = Direct(proposal, cells, weighted)
+        cover = CellCover(cells, target.box, weighted)
+    elif (shape := proposal.closed_form()) is not None:
+        cover = DirectCover(shape, cells, weighted)
     else:
         own = cover_region(Target(proposal, None, target.workers), expected).cells
         cells = _untested(own.lower, own.upper, plan.bound, bool(cells.probed[0]))
-        cover = Cover(cells, target.box, weighted)
+        cover = CellCover(cells, target.box, weighted)
     encloses = proposal is None or proposal_encloses(target, proposal, cover)
-    certified = encloses and plan.certified and plan.bound >= plan.ceiling
+    certified = encloses and plan.certified and plan.bound >= plan.found_bound
     return replace(_with_cover(plan, cover), method="box", certified=certified, proposal=proposal)
 
 
-def make_sobol_plan(
+def _even_plan(
     region: Region, weighting: Weighting | None, expected: int, workers: int | None
-) -> Plan:
+) -> CoverPlan:
     """On the plain box if that is not too wasteful, since the sequence is most even there."""
     target = target_of(region, workers)
-    if region.dim >= HIGH_DIMENSION and region._volume_factors() is not None:
-        return replace(
-            make_plan(region, weighting, expected, "direct", None, workers), method="sobol"
-        )
-    plan = replace(plan_on_cover(target, weighting, expected), method="sobol")
-    whole = Cover(_box_under(plan, plan.ceiling), target.box, plan.target.density is not None)
+    if region.dim >= HIGH_DIMENSION and region.closed_form() is not None:
+        return hit_and_miss_plan(region, weighting, expected, "direct", None, workers)
+    plan = plan_on_cover(target, weighting, expected)
+    whole = CellCover(
+        _box_under(plan, plan.found_bound), target.box, plan.target.density is not None
+    )
     in_box = _with_cover(plan, whole)
     return plan if in_box.acceptance < _BOX_DOES else in_box
 
 
-def _gain(plan: Plan, factors: list[float]) -> float:
+def _gain(plan: CoverPlan, factors: list[float]) -> float:
     """The logarithm of how many times smaller than the plan's another cover is."""
     return log_product(plan.cover.factors) - log_product(factors)
 
 
-def _with_cover(plan: Plan, cover: Cover | Direct) -> Plan:
+def _with_cover(plan: CoverPlan, cover: Cover) -> CoverPlan:
     acceptance = min(plan.acceptance * exp(_gain(plan, cover.factors)), 1.0)
     return replace(plan, cover=cover, acceptance=acceptance)
 
 
-def _box_under(plan: Plan, ceiling: float) -> Cells:
+def _box_under(plan: CoverPlan, envelope: float) -> Cells:
     """The bounding box as one cell."""
     lower, upper = plan.target.box[:, :, None].copy()
-    return _untested(lower, upper, ceiling, bool(plan.cover.cells.probed.any()))
+    return _untested(lower, upper, envelope, bool(plan.cover.cells.probed.any()))
 
 
-def _untested(lower: Floats, upper: Floats, ceiling: float, probed: bool) -> Cells:
-    """Cells under one ceiling, with nothing known: every point is tested."""
-    cells = Cells.of(lower, upper, np.full(lower.shape[1], EDGE, dtype=np.int8), 0.0, ceiling)
+def _untested(lower: Floats, upper: Floats, envelope: float, probed: bool) -> Cells:
+    """Cells under one envelope, with nothing known: every point is tested."""
+    cells = Cells.of(lower, upper, np.full(lower.shape[1], BOUNDARY, dtype=np.int8), 0.0, envelope)
     return replace(cells, probed=np.full(len(cells), probed))

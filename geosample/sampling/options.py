@@ -1,14 +1,21 @@
-"""Checking a sampler's options."""
+"""Checking a sampler's options, and setting its budget."""
 
 from typing import Any, Literal, TypeAlias, get_args
 
 from geosample._checks import positive
+from geosample.engine.budget import HIGH_DIMENSION, Budget
 from geosample.errors import ArgumentError, RegionError
-from geosample.regions import Region
+from geosample.regions.base import Region
 from geosample.regions.convert import in_dimension_of
-from geosample.sampling.density import DensityLike, Weighting
+from geosample.sampling.density.weighting import DensityLike, Weighting
 
 Method: TypeAlias = Literal["auto", "cover", "box", "direct", "sobol", "walk"]
+
+_SECONDS_OF_PATIENCE = 4.0  # with no hit, in high dimensions, where a proposal may be slow to test
+WAYS_ON = (
+    'method="walk" for correlated points, or a primitive such as Ball, as the region or as its '
+    "proposal=, for direct ones"
+)
 
 
 def choose_method(method: str, proposal: Any) -> str:
@@ -26,7 +33,7 @@ def as_proposal(proposal: Any, region: Region) -> Region:
             f"The region is in {region.dim} dimensions, but the proposal in {offered.dim}."
         )
     try:
-        _ = offered._enclosure
+        _ = offered.enclosure
     except RegionError as error:
         raise RegionError(f"The proposal is no fit region. {error}") from None
     return offered
@@ -42,5 +49,16 @@ def as_weighting(
     if (source := log_density if density is None else density) is not None:
         return Weighting(source, is_log=density is None, bound=bound)
     if bound is not None:
-        raise ArgumentError("bound is a ceiling on a density, but no density is given.")
+        raise ArgumentError("bound is an envelope on a density, but no density is given.")
     return None
+
+
+def region_budget(
+    n: int, dim: int, max_proposals: float | None = None, timeout: float | None = None
+) -> Budget:
+    """For `n` points in a region."""
+    if dim < HIGH_DIMENSION:
+        advice = "Check that the region has volume, tighten its box or the density's bound"
+        return Budget(n, dim, max_proposals, timeout, advice=advice)
+    advice = f"In {dim} dimensions a region or a peak fills almost none of its box. Use {WAYS_ON}"
+    return Budget(n, dim, max_proposals, timeout, advice=advice, patience=_SECONDS_OF_PATIENCE)

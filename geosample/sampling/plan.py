@@ -1,57 +1,73 @@
-"""The outcome of set-up: everything that the draw loop needs."""
+"""The outcome of set-up: all that a `Sampler` needs to run, whatever the method."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from geosample._arrays import Floats, exp, log_product, product
-from geosample.regions import Region
-from geosample.sampling.ceilings import raised
-from geosample.sampling.cover import Cover
-from geosample.sampling.direct import Direct
-from geosample.sampling.grid_cover import GridCover
+from geosample._arrays import Floats, exp, log_product
+from geosample.engine.loop import Run, Source
+from geosample.engine.restarts import EnvelopeExceededError, no_safe_envelope
+from geosample.engine.tally import Tally
+from geosample.results.estimate import Estimate
+from geosample.results.provenance import Provenance
+from geosample.results.report import Report
+from geosample.results.samples import Samples
 from geosample.sampling.target import Target
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(ABC):
     method: str
     target: Target
-    cover: Cover | GridCover | Direct
-    acceptance: float  # roughly
-    certified: bool
-    proposal: Region | None = None  # where given, the cover is the proposal's
-    bound: float = 1.0  # the density's one ceiling M
-    ceiling: float = 1.0  # the least one that was found, which the user's bound may undercut
-    log_unit: float = 0.0  # the density and its ceilings are held in units of exp(this)
-    is_weighted: bool = False  # by the user, and not only by the area on an ellipsoid
 
-    @property
-    def _factors(self) -> list[float]:
-        unit = self.target.density.volume_unit if self.target.density else 1.0
-        return [unit, *self.cover.factors]
+    can_skip: ClassVar[bool] = True  # a run can start at any block of its output
 
-    @property
-    def log_envelope(self) -> float:
-        """The logarithm of the volume under the ceilings, in the user's own units."""
-        return log_product(self._factors) + self.log_unit
+    @abstractmethod
+    def source(self, workers: int | None, out: Floats | None = None) -> Source[Floats]:
+        """For the draw loop. Its pieces are `(k, d)` arrays: rows of `out`, if that is given."""
 
-    @property
-    def envelope(self) -> float:
-        """That volume itself, or inf or 0 if no float can hold it."""
-        return exp(self.log_envelope) if self.log_unit else product(self._factors)
+    @abstractmethod
+    def report(self, run: Run[Floats], points: Floats) -> Report:
+        """Of the run so far, whose first `points` these are."""
 
-    @property
-    def calls_user_code(self) -> bool:
-        return self.target.is_opaque or bool(self.proposal and self.proposal._is_opaque)
+    @abstractmethod
+    def provenance(self) -> Provenance: ...
 
-    def with_higher_ceiling(self, cell: int, point: Floats) -> Plan:
-        """The plan to start again with, after the probed ceiling of `cell` was exceeded."""
-        assert not isinstance(self.cover, GridCover)
-        cells = raised(self.target, self.cover.cells, cell, point)
-        bound = max(self.bound, float(cells.ceiling[cells.probed].max()))
-        if self.method == "box":
-            cells = replace(cells, ceiling=np.full(len(cells), bound))
-        return replace(self, cover=self.cover.with_cells(cells), bound=bound)
+    def forecast(self) -> Tally | None:
+        """A short trial, always the same, if its acceptance tells what a real run will cost."""
+        return None
+
+    def lifted(self, error: EnvelopeExceededError) -> "Plan":
+        """The plan to start again with. Raises if its envelope was no guess."""
+        raise no_safe_envelope(error) from None
+
+    def samples(self, points: Floats, report: Report) -> Samples:
+        return Samples(points, report, crs=self.target.crs, _provenance=self.provenance())
+
+
+def report_of(
+    method: str, target: Target, run: Tally, volume: Estimate | None, certified: bool
+) -> Report:
+    """The report of a run that found `volume`, or says nothing of it."""
+    ratio, log_ratio = math.nan if volume is None else 0.0, None
+    if volume is not None and volume.log is not None:
+        box = np.ptp(target.box, axis=0).tolist()
+        if target.density is not None:
+            box += [target.density.volume_unit, target.density.box_share]
+        log_ratio = volume.log.value - log_product(box)
+        ratio = exp(log_ratio)
+    return Report(
+        method=method,
+        bounds=target.box + 0.0,
+        n_proposed=run.proposed,
+        n_accepted=run.accepted,
+        acceptance=run.acceptance,
+        volume_ratio=ratio,
+        log_volume_ratio=log_ratio,
+        volume=volume,
+        log_volume=None if volume is None else volume.log,
+        certified=certified,
+    )

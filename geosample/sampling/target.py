@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Bools, Floats
-from geosample._threads import map_slices
-from geosample.regions import Region
-from geosample.regions.verdicts import EDGE, INSIDE, OUTSIDE
+from geosample._threads import all_cores, map_slices
+from geosample.errors import BoundsWarning, warn
+from geosample.regions.base import Region
+from geosample.regions.verdicts import BOUNDARY, INSIDE, OUTSIDE
 from geosample.sampling.cells import Cells
-from geosample.sampling.density import Density
+from geosample.sampling.density.weighting import Density
 
 
 @dataclass(frozen=True)
@@ -23,30 +24,30 @@ class Target:
 
     @property
     def box(self) -> Floats:
-        return self.region._enclosure.box
+        return self.region.enclosure.box
 
     @property
     def crs(self) -> Any:
         """As the user gave it."""
-        return self.region._crs and self.region._crs.source
+        return self.region.crs and self.region.crs.source
 
     @property
-    def is_opaque(self) -> bool:
+    def is_black_box(self) -> bool:
         """Whether it calls a user's function, which may be slow and unsafe on threads."""
-        return self.region._is_opaque or bool(self.density and self.density.is_opaque)
+        return self.region.is_black_box or bool(self.density and self.density.is_black_box)
 
     @property
     def safe_workers(self) -> int:
         """The threads for work that calls the region or the density."""
-        return 1 if self.is_opaque else self.workers
+        return 1 if self.is_black_box else self.workers
 
     def values(self, coords: Floats, inside: Bools | None = None) -> Floats:
         """The density at `(d, n)` points, and 0 outside. Those marked `inside` are known to be."""
         if inside is None:
-            inside = self.region._contains(coords)
+            inside = self.region.contains_columns(coords)
         elif (unknown := np.flatnonzero(~inside)).size:
             inside = inside.copy()
-            inside[unknown] = self.region._contains(coords.take(unknown, axis=1))
+            inside[unknown] = self.region.contains_columns(coords.take(unknown, axis=1))
         return self.values_where(coords, inside)
 
     def values_where(self, coords: Floats, inside: Bools) -> Floats:
@@ -58,9 +59,9 @@ class Target:
 
     def whole_box(self) -> Cells:
         """The bounding box as one cell, judged."""
-        floor, ceiling = (1.0, 1.0) if self.density is None else (-np.inf, np.inf)
+        least, envelope = (1.0, 1.0) if self.density is None else (-np.inf, np.inf)
         lower, upper = self.box[:, :, None].copy()
-        return self._judged(Cells.of(lower, upper, np.full(1, EDGE, np.int8), floor, ceiling))
+        return self._judged(Cells.of(lower, upper, np.full(1, BOUNDARY, np.int8), least, envelope))
 
     def split(self, cells: Cells, times: int) -> Cells:
         """The cells halved `times` over and judged, less the pieces that hold nothing."""
@@ -71,25 +72,34 @@ class Target:
         return self._judged(cells.halved(times, weights))
 
     def _judged(self, cells: Cells) -> Cells:
-        edge = np.flatnonzero(cells.verdict == EDGE)
+        open_ = np.flatnonzero(cells.verdict == BOUNDARY)
         lower, upper = cells.lower, cells.upper
-        if len(edge) < len(cells):
-            lower, upper = lower.take(edge, axis=1), upper.take(edge, axis=1)
-        cells.verdict[edge] = map_slices(
-            lambda part: self.region._classify(lower[:, part], upper[:, part]),
-            len(edge),
+        if len(open_) < len(cells):
+            lower, upper = lower.take(open_, axis=1), upper.take(open_, axis=1)
+        cells.verdict[open_] = map_slices(
+            lambda part: self.region.classify(lower[:, part], upper[:, part]),
+            len(open_),
             self.workers,
         )
         kept = cells[cells.verdict != OUTSIDE]
         if (density := self.density) is None:
             return kept
-        floor, ceiling = map_slices(
+        least, envelope = map_slices(
             lambda part: density.ranges(kept.lower[:, part], kept.upper[:, part]),
             len(kept),
             self.workers,
         )
-        # A probed ceiling is handed down, until intervals prove a lower one.
-        probed = kept.probed & (ceiling > kept.ceiling)
-        kept = replace(kept, floor=floor, ceiling=np.minimum(ceiling, kept.ceiling), probed=probed)
-        may_be_at_fault = kept.floor < 0  # which is looked into later
-        return kept[(kept.ceiling > 0) | may_be_at_fault]
+        # A probed envelope is handed down, until intervals prove a lower one.
+        probed = kept.probed & (envelope > kept.envelope)
+        kept = replace(
+            kept, least=least, envelope=np.minimum(envelope, kept.envelope), probed=probed
+        )
+        may_be_at_fault = kept.least < 0  # which is looked into later
+        return kept[(kept.envelope > 0) | may_be_at_fault]
+
+
+def target_of(region: Region, workers: int | None) -> Target:
+    """The region with no density. Gives the warning that goes with its box."""
+    if warning := region.enclosure.warning:
+        warn(warning, BoundsWarning)
+    return Target(region, None, workers or all_cores())

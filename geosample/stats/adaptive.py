@@ -12,11 +12,11 @@ import numpy as np
 
 from geosample._arrays import Floats, fixed_rng
 from geosample._checks import whole_number
+from geosample.engine.budget import Budget
+from geosample.engine.streams import Seed, block_rng, new_key
+from geosample.engine.tally import Tally
 from geosample.errors import DensityError
-from geosample.sampling.budget import Budget
-from geosample.sampling.density import pole
-from geosample.sampling.streams import Seed, block_rng, new_key
-from geosample.sampling.tally import Tally
+from geosample.formula.densities import pole
 from geosample.stats.draws import Decided, Draws, DrawSource, draw_report
 from geosample.stats.grids import log_sum
 from geosample.stats.hull import Hull
@@ -54,14 +54,14 @@ def ars(
     target, hull = _adapt(logpdf, support, is_concave=True)
 
     def test(stream: np.random.Generator, size: int, use_squeeze: bool = True) -> Decided:
-        values, ceiling = hull.draw(stream, size)
-        height = ceiling - stream.standard_exponential(size)
+        values, envelope = hull.draw(stream, size)
+        height = envelope - stream.standard_exponential(size)
         squeeze = hull.squeeze(values)
         squeezed = (height < squeeze) & use_squeeze
         asked = np.flatnonzero(~squeezed)
         h = target(values[None, asked])
-        leeway = 1e-7 + 1e-11 * abs(ceiling[asked])
-        if (bent := (h > ceiling[asked] + leeway) | (h < squeeze[asked] - leeway)).any():
+        leeway = 1e-7 + 1e-11 * abs(envelope[asked])
+        if (bent := (h > envelope[asked] + leeway) | (h < squeeze[asked] - leeway)).any():
             raise _not_concave(values[asked][bent.argmax()])
         accepted = squeezed.copy()
         accepted[asked] = height[asked] < h
@@ -87,8 +87,8 @@ def arms(logpdf: Any, n: float, *, support: tuple[float, float], rng: Seed = Non
     target, hull = _adapt(logpdf, support, is_concave=False)
 
     def test(stream: np.random.Generator, size: int) -> Decided:
-        values, ceiling = hull.draw(stream, size)
-        excess = target(values[None]) - ceiling
+        values, envelope = hull.draw(stream, size)
+        excess = target(values[None]) - envelope
         accepted = -stream.standard_exponential(size) < excess
         return Decided(np.c_[values, np.maximum(excess, 0)], accepted)
 

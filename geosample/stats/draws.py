@@ -13,12 +13,13 @@ from numpy.typing import DTypeLike, NDArray
 from geosample._arrays import Bools, Floats, Ints, Words, exp
 from geosample._checks import check_memory
 from geosample._progress import progress_bar
+from geosample.engine.budget import Budget
+from geosample.engine.loop import Batch, Run
+from geosample.engine.streams import block_rng
+from geosample.engine.tally import Tally
 from geosample.errors import BudgetError
-from geosample.sampling.budget import Budget
-from geosample.sampling.loop import Batch, Run
-from geosample.sampling.report import Report, under_envelope
-from geosample.sampling.streams import block_rng
-from geosample.sampling.tally import Tally
+from geosample.results.estimate import under_envelope
+from geosample.results.report import Report
 
 _BATCH = 2**15
 
@@ -131,7 +132,7 @@ class DrawSource:
                 run.finish(advance, pieces)
         except BudgetError as error:
             found = self._joined(run, pieces)
-            raise error._with(found.values, found.report) from None
+            raise error.carrying(found.values, found.report) from None
         return self._joined(run, pieces)
 
     def _joined(self, run: Run[_Piece], pieces: list[_Piece]) -> Draws:

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats, fixed_rng, format_point
 from geosample._checks import check_memory, finite_array, whole_number
+from geosample.engine.autocorrelation import effective_size
+from geosample.engine.streams import Seed, block_rng, new_key
+from geosample.engine.tally import Tally
 from geosample.errors import ArgumentError, DensityError, GeosampleWarning, warn
-from geosample.sampling.autocorrelation import effective_size
-from geosample.sampling.density import pole
-from geosample.sampling.streams import Seed, block_rng, new_key
-from geosample.sampling.tally import Tally
+from geosample.formula.densities import pole
 from geosample.stats.draws import Draws, draw_report
 from geosample.stats.targets import LogTarget, continuous
 

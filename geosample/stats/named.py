@@ -15,9 +15,9 @@ from geosample._arrays import Floats, Ints
 from geosample._checks import check_memory, whole_number
 from geosample._kernel import helper, kernel
 from geosample._threads import all_cores, ordered_map
+from geosample.engine.streams import Seed, block_rng, new_key
+from geosample.engine.tally import Tally
 from geosample.errors import ArgumentError
-from geosample.sampling.streams import Seed, block_rng, new_key
-from geosample.sampling.tally import Tally
 from geosample.stats.draws import Draws, draw_report
 
 _BLOCK = 2**16

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from geosample._arrays import fixed_rng
 from geosample._checks import whole_number
+from geosample.engine.budget import Budget
+from geosample.engine.streams import Seed, new_key
 from geosample.errors import ArgumentError
-from geosample.sampling.budget import Budget
-from geosample.sampling.streams import Seed, new_key
 from geosample.stats.draws import Decided, Draws, DrawSource
 
 _NUMBERS = 2**20  # in a batch, so that large objects come a few at a time
@@ -57,7 +57,7 @@ def conditioned(
     batch = min(max(_NUMBERS // size, 2), _MOST_OBJECTS)
     source = DrawSource("conditioned", test, np.empty((2, 0)), size=size, largest_batch=batch)
     advice = "Check that the condition can be met, or propose objects that meet it more often"
-    return source.draw(count, key, Budget(count, size, max_proposals, timeout, advice))
+    return source.draw(count, key, Budget(count, size, max_proposals, timeout, advice=advice))
 
 
 def _rows(objects: Any) -> NDArray[Any]:

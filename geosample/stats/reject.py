@@ -9,27 +9,24 @@ import numpy as np
 
 from geosample._arrays import Floats, format_point
 from geosample._checks import positive, whole_number
+from geosample.engine.budget import Budget, warn_of_dimension
+from geosample.engine.restarts import EnvelopeExceededError, with_restarts
+from geosample.engine.streams import Seed, new_key
+from geosample.engine.tally import Tally
 from geosample.errors import ArgumentError, EnvelopeError
-from geosample.sampling.budget import Budget, warn_of_dimension
-from geosample.sampling.density import show_exp
-from geosample.sampling.points import MAX_RESTARTS, warn_of_restart
-from geosample.sampling.streams import Seed, new_key
-from geosample.sampling.tally import Tally
+from geosample.formula.densities import show_exp
 from geosample.stats.distributions import Distribution
 from geosample.stats.draws import Decided, Draws, DrawSource
-from geosample.stats.envelopes import checked_pair, survey
-from geosample.stats.failures import unbounded_ratio
-from geosample.stats.line import Peak, log_ratio
+from geosample.stats.envelopes import checked_pair
+from geosample.stats.survey.failures import unbounded_ratio
+from geosample.stats.survey.line import Peak, log_ratio
+from geosample.stats.survey.search import survey
 from geosample.stats.targets import LogTarget
 
 _MARGIN = math.log(1.001)  # on an M that was found by search
 _LEEWAY = 1e-6  # an M or a squeeze that is right to seven digits is let pass
 _AUDIT = 64  # one in so many proposals has its target evaluated, squeezed or not
 _ADVICE = "Use a proposal closer to the target or a lower bound"
-
-
-class _BoundExceededError(EnvelopeError):
-    point: Floats
 
 
 def rejection(
@@ -65,7 +62,7 @@ def rejection(
     """
     count, key = whole_number(n, "n"), new_key(rng)
     target, proposal = checked_pair(target, proposal, log, support)
-    budget = partial(Budget, count, proposal.dim, max_proposals, timeout, _ADVICE)
+    budget = partial(Budget, count, proposal.dim, max_proposals, timeout, advice=_ADVICE)
     budget()  # to refuse bad limits before the search
     given = None if bound is None else math.log(positive(bound, "bound", ArgumentError))
     found = survey(target, proposal)
@@ -78,8 +75,8 @@ def rejection(
         _check_squeeze(
             squeeze.where_defined(found.seen), target.where_defined(found.seen), found.seen
         )
-    restarts = 0
-    while True:
+
+    def attempt() -> Draws:
         source = DrawSource(
             "rejection",
             _Test(target, proposal, squeeze, log_bound, is_given=given is not None),
@@ -88,19 +85,17 @@ def rejection(
             log_envelope=log_bound,
             size=proposal.dim,
         )
-        try:
-            draws = source.draw(count, key, budget())
-        except _BoundExceededError as error:
-            if (restarts := restarts + 1) > MAX_RESTARTS:
-                raise EnvelopeError(f"{error} No safe M was found: give one as bound=.") from None
-            found = survey(target, proposal, hints=error.point[:, None])
-            log_bound = max(found.peak.log_ratio, log_bound) + _MARGIN
-            warn_of_restart(error)
-        else:
-            report = draws.report
-            seen = Tally(0, report.n_proposed, report.n_accepted)
-            warn_of_dimension(proposal.dim, seen, count, "a closer proposal, or metropolis")
-            return draws
+        return source.draw(count, key, budget())
+
+    def lift(error: EnvelopeExceededError) -> None:
+        nonlocal found, log_bound
+        found = survey(target, proposal, hints=error.point[:, None])
+        log_bound = max(found.peak.log_ratio, log_bound) + _MARGIN
+
+    draws = with_restarts(attempt, lift)
+    seen = Tally(0, draws.report.n_proposed, draws.report.n_accepted)
+    warn_of_dimension(proposal.dim, seen, count, "a closer proposal, or metropolis")
+    return draws
 
 
 @dataclass(frozen=True)
@@ -152,9 +147,7 @@ def _too_low(peak: Peak, log_bound: float, is_given: bool) -> EnvelopeError:
         return EnvelopeError(
             f"{what}, above bound={bound}. Raise it, or leave it out to have it found."
         )
-    error = _BoundExceededError(f"{what}, above the M of {bound} that was found.")
-    error.point = peak.point
-    return error
+    return EnvelopeExceededError(f"{what}, above the M of {bound} that was found.", peak.point)
 
 
 def _check_squeeze(squeeze: Floats, log_f: Floats, points: Floats) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, everywhere, format_point
 from geosample.errors import ArgumentError, DensityError
-from geosample.sampling.density import ROUNDING, as_field
+from geosample.formula.densities import ROUNDING, as_field
 from geosample.stats.distributions import Distribution, is_distribution
 
 UNDERFLOW = -600.0  # a logarithm below this may be of a number that has lost digits on the way

@@ -7,12 +7,13 @@ import numpy as np
 
 from geosample._arrays import format_point
 from geosample._checks import check_memory, whole_number
+from geosample.engine.streams import Seed, block_rng, new_key
 from geosample.errors import DensityError, EnvelopeError, GeosampleWarning, warn
-from geosample.sampling.density import as_field
-from geosample.sampling.estimate import Estimate
-from geosample.sampling.streams import Seed, block_rng, new_key
-from geosample.stats.envelopes import checked_pair, survey
-from geosample.stats.failures import MissedSupportError, unbounded_ratio
+from geosample.formula.densities import as_field
+from geosample.results.estimate import Estimate
+from geosample.stats.envelopes import checked_pair
+from geosample.stats.survey.failures import MissedSupportError, unbounded_ratio
+from geosample.stats.survey.search import survey
 from geosample.stats.targets import zero_target
 
 _FEW = 30  # effective draws

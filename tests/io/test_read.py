@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import geosample as gs
-from geosample.io import files, meshes
-from geosample.io.tables import parse_table
+from geosample.io.read import files, meshes
+from geosample.io.read.tables import parse_table
 from tests.files import data_path
 from tests.harness import assert_estimate
 from tests.io.samples import BRICK, FRAME, TEXTS

@@ -125,7 +125,7 @@ def test_a_density_that_outgrows_every_ceiling_gets_advice(monkeypatch):
     def ridge(p):
         return abs(np.asarray(p)[:, 0] - 0.3141) ** -0.5
 
-    monkeypatch.setattr("geosample.patterns.surfaces.MAX_RESTARTS", 1)
+    monkeypatch.setattr("geosample.engine.restarts.MAX_RESTARTS", 1)
     with pytest.warns(gs.EnvelopeWarning), pytest.raises(gs.EnvelopeError) as caught:
         gs.sample_surface(SHEET, 1e6, density=ridge, rng=0)
     assert "formula" in str(pickle.loads(pickle.dumps(caught.value)))

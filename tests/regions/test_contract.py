@@ -1,19 +1,44 @@
-"""What every region must do."""
+"""What every region must do: each member of the protocol, on each region of the zoo."""
 
 import pickle
+import re
+from pathlib import Path
 
 import cloudpickle
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
 import geosample as gs
-from geosample.regions.verdicts import INSIDE, OUTSIDE
+from geosample.regions.facets.slabs import judge_points
+from geosample.regions.protocol import Enclosure, Geometry
+from geosample.regions.verdicts import BOUNDARY, INSIDE, OUTSIDE
 from tests.harness import assert_estimate, assert_follows
 from tests.zoo import CASES
 
-pytestmark = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+
+@pytest.fixture(params=CASES.values(), ids=CASES)
+def case(request):
+    return request.param
+
+
+def those_that(have):
+    """Run a test on the cases that are said to have a capability, with `case` as each."""
+    return pytest.mark.parametrize("case", [CASES[name] for name in have], ids=have)
+
+
+CLOSED_FORMS = ["box", "4-ball", "ellipsoid", "simplex", "cylinder", "cone", "torus"]
+CLOSED_FORMS += ["turned box", "cone on its side", "elliptic prism"]
+POLYTOPES = ["box", "simplex", "polytope", "turned box", "cut box"]
+FACETED = ["polygon with a hole", "polygon of parts", "mesh", "mesh with a cavity", "mirrored mesh"]
+BOTH_SIDES = ["box", "4-ball", "cylinder", "cone", "torus", "turned box", "cone on its side"]
+BOTH_SIDES += [*FACETED, "grown prism"]
+DISTANCES = {
+    INSIDE: [*BOTH_SIDES, "simplex", "polytope", "cut box", "polygon less disk"],
+    OUTSIDE: [*BOTH_SIDES, "ball and box"],
+}
 
 
 def around(case, n, seed=0):
@@ -27,6 +52,7 @@ def test_contains_agrees_with_the_oracle(case):
     inside = case.region.contains(points)
     assert inside.dtype == bool
     assert np.array_equal(inside, case.inside(points))
+    assert np.array_equal(case.region.contains_columns(points.T.copy()), inside)
     assert case.region.contains(points[:0]).shape == (0,)
 
 
@@ -44,7 +70,7 @@ def test_verdicts_on_cells_hold_for_their_points(case, seed, size):
     rng = np.random.default_rng(seed)
     lower = around(case, 2000, seed)
     upper = lower + np.ptp(case.box, axis=0) * 10 ** rng.uniform(size, 0, lower.shape)
-    verdicts = case.region._classify(lower.T.copy(), upper.T.copy())
+    verdicts = case.region.classify(lower.T.copy(), upper.T.copy())
     for _ in range(8):
         spot = rng.uniform(-0.5, 1.5, lower.shape)  # clipped, so often on a face or a corner
         inside = case.region.contains((lower + spot * (upper - lower)).clip(lower, upper))
@@ -55,7 +81,9 @@ def test_verdicts_on_cells_hold_for_their_points(case, seed, size):
 @settings(max_examples=4)
 @given(seed=st.integers(0, 2**32), expected=st.integers(0, 100_000))
 def test_every_point_of_the_region_is_in_just_one_cell_of_the_cover(case, seed, expected):
-    cells = gs.Sampler(case.region, expected=expected)._plan.cover.cells
+    plan = gs.Sampler(case.region, expected=expected, method="cover")._runner.plan
+    assert plan.method == "cover"
+    cells = plan.cover.cells
     points = around(case, 3000, seed)
     for point in points[case.inside(points)][:300, :, None]:
         assert ((cells.lower <= point) & (point < cells.upper)).all(axis=0).sum() == 1
@@ -90,6 +118,113 @@ def test_the_bounds_handed_out_are_a_copy(case):
 
 
 def test_it_survives_pickling(case):
-
     copy, points = pickle.loads(cloudpickle.dumps(case.region)), around(case, 1000)
     assert np.array_equal(copy.contains(points), case.inside(points))
+
+
+def test_every_member_of_the_protocol_is_tried_here():
+    text = Path(__file__).read_text(encoding="utf-8")
+    members = {*vars(Geometry), *Geometry.__annotations__}
+    assert [
+        name for name in members if name[0] != "_" and not re.search(rf"\.{name}\b", text)
+    ] == []
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_it_has_the_capabilities_of_its_kind(name):
+    region = CASES[name].region
+    assert (region.closed_form() is not None) == (name in CLOSED_FORMS)
+    assert (region.halfspaces() is not None) == (name in POLYTOPES)
+    assert (region.surface() is not None) == (name in FACETED)
+    assert (region.own_grid(1000, 1) is not None) == (name in FACETED)
+    for side, names in DISTANCES.items():
+        assert (region.distance_on(side) is not None) == (name in names)
+    assert region.is_box == (name == "box")
+    assert region.is_black_box == (name == "opaque in a box") == (not region.enclosure.proved)
+    assert region.enclosure.warning is None
+
+
+@those_that(CLOSED_FORMS)
+def test_a_closed_form_maps_the_unit_cube_evenly_onto_the_region(case):
+    form = case.region.closed_form()
+    assert np.prod(form.volume_factors) == pytest.approx(case.volume, rel=1e-12)
+    u = np.random.default_rng(0).random((form.uniforms, 200_000))
+    points = form.place(u.copy()).T
+    assert_follows(points, case.inside, case.region.bounds)
+    # It is a pure map: a point depends on its own numbers alone.
+    assert pytest.approx(points[7:9], abs=1e-12) == form.place(u[:, 7:9].copy()).T
+
+
+@those_that(POLYTOPES)
+def test_the_halfspaces_are_the_region(case):
+    (normals, limits), points = case.region.halfspaces(), around(case, 20_000)
+    assert np.array_equal((points @ normals.T <= limits).all(axis=1), case.inside(points))
+
+
+def on_the_boundary(case, count):
+    """Points where the oracle changes its mind, by bisection between points on either side."""
+    points, rng = around(case, count, 1), np.random.default_rng(2)
+    inside = case.inside(points)
+    near, far = rng.choice(points[inside], count), rng.choice(points[~inside], count)
+    for _ in range(40):
+        middle = (near + far) / 2
+        is_in = case.inside(middle)[:, None]
+        near, far = np.where(is_in, middle, near), np.where(is_in, far, middle)
+    return near
+
+
+@pytest.mark.parametrize(
+    ("name", "side"), [(name, side) for side in DISTANCES for name in DISTANCES[side]]
+)
+def test_a_distance_is_that_to_the_nearest_point_of_the_boundary(name, side):
+    case = CASES[name]
+    points, size = around(case, 1000), np.ptp(case.box, axis=0).max()
+    distance, sign = case.region.distance_on(side), -1 if side == INSIDE else 1
+    found = sign * distance(points.T.copy(), np.full(len(points), 2.0 * size))
+    is_on_side = case.inside(points) == (side == INSIDE)
+    assert (found[~is_on_side] <= 0).all()
+    # No point of the boundary is nearer, and the nearest of many is hardly further.
+    nearest = KDTree(on_the_boundary(case, 50_000)).query(points[is_on_side])[0]
+    excess = (nearest - found[is_on_side]) / size
+    assert excess.min() > -1e-9
+    assert np.quantile(excess, 0.9) < {2: 0.001, 3: 0.01, 4: 0.03}[case.region.dim]
+    limit = np.full(len(points), 0.05 * size)
+    limited = sign * distance(points.T.copy(), limit)
+    assert np.minimum(limited, limit)[is_on_side] == pytest.approx(
+        np.minimum(found, limit)[is_on_side]
+    )
+
+
+@those_that(FACETED)
+def test_a_surface_encloses_the_volume_and_faces_outward(case):
+    corners, dim = case.region.surface().corners(), case.region.dim
+    assert np.linalg.det(corners).sum() / (2 if dim == 2 else 6) == pytest.approx(case.volume)
+
+
+@those_that(FACETED)
+def test_its_own_grid_agrees_with_the_oracle(case):
+    points = around(case, 50_000)
+    verdicts = judge_points(case.region.own_grid(10**6, 1), points.T.copy())
+    decided = verdicts != BOUNDARY
+    assert decided.mean() > 0.5
+    assert np.array_equal(verdicts[decided] == INSIDE, case.inside(points[decided]))
+
+
+def test_a_twin_in_a_known_box_leaves_the_original_as_it_was(case):
+    bounds, points = case.region.bounds, around(case, 1000)
+    wider = bounds + np.ptp(bounds, axis=0) * [[-1], [1]]
+    was_box = case.region.is_box
+    twin = case.region.with_enclosure(Enclosure(wider))
+    assert np.array_equal(twin.bounds, wider)
+    assert not twin.is_box
+    assert np.array_equal(twin.contains(points), case.inside(points))
+    assert np.array_equal(case.region.bounds, bounds)
+    assert case.region.is_box == was_box
+
+
+def test_a_crs_follows_a_map_into_a_mix_and_can_be_left_off():
+    mix = (gs.Polygon([(0, 0), (9, 0), (0, 9)], crs=4326) - gs.Ball([0, 0], 1)).extrude(1)
+    flat = mix.without_crs()
+    assert (mix.crs.name, mix.is_geographic) == ("EPSG:4326", True)
+    assert (flat.crs, flat.is_geographic) == (None, False)
+    assert_estimate(gs.volume(flat, rng=0), 40.5 - np.pi / 4)

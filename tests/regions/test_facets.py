@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geosample as gs
-from geosample.io.read import read_shape
+from geosample.io.read.formats import read_shape
 from geosample.regions.facets.grids import NESTED
 from geosample.regions.facets.index import Index
 from tests.files import SHAPES, data_path, data_rows

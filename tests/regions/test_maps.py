@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 import geosample as gs
-from geosample.sampling.covering import density_on
-from geosample.sampling.density import Weighting
+from geosample.sampling.density.true_area import density_on
+from geosample.sampling.density.weighting import Weighting
 from tests.harness import (
     assert_estimate,
     assert_follows,

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geosample as gs
-from geosample.io.read import read_shape
+from geosample.io.read.formats import read_shape
 from tests.files import data_path
 from tests.harness import assert_estimate
 from tests.regions.test_facets import solid_angle_winding

@@ -6,10 +6,10 @@ import shapely
 import trimesh
 
 import geosample as gs
-from geosample.regions.slabs import judge_points
-from geosample.regions.verdicts import EDGE, INSIDE
-from geosample.sampling.grid_cover import GridCover
-from geosample.sampling.streams import PILOT_KEY
+from geosample.engine.streams import PILOT_KEY
+from geosample.regions.facets.slabs import judge_points
+from geosample.regions.verdicts import BOUNDARY, INSIDE
+from geosample.sampling.cover.grid_cover import GridCover
 from tests.files import SHAPES
 from tests.harness import assert_uniform
 from tests.zoo import cube, octahedron
@@ -51,7 +51,7 @@ def is_inside(region, coords):
 
 
 def test_points_at_every_distance_from_the_surface(region):
-    grid, rng = region._own_grid(10**6, 2), np.random.default_rng(0)
+    grid, rng = region.own_grid(10**6, 2), np.random.default_rng(0)
     corners = region._vertices[region._faces[rng.integers(len(region._faces), size=200_000)]]
     weights = rng.dirichlet([0.3] * 3, len(corners))
     on_it = corners[:, 0] + np.einsum("nk,nkd->nd", weights, corners - corners[:, :1])
@@ -59,15 +59,15 @@ def test_points_at_every_distance_from_the_surface(region):
     nodes = grid.origin + np.rint((on_it - grid.origin) / grid.step) * grid.step
     coords = np.vstack([on_it + steps, nodes + steps, region._vertices]).T.copy()
     verdicts = judge_points(grid, coords)
-    decided = verdicts != EDGE
+    decided = verdicts != BOUNDARY
     assert decided.mean() > 0.2
     assert np.array_equal(verdicts[decided] == INSIDE, is_inside(region, coords)[decided])
 
 
 def test_proposals(region):
-    cover = GridCover(region._own_grid(10**6, 2), region.bounds)
+    cover = GridCover(region.own_grid(10**6, 2), region.bounds)
     coords, verdicts, _, _ = cover.propose(cover.open(PILOT_KEY, 0), 2**18)
-    decided = verdicts != EDGE
+    decided = verdicts != BOUNDARY
     assert np.mean(~decided) < 0.7 * cover.unsure
     assert np.array_equal(verdicts[decided] == INSIDE, is_inside(region, coords)[decided])
 

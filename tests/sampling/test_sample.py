@@ -175,3 +175,10 @@ def test_a_timeout_ends_the_run():
 def test_bad_options_are_named(options, message):
     with pytest.raises(gs.ArgumentError, match=message):
         gs.sample(DISK, **{"n": 10, **options})
+
+
+def test_a_stream_ends_with_the_report_of_all_its_points():
+    sampler = gs.Sampler(DISK)
+    stream = sampler.stream(2500, chunk=1000, rng=0)
+    assert [stream.report is None for _ in stream] == [True, True, False]
+    assert stream.report.to_dict() == sampler.sample(2500, rng=0).report.to_dict()

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from geosample.sampling.alias import alias_table, choose
-from geosample.sampling.streams import LANES, fill_uniform, new_key, open_stream
+from geosample.engine.alias import alias_table, choose
+from geosample.engine.streams import LANES, fill_uniform, new_key, open_stream
 from tests.harness import assert_uniform
 
 

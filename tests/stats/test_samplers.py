@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 import geosample as gs
-from geosample.sampling.autocorrelation import effective_size
+from geosample.engine.autocorrelation import effective_size
 from geosample.stats import arms, ars, conditioned, gamma, metropolis, truncated_normal
 from tests.harness import assert_estimate, assert_law, assert_mean, assert_uniform
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import geosample as gs
 from geosample.cli.commands import app
-from geosample.viz import backends
+from geosample.results.pictures import backends
 from tests.files import SHAPES
 from tests.zoo import FRAME, cube
 

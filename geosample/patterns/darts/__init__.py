@@ -1,7 +1,7 @@
 """Dart throwing to saturation: the engine of blue noise and of packing.
 
-Darts fall uniformly on pieces that hold every place where one could still land. Between rounds
-the pieces are cut smaller, and those that a single ball covers are dropped, until none is left
+Darts fall uniformly on cells that hold every place where one could still land. Between rounds
+the cells are cut smaller, and those that a single ball covers are dropped, until none is left
 (Ebeida and others, "A simple algorithm for maximal Poisson-disk sampling in high dimensions",
 2012). Inside this package every point has three coordinates, in rows.
 """

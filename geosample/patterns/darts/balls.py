@@ -1,4 +1,4 @@
-"""The balls that have landed: which darts they stop, and which pieces they cover."""
+"""The balls that have landed: which darts they stop, and which cells they cover."""
 
 import math
 
@@ -10,7 +10,7 @@ from geosample._vectors import Vector, dot, magnitude, minus, plus, row
 from geosample.patterns.darts.grid import Grid, apart, copy_by_slot, enter, gather
 
 _FITS_THE_CACHE = 30_000  # entries
-_NEAR = 256  # balls listed around a group of pieces; leaving some out only keeps a piece longer
+_NEAR = 256  # balls listed around a group of cells; leaving some out only keeps a cell longer
 _AT_ONCE = 2**17  # darts, between which Ctrl-C is heard
 
 
@@ -79,7 +79,7 @@ class Balls:
     def uncovered(self, corners: Floats, least: Floats, offsets: Floats, half: Floats) -> Bools:
         """`(m, c)`: which parts no single ball shuts off from darts of radius `least` or more.
 
-        Each of the `(m, k, 3)` pieces has a part at each of the `(c, 3)` offsets, which is the hull
+        Each of the `(m, k, 3)` cells has a part at each of the `(c, 3)` offsets, which is the hull
         of its corners, widened by `half` along each axis.
         """
         result = np.ones((len(corners), len(offsets)), dtype=bool)
@@ -137,7 +137,7 @@ def _cull(
 ) -> None:
     first = 0
     while first < len(corners):
-        # Pieces in a row lie close together, so a group of them shares one list of balls.
+        # ActiveCells in a row lie close together, so a group of them shares one list of balls.
         span = 1.2 * apart(grid, least[first], least[first])
         radius, stop = 0.0, first
         low = high = row(corners[first], ZERO)
@@ -158,13 +158,13 @@ def _cull(
         for ball in range(padded):
             for column in range(4):
                 columns[column, ball] = near[ball, column] if ball < count else math.nan
-        for piece in range(first, stop):
-            if piece == first or least[piece] != least[piece - 1]:
+        for cell in range(first, stop):
+            if cell == first or least[cell] != least[cell - 1]:
                 for ball in range(padded):
-                    columns[4, ball] = apart(grid, least[piece], columns[3, ball]) ** 2
+                    columns[4, ball] = apart(grid, least[cell], columns[3, ball]) ** 2
             for part in range(len(offsets)):
-                covers = _covers(columns, padded, corners[piece], row(offsets, part), half)
-                result[piece, part] = covers == 0
+                covers = _covers(columns, padded, corners[cell], row(offsets, part), half)
+                result[cell, part] = covers == 0
         first = stop
 
 

@@ -30,13 +30,15 @@ def _to_triangle(a: Vector, b: Vector, c: Vector) -> float:
 
 
 @kernel
-def distances(facets: Facets, grids: Grids, scale: float, coords: Floats, reach: Floats) -> Floats:
-    """For each of the `(d, n)` points, its distance or its `reach`, whichever is less."""
-    result, cells = np.empty(len(reach)), grids.cells
+def distances(
+    facets: Facets, grids: Grids, scale: float, coords: Floats, max_distance: Floats
+) -> Floats:
+    """For each of the `(d, n)` points, its distance or its `max_distance`, whichever is less."""
+    result, cells = np.empty(len(max_distance)), grids.cells
     waiting = np.empty(len(grids.first), dtype=np.int64)
     seen_by = np.full(len(facets.faces), -1, dtype=np.int32)
-    for n in range(len(reach)):
-        p, far = column(coords, n, scale), reach[n] * scale
+    for n in range(len(max_distance)):
+        p, far = column(coords, n, scale), max_distance[n] * scale
         low, high = minus(p, (far, far, far)), minus(p, (-far, -far, -far))
         waiting[0], count, least, unit = 0, 1, 1.0, 1 / far
         while count:
@@ -58,7 +60,7 @@ def distances(facets: Facets, grids: Grids, scale: float, coords: Floats, reach:
                             if seen_by[face] != n:
                                 seen_by[face] = n
                                 least = min(least, _to_facet(facets, face, p, unit))
-        result[n] = reach[n] * math.sqrt(least)
+        result[n] = max_distance[n] * math.sqrt(least)
     return result
 
 

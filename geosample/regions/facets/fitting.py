@@ -1,4 +1,4 @@
-"""Fitting a slab around the facets in each edge cell of the top grid.
+"""Fitting a slab around the facets in each boundary cell of the top grid.
 
 Each side of a slab takes the verdict of the cell's furthest corner that way, which is on that side
 if any of the cell is. Positions are in cells.
@@ -14,8 +14,8 @@ from geosample._threads import map_slices
 from geosample._vectors import Vector, cross, dot, magnitude, minus, per, plus, row, set_row, times
 from geosample.regions.facets.grids import START, WINDING, Grids
 from geosample.regions.facets.overlap import Facets, corners, slab
-from geosample.regions.slabs import LARGEST, packed, thickness, throughout
-from geosample.regions.verdicts import EDGE, INSIDE, OUTSIDE, Verdicts
+from geosample.regions.facets.slabs import LARGEST, packed, thickness, throughout
+from geosample.regions.verdicts import BOUNDARY, INSIDE, OUTSIDE, Verdicts
 
 _ROUNDING = 2.0**-30  # more than that of a point's height, whose terms add up to under LARGEST
 
@@ -26,7 +26,7 @@ def survey(top: Grids, fill: int, words: Ints, occupied: Ints, verdicts: Verdict
     cells, count = top.cells, 0
     for cell in range(unsigned(len(words))):
         is_edge = cells[cell, START] < cells[cell + unsigned(1), START]
-        verdict = EDGE * is_edge + INSIDE * ((cells[cell, WINDING] & fill != 0) > is_edge)
+        verdict = BOUNDARY * is_edge + INSIDE * ((cells[cell, WINDING] & fill != 0) > is_edge)
         words[cell] = throughout(verdict)
         occupied[unsigned(count)], verdicts[unsigned(count)] = cell, verdict
         count += verdict != OUTSIDE
@@ -36,7 +36,7 @@ def survey(top: Grids, fill: int, words: Ints, occupied: Ints, verdicts: Verdict
 def fit_slabs(
     facets: Facets, top: Grids, fill: int, cells: Ints, words: Ints, workers: int
 ) -> Floats:
-    """Write the `words` of those edge cells. Returns the share of each that is left undecided."""
+    """Write the `words` of those boundary cells. Returns the undecided share of each."""
     vertices, normals = _in_cells(facets, top)
     facets = facets._replace(vertices=vertices)
     return map_slices(

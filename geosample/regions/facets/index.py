@@ -12,9 +12,9 @@ from geosample.regions.facets.grids import START, Grids
 from geosample.regions.facets.levels import FINEST, finest_shape, nested, top_grid
 from geosample.regions.facets.overlap import Facets
 from geosample.regions.facets.resolution import choose_resolution
+from geosample.regions.facets.slabs import SlabGrid, judge_points
 from geosample.regions.facets.windings import winding_numbers
-from geosample.regions.slabs import SlabGrid, judge_points
-from geosample.regions.verdicts import EDGE, INSIDE, Verdicts
+from geosample.regions.verdicts import BOUNDARY, INSIDE, Verdicts
 
 _EXPONENT = 300  # coordinates are scaled to 2^300: triple products neither overflow nor underflow
 _SLACK = 2.0**-46  # of the largest coordinate: 64 units in its last place
@@ -58,15 +58,15 @@ class Index:
         top = top_grid(self._facets, origin, extent, chosen.shape, (x, y, z), workers)
 
         self.grid = self._surveyed(top)
-        edge_cells = self.grid.occupied[self.grid.verdicts == EDGE]
-        undecided, self._has_slabs = np.ones(len(edge_cells)), chosen.has_slabs
+        boundary_cells = self.grid.occupied[self.grid.verdicts == BOUNDARY]
+        undecided, self._has_slabs = np.ones(len(boundary_cells)), chosen.has_slabs
         if chosen.has_slabs:
-            undecided = fit_slabs(self._facets, top, fill, edge_cells, self.grid.words, workers)
-        traffic = undecided * (points / max(len(edge_cells), chosen.cells_visited))
+            undecided = fit_slabs(self._facets, top, fill, boundary_cells, self.grid.words, workers)
+        traffic = undecided * (points / max(len(boundary_cells), chosen.cells_visited))
         if not filling:  # queries often gather at a detail, where the facets do too
-            listed = top.cells[edge_cells + 1, START] - top.cells[edge_cells, START]
+            listed = top.cells[boundary_cells + 1, START] - top.cells[boundary_cells, START]
             traffic = np.maximum(traffic, listed * (_AT_DETAILS * points / len(top.listed)))
-        self._grids = nested(self._facets, top, edge_cells, traffic, workers)
+        self._grids = nested(self._facets, top, boundary_cells, traffic, workers)
 
     def _surveyed(self, top: Grids) -> SlabGrid:
         size, real = len(top.cells) - 1, slice(self._skip, None)
@@ -85,18 +85,18 @@ class Index:
             return np.asarray(self.windings(coords) & self._fill != 0)
         coords = np.ascontiguousarray(coords)
         verdicts = judge_points(self.grid, coords)
-        inside, unsure = np.asarray(verdicts == INSIDE), np.flatnonzero(verdicts == EDGE)
+        inside, unsure = np.asarray(verdicts == INSIDE), np.flatnonzero(verdicts == BOUNDARY)
         inside[unsure] = self.windings(coords.take(unsure, axis=1)) & self._fill != 0
         return inside
 
     def classify(self, lower: Floats, upper: Floats) -> Verdicts:
         lower, upper = np.ascontiguousarray(lower), np.ascontiguousarray(upper)
         clear = ~queries.touched(self._facets, self._grids, self._scale, lower, upper)
-        verdicts = np.full(len(clear), EDGE, dtype=np.int8)
+        verdicts = np.full(len(clear), BOUNDARY, dtype=np.int8)
         verdicts[clear] = INSIDE * self.contains(lower.compress(clear, axis=1))
         return verdicts
 
-    def distances(self, coords: Floats, reach: Floats) -> Floats:
-        """From each point to the surface, or its `reach` if that is less."""
+    def distances(self, coords: Floats, max_distance: Floats) -> Floats:
+        """From each point to the surface, or its `max_distance` if that is less."""
         coords = np.ascontiguousarray(coords)
-        return distances(self._facets, self._grids, self._scale, coords, reach)
+        return distances(self._facets, self._grids, self._scale, coords, max_distance)

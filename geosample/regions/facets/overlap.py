@@ -42,8 +42,8 @@ def separating_axis(number: int, a: Vector, b: Vector, c: Vector) -> Vector:
 def slab(axis: Vector, a: Vector, b: Vector, c: Vector, half: Vector) -> tuple[float, float]:
     """The range of `axis . centre` over the boxes of half-size `half` that meet the triangle."""
     first, second, third = dot(axis, a), dot(axis, b), dot(axis, c)
-    reach = dot(magnitude(axis), half)
-    return min(min(first, second), third) - reach, max(max(first, second), third) + reach
+    radius = dot(magnitude(axis), half)
+    return min(min(first, second), third) - radius, max(max(first, second), third) + radius
 
 
 @helper

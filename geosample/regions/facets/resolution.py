@@ -12,15 +12,15 @@ from geosample.regions.facets.overlap import Facets, corners
 _MAX_CELLS = 2**22
 # Relative costs, roughly in nanoseconds.
 _CELL = 7.0  # any cell of the grid
-_EDGE_CELL = 35.0  # one that the surface passes through
+_BOUNDARY_CELL = 35.0  # one that the surface passes through
 _PAIR = 28.0  # listing a facet in a cell
-_PROPOSAL = 4.0  # a point in an edge cell, for the half that miss
+_PROPOSAL = 4.0  # a point in an boundary cell, for the half that miss
 _QUERY = 45.0  # finding its cell, for the full test
 _CROSSING = 11.0  # each facet that it is tested against
 _SLABS = 2e5  # making any slabs at all
 _SLAB = 40.0  # making one
 _SLAB_PAIR = 15.0  # fitting it around a facet
-# Slabs leave about this share of the tests, and more as edge cells come to outweigh the solid.
+# Slabs leave about this share of the tests, and more as boundary cells come to outweigh the solid.
 _UNDECIDED, _WHERE_THIN = 0.12, 0.15
 _SIZES = 1.12 ** np.arange(105)[:, None]
 
@@ -58,20 +58,20 @@ def choose_resolution(
     shadow, length, (volume, _, _) = _measure(facets)
     box = extent.prod()
     area = shadow / (box / extent)  # in units of the box's own faces
-    # The edge cells' volume is about sum(area / shape), and least when those terms are equal.
+    # The boundary cells' volume is about sum(area / shape), and least when those terms are equal.
     aspect = np.maximum(area, 1e-4 * area.max() + 1e-300)
     shapes = np.minimum(np.ceil(aspect / aspect.max() * _SIZES), most)
     shapes = shapes[shapes.prod(axis=1) <= _MAX_CELLS]
     cells = shapes.prod(axis=1)
-    edge_share = -np.expm1(-(area / shapes).sum(axis=1)) + 1 / _MAX_CELLS
-    edge_cells = edge_share * cells
-    pairs = len(facets.faces) + edge_cells + (shapes * (length / extent)).sum(axis=1)
+    boundary_share = -np.expm1(-(area / shapes).sum(axis=1)) + 1 / _MAX_CELLS
+    boundary_cells = boundary_share * cells
+    pairs = len(facets.faces) + boundary_cells + (shapes * (length / extent)).sum(axis=1)
     solid = min(abs(volume) / box, 1.0)
-    fill, thinness = solid if filling else 1.0, edge_share / max(solid, 1e-3)
-    queries = points * (thinness if filling else edge_share)
-    always = _CELL * cells + _EDGE_CELL * edge_cells + _PAIR * pairs + _PROPOSAL * queries
-    testing = queries * (_QUERY + _CROSSING * pairs / edge_cells)
-    fitting = _SLABS + _SLAB * edge_cells + _SLAB_PAIR * pairs
+    fill, thinness = solid if filling else 1.0, boundary_share / max(solid, 1e-3)
+    queries = points * (thinness if filling else boundary_share)
+    always = _CELL * cells + _BOUNDARY_CELL * boundary_cells + _PAIR * pairs + _PROPOSAL * queries
+    testing = queries * (_QUERY + _CROSSING * pairs / boundary_cells)
+    fitting = _SLABS + _SLAB * boundary_cells + _SLAB_PAIR * pairs
     plain = always + testing
     slabbed = always + fitting + np.minimum(_UNDECIDED + _WHERE_THIN * thinness, 0.6) * testing
     best = np.minimum(plain, slabbed).argmin()

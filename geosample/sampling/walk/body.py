@@ -9,8 +9,9 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, Words
 from geosample._threads import check_stop
-from geosample.sampling.density import Density
-from geosample.sampling.streams import LANES, new_key, open_stream
+from geosample.engine.streams import LANES, new_key, open_stream
+from geosample.regions.protocol import Halfspaces
+from geosample.sampling.density.weighting import Density
 from geosample.sampling.walk.chords import run_chords
 from geosample.sampling.walk.frame import Frame
 from geosample.sampling.walk.slices import run_slices
@@ -23,7 +24,7 @@ class Body:
     """A region under `density ** power`, perhaps cut to the unit ball of the frame `ball`."""
 
     contains: Callable[[Floats], Bools]
-    halfspaces: tuple[Floats, Floats] | None = None  # if the region is a polytope
+    halfspaces: Halfspaces | None = None  # if the region is a polytope
     density: Density | None = None
     power: float = 1.0
     ball: Frame | None = None
@@ -43,7 +44,7 @@ class Body:
         return heights
 
     def directions(self, frame: Frame, rng: np.random.Generator) -> Floats:
-        return frame.directions(self.halfspaces[0] if self.halfspaces else None, rng)
+        return frame.directions(self.halfspaces.normals if self.halfspaces else None, rng)
 
     def move(
         self, points: Floats, directions: Floats, steps: int, rng: np.random.Generator

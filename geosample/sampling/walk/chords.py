@@ -9,7 +9,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
 from geosample._kernel import helper, kernel
-from geosample.sampling.streams import LANES, fill_uniform
+from geosample.engine.streams import LANES, fill_uniform
 
 
 @kernel

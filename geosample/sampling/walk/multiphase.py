@@ -15,11 +15,10 @@ import numpy as np
 
 from geosample._arrays import Floats, Words, fixed_rng, log_product
 from geosample._threads import ordered_map
-from geosample.regions import Ball
-from geosample.regions.primitives import in_unit_ball
-from geosample.sampling.estimate import Estimate
-from geosample.sampling.streams import block_rng
-from geosample.sampling.tally import Tally
+from geosample.engine.streams import block_rng
+from geosample.engine.tally import Tally
+from geosample.regions.kinds.primitives.warps import unit_ball
+from geosample.results.estimate import Estimate
 from geosample.sampling.walk.body import resampled
 from geosample.sampling.walk.frame import Frame
 from geosample.sampling.walk.mixing import Chains
@@ -74,7 +73,7 @@ def _phases(chains: Chains) -> list[_Phase]:
 def _repeat(phases: list[_Phase], rng: np.random.Generator) -> float:
     """The logarithm of one estimate."""
     last = phases[-1].cut
-    unit = Ball(np.zeros(len(last.shape)), 1)._volume_factors()
+    unit = unit_ball(len(last.shape)).volume_factors
     log = log_product([*unit, *np.abs(np.diag(last.shape)), _share_inside(phases[-1], rng)])
     for chains, cut in phases:
         first = chains.advanced(chains.points, 1.5, rng)
@@ -86,5 +85,5 @@ def _repeat(phases: list[_Phase], rng: np.random.Generator) -> float:
 
 def _share_inside(phase: _Phase, rng: np.random.Generator) -> float:
     cut = phase.cut
-    coords: Floats = cut.center + cut.shape @ in_unit_ball(len(cut.shape), rng, _DIRECT)
+    coords: Floats = cut.center + cut.shape @ unit_ball(len(cut.shape)).draw(rng, _DIRECT)
     return float(np.mean(phase.chains.body.heights(coords) == 0))

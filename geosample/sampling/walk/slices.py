@@ -12,7 +12,7 @@ import numpy as np
 from geosample._arrays import Floats, Ints, Words
 from geosample._kernel import lean_kernel
 from geosample._threads import check_stop
-from geosample.sampling.streams import LANES, next_uniform
+from geosample.engine.streams import LANES, next_uniform
 
 _WINDOW = 8.0  # standard deviations
 _LOW, _HIGH, _TRIED, _LEVEL, _HEIGHT, _STEP = range(6)  # what is kept of each chain

@@ -16,18 +16,19 @@ import numpy as np
 
 from geosample._arrays import Floats, Words, fixed_rng
 from geosample._threads import stopping_when
+from geosample.engine.autocorrelation import effective_size
+from geosample.engine.budget import Budget
+from geosample.engine.loop import Batch, Run
+from geosample.engine.rows import keep_rows
+from geosample.engine.streams import LANES, block_rng
+from geosample.engine.tally import Tally
 from geosample.errors import BudgetError, GeosampleWarning, RegionError, warn
-from geosample.regions import Region
-from geosample.sampling.autocorrelation import effective_size
-from geosample.sampling.budget import Budget
-from geosample.sampling.covering import target_of
-from geosample.sampling.density import Weighting
-from geosample.sampling.loop import Batch
-from geosample.sampling.points import keep_points
-from geosample.sampling.report import Report, report_of
-from geosample.sampling.streams import LANES, block_rng
-from geosample.sampling.tally import Tally
-from geosample.sampling.target import Target
+from geosample.regions.base import Region
+from geosample.results.provenance import Provenance
+from geosample.results.report import Report
+from geosample.sampling.density.weighting import Weighting
+from geosample.sampling.plan import Plan, report_of
+from geosample.sampling.target import Target, target_of
 from geosample.sampling.walk.body import Body
 from geosample.sampling.walk.mixing import Chains, has_gap, has_strays, warmed_up
 from geosample.sampling.walk.starts import find_starts
@@ -41,18 +42,20 @@ _DISAGREE = (
 
 
 @dataclass(frozen=True)
-class Walk:
-    """Takes the place of a plan."""
-
-    target: Target
+class Walk(Plan):
     chains: Chains
-    method = "walk"
 
-    def report(self, run: Tally, points: Floats) -> Report:
-        """`points` are the first of the run's."""
+    def source(self, workers: int | None, out: Floats | None = None) -> WalkSource:
+        return WalkSource(self, workers, out)
+
+    def provenance(self) -> Provenance:
+        density = self.target.density
+        return Provenance(self.target.region, density=density.as_given if density else None)
+
+    def report(self, run: Run[Floats], points: Floats) -> Report:
         count = self.chains.points.shape[1]
         draws = min(len(points) // count, _DRAWS_IN_A_BLOCK - 2)
-        ess = float(run.accepted)
+        ess = float(run.tally.accepted)
         if draws >= 2:
             trace = points[: draws * count].reshape(draws, count, -1)
             ess *= min(map(effective_size, trace.transpose(2, 0, 1))) / (draws * count)
@@ -62,7 +65,7 @@ class Walk:
             warn(_DISAGREE, GeosampleWarning)
         if not agree:  # every block then repeats the first
             ess = min(ess, count)
-        return replace(report_of("walk", self.target, run, None, certified=False), ess=ess)
+        return replace(report_of("walk", self.target, run.tally, None, certified=False), ess=ess)
 
 
 def prepare_walk(region: Region, weighting: Weighting | None, workers: int | None) -> Walk:
@@ -74,7 +77,7 @@ def prepare_walk(region: Region, weighting: Weighting | None, workers: int | Non
         raise RegionError("The region is too large or too small for a walk. Use other units.")
     points, density = find_starts(target, weighting, count)
     chains = warmed_up(
-        Body(region._contains, region._halfspaces(), density), points, box, fixed_rng()
+        Body(region.contains_columns, region.halfspaces(), density), points, box, fixed_rng()
     )
     if not chains.agree:
         warn(_DISAGREE, GeosampleWarning)
@@ -84,7 +87,7 @@ def prepare_walk(region: Region, weighting: Weighting | None, workers: int | Non
             f"but may have missed another part. {_ADVICE}",
             GeosampleWarning,
         )
-    return Walk(replace(target, density=density), chains)
+    return Walk("walk", replace(target, density=density), chains)
 
 
 @contextmanager
@@ -96,7 +99,7 @@ def within_timeout(region: Region, budget: Budget) -> Iterator[None]:
     except CancelledError:
         error = BudgetError("The timeout passed while the walk's chains were at work. Raise it.")
         report = report_of("walk", Target(region, None, 1), Tally(), None, certified=False)
-        raise error._with(np.empty((0, region.dim)), report) from None
+        raise error.carrying(np.empty((0, region.dim)), report) from None
 
 
 @dataclass
@@ -123,7 +126,9 @@ class WalkSource:
             stream.points = self._chains.advanced(stream.points, 1, stream.rng)
             draws.append(stream.points)
         coords = np.hstack(draws)
-        return Batch(coords, self._region._contains(coords))  # rounding may leave one outside
+        return Batch(
+            coords, self._region.contains_columns(coords)
+        )  # rounding may leave one outside
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
-        return keep_points(batch, allowed, room, self._out, position)
+        return keep_rows(batch, allowed, room, self._out, position)

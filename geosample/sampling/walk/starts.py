@@ -7,17 +7,20 @@ from functools import partial
 import numpy as np
 
 from geosample._arrays import Bools, Floats, bounding_box, fixed_rng, scatter
+from geosample.engine.budget import HIGH_DIMENSION
+from geosample.engine.loop import Run
+from geosample.engine.restarts import EnvelopeExceededError
+from geosample.engine.streams import new_key
 from geosample.errors import BudgetError, DensityError, RegionError
-from geosample.regions import Box, Region
-from geosample.regions.polytopes import deepest_point
+from geosample.regions.base import Region
+from geosample.regions.bounds.polytopes import deepest_point
+from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.regions.verdicts import INSIDE, OUTSIDE, in_box
-from geosample.sampling.budget import HIGH_DIMENSION, Budget
-from geosample.sampling.covering import density_on, plan_on_cover
-from geosample.sampling.density import Density, Weighting
-from geosample.sampling.loop import Run
-from geosample.sampling.points import CeilingExceededError, PointSource
-from geosample.sampling.refine import have_room
-from geosample.sampling.streams import new_key
+from geosample.sampling.cover.build import plan_on_cover
+from geosample.sampling.cover.refine import have_room
+from geosample.sampling.density.true_area import density_on
+from geosample.sampling.density.weighting import Density, Weighting
+from geosample.sampling.options import region_budget
 from geosample.sampling.target import Target
 from geosample.sampling.walk.body import Body, resampled
 from geosample.sampling.walk.frame import Frame
@@ -35,19 +38,19 @@ def find_starts(
 ) -> tuple[Floats, Density | None]:
     """`(d, count)` points of the region, and its density made ready."""
     region, rng = target.region, fixed_rng()
-    has_chords = region._halfspaces() is not None and weighting is None
+    has_chords = region.halfspaces() is not None and weighting is None
     if region.dim < HIGH_DIMENSION and not has_chords:
         # Exact draws give each part and each mode its true share from the outset.
-        with suppress(BudgetError, RegionError, CeilingExceededError):
+        with suppress(BudgetError, RegionError, EnvelopeExceededError):
             plan, rows = plan_on_cover(target, weighting, count), np.empty((count, region.dim))
-            budget = Budget(count, region.dim, max_proposals=10**7)
-            list(Run(PointSource(plan, 1, rows), count, new_key(rng), budget).pieces())
+            budget = region_budget(count, region.dim, max_proposals=10**7)
+            list(Run(plan.source(1, rows), count, new_key(rng), budget).pieces())
             return rows.T.copy(), plan.target.density
     points = _in_every_part(region, count, rng)
-    if weighting is None and not region._is_geographic:
+    if weighting is None and not region.is_geographic:
         return points, None
-    body = Body(region._contains, region._halfspaces())
-    frame = Frame.of_box(region._enclosure.box)
+    body = Body(region.contains_columns, region.halfspaces())
+    frame = Frame.of_box(region.enclosure.box)
     points = body.move(points, body.directions(frame, rng), 20 * region.dim, rng)
     density = density_on(region, weighting, points)
     return _annealed(replace(body, density=density), points, rng), density
@@ -55,9 +58,9 @@ def find_starts(
 
 def _in_every_part(region: Region, count: int, rng: np.random.Generator) -> Floats:
     """Points of the region. A search may lose a part, so a second looks far from the first."""
-    found, box = _some_points(region, count, rng), region._enclosure.box
+    found, box = _some_points(region, count, rng), region.enclosure.box
     points = found[:, np.arange(count) % found.shape[1]]
-    if region._halfspaces() or region._volume_factors() or region._is_opaque:
+    if region.halfspaces() or region.closed_form() or region.is_black_box:
         return points
     hull = bounding_box(points.T)
     hull += np.ptp(hull, axis=0) * [[-1], [1]]
@@ -71,9 +74,11 @@ def _in_every_part(region: Region, count: int, rng: np.random.Generator) -> Floa
 def _some_points(region: Region, count: int, rng: np.random.Generator) -> Floats:
     for search in (_in_closed_form, _by_closing_in, _by_probing):
         trials = np.ascontiguousarray(search(region, count, rng))
-        if (found := have_room(region, trials.compress(region._contains(trials), axis=1))).size:
+        if (
+            found := have_room(region, trials.compress(region.contains_columns(trials), axis=1))
+        ).size:
             return found
-    if region._is_opaque:
+    if region.is_black_box:
         raise NoStartError(
             "No point of the region was found for a walk to start from. Write it as a formula, or "
             "with NumPy functions that can be traced, or give a box that is centred in it."
@@ -85,20 +90,20 @@ def _some_points(region: Region, count: int, rng: np.random.Generator) -> Floats
 
 
 def _in_closed_form(region: Region, count: int, rng: np.random.Generator) -> Floats:
-    if region._volume_factors() is not None:
-        return region._draw(rng, count)
-    if (halfspaces := region._halfspaces()) is not None:
-        return deepest_point(*halfspaces, region._enclosure.box)[:, None]
+    if (closed_form := region.closed_form()) is not None:
+        return closed_form.draw(rng, count)
+    if (halfspaces := region.halfspaces()) is not None:
+        return deepest_point(*halfspaces, region.enclosure.box)[:, None]
     return np.empty((region.dim, 0))
 
 
 def _by_closing_in(region: Region, count: int, rng: np.random.Generator) -> Floats:
     """Splitting: chains fill the region and a margin around it, which shrinks stage by stage."""
-    box, margin = region._enclosure.box, 1.0
+    box, margin = region.enclosure.box, 1.0
     points = scatter(box[0, :, None], box[1, :, None], rng, count)
     for _ in range(100 + 10 * region.dim):
         before = margin
-        if region._contains(points).mean() >= _SURVIVORS:
+        if region.contains_columns(points).mean() >= _SURVIVORS:
             break
         low = _LEAST_MARGIN / 2
         for _ in range(12):
@@ -118,16 +123,16 @@ def _by_closing_in(region: Region, count: int, rng: np.random.Generator) -> Floa
 
 def _is_near(region: Region, margin: float, coords: Floats) -> Bools:
     """Whether the cell that reaches `margin` of the box around each point may meet the region."""
-    box = region._enclosure.box
-    reach = margin * np.ptp(box, axis=0)[:, None]
-    near: Bools = region._classify(coords - reach, coords + reach) != OUTSIDE
+    box = region.enclosure.box
+    half = margin * np.ptp(box, axis=0)[:, None]
+    near: Bools = region.classify(coords - half, coords + half) != OUTSIDE
     near &= in_box(box, coords, coords) == INSIDE
     return near
 
 
 def _by_probing(region: Region, count: int, rng: np.random.Generator) -> Floats:
     """Points of the box, drawn in at many scales toward the places where regions tend to be."""
-    box = region._enclosure.box
+    box = region.enclosure.box
     anchors = np.array([box.mean(axis=0), *box, np.zeros(region.dim).clip(*box)]).T
     trials = scatter(box[0, :, None], box[1, :, None], rng, 2**21 // (region.dim + 4))
     toward = anchors[:, rng.integers(4, size=trials.shape[1])]

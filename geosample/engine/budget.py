@@ -1,0 +1,92 @@
+"""How much work a run may do, and what to say when it would take more."""
+
+import math
+import time
+
+from geosample._checks import positive, whole_number
+from geosample.engine.tally import Tally
+from geosample.errors import ArgumentError, DimensionWarning, warn
+
+HIGH_DIMENSION = 5  # from here up, a plain target can accept under 1% of its proposals
+_LOW_ACCEPTANCE = 0.01
+_COORDINATES = 3 * 10**9  # drawn under the default budget: some tens of seconds of work
+_PER_POINT = 1000  # proposals that the default always allows, so that a large n is no error
+_PATIENCE = 10**7  # proposals without a single hit
+
+
+class Budget:
+    """A user's `max_proposals` is spent to the end. The default gives up once it can't suffice.
+
+    A proposal is `dim` numbers. `advice` says how to get more hits. With no hit at all, the default
+    also gives up after `patience` seconds.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        dim: int,
+        max_proposals: float | None = None,
+        timeout: float | None = None,
+        *,
+        advice: str,
+        patience: float = math.inf,
+    ) -> None:
+        self._n, self._advice = n, advice
+        self.is_default = max_proposals is None
+        self.limit = max(_COORDINATES // dim, _PER_POINT * n)
+        if max_proposals is not None:
+            self.limit = whole_number(max_proposals, "max_proposals", least=1)
+        self._timeout = math.inf if timeout is None else positive(timeout, "timeout", ArgumentError)
+        self._deadline = time.monotonic() + self._timeout
+        self._patience = patience
+        self._first_miss = math.inf
+
+    def is_late(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def is_hopeless(self, tally: Tally, from_start: bool) -> bool:
+        """Whether to give up after `tally`, which is of the whole run so far if `from_start`."""
+        if not self.is_default:
+            return False
+        if from_start and tally.accepted == 0:
+            self._first_miss = min(self._first_miss, now := time.monotonic())
+            if tally.drawn >= _PATIENCE or now - self._first_miss > self._patience:
+                return True
+        # The hits that luck could have kept from us: the true mean is above this once in 20,000.
+        hoped_for = tally.accepted + 4 * math.sqrt(tally.accepted) + 10
+        return self._n * tally.drawn / hoped_for > self.limit
+
+    def explain(self, tally: Tally) -> str:
+        """Why a run stopped short, and what to do."""
+        found = f"{tally.accepted:,} of {self._n:,} points"
+        hits = f"{tally.accepted:,}" if tally.accepted else "none"
+        setting = "max_proposals"
+        if self.is_late():
+            what = f"The timeout of {self._timeout:g} s passed with {found} found."
+            setting = "timeout"
+        elif not self.is_default:
+            what = f"max_proposals={self.limit:,} ran out with {found} found."
+        else:
+            cost = self._n * tally.drawn / (tally.accepted or 3)
+            what = (
+                f"{self._n:,} points would take {'about' if tally.accepted else 'over'} {cost:.1g} "
+                f"proposals: {hits} of the first {tally.drawn:,} hit."
+            )
+        if tally.accepted > _LOW_ACCEPTANCE * tally.drawn:
+            return f"{what} Raise {setting}."
+        return f"{what} {self._advice}, or raise {setting}."
+
+
+def warn_of_dimension(dim: int, seen: Tally, n: int, ways_on: str) -> bool:
+    """Say what `n` points cost, if dimension drives the acceptance under 1%. True if it did."""
+    if dim < HIGH_DIMENSION or not n or seen.accepted >= _LOW_ACCEPTANCE * seen.proposed:
+        return False
+    rate = (seen.accepted or 3) / seen.proposed  # with no hits, its 95% upper limit
+    acceptance, cost = ("about", "about") if seen.accepted else ("under", "at the very least")
+    warn(
+        f"In {dim} dimensions the acceptance is {acceptance} {rate:.2g}, so n={n:,} takes {cost} "
+        f"{n / rate:.2g} proposals. The points are exact, but each further dimension "
+        f"multiplies the cost. For less work, use {ways_on}.",
+        DimensionWarning,
+    )
+    return True

@@ -1,0 +1,1 @@
+"""Files to meshes, geometries and arrays. Nothing here knows a `Region`."""

@@ -1,0 +1,64 @@
+"""Reading a shape from a file, by its suffix."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from geosample.errors import FileError
+from geosample.io.read import arrays, dxf, maps, meshes, pictures, svg
+from geosample.io.read.files import read_text, reading
+from geosample.io.read.tables import is_table, parse_table
+
+
+def is_shape_path(text: str) -> bool:
+    """Whether a string is meant as a path: it names a file, or ends in a suffix that is read."""
+    is_named = Path(text).suffix.lower() in _SUFFIXES or bool(re.match(r"\w+://", text))
+    return is_named or os.path.isfile(text)  # noqa: PTH113 (never raises)
+
+
+def read_shape(path: str | os.PathLike[str], layer: str | None = None) -> Any:
+    """A mesh, `Features`, a shapely geometry, `Voxels`, or the text of a formula."""
+    with reading(path) as file:
+        suffix = file.suffix.lower()
+        if suffix in _LAYERED:
+            return _LAYERED[suffix](file, layer)
+        if suffix not in _READERS:
+            raise FileError(
+                f"Can't tell the format of {file}. These are read: {' '.join(_SUFFIXES)}"
+            )
+        if layer is not None:
+            raise FileError(f"A {suffix} file has no layers to choose from.")
+        return _READERS[suffix](file)
+
+
+def _any_text(file: Path) -> Any:
+    text = read_text(file)
+    if maps.WKT.match(text):
+        return maps.read_wkt(file)
+    return parse_table(text) if is_table(text) else text
+
+
+_READERS: dict[str, Callable[[Path], Any]] = {
+    ".stl": meshes.read_stl,
+    ".obj": meshes.read_obj,
+    ".off": meshes.read_off,
+    ".ply": meshes.read_ply,
+    ".3mf": meshes.read_3mf,
+    **dict.fromkeys([".glb", ".gltf"], meshes.read_gltf),
+    **dict.fromkeys([".vtk", ".vtp", ".vtu", ".vts", ".vtr", ".vti"], meshes.read_vtk),
+    **dict.fromkeys([".geojson", ".json"], maps.read_geojson),
+    ".wkt": maps.read_wkt,
+    ".shp": maps.read_shapefile,
+    ".dxf": dxf.read_dxf,
+    ".svg": svg.read_svg,
+    **dict.fromkeys([".csv", ".tsv", ".dat"], lambda file: parse_table(read_text(file))),
+    ".txt": _any_text,
+    ".formula": read_text,
+    ".npy": arrays.read_npy_shape,
+    ".npz": arrays.read_npz_shape,
+    **dict.fromkeys(pictures.PICTURES, pictures.read_silhouette),
+}
+_LAYERED = {".zip": maps.read_zip, ".gpkg": maps.read_geopackage}
+_SUFFIXES = [*_READERS, *_LAYERED]

@@ -1,0 +1,135 @@
+"""Reading an outline from a list of coordinates, as spreadsheets and airfoil tables hold them."""
+
+import csv
+import math
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.io.crs import WGS84
+from geosample.io.read.outlines import nested
+from geosample.io.read.shapes import Features
+
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|[-+]?(?:nan|inf)")
+_COMMENT = re.compile(r"\s*(%|#(?![a-z/0]+[!?]|n/a))")  # but not a spreadsheet's #DIV/0!
+_COLUMNS = (
+    ({"x"}, {"y"}, None),
+    ({"easting", "east"}, {"northing", "north"}, None),
+    ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"}, WGS84),
+)
+
+
+def is_table(text: str) -> bool:
+    """Whether there are rows of bare numbers, as no formula has."""
+    return len(re.findall(r'(?m)^[-+−"\d.,; \teE]*\d[",; \t]+[-+−"\d.,; \teE]*$', text)) >= 3
+
+
+def parse_table(text: str) -> Features:
+    """Raises ValueError, naming the line, at anything that it would otherwise have to guess."""
+    import shapely
+
+    header, rows = _rows(text)
+    width = len(rows[0][1]) if rows else 2
+    for number, fields in rows:
+        if len(fields) != width:
+            raise ValueError(
+                f"line {number} has {len(fields)} values, where the first row has {width}"
+            )
+    x, y, crs = _choose_columns(header, [fields for _, fields in rows], width)
+    corners = np.array(
+        [[_value(fields[i], number) for i in (x, y)] for number, fields in rows]
+    ).reshape(-1, 2)
+    rings = _rings(_as_one_loop(corners))
+    if any(len(ring) < 3 for ring in rings):
+        raise ValueError("an outline needs 3 rows or more, each with an x and a y")
+    areas = [shapely.Polygon(ring) for ring in rings]
+    return Features(np.array([areas[0] if len(areas) == 1 else nested(areas)]), crs)
+
+
+def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The last line above the numbers, and the rows of fields with their line numbers."""
+    lines = unicodedata.normalize("NFKC", text).lower().replace("−", "-").split("\n")
+    bare = enumerate((re.sub(r"\s#\s.*", "", line) for line in lines), 1)
+    kept = [(n, line) for n, line in bare if line.strip(' \t,;"\xa0') and not _COMMENT.match(line)]
+    separator = _separator(kept[len(kept) // 2][1]) if kept else None
+    header: list[str] = []
+    rows: list[tuple[int, list[str]]] = []
+    for number, line in kept:
+        if separator:
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        else:
+            fields = line.split()
+        fields = [field.strip().replace(",", ".") for field in fields]
+        while fields and not fields[-1]:
+            fields.pop()
+        # A title may hold a number, as "NACA 2412" does. A first row with a fault is no title.
+        numbers = sum(bool(re.fullmatch(r"[-+]?\.?[0-9][^ ]*", field)) for field in fields)
+        is_title = not separator and re.fullmatch(r"(?!nan$|inf)[a-z][-\w]+", fields[0])
+        if rows or (numbers and len(fields) > 1 and not is_title):
+            rows.append((number, fields))
+        else:
+            header = fields
+    return header, rows
+
+
+def _separator(line: str) -> str | None:
+    """The mark between the columns, or None for spaces, between which commas are decimal."""
+    if mark := next((mark for mark in ";\t|" if mark in line.strip()), None):
+        return mark
+    if "," in line and not re.fullmatch(r"\s*(?:[^\s,]+(?:,\d[^\s,]*)?(?:\s+|$)){2,}", line):
+        return ","
+    return None
+
+
+def _choose_columns(header: list[str], rows: list[list[str]], width: int) -> tuple[int, int, Any]:
+    names = [re.split(r"[^a-z]", name)[0] for name in header[:width]]
+    for x_names, y_names, crs in _COLUMNS:
+        x = [i for i, name in enumerate(names) if name in x_names]
+        y = [i for i, name in enumerate(names) if name in y_names]
+        if x and y and len(header) == width:
+            return x[0], y[0], crs
+    if width == 3 and len({row[2] for row in rows}) == 1:  # all at one height
+        return 0, 1, None
+    used = [i for i in range(width) if not rows or any(row[i] for row in rows)]
+    if len(used) != 2:
+        raise ValueError(
+            f"its rows have {width} values, so x and y are ambiguous. Name them in a header and, "
+            "with decimal commas, put semicolons between the columns"
+        )
+    return used[0], used[1], None
+
+
+def _value(field: str, number: int) -> float:
+    if not _NUMBER.fullmatch(field) or not math.isfinite(value := float(field.replace("d", "e"))):
+        raise ValueError(f"line {number} has {field[:30]!r} where a finite number should be")
+    return value
+
+
+def _as_one_loop(corners: Floats) -> Floats:
+    """Lednicer's airfoil tables count their two sides, then list each from the leading edge."""
+    if len(corners) > 4:
+        top, bottom = corners[0]
+        is_count = top + bottom == len(corners) - 1 and top.is_integer() and min(top, bottom) > 1
+        if (
+            is_count
+            and corners[1, 0] == corners[int(top) + 1, 0] == corners[1:, 0].min()
+            and np.abs(corners[1:]).max() < 2
+        ):
+            return np.vstack([corners[int(top) : 0 : -1], corners[int(top) + 1 :]])
+    return corners
+
+
+def _rings(corners: Floats) -> list[Floats]:
+    """A ring ends where it comes back to its first corner, or with the table."""
+    corners = corners[np.diff(corners, axis=0, prepend=np.nan).any(axis=1)]  # no row twice in a row
+    rings: list[Floats] = []
+    start = 0
+    while start < len(corners) or not rings:
+        again = np.flatnonzero((corners[start + 1 :] == corners[start : start + 1]).all(axis=1))
+        stop = start + 1 + int(again[0]) if len(again) else len(corners)
+        rings.append(corners[start:stop])
+        start = stop + 1
+    return rings

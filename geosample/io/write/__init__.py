@@ -1,0 +1,1 @@
+"""Points and their columns to files."""

@@ -1,0 +1,68 @@
+"""Tables of points: .npy, CSV, plain XYZ and Parquet. Every one keeps all of float64."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from geosample._progress import progress_bar
+from geosample.errors import require
+from geosample.io.write.cloud import Cloud, Columns
+
+_TEXT_ROWS = 65536  # formatted at a time
+
+
+def write_npy(stream: BinaryIO, cloud: Cloud) -> None:
+    cloud = cloud.for_bare_columns()
+    header = {"descr": "<f8", "fortran_order": False, "shape": (len(cloud), len(cloud.columns()))}
+    np.lib.format.write_array_header_1_0(stream, header)
+    for part in cloud.parts():
+        table = np.column_stack([*part.columns().values()]) if part.data else part.points
+        stream.write(np.ascontiguousarray(table, dtype="<f8").ravel().data)
+
+
+def write_csv(stream: BinaryIO, cloud: Cloud) -> None:
+    stream.write((",".join(map(_quoted, cloud.columns())) + "\n").encode())
+    _write_rows(stream, cloud, 1, ",")
+
+
+def write_xyz(stream: BinaryIO, cloud: Cloud) -> None:
+    _write_rows(stream, cloud.for_bare_columns(), 3, " ")
+
+
+def write_parquet(stream: BinaryIO, cloud: Cloud) -> None:
+    table = require("pyarrow", "Writing Parquet").table
+    parquet = require("pyarrow.parquet", "Writing Parquet")
+    with parquet.ParquetWriter(stream, table(cloud.columns()).schema) as writer:
+        for part in cloud.parts():
+            writer.write_table(table(part.columns()))
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]|^\s|\s$', text) else text
+
+
+def _write_rows(stream: BinaryIO, cloud: Cloud, least: int, separator: str) -> None:
+    for part in cloud.parts():
+        columns = part.columns(least)
+        row = separator.join(["%s"] * len(columns)) + "\n"
+        stream.writelines(text_rows(spelled(columns, "U", _quoted), row, stream))
+
+
+def spelled(columns: Columns, kinds: str, spell: Callable[[Any], str]) -> Columns:
+    """With the values of those kinds of column as a text format wants them."""
+    return {
+        name: np.frompyfunc(spell, 1, 1)(column) if column.dtype.kind in kinds else column
+        for name, column in columns.items()
+    }
+
+
+def text_rows(columns: Columns, row: str, stream: BinaryIO) -> Iterator[bytes]:
+    """`row` filled in for each point. A float gets the shortest digits that read back equal."""
+    count = len(next(iter(columns.values())))
+    with progress_bar("Writing", count, False if stream.isatty() else None) as advance:
+        for start in range(0, count, _TEXT_ROWS):
+            parts = [column[start : start + _TEXT_ROWS].tolist() for column in columns.values()]
+            yield "".join([row % values for values in zip(*parts, strict=True)]).encode()
+            advance(start + len(parts[0]))

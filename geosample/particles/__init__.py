@@ -1,0 +1,1 @@
+"""Solid spheres in a container: packing and deposition."""

@@ -1,0 +1,92 @@
+"""What a pattern fills: a region, measured and checked, or a surface."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, fixed_rng
+from geosample.errors import ArgumentError, RegionError
+from geosample.io.crs import Crs
+from geosample.regions.base import Region, RegionLike
+from geosample.regions.convert import as_region
+from geosample.regions.kinds.primitives.polyhedra import Box
+from geosample.regions.protocol import Enclosure
+from geosample.results.provenance import Provenance
+from geosample.results.report import Report
+from geosample.results.samples import Samples
+from geosample.sampling.sampler import Sampler
+from geosample.sampling.surface.domain import SurfaceDomain, as_flat, check_scale, counts
+from geosample.sampling.volume.measure import volume_report
+
+R = TypeVar("R", bound=Report)
+
+
+@dataclass(frozen=True)
+class VolumeDomain:
+    """A region of 1 to 3 dimensions."""
+
+    region: Region
+    crs: Crs | None
+    periodic: bool
+    measured: Report
+
+    @classmethod
+    def of(cls, shape: RegionLike, periodic: bool, job: str, least_dim: int = 1) -> VolumeDomain:
+        region = as_region(shape)
+        if not least_dim <= region.dim <= 3:
+            raise RegionError(f"{job} works in {least_dim} to 3 dimensions, not {region.dim}.")
+        if not isinstance(periodic, bool | np.bool_):
+            raise ArgumentError(f"periodic must be True or False, not {periodic!r}.")
+        crs = as_flat(region.crs)
+        region = region.without_crs()
+        if region.is_box:
+            region = Box(*region.enclosure.box)
+        elif periodic:
+            raise RegionError(
+                f"periodic wraps a box whose sides lie along the axes, and {region!r} is not known "
+                "to be one. Give Box(lower, upper), or leave periodic out."
+            )
+        check_scale(region.enclosure.box)
+        return cls(
+            region, crs, bool(periodic), volume_report(region, 0.01, "auto", None, None, None, 0)
+        )
+
+    @property
+    def box(self) -> Floats:
+        return self.region.enclosure.box
+
+    @property
+    def dim(self) -> int:
+        return self.region.dim
+
+    own_dim = dim
+
+    @property
+    def size(self) -> float:
+        assert self.measured.volume is not None
+        return self.measured.volume.value
+
+    def some_points(self, count: int) -> Floats:
+        """`(d, count)`, always the same."""
+        region = self.region.with_enclosure(Enclosure(self.box))  # its warning has been given
+        return Sampler(region, expected=count).sample(count, rng=fixed_rng()).points.T.copy()
+
+    def samples(
+        self, kind: type[R], points: Floats, thrown: int, faces: Ints | None = None, **fields: Any
+    ) -> Samples[R]:
+        """As a `SurfaceDomain`'s, but `faces` mean nothing here."""
+        known = vars(self.measured) | counts(thrown, len(points)) | fields
+        known["certified"] &= self.measured.certified
+        return Samples(
+            points,
+            kind(**known),
+            crs=self.crs and self.crs.source,
+            periodic=(self.periodic,) * self.dim,
+            _provenance=Provenance(self.region),
+        )
+
+
+Domain: TypeAlias = VolumeDomain | SurfaceDomain

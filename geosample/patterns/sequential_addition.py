@@ -1,0 +1,58 @@
+"""Random sequential addition: setting the dart engine to work on a domain."""
+
+import numpy as np
+
+from geosample._arrays import Floats, Words
+from geosample._progress import progress_bar
+from geosample.patterns.darts.active_cells import ActiveCells
+from geosample.patterns.darts.balls import Balls, in_space
+from geosample.patterns.darts.rules import Rules
+from geosample.patterns.darts.throw import Thrower
+from geosample.patterns.domains import Domain
+from geosample.patterns.radii import check_radius
+from geosample.regions.verdicts import BOUNDARY, INSIDE
+from geosample.sampling.surface.domain import SurfaceDomain
+
+
+def throw_darts(
+    domain: Domain,
+    rules: Rules,
+    radius: float,
+    most: float,
+    key: Words,
+    *,
+    adds: bool,
+    queue: Floats | None = None,
+    fixed: Floats | None = None,
+) -> Thrower:
+    """Land `most` balls, or all that fit, clear of the `(m, d)` points that are `fixed`.
+
+    If `adds`, two balls keep the sum of their radii apart, and otherwise the larger. Where a
+    `queue` or the rules give the radii, `radius` is the usual one.
+    """
+    fixed = np.empty((0, domain.dim)) if fixed is None else fixed
+    spacing = 2 * radius if adds else radius
+    expected = check_radius(domain, radius, spacing, most)
+    gap = (domain.size / expected) ** (1 / domain.own_dim)
+    balls = Balls(domain.box, domain.periodic, radius, gap, expected + len(fixed), adds=adds)
+    radii = np.full(len(fixed), radius) if rules.field is None else rules.field.values(fixed.T)
+    balls.throw(in_space(fixed), np.nan_to_num(radii, posinf=0.0).clip(0), forced=True)
+    cells = _first_cells(domain)
+    if rules.walls is not None:  # even a box has places where a ball would cross one
+        cells.tags[:] = BOUNDARY
+    with progress_bar("Packing" if adds else "Throwing darts", int(expected), None) as advance:
+        thrower = Thrower(rules, balls, radius, key, queue, advance)
+        thrower.fill(cells, max(spacing, 0.8 * gap), most)
+    return thrower
+
+
+def _first_cells(domain: Domain) -> ActiveCells:
+    """A surface's faces, or a region's box."""
+    lower, upper = in_space(domain.box)
+    across, half = float(np.linalg.norm(upper - lower)), (upper - lower) / 2
+    if isinstance(domain, SurfaceDomain):
+        faces = np.flatnonzero(domain.sizes)
+        corners = in_space(domain.corners[faces])
+        return ActiveCells(corners, faces, np.zeros(len(faces)), across, np.zeros(3))
+    tags = np.full(1, INSIDE if domain.region.is_box else BOUNDARY, dtype=np.int8)
+    return ActiveCells((lower + half)[None, None], tags, np.zeros(1), across, half)

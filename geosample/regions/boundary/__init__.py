@@ -1,0 +1,1 @@
+"""Questions about a region's boundary, answered for every kind of region."""

@@ -1,0 +1,62 @@
+"""A polytope's support function and its deepest point, by linear programming."""
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.errors import RegionError
+from geosample.regions.bounds.search import empty
+
+_INFEASIBLE, _UNBOUNDED = 2, 3
+
+
+def polytope_support(A: Floats, b: Floats, directions: Floats) -> Floats:
+    """An upper limit, tight but for rounding, on `u @ x` where `A @ x <= b`, for each row `u`."""
+    from scipy.optimize import linprog
+
+    # The solver's tolerances are absolute, so move and scale the polytope to about unit size.
+    units = np.abs(A).max(axis=0)
+    units = 1 / np.where(units > 0, units, 1)
+    norms = np.linalg.norm(A * units, axis=1)
+    if (b[norms == 0] < 0).any():
+        raise empty()
+    is_face = norms > 0
+    normals, offsets = (A * units)[is_face] / norms[is_face, None], b[is_face] / norms[is_face]
+    center = np.linalg.lstsq(normals, offsets)[0]
+    offsets = offsets - normals @ center
+    size = float(np.median(np.abs(offsets[offsets != 0]))) if offsets.any() else 1.0
+    support = np.full(len(directions), np.inf)
+    for row, direction in enumerate(directions * units):
+        length = np.abs(direction).max()
+        # Without presolve the solver tells an empty polytope from an unbounded one.
+        found = linprog(
+            -direction / length,
+            normals,
+            offsets / size,
+            bounds=(None, None),
+            options={"presolve": False},
+        )
+        if found.status == _INFEASIBLE:
+            raise empty()
+        if found.success:
+            support[row] = direction @ center - found.fun * length * size
+        elif found.status != _UNBOUNDED:
+            raise RegionError(f"The polytope's box could not be found: {found.message}")
+    return support
+
+
+def deepest_point(A: Floats, b: Floats, box: Floats) -> Floats:
+    """The centre of the largest ball inside, once the `(2, d)` box is scaled to a cube."""
+    from scipy.optimize import linprog
+
+    point, width = box.mean(axis=0), np.ptp(box, axis=0)
+    norms = np.linalg.norm(A * width, axis=1)
+    rows = np.c_[A * width / norms[:, None], np.ones(len(norms))]
+    # The solver's tolerance is absolute, so a thin polytope is looked at again, closer.
+    for zoom in (1, 1e4, 1e8, 1e12):
+        slack = np.minimum((b - A @ point) / norms * zoom, 1e4)
+        found = linprog(-np.eye(len(point) + 1)[-1], rows, slack, bounds=(None, None))
+        if found.success:
+            point = point + width * found.x[:-1] / zoom
+            if found.x[-1] > 1e-4:
+                break
+    return np.asarray(point)

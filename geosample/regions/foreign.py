@@ -1,0 +1,53 @@
+"""Other libraries' shapes, known by what they offer, since those libraries are slow to import."""
+
+from typing import Any, Protocol, TypeAlias, TypeGuard
+
+
+class HasTriangles(Protocol):
+    """A trimesh mesh."""
+
+    @property
+    def vertices(self) -> Any: ...
+
+    @property
+    def faces(self) -> Any: ...
+
+
+class HasMeshes(Protocol):
+    """A trimesh scene."""
+
+    def to_mesh(self) -> Any: ...
+
+
+class HasCells(Protocol):
+    """A pyvista dataset or multiblock."""
+
+    @property
+    def extract_surface(self) -> Any: ...
+
+
+class HasGeoInterface(Protocol):
+    """A shapely geometry, a GeoSeries, and the like."""
+
+    @property
+    def __geo_interface__(self) -> Any: ...
+
+
+MeshLike: TypeAlias = HasTriangles | HasMeshes | HasCells
+GeoLike: TypeAlias = HasGeoInterface | dict[str, Any]
+
+
+def is_geo(obj: Any) -> TypeGuard[GeoLike]:
+    return _has(obj, "__geo_interface__") or (isinstance(obj, dict) and "type" in obj)
+
+
+def is_mesh(obj: Any) -> TypeGuard[MeshLike]:
+    if is_geo(obj):  # whose columns may have any names
+        return False
+    has_triangles = _has(obj, "vertices") and _has(obj, "faces")
+    return has_triangles or _has(obj, "to_mesh") or _has(obj, "extract_surface")
+
+
+def _has(obj: Any, name: str) -> bool:
+    # The type first: on an instance, a property may build a whole GeoJSON.
+    return hasattr(type(obj), name) or hasattr(obj, name)

@@ -1,0 +1,1 @@
+"""The kinds of region: primitives, formulas and functions, meshes, polygons and masks."""

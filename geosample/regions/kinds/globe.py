@@ -1,0 +1,95 @@
+"""Polygons in longitude and latitude: the antimeridian, the poles, and coordinates that aren't."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.errors import GeosampleWarning, RepairWarning, warn
+from geosample.io.crs import Crs
+
+_ROUNDING = 1 + 1e-8  # files often overshoot 180 or 90 in the last digits
+
+
+def validated(crs: Crs | None, geometries: Any) -> Crs | None:
+    """The CRS, or None with a warning if it says degrees and the coordinates can't be."""
+    import shapely
+
+    if crs is None or not crs.is_geographic:
+        return crs
+    reach = np.nan_to_num(np.abs(shapely.bounds(geometries))).reshape(-1, 2).max(axis=0, initial=0)
+    if (reach * crs.radians <= np.array([math.tau, math.pi / 2]) * _ROUNDING).all():
+        return crs
+    warn(
+        f"The coordinates reach ({reach[0]:.6g}, {reach[1]:.6g}), so they can't be longitude and "
+        "latitude as their CRS says, and are taken as planar. If they are latitude and longitude, "
+        "swap them; otherwise pass planar=True (--planar).",
+        GeosampleWarning,
+    )
+    return None
+
+
+def unwrapped(parts: Any, crs: Crs) -> Any:
+    """The polygons, with any that jump across the antimeridian or circle a pole redrawn flat."""
+    import shapely
+
+    turn = round(math.tau / crs.radians, 9)
+    west, _, east, _ = shapely.bounds(parts).T
+    parts, redrawn = parts.copy(), 0
+    for number in np.flatnonzero(east - west > turn / 2):
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts[number])]
+        if all(np.isfinite(ring).all() for ring in rings) and any(
+            _jumps(r, turn).any() for r in rings
+        ):
+            start = 0.0 if east.max() > turn / 2 * _ROUNDING else -turn / 2
+            shell, *holes = (_flat(ring, turn, start) for ring in rings)
+            parts[number], redrawn = shell - shapely.union_all(holes), redrawn + 1
+    west, _, east, _ = shapely.bounds(parts).T
+    if len(parts) and np.nanmax(east) - np.nanmin(west) > turn * _ROUNDING:  # they lap the globe
+        parts = np.array([_cut_to_one_turn(part, turn, -turn / 2) for part in parts])
+    if redrawn:
+        warn(
+            f"{redrawn:,} polygons have an edge that spans over 180° of longitude, which is "
+            "ambiguous. It was taken the short way, across the antimeridian or around the nearer "
+            "pole. To go the long way, add a corner along it.",
+            RepairWarning,
+        )
+    return parts
+
+
+def _jumps(ring: Floats, turn: float) -> Floats:
+    """The whole turns to take off each edge for it to go the short way."""
+    across = np.diff(ring[:, 0])
+    at_pole = np.abs(ring[:, 1]) * _ROUNDING >= turn / 4
+    # A full turn next to an edge along a meridian is the side of a band, and is meant as it is.
+    on_meridian = (across == 0) & (np.diff(ring[:, 1]) != 0)
+    is_band = (abs(across) * _ROUNDING >= turn) & (
+        np.roll(on_meridian, 1) | np.roll(on_meridian, -1)
+    )
+    is_long = abs(across) > turn / 2 * _ROUNDING
+    return np.where(is_long & ~is_band & ~(at_pole[:-1] & at_pole[1:]), np.sign(across), 0.0)
+
+
+def _flat(ring: Floats, turn: float, start: float) -> Any:
+    """The ring's area, cut to longitudes from `start` to one turn on."""
+    import shapely
+
+    x, y = ring[:, 0] - turn * np.append(0, _jumps(ring, turn).cumsum()), ring[:, 1]
+    if abs(x[-1] - x[0]) > turn / 2:  # it circles a pole
+        pole = math.copysign(turn / 4, np.trapezoid(y, x) / (x[-1] - x[0]))
+        x, y = np.append(x, [x[-1], x[0]]), np.append(y, [pole, pole])
+    return _cut_to_one_turn(shapely.Polygon(np.c_[x, y]), turn, start)
+
+
+def _cut_to_one_turn(polygon: Any, turn: float, start: float) -> Any:
+    import shapely
+
+    if polygon.is_empty or not np.isfinite(polygon.bounds).all():
+        return polygon
+    area, (west, _, east, _) = shapely.make_valid(polygon, method="structure"), polygon.bounds
+    laps = range(math.floor((west - start) / turn), math.ceil((east - start) / turn))
+    window = shapely.box(start, -turn, start + turn, turn)
+    return shapely.union_all(
+        [shapely.affinity.translate(area, -lap * turn) & window for lap in laps]
+    )

@@ -1,0 +1,68 @@
+"""Regions made of pixels or voxels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geosample._arrays import Bools, Floats
+from geosample._checks import checked_box
+from geosample.errors import GeosampleError, RegionError
+from geosample.regions.base import Region
+from geosample.regions.kinds.pixels import Pixels
+from geosample.regions.protocol import EmptyRegionError, Enclosure
+from geosample.regions.verdicts import Verdicts, verdicts
+
+
+class Mask(Region):
+    """The true pixels of an array that fills the box from `lower` to `upper`.
+
+    Axis i of the array is coordinate i. A number is true unless it is 0, NaN or masked.
+
+    >>> Mask([[False, True], [False, False]], [0, 0], [2, 2]).bounds.tolist()
+    [[0.0, 1.0], [1.0, 2.0]]
+    """
+
+    def __init__(self, array: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        filled, box = pixel_array(array, lower, upper, RegionError)
+        self.dim, self._pixels = filled.ndim, Pixels(filled != 0, box)
+
+    def contains_columns(self, coords: Floats) -> Bools:
+        return self._pixels.values(coords) > 0
+
+    def classify(self, lower: Floats, upper: Floats) -> Verdicts:
+        least, greatest, _ = self._pixels.ranges(lower, upper)
+        return verdicts(some=greatest > 0, every=least > 0)
+
+    def _enclose(self) -> Enclosure:
+        array, (start, end) = self._pixels.array, self._pixels.box
+        if not array.any():
+            raise EmptyRegionError("The mask is empty: none of its pixels is true.")
+        used = [
+            np.flatnonzero(array.any(axis=tuple(set(range(self.dim)) - {axis})))
+            for axis in range(self.dim)
+        ]
+        share = np.array([[axis[0], axis[-1] + 1] for axis in used]).T / array.shape
+        return Enclosure(start * (1 - share) + end * share)
+
+
+def pixel_array(
+    array: ArrayLike, lower: ArrayLike, upper: ArrayLike, error: type[GeosampleError]
+) -> tuple[NDArray[Any], Floats]:
+    """The array with 0 for no data, and its `(2, d)` box."""
+    try:
+        filled = np.ma.filled(np.asanyarray(array), 0)
+    except ValueError:
+        raise error("The array's rows differ in length.") from None
+    if filled.dtype.kind not in "biuf" or filled.ndim == 0 or filled.size == 0:
+        raise error(f"Pixels must be an array of real numbers, not {filled.dtype} {filled.shape}.")
+    if any(np.ndim(corner) and np.size(corner) != filled.ndim for corner in (lower, upper)):
+        raise error(
+            f"The array has shape {filled.shape}, so lower and upper must have {filled.ndim} "
+            "coordinates each. For a colour picture, take one channel or Raster.from_image."
+        )
+    try:
+        box = checked_box(lower, upper, filled.ndim)
+    except RegionError as cause:
+        raise error(*cause.args) from None
+    return np.where(np.isnan(filled), 0, filled) if filled.dtype.kind == "f" else filled, box

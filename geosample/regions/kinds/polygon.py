@@ -1,0 +1,167 @@
+"""Regions enclosed by polygons."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosample._arrays import Floats
+from geosample._checks import finite_array
+from geosample._threads import all_cores, ordered_map
+from geosample.errors import RegionError, RepairWarning, warn
+from geosample.io.crs import Crs
+from geosample.io.read.maps import from_geojson
+from geosample.regions.base import Region
+from geosample.regions.foreign import GeoLike
+from geosample.regions.kinds.globe import unwrapped, validated
+from geosample.regions.kinds.solid import Solid
+from geosample.regions.protocol import EmptyRegionError, SignedDistance
+from geosample.regions.surface import Surface, is_flat, moved
+
+_WORTH_THREADS = 10_000  # corners
+_POLYGON, _FIRST_COLLECTION = 3, 4  # shapely's type ids
+
+
+class Polygon(Solid):
+    """The area of a planar geometry, with any holes and any number of parts.
+
+    Takes a shapely geometry or several, a GeoSeries or GeoDataFrame, anything with
+    `__geo_interface__`, or the `(n, 2)` corners of one ring. Where parts overlap, the area counts
+    once. The test is exact. A point on the outline is inside if a tiny step toward +x (then +y) is.
+
+    With a geographic `crs`, its own or the one given, x and y are longitude and latitude: points
+    are uniform per true area, and areas are in square metres. `planar=True` forgoes that.
+
+    >>> Polygon([(0, 0), (2, 0), (0, 2)]).contains([[0.5, 0.5], [1.5, 1.5]]).tolist()
+    [True, False]
+    """
+
+    def __init__(
+        self,
+        geometry: GeoLike | Sequence[Any] | NDArray[Any],
+        *,
+        crs: Any = None,
+        planar: bool = False,
+    ) -> None:
+        geometries, own = _geometries(geometry), getattr(geometry, "crs", None)
+        if crs is not None or own is not None:
+            self.crs = Crs.of(own if crs is None else crs)
+            if planar:
+                self.crs = self.crs.as_planar()
+        parts = _polygons(geometries)
+        self.crs = validated(self.crs, parts)
+        if self.crs is not None and self.crs.is_geographic:
+            parts = _polygons(unwrapped(parts, self.crs))
+        if not len(parts):
+            raise EmptyRegionError(
+                "The geometry has no area: it is empty, or only points and lines. Give those a "
+                "width with .buffer(distance)."
+            )
+        self._trace(_repaired(parts))
+
+    def _trace(self, parts: Any) -> None:
+        import shapely
+
+        self._parts = parts
+        rings, owner = shapely.get_rings(parts, return_index=True)
+        vertices = shapely.get_coordinates(rings)
+        # Shells run anticlockwise and holes clockwise, so that overlapping parts never cancel.
+        is_shell = np.diff(owner, prepend=-1) > 0
+        sizes = shapely.get_num_coordinates(rings)
+        backward = np.repeat(shapely.is_ccw(rings) != is_shell, sizes - 1)
+        first = np.delete(np.arange(len(vertices), dtype=np.int32), sizes.cumsum() - 1)
+        start, end = first + backward, first + ~backward
+        self._define(vertices, np.column_stack([start, end, end]), "nonzero")
+        self._surface = Surface(vertices, self._faces[:, :2])
+
+    @cached_property
+    def _dissolved(self) -> "Polygon":
+        """The same area with no edges inside it, where parts touch or overlap."""
+        import shapely
+
+        if len(self._parts) == 1 or shapely.multipolygons(self._parts).is_valid:
+            return self
+        whole = Polygon.__new__(Polygon)
+        whole._trace(_polygons([shapely.union_all(self._parts)]))
+        return whole
+
+    def distance_on(self, side: int) -> SignedDistance | None:
+        return Solid.distance_on(self._dissolved, side)
+
+    def surface(self) -> Surface:
+        return self._dissolved._surface
+
+    def _transformed(self, matrix: Floats) -> Region:
+        import shapely
+
+        image = Polygon.__new__(Polygon)
+        image._trace(shapely.transform(self._parts, lambda corners: moved(corners, matrix)))
+        return image
+
+    def __repr__(self) -> str:
+        return f"<Polygon of {len(self._faces):,} edges>"
+
+
+def _geometries(source: Any) -> list[Any]:
+    """Whatever `Polygon` takes, as shapely geometries."""
+    import shapely
+
+    if source is None or isinstance(source, shapely.Geometry):
+        return [source]
+    if hasattr(source, "crs") and hasattr(source, "geometry"):  # geopandas, or a file's features
+        source = np.asarray(source.geometry)
+        if source.dtype == object:
+            return list(source)
+    source = getattr(source, "__geo_interface__", source)
+    if isinstance(source, dict):
+        try:
+            return list(from_geojson(source).geometry)
+        except Exception as error:
+            raise RegionError(f"This is not a valid GeoJSON geometry: {error}") from error
+    if isinstance(source, list | tuple | np.ndarray) and any(
+        isinstance(item, shapely.Geometry) for item in source
+    ):
+        return [part for item in source for part in _geometries(item)]
+    corners = finite_array(source, "corners", None, 2)
+    if len(corners) < 3:
+        raise RegionError(f"A polygon needs 3 corners or more, not {len(corners)}.")
+    return [shapely.Polygon(corners)]
+
+
+def _polygons(geometries: Any) -> Any:
+    """The simple polygons in the geometries, however deeply they are collected."""
+    import shapely
+
+    parts = np.array(geometries, dtype=object)
+    while (shapely.get_type_id(parts) >= _FIRST_COLLECTION).any():
+        parts = shapely.get_parts(parts)
+    return parts[(shapely.get_type_id(parts) == _POLYGON) & ~shapely.is_empty(parts)]
+
+
+def _repaired(parts: Any) -> Any:
+    import shapely
+
+    # For a detailed map this is the slowest step, so threads share it, each with like work.
+    sizes = shapely.get_num_coordinates(parts)
+    workers = all_cores() if sizes.sum() > _WORTH_THREADS else 1
+    order, valid = np.argsort(-sizes), np.empty(len(parts), dtype=bool)
+    shares = [order[first :: 4 * workers] for first in range(4 * workers)]
+    checked = ordered_map(lambda share: shapely.is_valid(parts[share]), shares, workers)
+    valid[np.concatenate(shares)] = np.concatenate(list(checked))
+    if valid.all():
+        return parts
+    broken = parts[~valid]
+    corners = finite_array(shapely.get_coordinates(broken), "coordinates", None, 2)
+    repaired = np.concatenate(
+        [parts[valid], _polygons(shapely.make_valid(broken, method="structure"))]
+    )
+    if not len(repaired) or (not valid.any() and is_flat(corners)):
+        raise EmptyRegionError("The polygon has no area: its corners lie on one line.")
+    warn(
+        f"{len(broken):,} of {len(parts):,} polygons are not valid (first: "
+        f"{shapely.is_valid_reason(broken[0])}). Each was read as its shell less its holes.",
+        RepairWarning,
+    )
+    return repaired

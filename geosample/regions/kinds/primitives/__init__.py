@@ -1,0 +1,1 @@
+"""Shapes with closed forms: their inequalities, support function, volume and uniform points."""

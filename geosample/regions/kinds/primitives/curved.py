@@ -1,0 +1,161 @@
+"""Primitives with curved surfaces."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosample._arrays import Floats
+from geosample._checks import finite_array, positive
+from geosample.errors import RegionError
+from geosample.formula.graph import Node, call, fold, variables
+from geosample.regions.kinds.primitives.base import Primitive, distance_to_product, length, placed
+from geosample.regions.kinds.primitives.warps import in_disk, on_circles, unit_ball
+from geosample.regions.protocol import ClosedForm
+
+
+class Ellipsoid(Primitive):
+    """An ellipsoid with the given radius along each axis, in any dimension.
+
+    >>> Ellipsoid([0, 0], [2, 1]).bounds.tolist()
+    [[-2.0, -1.0], [2.0, 1.0]]
+    """
+
+    def __init__(self, center: ArrayLike, radii: ArrayLike) -> None:
+        self._center = finite_array(center, "center", None)
+        dim = len(self._center)
+        self._radii = finite_array(radii, "radii", dim)
+        if (self._radii <= 0).any():
+            raise RegionError(f"Every radius must be above 0, not {self._radii.min():g}.")
+        axes = zip(variables(dim), self._center, self._radii, strict=True)
+        self._define(dim, fold("add", (((x - c) / r) ** 2 for x, c, r in axes)) <= 1)
+
+    def _support(self, directions: Floats) -> Floats:
+        spread = np.hypot.reduce(np.abs(directions * self._radii), axis=1)
+        return np.asarray(directions @ self._center + spread)
+
+    def closed_form(self) -> ClosedForm:
+        unit = unit_ball(self.dim)
+        factors = [*unit.volume_factors, *self._radii.tolist()]
+        return ClosedForm(factors, unit.uniforms, self._place)
+
+    def _place(self, u: Floats) -> Floats:
+        return placed(unit_ball(self.dim).place(u), self._radii[:, None], self._center[:, None])
+
+    def _signed_distance(self, coords: Floats) -> Floats | None:
+        if np.ptp(self._radii):
+            return None
+        return np.asarray(length(coords - self._center[:, None]) - self._radii[0])
+
+
+class Ball(Ellipsoid):
+    """The points within `radius` of `center`, in any dimension.
+
+    >>> Ball([1, 2, 3], 0.5).bounds.tolist()
+    [[0.5, 1.5, 2.5], [1.5, 2.5, 3.5]]
+    """
+
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        middle = finite_array(center, "center", None)
+        super().__init__(middle, np.full(len(middle), positive(radius, "radius")))
+
+
+class Cylinder(Primitive):
+    """A cylinder about the z axis, standing on z = 0.
+
+    >>> Cylinder(1, 3).bounds.tolist()
+    [[-1.0, -1.0, 0.0], [1.0, 1.0, 3.0]]
+    """
+
+    def __init__(self, radius: float, height: float) -> None:
+        self._radius, self._height = positive(radius, "radius"), positive(height, "height")
+        _, _, z = variables(3)
+        self._define(3, _from_axis(self._radius) <= 1, z >= 0, z <= self._height)
+
+    def _support(self, directions: Floats) -> Floats:
+        x, y, z = directions.T
+        return np.asarray(self._radius * np.hypot(x, y) + np.maximum(self._height * z, 0))
+
+    def closed_form(self) -> ClosedForm:
+        return ClosedForm([math.pi, self._radius, self._radius, self._height], 3, self._place)
+
+    def _place(self, u: Floats) -> Floats:
+        return np.vstack([self._radius * in_disk(u), self._height * u[2]])
+
+    def _signed_distance(self, coords: Floats) -> Floats:
+        across, along = length(coords[:2]), np.maximum(-coords[2], coords[2] - self._height)
+        return distance_to_product(np.array([across - self._radius, along]))
+
+
+class Cone(Primitive):
+    """A cone about the z axis, standing on z = 0 with its apex up.
+
+    >>> Cone(1, 2).contains([[0.4, 0, 1], [0.6, 0, 1]]).tolist()
+    [True, False]
+    """
+
+    def __init__(self, radius: float, height: float) -> None:
+        self._radius, self._height = positive(radius, "radius"), positive(height, "height")
+        _, _, z = variables(3)
+        self._define(3, _from_axis(self._radius) + z / self._height <= 1, z >= 0)
+
+    def _support(self, directions: Floats) -> Floats:
+        x, y, z = directions.T
+        return np.asarray(np.maximum(self._radius * np.hypot(x, y), self._height * z))
+
+    def closed_form(self) -> ClosedForm:
+        return ClosedForm([math.pi / 3, self._radius, self._radius, self._height], 3, self._place)
+
+    def _place(self, u: Floats) -> Floats:
+        depth = np.cbrt(u[2])  # below the apex, as a share of the height
+        return np.vstack([self._radius * depth * in_disk(u), self._height * (1 - depth)])
+
+    def _signed_distance(self, coords: Floats) -> Floats:
+        radius, height, outward, z = self._radius, self._height, length(coords[:2]), coords[2]
+        up = (((radius - outward) * radius + z * height) / (radius**2 + height**2)).clip(0, 1)
+        to_side = np.hypot(outward - radius * (1 - up), z - height * up)
+        to_base = np.hypot(np.maximum(outward - radius, 0), z)
+        return np.asarray(
+            np.copysign(np.minimum(to_side, to_base), 0.5 - self.contains_columns(coords))
+        )
+
+
+class Torus(Primitive):
+    """The points within `minor` of a circle of radius `major` about the z axis, in z = 0.
+
+    >>> Torus(2, 0.5).bounds.tolist()
+    [[-2.5, -2.5, -0.5], [2.5, 2.5, 0.5]]
+    """
+
+    def __init__(self, major: float, minor: float) -> None:
+        self._major, self._minor = positive(major, "major"), positive(minor, "minor")
+        _, _, z = variables(3)
+        across = _from_axis(self._minor) - self._major / self._minor
+        self._define(3, across**2 + (z / self._minor) ** 2 <= 1)
+
+    def _support(self, directions: Floats) -> Floats:
+        x, y, z = directions.T
+        return np.asarray(self._major * np.hypot(x, y) + self._minor * np.hypot(np.hypot(x, y), z))
+
+    def closed_form(self) -> ClosedForm | None:
+        if self._minor > self._major:  # the tube runs through itself
+            return None
+        return ClosedForm([2 * math.pi**2, self._major, self._minor, self._minor], 4, self._place)
+
+    def _place(self, u: Floats) -> Floats:
+        outward, z = self._minor * in_disk(u)
+        # A point of the section weighs major + outward. It and its mirror image weigh 2 major
+        # together, so a choice between the two needs no rejection.
+        outward *= np.where(self._major * (2 * u[3] - 1) < outward, 1, -1)
+        return np.vstack([on_circles(u[2], self._major + outward), z])
+
+    def _signed_distance(self, coords: Floats) -> Floats | None:
+        if self._minor > self._major:
+            return None
+        return np.asarray(np.hypot(length(coords[:2]) - self._major, coords[2]) - self._minor)
+
+
+def _from_axis(unit: float) -> Node:
+    """The distance from the z axis, in the given unit."""
+    x, y = variables(2)
+    return call("hypot", x / unit, y / unit)

@@ -1,0 +1,107 @@
+"""Primitives with flat faces."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosample._arrays import Floats
+from geosample._checks import checked_box, finite_array
+from geosample.errors import RegionError
+from geosample.formula.graph import linear_form, variables
+from geosample.regions.bounds.polytopes import polytope_support
+from geosample.regions.kinds.primitives.base import Primitive, distance_to_product, placed
+from geosample.regions.matrices import has_full_rank, stretches
+from geosample.regions.protocol import ClosedForm, Halfspaces
+
+
+class Box(Primitive):
+    """The points between two corners, in any dimension.
+
+    >>> Box([0, 0], [2, 1]).contains([[2, 1], [2, 1.5]]).tolist()
+    [True, False]
+    """
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        dim = max(np.size(lower), np.size(upper))
+        self._corners = checked_box(lower, upper, dim)
+        sides = zip(variables(dim), *self._corners, strict=True)
+        self._define(dim, *((x >= start) & (x <= end) for x, start, end in sides))
+
+    def _support(self, directions: Floats) -> Floats:
+        ends = directions * self._corners[:, None]
+        return np.asarray(ends.max(axis=0).sum(axis=1))
+
+    def closed_form(self) -> ClosedForm:
+        return ClosedForm(np.ptp(self._corners, axis=0).tolist(), self.dim, self._place)
+
+    def _place(self, u: Floats) -> Floats:
+        lower, upper = self._corners[:, :, None]
+        return placed(u, upper - lower, lower)
+
+    def halfspaces(self) -> Halfspaces:
+        axes = np.eye(self.dim)
+        return Halfspaces(
+            np.vstack([-axes, axes]), np.concatenate([-self._corners[0], self._corners[1]])
+        )
+
+    def _signed_distance(self, coords: Floats) -> Floats:
+        lower, upper = self._corners[:, :, None]
+        return distance_to_product(np.maximum(lower - coords, coords - upper))
+
+
+class Simplex(Primitive):
+    """The hull of `(d + 1, d)` vertices: a triangle, a tetrahedron, and so on.
+
+    >>> Simplex([[0, 0], [1, 0], [0, 1]]).contains([[0.5, 0.5], [0.6, 0.5]]).tolist()
+    [True, False]
+    """
+
+    def __init__(self, vertices: ArrayLike) -> None:
+        dim = finite_array(vertices, "vertices", None, None).shape[1]
+        self._vertices = finite_array(vertices, "vertices", dim + 1, dim)
+        self._edges = (self._vertices[1:] - self._vertices[0]).T
+        if not has_full_rank(self._edges.T):
+            raise RegionError("The simplex has no volume: its vertices lie in one line or plane.")
+        offsets = [x - start for x, start in zip(variables(dim), self._vertices[0], strict=True)]
+        inverse = np.linalg.inv(self._edges)
+        weights = [linear_form(row, offsets) for row in inverse]  # barycentric coordinates
+        total = linear_form(inverse.sum(axis=0), offsets)
+        self._define(dim, *(weight >= 0 for weight in weights), total <= 1)
+
+    def _support(self, directions: Floats) -> Floats:
+        return np.asarray((directions @ self._vertices.T).max(axis=1))
+
+    def closed_form(self) -> ClosedForm:
+        factors = [stretch / (axis + 1) for axis, stretch in enumerate(stretches(self._edges))]
+        return ClosedForm(factors, self.dim + 1, self._place)
+
+    def _place(self, u: Floats) -> Floats:
+        # Exponential variables, as shares of their sum, are uniform barycentric coordinates.
+        weights = np.log(np.subtract(1, u, out=u), out=u)
+        return placed(self._edges @ weights[1:], 1 / weights.sum(axis=0), self._vertices[:1].T)
+
+    def halfspaces(self) -> Halfspaces:
+        inverse = np.linalg.inv(self._edges)
+        normals = np.vstack([-inverse, inverse.sum(axis=0)])
+        return Halfspaces(normals, normals @ self._vertices[0] + np.eye(self.dim + 1)[-1])
+
+
+class Polytope(Primitive):
+    """The points where `A @ x <= b`, in any dimension. It may be unbounded, as an operand.
+
+    >>> Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1]).bounds.round(6).tolist()
+    [[0.0, 0.0], [1.0, 1.0]]
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
+        self._A = finite_array(A, "A", None, None)
+        self._b = finite_array(b, "b", len(self._A))
+        x = variables(self._A.shape[1])
+        rows = zip(self._A, self._b, strict=True)
+        self._define(len(x), *(linear_form(row, x) <= limit for row, limit in rows))
+
+    def _support(self, directions: Floats) -> Floats:
+        return polytope_support(self._A, self._b, directions)
+
+    def halfspaces(self) -> Halfspaces:
+        faces = self._A.any(axis=1) | (self._b < 0)
+        return Halfspaces(self._A[faces], self._b[faces])

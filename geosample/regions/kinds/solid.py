@@ -1,0 +1,78 @@
+"""The region inside a closed surface of facets: the engine of meshes and polygons."""
+
+from functools import partial
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints, bounding_box
+from geosample._threads import all_cores, map_slices
+from geosample.regions.base import Region
+from geosample.regions.facets.index import Index
+from geosample.regions.facets.slabs import SlabGrid
+from geosample.regions.protocol import Enclosure, SignedDistance
+from geosample.regions.surface import Surface
+from geosample.regions.verdicts import INSIDE, Verdicts
+
+_FEW = 1024  # the fewest points to tune an index for, since probes and pilots use as many
+FILL_MASKS = {"nonzero": -1, "evenodd": 1}
+
+
+class Solid(Region):
+    """A point on the surface is inside if a tiny step toward +x (then +y, then +z) is."""
+
+    _surface: Surface  # before any repair of a mesh
+
+    def _define(self, vertices: Floats, faces: Ints, fill: str) -> None:
+        """`faces` is `(f, 3)` and closed, and uses every one of the `(v, d)` vertices."""
+        self.dim = vertices.shape[1]
+        self._vertices, self._faces = vertices, np.ascontiguousarray(faces, dtype=np.int32)
+        self._fill = fill
+        self._index: Index | None = None
+        self._asked = 0
+
+    def _enclose(self) -> Enclosure:
+        return Enclosure(bounding_box(self._vertices))
+
+    def _build_index(self, points: int, filling: bool, workers: int = 1) -> Index:
+        fill, box = FILL_MASKS[self._fill], self.enclosure.box
+        self._asked = 0
+        self._index = index = Index(
+            self._vertices, self._faces, box, fill, points, filling, workers
+        )
+        return index
+
+    def _index_for(self, queries: int) -> Index:
+        """The index, rebuilt finer once it has been used far more than it was built for."""
+        self._asked += queries
+        index = self._index
+        if index is None or self._asked > 8 * index.points:
+            return self._build_index(max(8 * self._asked, len(self._faces), _FEW), filling=False)
+        return index
+
+    def _expect(self, queries: int, workers: int) -> None:
+        if self._index is None or queries > 4 * self._index.points:
+            self._build_index(max(queries, len(self._faces), _FEW), False, workers)
+
+    def contains_columns(self, coords: Floats) -> Bools:
+        return self._index_for(coords.shape[1]).contains(coords)
+
+    def classify(self, lower: Floats, upper: Floats) -> Verdicts:
+        return self._index_for(lower.shape[1]).classify(lower, upper)
+
+    def distance_on(self, side: int) -> SignedDistance | None:
+        return partial(self._signed_distance, side)
+
+    def _signed_distance(self, side: int, coords: Floats, max_distance: Floats) -> Floats:
+        index, found = self._index_for(coords.shape[1]), np.zeros(len(max_distance))
+        asked = np.flatnonzero(index.contains(coords) == (side == INSIDE))
+        coords, limits = coords.take(asked, axis=1), max_distance[asked]
+        found[asked] = map_slices(
+            lambda part: index.distances(coords[:, part], limits[part]), len(asked), all_cores()
+        )
+        return -found if side == INSIDE else found
+
+    def own_grid(self, expected: int, workers: int) -> SlabGrid:
+        index, points = self._index, max(expected, _FEW)
+        if index is None or not index.filling or index.points != points:
+            index = self._build_index(points, True, workers)
+        return index.grid

@@ -1,0 +1,167 @@
+"""The protocol of regions: all that the other parts of geosample may ask of one.
+
+Every region answers the three *queries*. A *capability* is a short cut that only some have, and is
+None for the rest. So a caller asks for the capability, and never for the region's type. A new
+question about the boundary, such as its nearest point or the first hit of a ray, is one more
+capability here, with its general fallback in `regions.boundary`.
+
+Points are `(d, n)` coords, and the corners of cells are `(d, m)`. Nothing here checks its input,
+and none of it is public. `tests/regions/test_contract.py` holds each region to all of it.
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, axis_names
+from geosample.errors import RegionError
+from geosample.io.crs import Crs
+from geosample.regions.facets.slabs import SlabGrid
+from geosample.regions.surface import Surface
+from geosample.regions.verdicts import INSIDE, Verdicts
+
+# From points and a `max_distance` for each to their signed distances, negative inside. A distance
+# beyond `max_distance` may come back as any number that is no nearer than that.
+SignedDistance: TypeAlias = Callable[[Floats, Floats], Floats]
+
+_HAIR = 1e-9  # of a box, within which it doesn't matter whether the faces belong to it
+_COARSE = (
+    "The region is so small for its distance from the origin that under 100,000 floats span it. "
+    "Points and volumes will show the rounding: move it nearer to the origin."
+)
+
+
+class EmptyRegionError(RegionError):
+    """The region provably has no volume. A union can do without such a part."""
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """A `(2, d)` box around a region, and any `warning` that goes with it."""
+
+    box: Floats
+    proved: bool = True
+    warning: str | None = None
+
+
+class ClosedForm(NamedTuple):
+    """A region's volume, and a map from the unit cube that fills the region uniformly."""
+
+    volume_factors: list[float]  # since their product may not fit in a float
+    uniforms: int  # the numbers that make one point
+    place: Callable[[Floats], Floats]  # `(uniforms, n)` in [0, 1) to points; may overwrite them
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.place(rng.random((self.uniforms, count)))
+
+
+class Halfspaces(NamedTuple):
+    """The points where `normals @ x <= limits`."""
+
+    normals: Floats
+    limits: Floats
+
+    def signed_distance(self, coords: Floats, max_distance: Floats) -> Floats:
+        """Exact inside, where the nearest plane is the nearest face."""
+        lengths = np.linalg.norm(self.normals, axis=1)[:, None]
+        heights = (self.normals @ coords - self.limits[:, None]) / lengths
+        return np.asarray(heights.max(axis=0, initial=-np.inf))
+
+
+class Geometry(ABC):
+    """A `Region`, as the rest of the package sees it."""
+
+    dim: int
+    crs: Crs | None = None  # of the first two coordinates
+    is_black_box = False  # it calls a user's function, which can't judge cells or be put on threads
+
+    # Queries.
+
+    @abstractmethod
+    def contains_columns(self, coords: Floats) -> Bools:
+        """Which of the points are inside."""
+
+    @abstractmethod
+    def classify(self, lower: Floats, upper: Floats) -> Verdicts:
+        """A verdict on each closed cell, which no point contradicts. Corners may be infinite."""
+
+    @abstractmethod
+    def _enclose(self) -> Enclosure:
+        """Find the bounding box, which callers read as `enclosure`."""
+
+    # Capabilities.
+
+    def closed_form(self) -> ClosedForm | None:
+        """The exact volume, and uniform points with no misses."""
+        return None
+
+    def halfspaces(self) -> Halfspaces | None:
+        """The faces, if the region is known to be a convex polytope."""
+        return None
+
+    def distance_on(self, side: int) -> SignedDistance | None:
+        """The signed distance to the boundary, exact on one `side`: `INSIDE` or `OUTSIDE`.
+
+        On the other side it has the right sign, or is 0.
+        """
+        halfspaces = self.halfspaces() if side == INSIDE else None
+        return None if halfspaces is None else halfspaces.signed_distance
+
+    def surface(self) -> Surface | None:
+        """The triangles of a mesh as they were given, or the edges of a polygon's outline."""
+        return None
+
+    def own_grid(self, expected: int, workers: int) -> SlabGrid | None:
+        """A grid over the region, if it has one at hand for drawing `expected` points."""
+        return None
+
+    # What follows from those.
+
+    @cached_property
+    def enclosure(self) -> Enclosure:
+        """The bounding box. Raises `RegionError` if there is none, or it has no volume."""
+        enclosure = self._enclose()
+        lower, upper = enclosure.box
+        if not np.isfinite(upper / 2 - lower / 2).all() or np.abs(enclosure.box).max() > 1e300:
+            raise RegionError("The region is too large for float64. Use larger units.")
+        # A few floats across is no thickness, nor are the denormal floats around 0.
+        least = 8 * np.spacing(np.maximum(np.abs(enclosure.box).max(axis=0), 1e-290))
+        if (flat := upper - lower <= least).any():
+            axis = int(flat.argmax())
+            raise EmptyRegionError(
+                f"The region has no volume: it is flat at {axis_names(self.dim)[axis]} = "
+                f"{lower[axis] + 0.0:.9g}. Give it a thickness, or describe it in fewer dimensions."
+            )
+        if (upper - lower < 1e4 * least).any() and not enclosure.warning:
+            return replace(enclosure, warning=_COARSE)
+        return enclosure
+
+    @property
+    def is_box(self) -> bool:
+        """Whether the region is proved to fill its bounding box."""
+        box = self.enclosure.box
+        width = np.ptp(box, axis=0)
+        hair = np.minimum(_HAIR * width + 2**10 * np.spacing(np.abs(box).max()), width / 4)
+        lower, upper = (box + hair * [[1], [-1]])[:, :, None]
+        return self.enclosure.proved and bool(self.classify(lower, upper)[0] == INSIDE)
+
+    @property
+    def is_geographic(self) -> bool:
+        return self.crs is not None and self.crs.is_geographic
+
+    def with_enclosure(self, enclosure: Enclosure) -> Self:
+        """The same region, in a box that is already known to hold it."""
+        twin = copy.copy(self)
+        twin.enclosure = enclosure
+        return twin
+
+    def without_crs(self) -> Self:
+        """The same region, with its coordinates taken as plain numbers."""
+        twin = copy.copy(self)
+        twin.crs = None
+        return twin

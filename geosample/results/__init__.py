@@ -1,0 +1,1 @@
+"""What a job returns: points with their columns, reports, estimates and pictures."""

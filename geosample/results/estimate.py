@@ -1,0 +1,63 @@
+"""A measured value, with its error."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from statistics import NormalDist
+
+from geosample._arrays import LARGEST_LOG, exp
+from geosample.engine.tally import Tally, rate_error
+from geosample.errors import ArgumentError
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its standard error. A volume or an integral also has its `log`, an `Estimate`
+    that holds where the value is too small or too large for a float.
+
+    >>> print(Estimate(3.14159, 0.0021))
+    3.1416 ± 0.0021
+    """
+
+    value: float
+    stderr: float
+    log: Estimate | None = field(default=None, kw_only=True, compare=False, repr=False)
+
+    @classmethod
+    def of_log(cls, log: float, relative_error: float, value: float | None = None) -> Estimate:
+        """From its logarithm. `value` is the exponential, if that is known more exactly."""
+        value = exp(log) if value is None else value
+        return cls(value, relative_error and value * relative_error, log=cls(log, relative_error))
+
+    @property
+    def fits_a_float(self) -> bool:
+        return self.log is None or abs(self.log.value) < LARGEST_LOG
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """The range that holds the true value with the given chance, by the normal law."""
+        if not 0 < confidence < 1:
+            raise ArgumentError(f"confidence must be between 0 and 1, not {confidence!r}.")
+        reach = NormalDist().inv_cdf((1 + confidence) / 2) * self.stderr
+        return self.value - reach, self.value + reach
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        if not self.fits_a_float:
+            return f"exp({self.log})"
+        if math.isnan(self.stderr):
+            return f"{self.value:.5g} (no error bar)"
+        if not (0 < self.stderr < abs(self.value) < math.inf):
+            return f"{self.value:.7g} ± {self.stderr:.2g}"
+        digits = math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.stderr)) + 2
+        return f"{self.value:#.{min(digits, 15)}g}".rstrip(".") + f" ± {self.stderr:.2g}"
+
+
+def under_envelope(counts: Tally, unsure: float, envelope: float, log_envelope: float) -> Estimate:
+    """The volume under the target, from the rate of hits under an envelope."""
+    rate, error = counts.accepted / max(counts.drawn, 1), rate_error(counts, unsure)
+    if not rate or log_envelope == -math.inf:
+        return Estimate(0.0, error and envelope * error)
+    return Estimate.of_log(log_envelope + math.log(rate), error / rate, envelope * rate)

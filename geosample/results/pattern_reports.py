@@ -1,0 +1,77 @@
+"""The reports of surface points, blue noise, packings and deposits."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.results.report import Report
+
+# Format 1 gave each of these reports all of these keys, with None where one doesn't apply.
+_SHARED = ("area", "spacing", "saturated", "covered_fraction", "contacts", "filling")
+
+
+class PatternReport(Report):
+    """What the reports below share. Pickles of format 1 open as this class."""
+
+    if not TYPE_CHECKING:  # so that a type checker knows only a report's own fields
+
+        def __getattr__(self, name):
+            if name not in _SHARED:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def _keys(self) -> list[str]:
+        return [*dict.fromkeys([*(f.name for f in fields(Report)), *_SHARED, *super()._keys()])]
+
+    def _rows(self) -> dict[str, object]:
+        rows, own = super()._rows(), vars(self)
+        for name in ("area", "spacing", "covered_fraction", "contacts"):
+            if own.get(name) is not None:
+                rows[name.replace("_", " ")] = f"{own[name]:.6g}"
+        if own.get("saturated") is not None:
+            rows["saturated"] = "yes" if own["saturated"] else "no"
+        if (filling := own.get("filling")) is not None and len(filling):
+            shown = np.unique(np.linspace(0, len(filling) - 1, 5).round().astype(int))
+            rows["filling"] = ", ".join(f"{share:.3f} at {z:.4g}" for z, share in filling[shown])
+        return rows
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SurfaceReport(PatternReport):
+    """Of `sample_surface`. In the plane, the `area` is a length."""
+
+    area: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BlueNoiseReport(PatternReport):
+    """Of `poisson_disk`. It is `saturated` if no more points would fit.
+
+    `spacing` is None if it varies from place to place, and `area` is None except on a surface.
+    """
+
+    spacing: float | None
+    saturated: bool
+    area: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PackingReport(PatternReport):
+    """Of `pack`: the share of the region that spheres cover, and whether no more would fit."""
+
+    covered_fraction: float
+    saturated: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DepositReport(PatternReport):
+    """Of `deposit`. With no balls, `contacts` and `filling` are None.
+
+    `contacts` is the mean number of other balls that a ball touches. `filling` has a row for each
+    layer: its middle height, and the share of it that is covered.
+    """
+
+    covered_fraction: float
+    contacts: float | None
+    filling: Floats | None

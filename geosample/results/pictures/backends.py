@@ -1,0 +1,75 @@
+"""Choosing how to draw, and whether there is anywhere to show it."""
+
+import os
+import subprocess
+import sys
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from geosample.errors import FileError, GeosampleWarning, require, warn
+from geosample.results.pictures.scene import Scene
+
+_SUFFIXES = (".png", ".jpg", ".jpeg")
+_TRIAL = (
+    "import pyvista; p = pyvista.Plotter(off_screen=True, window_size=[32, 32]); "
+    "p.add_mesh(pyvista.Cube(), color='red'); assert p.screenshot()[16, 16, 1] < 99"
+)
+
+
+def check_picture(path: str | os.PathLike[str] | None) -> Path | None:
+    """The file to draw in, once it is seen that a picture can be made there."""
+    require("matplotlib", "A picture")
+    if path is None:
+        return None
+    file = Path(path).expanduser()
+    if file.suffix.lower() not in _SUFFIXES:
+        raise FileError(f"A picture is written as {', '.join(_SUFFIXES)}, not as {file.name}.")
+    if file.is_dir() or not os.access(file.parent, os.W_OK):
+        raise FileError(f"Can't write {file}: it is a folder, or its folder is missing or locked.")
+    return file
+
+
+def draw(scene: Scene, path: str | os.PathLike[str] | None, show: bool) -> Any:
+    """Returns the pyvista plotter or the matplotlib figure."""
+    file = check_picture(path)
+    if show and not _has_screen():
+        show = False
+        if file is None and not _wants_off_screen():
+            warn(
+                "There is no screen for the picture. Give a path (--plot FILE.png).",
+                GeosampleWarning,
+            )
+    if scene.points.shape[1] == 3 and _can_render():
+        from geosample.results.pictures.space import draw_in_space
+
+        return draw_in_space(scene, file, show)
+    from geosample.results.pictures.figure import draw_figure
+
+    return draw_figure(scene, file, show)
+
+
+@cache
+def _can_render() -> bool:
+    """Whether pyvista has OpenGL. It is tried in another process, since VTK crashes if not."""
+    if find_spec("pyvista") is None:
+        return False
+    try:
+        trial = subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, timeout=60)
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    return trial.returncode == 0
+
+
+def _has_screen() -> bool:
+    if "ipykernel" in sys.modules:
+        return True
+    is_served = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    return not _wants_off_screen() and (not sys.platform.startswith("linux") or bool(is_served))
+
+
+def _wants_off_screen() -> bool:
+    return os.environ.get("PYVISTA_OFF_SCREEN", "").lower() == "true" or bool(
+        getattr(sys.modules.get("pyvista"), "OFF_SCREEN", False)
+    )

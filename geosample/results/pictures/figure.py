@@ -1,0 +1,132 @@
+"""Drawing by matplotlib: on a line, in the plane, and in space where there is no OpenGL."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.figure import Figure
+
+from geosample._arrays import Floats
+from geosample.results.pictures.scene import (
+    COLOURS,
+    LINES,
+    MISSES,
+    POINTS,
+    REGION,
+    Scene,
+    box_edges,
+)
+
+_MOST_IN_SPACE = 30_000  # points, which matplotlib sorts by depth in Python
+
+
+def draw_figure(scene: Scene, file: Path | None, show: bool) -> Figure:
+    dim = scene.points.shape[1]
+    options: dict[str, Any] = {"figsize": (8, 3.5 if dim == 1 else 6.4), "layout": "constrained"}
+    if show:
+        from matplotlib import pyplot
+
+    figure: Figure = pyplot.figure(**options) if show else Figure(**options)
+    axes = figure.add_subplot(projection="3d" if dim == 3 else None)
+    dots = (_on_a_line, _in_the_plane, _in_space)[dim - 1](axes, scene)
+    if scene.values is not None and dots is not None:
+        figure.colorbar(dots, label="density", shrink=0.7)
+    if file is not None:
+        figure.savefig(file, dpi=125)
+    if show:
+        pyplot.show()
+    return figure
+
+
+def _dots(axes: Any, scene: Scene, points: Floats) -> Any:
+    size = float(np.clip(20_000 / max(len(points), 1), 0.6, 16))
+    if scene.misses is not None:
+        axes.scatter(*scene.misses[:_MOST_IN_SPACE].T, s=size, color=MISSES, linewidths=0)
+    colour: dict[str, Any] = {"color": POINTS}
+    if scene.values is not None:
+        colour = {"c": scene.values[: len(points)], "cmap": COLOURS}
+    return axes.scatter(*points.T, s=size, linewidths=0, zorder=3, **colour)
+
+
+def _on_a_line(axes: Any, scene: Scene) -> Any:
+    x = scene.points[:, 0]
+    backdrop = {"transform": axes.get_xaxis_transform()}
+    rug = None
+    stretches = scene.bounds.T
+    if scene.region is not None:
+        (along,), inside = scene.grid(4000)
+        axes.fill_between(along, 0, 1, where=inside, color=REGION, alpha=0.25, lw=0, **backdrop)
+        ends = (along[1:] + along[:-1])[np.diff(inside)] / 2
+        stretches = ends.reshape(-1, 2) if len(ends) else stretches
+    if scene.radii is not None:
+        axes.broken_barh(np.c_[x - scene.radii, 2 * scene.radii], (0.4, 0.2), color=POINTS, ec="w")
+        axes.set(ylim=(0, 1), yticks=[])
+    else:
+        # Each stretch has its own bins, since one across an end would look like a bias.
+        width = np.ptp(stretches, axis=1).sum() / np.clip(len(x) ** 0.5 / 2, 5, 120)
+        for start, end in stretches:
+            counts, edges = np.histogram(x, int((end - start) / width) + 1, (start, end))
+            axes.stairs(counts / np.diff(edges), edges, fill=True, color=POINTS, alpha=0.5)
+        colour = {"colors": POINTS} if scene.values is None else {"array": scene.values[:2000]}
+        rug = axes.vlines(x[:2000], 0, 0.05, linewidths=0.5, **colour, **backdrop)
+        axes.set_ylabel("points for each unit")
+    if scene.misses is not None:
+        axes.vlines(scene.misses[:2000, 0], 0.95, 1, colors=MISSES, linewidths=0.5, **backdrop)
+    if scene.cells is not None:
+        axes.vlines(scene.cells.ravel(), 0.06, 0.1, colors=LINES, linewidths=0.4, **backdrop)
+    if scene.box:
+        axes.vlines(scene.bounds.ravel(), 0, 1, colors=LINES, **backdrop)
+    axes.set_xlabel("x")
+    return rug
+
+
+def _in_the_plane(axes: Any, scene: Scene) -> Any:
+    if scene.region is not None:
+        (x, y), inside = scene.grid(200 if scene.region.is_black_box else 900)
+        axes.contourf(x, y, inside.T * 1.0, [0.5, 2], colors=[REGION], alpha=0.3)
+    if (outline := scene.outline) is not None:
+        axes.add_collection(LineCollection(list(outline.corners()), colors=LINES, linewidths=0.6))
+    for boxes, width in ((scene.cells, 0.3), (scene.bounds[None] if scene.box else None, 1.0)):
+        if boxes is not None:
+            corners = boxes[:, [[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
+            axes.add_collection(PolyCollection(list(corners), fc="none", ec=LINES, lw=width))
+    axes.set(aspect="equal", xlabel="x", ylabel="y")
+    if scene.radii is None:
+        dots = _dots(axes, scene, scene.points)
+    else:
+        across = 2 * scene.radii
+        dots = EllipseCollection(
+            across,
+            across,
+            0 * across,
+            units="xy",
+            offsets=scene.points,
+            offset_transform=axes.transData,
+            color=POINTS,
+            lw=0,
+        )
+        axes.add_collection(dots)
+    margin = 0.03 * np.ptp(scene.bounds, axis=0).max()
+    xlim, ylim = (scene.bounds + np.array([[-margin], [margin]])).T
+    axes.set(xlim=xlim, ylim=ylim)
+    return dots
+
+
+def _in_space(axes: Any, scene: Scene) -> Any:
+    from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
+
+    middle, half = scene.bounds.mean(axis=0), np.ptp(scene.bounds, axis=0).max() / 2
+    if (surface := scene.outline) is not None and len(surface.faces) <= _MOST_IN_SPACE:
+        axes.add_collection3d(Poly3DCollection(surface.corners(), fc=REGION, alpha=0.12, lw=0))
+    for boxes in (scene.cells, scene.bounds[None] if scene.box else None):
+        if boxes is not None:
+            axes.add_collection3d(Line3DCollection(box_edges(boxes[:2000]), colors=LINES, lw=0.4))
+    dots = _dots(axes, scene, scene.points[:_MOST_IN_SPACE])
+    xlim, ylim, zlim = np.c_[middle - half, middle + half]
+    axes.set(xlim=xlim, ylim=ylim, zlim=zlim, xlabel="x", ylabel="y", zlabel="z")
+    axes.set_box_aspect((1, 1, 1))
+    if scene.radii is not None:  # the cube of the axes is about 250 typographic points wide
+        dots.set_sizes((scene.radii[:_MOST_IN_SPACE] / half * 250) ** 2)
+        dots.set(edgecolor="white", linewidth=0.3)
+    return dots

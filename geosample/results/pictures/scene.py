@@ -1,0 +1,50 @@
+"""What is in a picture, and the colours that both ways of drawing share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats
+from geosample.regions.base import Region
+from geosample.regions.surface import Surface
+
+POINTS = "#1f6fb2"
+MISSES = "#e4572e"
+REGION = "#9fb4c7"
+LINES = "#4a5560"
+COLOURS = "viridis"
+
+
+@dataclass(frozen=True)
+class Scene:
+    points: Floats  # (n, d), with d at most 3
+    bounds: Floats
+    region: Region | None = None  # that the points are in
+    surface: Surface | None = None  # that they are on
+    values: Floats | None = None  # of the density
+    radii: Floats | None = None
+    box: bool = False
+    cells: Floats | None = None  # (m, 2, d): the corners of the cover's
+    misses: Floats | None = None
+
+    def grid(self, count: int) -> tuple[list[Floats], Bools]:
+        """The axes of a grid just beyond the region, and which of its nodes are inside."""
+        assert self.region is not None
+        shares = (np.arange(count) - 1.5) / (count - 4)
+        axes = [low + shares * (high - low) for low, high in self.bounds.T]
+        nodes = np.array(np.meshgrid(*axes, indexing="ij"))
+        within = ((self.bounds[0] < nodes.T) & (self.bounds[1] > nodes.T)).all(axis=-1).T
+        within[within] = self.region.contains(nodes[:, within].T)
+        return axes, within
+
+    @property
+    def outline(self) -> Surface | None:
+        """The faces or edges of the shape, if it has any."""
+        return self.surface if self.region is None else self.region.surface()
+
+
+def box_edges(boxes: Floats) -> Floats:
+    """The `(12 m, 2, 3)` ends of the edges of `(m, 2, 3)` boxes."""
+    corners = boxes[:, np.indices([2, 2, 2]).reshape(3, 8).T, np.arange(3)]
+    edges = [(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit]
+    return corners[:, edges].reshape(-1, 2, 3)

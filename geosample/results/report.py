@@ -1,0 +1,96 @@
+"""What a run did, and what it says of the region."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import LARGEST_LOG, Floats, axis_names
+from geosample.results.estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Report:
+    """The account of a run. It prints as a table.
+
+    `acceptance` is this run's. `volume_ratio` is the textbook acceptance whatever the method: the
+    region's volume over that of its box or `proposal`, or with a density, the integral over
+    `bound` times that volume. `certified` is true when the box and the envelope are proved.
+    """
+
+    method: str
+    bounds: Floats
+    n_proposed: int
+    n_accepted: int
+    acceptance: float
+    volume_ratio: float
+    log_volume_ratio: float | None = None
+    volume: Estimate | None = None
+    log_volume: Estimate | None = None
+    integral: Estimate | None = None
+    log_integral: Estimate | None = None
+    bound: float | None = None
+    certified: bool
+    ess: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values, fit for JSON. What is absent or not finite is None."""
+        return {name: _plain(getattr(self, name)) for name in self._keys()}
+
+    def _keys(self) -> list[str]:
+        return [entry.name for entry in fields(self)]
+
+    def _rows(self) -> dict[str, object]:
+        names = axis_names(self.bounds.shape[1])
+        spans = [f"{name} {_span(*ends)}" for name, ends in zip(names, self.bounds.T, strict=True)]
+        ratio = f"{self.volume_ratio:.4g}" if self.volume_ratio >= 0 else None
+        if self.log_volume_ratio is not None and self.log_volume_ratio < -LARGEST_LOG:
+            ratio = f"exp({self.log_volume_ratio:.7g})"
+        fits = self.integral is None or self.integral.fits_a_float
+        doubt = "a Markov chain" if self.method == "walk" else "box or envelope not proved"
+        rows = {
+            "method": self.method,
+            "bounds": ", ".join(spans if len(spans) <= 4 else [*spans[:2], "...", spans[-1]]),
+            "proposed": f"{self.n_proposed:,}",
+            "accepted": f"{self.n_accepted:,}",
+            "acceptance": f"{self.acceptance:.4g}" if self.n_proposed else None,
+            "volume ratio": ratio,
+            "volume": self.volume,
+            "integral": self.integral if fits else None,
+            "log integral": None if fits else self.log_integral,
+            "bound": f"{self.bound:.6g}" if self.bound and fits else None,
+            "certified": "yes" if self.certified else f"no ({doubt})",
+            "correlated": self.ess and f"yes: worth about {self.ess:,.0f} independent draws",
+        }
+        return {name: value for name, value in rows.items() if value is not None}
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<17}{value}" for name, value in self._rows().items())
+
+    def _repr_html_(self) -> str:
+        rows = [
+            f"<th>{name}</th><td>{escape(str(value))}</td>" for name, value in self._rows().items()
+        ]
+        return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+
+
+def _span(start: float, end: float) -> str:
+    """A range, in enough digits to show its width."""
+    digits = 4
+    if 0 < end - start < math.inf:
+        digits += max(0, math.ceil(math.log10(max(abs(start), abs(end)) / (end - start))))
+    return f"[{start:.{digits}g}, {end:.{digits}g}]"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Estimate):
+        return {"value": _plain(value.value), "stderr": _plain(value.stderr)}
+    if isinstance(value, np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,120 @@
+"""A cover of cells, made ready to be chosen in proportion to their volume times their envelope."""
+
+from functools import cached_property
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, Words
+from geosample._kernel import kernel, unsigned
+from geosample.engine.alias import OTHER, STAY, alias_table
+from geosample.engine.streams import LANES, fill_uniform, open_stream
+from geosample.regions.verdicts import BOUNDARY, Verdicts
+from geosample.sampling.cells import Cells
+from geosample.sampling.cover.protocol import Proposals
+
+_LOWER = 2  # a row holds its alias, lower corner and widths, then any squeeze and envelope
+
+
+class CellCover:
+    """`mass` is the volume under the envelopes, as a share of `box`."""
+
+    def __init__(self, cells: Cells, box: Floats, weighted: bool) -> None:
+        self.cells, self._box, self._weighted = cells, box, weighted
+        shares, squeeze, envelope = cells.shares(box), cells.squeeze, np.maximum(cells.envelope, 0)
+        weights = shares * envelope
+        self.mass = float(weights.sum())
+        self.factors: list[float] = [self.mass, *np.ptp(box, axis=0).tolist()]
+        self.unsure = float((shares * (envelope - squeeze)).sum()) / self.mass
+        # All that a proposal reads of its cell is side by side: in 3-D, in one line of the cache.
+        columns = [*alias_table(weights / self.mass).T, *cells.lower, *(cells.upper - cells.lower)]
+        self._rows = _aligned_rows([*columns, squeeze, envelope] if weighted else columns)
+        self._verdicts = np.add(BOUNDARY, squeeze > 0, dtype=np.int8)
+
+    def with_cells(self, cells: Cells) -> "CellCover":
+        return CellCover(cells, self._box, self._weighted)
+
+    def open(self, key: Words, block: int) -> Words:
+        return open_stream(key, block)
+
+    def propose(self, stream: Words, count: int) -> Proposals:
+        dim = len(self.cells.lower)
+        return Proposals(*_propose(self._rows, self._verdicts, dim, stream, count))
+
+    @property
+    def uniforms(self) -> int:
+        return len(self.cells.lower) + self._weighted + (len(self.cells) > 1)
+
+    def place(self, u: Floats) -> Proposals:
+        order, ends = self._along_a_curve
+        cell = order[np.searchsorted(ends, u[0] * ends[-1], side="right")]
+        rows, dim = self._rows.take(cell, axis=0).T[_LOWER:], len(self.cells.lower)
+        coords = np.ascontiguousarray(
+            rows[:dim] + u[int(len(order) > 1) :][:dim] * rows[dim : 2 * dim]
+        )
+        if not self._weighted:
+            return Proposals(coords, self._verdicts[cell])
+        height = u[-1] * rows[-1]
+        return Proposals(coords, np.add(BOUNDARY, height < rows[-2], dtype=np.int8), cell, height)
+
+    @cached_property
+    def _along_a_curve(self) -> tuple[Ints, Floats]:
+        """The cells in Morton's order, which keeps neighbours close, and their running mass."""
+        cells, (start, end) = self.cells, self._box[:, :, None]
+        places = ((cells.lower + cells.upper) / 2 - start) / (end - start)
+        digits = [
+            np.floor(axis * 2**bit) % 2 > 0
+            for bit in range(1, 2 + 40 // len(places))
+            for axis in places
+        ]
+        order = np.lexsort(digits[::-1])
+        return order, (cells.shares(self._box) * np.maximum(cells.envelope, 0))[order].cumsum()
+
+
+def _aligned_rows(columns: list[Floats]) -> Floats:
+    size, line = len(columns) * len(columns[0]), 8  # floats in a line of the cache
+    memory = np.empty(size + line)
+    rows = memory[-memory.ctypes.data // 8 % line :][:size].reshape(-1, len(columns))
+    for start in range(0, len(rows), 4096):  # a few at a time, which stay in the cache
+        for place, column in enumerate(columns):
+            rows[start : start + 4096, place] = column[start : start + 4096]
+    return rows
+
+
+@kernel
+def _propose(
+    rows: Floats, verdict_of: Verdicts, dim: int, stream: Words, count: int
+) -> tuple[Floats, Verdicts, Ints, Floats]:
+    """Each step is a short loop of its own, which is vectorised or overlaps its reads."""
+    squeeze, envelope = unsigned(_LOWER + 2 * dim), unsigned(_LOWER + 2 * dim + 1)
+    is_weighted = rows.shape[1] > squeeze
+    coords, cell = np.empty((dim, count)), np.empty(count, dtype=np.uint32)
+    height, verdicts = np.empty(count if is_weighted else 0), np.empty(count, dtype=np.int8)
+    u, stay, other = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    for start in range(0, count, LANES):
+        chosen, verdict = cell[start:], verdicts[start:]
+        # Choose a cell, as `alias.choose` does.
+        fill_uniform(stream, u)
+        for i in range(LANES):
+            place = u[i] * len(rows)
+            chosen[i], u[i] = np.int32(place), place - np.int32(place)
+        for i in range(LANES):
+            stay[i], other[i] = rows[chosen[i], STAY], rows[chosen[i], OTHER]
+        for i in range(LANES):
+            chosen[i] = np.int32(chosen[i]) if u[i] < stay[i] else np.int32(other[i])
+        # Draw a point in it.
+        for axis in range(dim):
+            fill_uniform(stream, u)
+            out, low = coords[axis][start:], unsigned(_LOWER + axis)
+            for i in range(LANES):
+                out[i] = rows[chosen[i], low] + u[i] * rows[chosen[i], low + unsigned(dim)]
+        # Draw a height, and squeeze.
+        if is_weighted:
+            fill_uniform(stream, u)
+            out = height[start:]
+            for i in range(LANES):
+                out[i] = u[i] * rows[chosen[i], envelope]
+                verdict[i] = BOUNDARY + (out[i] < rows[chosen[i], squeeze])
+        else:
+            for i in range(LANES):
+                verdict[i] = verdict_of[chosen[i]]
+    return coords, verdicts, cell, height

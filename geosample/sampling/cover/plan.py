@@ -1,0 +1,123 @@
+"""The plan of every method that is hit-and-miss on a cover."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosample._arrays import Floats, exp, log_product, product
+from geosample.engine.loop import Run
+from geosample.engine.restarts import EnvelopeExceededError, no_safe_envelope
+from geosample.engine.streams import LANES, PILOT_KEY
+from geosample.engine.tally import OPENING, Tally
+from geosample.regions.base import Region
+from geosample.results.estimate import Estimate, under_envelope
+from geosample.results.provenance import Provenance
+from geosample.results.report import Report
+from geosample.sampling.cover.envelopes import raised
+from geosample.sampling.cover.protocol import Cover
+from geosample.sampling.cover.source import PointSource
+from geosample.sampling.plan import Plan, report_of
+
+_TRIAL_RUN = 2**21  # coordinates
+_MOST_MISSES = 2**17  # proposals, for a picture
+_MOST_BOXES = 50_000
+
+
+@dataclass(frozen=True)
+class CoverPlan(Plan):
+    cover: Cover
+    acceptance: float  # roughly
+    certified: bool
+    proposal: Region | None = None  # where given, the cover is the proposal's
+    bound: float = 1.0  # the density's one envelope M
+    found_bound: float = 1.0  # the least that was found, which the user's bound may undercut
+    log_unit: float = 0.0  # the density and its envelopes are held in units of exp(this)
+    is_weighted: bool = False  # by the user, and not only by the area on an ellipsoid
+
+    @property
+    def _factors(self) -> list[float]:
+        unit = self.target.density.volume_unit if self.target.density else 1.0
+        return [unit, *self.cover.factors]
+
+    @property
+    def log_mass(self) -> float:
+        """The logarithm of the volume under the envelope, in the user's own units."""
+        return log_product(self._factors) + self.log_unit
+
+    @property
+    def mass(self) -> float:
+        """That volume itself, or inf or 0 if no float can hold it."""
+        return exp(self.log_mass) if self.log_unit else product(self._factors)
+
+    def source(self, workers: int | None, out: Floats | None = None) -> PointSource:
+        return PointSource(self.target, self.cover, self.proposal, self.acceptance, workers, out)
+
+    def forecast(self) -> Tally:
+        source, seen = CoverPlan.source(self, 1), Tally()
+        stream = source.open(PILOT_KEY, 0)
+        with suppress(EnvelopeExceededError):  # the real run deals with that
+            while seen.accepted < 400 and seen.drawn * self.target.region.dim < _TRIAL_RUN:
+                count = min(max(OPENING, seen.drawn), source.largest_batch)
+                seen += source.try_batch(stream, count).tally(count)
+        return seen
+
+    def lifted(self, error: EnvelopeExceededError) -> CoverPlan:
+        if not self.cover.cells.probed[error.cell]:
+            raise no_safe_envelope(error) from None
+        cells = raised(self.target, self.cover.cells, error.cell, error.point)
+        bound = max(self.bound, float(cells.envelope[cells.probed].max()))
+        if self.method == "box":
+            cells = replace(cells, envelope=np.full(len(cells), bound))
+        return replace(self, cover=self.cover.with_cells(cells), bound=bound)
+
+    def report(self, run: Run[Floats], points: Floats) -> Report:
+        return self.report_on(run.tally, run.fair_counts())
+
+    def report_on(self, run: Tally, counts: Tally) -> Report:
+        """`counts` are those to estimate from, which for a short run go beyond its own."""
+        estimate = self._integral(counts)
+        report = report_of(self.method, self.target, run, estimate, self.certified)
+        if self.is_weighted:
+            report = replace(
+                report,
+                volume=None,
+                log_volume=None,
+                integral=estimate,
+                log_integral=estimate.log,
+                bound=self.bound * exp(self.log_unit),
+            )
+        log_ratio = report.log_volume_ratio
+        if log_ratio is None:
+            return report
+        log_ratio -= math.log(self.bound) + self.log_unit
+        if self.proposal is not None:
+            log_ratio = math.log(counts.accepted / counts.proposed)
+        return replace(report, volume_ratio=exp(log_ratio), log_volume_ratio=log_ratio)
+
+    def _integral(self, counts: Tally) -> Estimate:
+        unsure = self.cover.unsure
+        if self.method == "direct" and self.target.density is None:
+            counts, unsure = Tally(1, 1, 1), 0.0
+        return under_envelope(counts, unsure, self.mass, self.log_mass)
+
+    def provenance(self) -> Provenance:
+        density = self.target.density
+        values = density.as_given if density and self.is_weighted else None
+        return Provenance(self.target.region, density=values, proposer=self)
+
+    def boxes(self) -> Floats:
+        """The cells, or an even share of them if they are too fine to see."""
+        cells = self.cover.cells
+        corners = np.array([cells.lower, cells.upper]).transpose(2, 0, 1)
+        return corners[:: len(cells) // _MOST_BOXES + 1]
+
+    def misses(self, proposals: int) -> Floats:
+        source = CoverPlan.source(self, 1)
+        count = (min(proposals, _MOST_MISSES) // LANES + 1) * LANES
+        batch = source.try_batch(source.open(PILOT_KEY, 0), count)
+        missed = ~batch.accepted if batch.offered is None else batch.offered & ~batch.accepted
+        return np.asarray(batch.items.T[:proposals][missed[:proposals]])

@@ -1,0 +1,46 @@
+"""Checking that a user's proposal encloses the region."""
+
+import numpy as np
+
+from geosample._arrays import Floats, fixed_rng, format_point
+from geosample.engine.streams import new_key
+from geosample.errors import EnvelopeError
+from geosample.regions.base import Region
+from geosample.regions.verdicts import OUTSIDE
+from geosample.sampling.cover.protocol import Cover
+from geosample.sampling.cover.refine import have_room, refine
+from geosample.sampling.target import Target
+
+_TRIALS = 2**13
+_STEPS = 12
+
+
+def proposal_encloses(target: Target, proposal: Region, cover: Cover) -> bool:
+    """Whether that is proved. Raises if a point of the region is found outside the proposal."""
+    lower, upper = target.box[:, :, None].copy()
+    beyond = (target.region - proposal).with_enclosure(target.region.enclosure)
+    if beyond.classify(lower, upper)[0] == OUTSIDE:
+        return True
+    search = Target(beyond, None, target.workers)
+    refined = refine(search, search.whole_box(), 1000, blind=2**15)
+    if not len(refined.cells):
+        return True
+    trials = np.hstack([refined.interior_points, _wanderers(target.region, cover)])
+    if (strays := have_room(beyond, trials.compress(beyond.contains_columns(trials), axis=1))).size:
+        raise EnvelopeError(
+            f"The proposal misses part of the region, such as {format_point(strays[:, 0])}. Give "
+            "one that encloses it or, to sample only their overlap, use region & proposal."
+        )
+    return False
+
+
+def _wanderers(region: Region, cover: Cover) -> Floats:
+    """Proposals that hit, after a few random steps in the region: cells fail in high dimensions."""
+    rng = fixed_rng()
+    points = cover.propose(cover.open(new_key(rng), 0), _TRIALS).coords
+    points = points.compress(region.contains_columns(points), axis=1)
+    for _ in range(_STEPS):
+        chords = points - rng.permutation(points, axis=1)
+        trials = points + chords * 2 ** rng.uniform(-10, 0, points.shape[1])
+        points = np.where(region.contains_columns(np.ascontiguousarray(trials)), trials, points)
+    return points

@@ -1,0 +1,56 @@
+"""Hit-and-miss on one scrambled Sobol sequence, in place of random numbers."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats, Words
+from geosample.engine.loop import Batch
+from geosample.engine.streams import block_rng
+from geosample.engine.tally import Tally
+from geosample.results.estimate import Estimate
+from geosample.sampling.cover.plan import CoverPlan
+from geosample.sampling.cover.protocol import MappedCover, Proposals
+from geosample.sampling.cover.source import PointSource
+
+
+class SobolSource(PointSource):
+    """The blocks of a run take up the sequence one after another, so it has one thread."""
+
+    _cover: MappedCover
+
+    def open(self, key: Words, block: int) -> Any:
+        if block == 0:
+            from scipy.stats import qmc
+
+            self._engine = qmc.Sobol(self._cover.uniforms, bits=52, rng=block_rng(key, 0))
+            self._ahead = np.empty((self._cover.uniforms, 0))  # made, and not yet used
+        return self._engine
+
+    def _propose(self, stream: Any, count: int) -> Proposals:
+        if (missing := count - self._ahead.shape[1]) > 0:
+            made = stream.random(1 << (missing - 1).bit_length())  # scipy asks for a power of 2
+            self._ahead = np.hstack([self._ahead, made.T])
+        return self._cover.place(self._ahead[:, :count].copy())
+
+    def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
+        used, rows = super().keep(batch, allowed, room, position)
+        self._ahead = self._ahead[:, used:]
+        return used, rows
+
+
+@dataclass(frozen=True)
+class SobolPlan(CoverPlan):
+    can_skip = False
+
+    def source(self, workers: int | None, out: Floats | None = None) -> SobolSource:
+        return SobolSource(self.target, self.cover, None, self.acceptance, 1, out)
+
+    def _integral(self, counts: Tally) -> Estimate:
+        # The hits are not independent, so their count tells of no error.
+        found = super()._integral(counts)
+        return Estimate(
+            found.value, math.nan, log=found.log and Estimate(found.log.value, math.nan)
+        )

@@ -1,0 +1,74 @@
+"""Points from a cover, for the draw loop: propose, squeeze, test, keep."""
+
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats, Words, format_point
+from geosample._threads import all_cores
+from geosample.engine.loop import Batch
+from geosample.engine.restarts import EnvelopeExceededError
+from geosample.engine.rows import keep_rows
+from geosample.engine.streams import LANES
+from geosample.engine.tally import OPENING
+from geosample.formula.densities import ROUNDING
+from geosample.regions.base import Region
+from geosample.regions.verdicts import BOUNDARY, INSIDE
+from geosample.sampling.cover.protocol import Cover, Proposals
+from geosample.sampling.target import Target
+
+_BATCH = 2**18  # coordinates proposed at once: many for Python's overhead, few for the cache
+
+
+class PointSource:
+    """Its pieces are `(k, d)` arrays, which are rows of `out` if that is given."""
+
+    def __init__(
+        self,
+        target: Target,
+        cover: Cover,
+        proposal: Region | None,
+        acceptance: float,
+        workers: int | None,
+        out: Floats | None,
+    ) -> None:
+        self._target, self._cover, self._proposal, self._out = target, cover, proposal, out
+        self.acceptance = acceptance
+        self.largest_batch = max(OPENING, _BATCH // max(target.region.dim, 2) // LANES * LANES)
+        self.workers = workers or all_cores()
+        # A user's function may be slow, and is unsafe on threads unless the user says otherwise.
+        if target.is_black_box or (proposal and proposal.is_black_box):
+            self.largest_batch, self.workers = min(self.largest_batch, 8 * OPENING), workers or 1
+
+    def open(self, key: Words, block: int) -> Any:
+        return self._cover.open(key, block)
+
+    def _propose(self, stream: Any, count: int) -> Proposals:
+        return self._cover.propose(stream, count)
+
+    def try_batch(self, stream: Any, count: int) -> Batch:
+        target, cover, proposal = self._target, self._cover, self._proposal
+        coords, verdicts, cell, height = self._propose(stream, count)
+        accepted = verdicts == INSIDE
+        offered = None if proposal is None else proposal.contains_columns(coords)
+        asked = np.flatnonzero(verdicts == BOUNDARY if offered is None else offered)
+        points = coords if len(asked) == count else coords.take(asked, axis=1)
+        if target.density is None:
+            accepted[asked] = target.region.contains_columns(points)
+            return Batch(coords, accepted, offered)
+        cell = cell[asked]
+        values = target.values(points, cover.cells.verdict[cell] == INSIDE)
+        envelope = cover.cells.envelope[cell]
+        if (above := values > envelope * (1 + ROUNDING)).any():
+            first, show = above.argmax(), target.density.show
+            raise EnvelopeExceededError(
+                f"The density is {show(values[first])} at {format_point(points[:, first])}, above "
+                f"the envelope of {show(envelope[first])} that was found for it there.",
+                points[:, first],
+                cell=int(cell[first]),
+            )
+        accepted[asked] = height[asked] < values
+        return Batch(coords, accepted, offered)
+
+    def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
+        return keep_rows(batch, allowed, room, self._out, position)

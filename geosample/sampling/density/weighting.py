@@ -1,0 +1,127 @@
+"""Densities, checked wherever they are evaluated."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from geosample._arrays import LARGEST_LOG, Floats, format_point
+from geosample.errors import DensityError, EnvelopeError
+from geosample.formula.densities import ROUNDING, as_field, pole, show_exp
+from geosample.regions.base import Region
+from geosample.sampling.cells import Cells
+from geosample.sampling.density.mode import find_mode
+from geosample.sampling.density.raster import Raster, is_raster_path, raster_over
+
+DensityLike: TypeAlias = str | float | Callable[..., Any] | Raster | os.PathLike[str]
+
+
+class Weighting(NamedTuple):
+    """A density as the user gave it. `bound` is on the density itself, even if `is_log`."""
+
+    source: DensityLike
+    is_log: bool
+    bound: float | None
+
+
+class Density:
+    """A weight on the points of a region. `interior_points` are `(d, n)` points of that region.
+
+    Its values and its `bound` are in units of exp(`log_unit`). The unit is 1 unless the density
+    was given as a logarithm, whose exponential might not fit in a float.
+    """
+
+    volume_unit = 1.0  # what a unit of the coordinates' volume stands for, where it weighs 1
+    box_share = 1.0  # the mean weight of such a unit over the bounding box
+
+    def __init__(self, weighting: Weighting, region: Region, interior_points: Floats) -> None:
+        source, self._is_log, self.bound = weighting
+        if is_raster_path(source):
+            source = raster_over(region.enclosure.box, str(source))
+        self.is_black_box, self.axes = False, list(range(region.dim))
+        if isinstance(source, Raster):
+            if source.values.ndim != region.dim:
+                raise DensityError(
+                    f"The raster has shape {source.values.shape}, but the region is in "
+                    f"{region.dim} dimensions. To repeat it along an axis, use values[..., None]."
+                )
+            self._field: Any = source._pixels(self._is_log)
+        else:
+            self._field = field = as_field(source, interior_points)
+            self.is_black_box = field.program is None
+            self.axes = field.program.axes if field.program else self.axes
+        self.interior_points, self.log_unit = interior_points, 0.0
+        if self._is_log:
+            top, self.log_unit = find_mode(self._field, region, interior_points)
+            self.interior_points = np.hstack([interior_points, top])
+        if self._is_log and self.bound is not None:
+            log = math.log(self.bound) - self.log_unit
+            self.bound = math.exp(min(max(log, -LARGEST_LOG), LARGEST_LOG))
+        sizes = np.abs(self.as_given(interior_points))
+        self._least = -ROUNDING * sizes[np.isfinite(sizes)].max(initial=0)
+
+    def unchecked(self, coords: Floats) -> Floats:
+        return self.as_given(coords)
+
+    def as_given(self, coords: Floats) -> Floats:
+        return self._in_units(self._field.values(coords))
+
+    def values(self, coords: Floats) -> Floats:
+        """The values at `(d, n)` points of the region. Raises if any is not fit to be a weight."""
+        return self._checked(coords)
+
+    def _checked(self, coords: Floats) -> Floats:
+        values = self.as_given(coords)
+        least, most = values.min(initial=0), values.max(initial=0)
+        if not least >= self._least:
+            worst = values.argmin()  # the first NaN, if there is one
+            raise DensityError(
+                f"The density is {'negative' if least < 0 else 'NaN'} in the region: {least:.6g} "
+                f"at {format_point(coords[:, worst])}. It must be 0 or more there: mend it, or "
+                "leave that part out of the region."
+            )
+        if most == np.inf:
+            raise pole(coords[:, values.argmax()], self.show(most))
+        if self.bound is not None and most > self.bound * (1 + ROUNDING):
+            raise EnvelopeError(
+                f"The density is {self.show(most)} at {format_point(coords[:, values.argmax()])}, "
+                f"above bound={self.show(self.bound)}. Raise it, or leave it out to have one found."
+            )
+        return values
+
+    def logs(self, coords: Floats) -> Floats:
+        """The logarithms of `values`, which for a log density neither underflow nor overflow."""
+        if self._is_log and self.bound is None:
+            logs: Floats = self._field.values(coords) - self.log_unit
+            if (logs < np.inf).all():  # or else `values` says what is wrong
+                return logs
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(self._checked(coords), 0))
+
+    def ranges(self, lower: Floats, upper: Floats) -> Floats:
+        """`(2, m)`: the least value on each cell, or -inf if NaN is possible, and the greatest."""
+        least, greatest, nan = self._field.ranges(lower, upper)
+        if self._is_log:
+            least = self._in_units(least) * (1 - ROUNDING / 16)
+            greatest = self._in_units(greatest) * (1 + ROUNDING / 16)
+        return np.array([np.where(nan, -np.inf, least), greatest])
+
+    def own_envelope(self, cells: Cells, envelope: float) -> float:
+        """An envelope on the density as the user gave it, from `envelope` on its values here."""
+        return envelope
+
+    def show(self, value: float) -> str:
+        """A value in the user's own units, for a message."""
+        if not self._is_log:
+            return f"{value:.9g}"
+        return show_exp(math.log(value) + self.log_unit)
+
+    def _in_units(self, values: Floats) -> Floats:
+        if not self._is_log:
+            return values
+        with np.errstate(over="ignore"):
+            return np.exp(values - self.log_unit)

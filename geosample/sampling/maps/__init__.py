@@ -1,0 +1,1 @@
+"""A number of points in each row of a map."""

@@ -1,0 +1,194 @@
+"""A number of points in each row of a map, as for a dot-density map."""
+
+import math
+import re
+import struct
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, bounding_box
+from geosample._checks import check_memory, whole_number
+from geosample._progress import progress_bar
+from geosample.engine.streams import Seed, new_key
+from geosample.errors import ArgumentError, GeosampleError, GeosampleWarning, require, warn
+from geosample.io.crs import Crs
+from geosample.regions.kinds.globe import validated
+from geosample.regions.kinds.polygon import Polygon
+from geosample.regions.protocol import EmptyRegionError
+from geosample.results.estimate import Estimate
+from geosample.results.report import Report
+from geosample.results.samples import Samples
+from geosample.sampling.density.raster import is_raster_path, raster_over
+from geosample.sampling.density.weighting import DensityLike
+from geosample.sampling.maps.small_rows import sample_small
+from geosample.sampling.sampler import sample
+
+
+def sample_points(
+    geoseries: Any, size: Any, *, density: DensityLike | None = None, rng: Seed = None
+) -> Any:
+    """Points in each row of a GeoSeries or GeoDataFrame, in the form that geopandas gives them.
+
+    `size` is one count, a count for each row, or the name of a column. The result is a GeoSeries
+    of MultiPoints with the same index and CRS, empty where a row is empty or missing. With a
+    geographic CRS the points are uniform per true area.
+
+    >>> import geopandas, shapely
+    >>> squares = geopandas.GeoSeries([shapely.box(0, 0, 1, 1), None, shapely.box(2, 0, 3, 1)])
+    >>> sample_points(squares, [5, 3, 20], rng=0).count_geometries().tolist()
+    [5, 0, 20]
+    """
+    import shapely
+
+    geopandas = require("geopandas", "sample_points")
+    if not isinstance(geoseries, geopandas.GeoSeries | geopandas.GeoDataFrame):
+        raise ArgumentError(f"sample_points takes a GeoSeries, not {type(geoseries).__name__}.")
+    index = geoseries.index
+    if isinstance(size, str) and size in getattr(geoseries, "columns", ()):
+        size = geoseries[size]
+    if hasattr(size, "reindex") and index.is_unique and set(size.index) == set(index):
+        size = size.reindex(index)
+    sizes = [size] * len(index) if np.ndim(size) == 0 else list(size)
+    geometries = np.asarray(geoseries.geometry)
+    crs = None if geoseries.crs is None else validated(Crs.of(geoseries.crs), geometries)
+    counts = _counts(geometries, sizes)
+    generator = np.random.default_rng(new_key(rng))
+    result = np.full(len(index), shapely.MultiPoint(), dtype=object)
+    if density is None:
+        small, points = sample_small(geometries, counts, crs, new_key(generator))
+        result[small] = _multipoints(points, counts[small])
+        counts[small] = 0
+    points, rows, _ = _in_rows(geometries, crs, counts, density, generator)
+    filled = np.unique(rows)
+    result[filled] = _multipoints(points, counts[filled])
+    return geopandas.GeoSeries(result, index=index, crs=geoseries.crs, name="sampled_points")
+
+
+def sample_rows(
+    geometries: Any,
+    crs: Crs | None,
+    sizes: list[Any],
+    density: str | None,
+    rng: Seed,
+    **options: Any,
+) -> Samples:
+    """As `sample_points`, but one set of points in random order, with one report for all the rows.
+
+    `options` go to `sample`, so a budget is that of each row.
+    """
+    generator = np.random.default_rng(new_key(rng))
+    crs = validated(crs, geometries)
+    counts = _counts(geometries, sizes)
+    points, rows, reports = _in_rows(geometries, crs, counts, density, generator, **options)
+    if not reports:
+        raise ArgumentError("No row has both an area and a count above 0.")
+    order = generator.permutation(len(rows))
+    return Samples(points[order], _combined(reports), crs=crs and crs.source, rows=rows[order])
+
+
+def _combined(reports: list[Report]) -> Report:
+    proposed = sum(report.n_proposed for report in reports)
+    accepted = sum(report.n_accepted for report in reports)
+    return replace(
+        reports[0],
+        bounds=bounding_box(np.vstack([report.bounds for report in reports])),
+        n_proposed=proposed,
+        n_accepted=accepted,
+        acceptance=accepted / proposed,
+        volume_ratio=accepted / sum(report.n_accepted / report.volume_ratio for report in reports),
+        volume=_total([report.volume for report in reports]),
+        integral=_total([report.integral for report in reports]),
+        log_integral=None,
+        log_volume=None,
+        log_volume_ratio=None,
+        bound=max(report.bound or 0 for report in reports) or None,
+        certified=all(report.certified for report in reports),
+        ess=sum(report.ess or 0 for report in reports) or None,
+    )
+
+
+def _total(estimates: list[Estimate | None]) -> Estimate | None:
+    """The sum of independent estimates, or None if any is missing, as a walk's are."""
+    parts = [part for part in estimates if part is not None]
+    if len(parts) < len(estimates):
+        return None
+    return Estimate(sum(part.value for part in parts), math.hypot(*(part.stderr for part in parts)))
+
+
+def _counts(geometries: Any, sizes: list[Any]) -> Ints:
+    """The points for each row, which is 0 where it is empty or missing."""
+    import shapely
+
+    if len(sizes) != len(geometries):
+        raise ArgumentError(f"There are {len(geometries):,} rows, but {len(sizes):,} counts.")
+    absent = (shapely.is_missing(geometries) | shapely.is_empty(geometries)).tolist()
+    counts = [
+        0 if absent[row] else whole_number(size, f"The count of row {row}")
+        for row, size in enumerate(sizes)
+    ]
+    check_memory(sum(counts), 30)  # a shapely point is large
+    return np.array(counts, dtype=np.int64)
+
+
+def _multipoints(points: Floats, counts: Ints) -> Any:
+    """By way of well-known binary, which spares a Python object for each point."""
+    import shapely
+
+    records = np.empty(len(points), dtype=[("order", "u1"), ("kind", "<u4"), ("xy", "<f8", 2)])
+    records["order"], records["kind"], records["xy"] = 1, 1, points
+    data, size = records.tobytes(), records.itemsize
+    texts = [
+        struct.pack("<BII", 1, 4, count) + data[(end - count) * size : end * size]
+        for count, end in zip(counts.tolist(), counts.cumsum().tolist(), strict=True)
+    ]
+    return shapely.from_wkb(np.array(texts, dtype=object))
+
+
+def _in_rows(
+    geometries: Any,
+    crs: Crs | None,
+    counts: Ints,
+    density: DensityLike | None,
+    generator: np.random.Generator,
+    **options: Any,
+) -> tuple[Floats, Ints, list[Report]]:
+    import shapely
+
+    if is_raster_path(density) and counts.any():
+        density = raster_over(shapely.total_bounds(geometries).reshape(2, 2), str(density))
+    drawn: dict[int, Samples] = {}
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        progress_bar("Sampling", len(counts), None) as advance,
+    ):
+        warnings.simplefilter("always", GeosampleWarning)
+        for row in np.flatnonzero(counts).tolist():
+            try:
+                region = Polygon(geometries[row], crs=crs)
+                drawn[row] = sample(
+                    region, counts[row], density=density, progress=False, rng=generator, **options
+                )
+            except EmptyRegionError:
+                warn(f"Row {row} has no area, and so no points.", GeosampleWarning)
+            except GeosampleError as error:
+                error.args = (f"Row {row}: {error}",)
+                raise
+            advance(row)
+    _warn_once_each(caught)
+    points = np.vstack([np.empty((0, 2)), *(samples.points for samples in drawn.values())])
+    rows = np.repeat(np.array(list(drawn), dtype=np.int64), counts[list(drawn)])
+    return points, rows, [samples.report for samples in drawn.values()]
+
+
+def _warn_once_each(caught: list[warnings.WarningMessage]) -> None:
+    """Warnings that differ only in their numbers are given once, and not for each row."""
+    alike: dict[tuple[type[Warning], str], list[str]] = {}
+    for warning in caught:
+        text = str(warning.message)
+        alike.setdefault((warning.category, re.sub(r"[\d.,e+-]*\d", "", text)), []).append(text)
+    for (category, _), (first, *others) in alike.items():
+        more = f" The same holds for {len(others):,} more rows." if others else ""
+        warn(first + more, category)

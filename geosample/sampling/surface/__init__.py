@@ -1,0 +1,1 @@
+"""Independent points on a surface."""

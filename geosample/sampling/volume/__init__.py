@@ -1,0 +1,1 @@
+"""Volumes to a stated error."""
