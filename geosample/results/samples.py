@@ -155,7 +155,10 @@ class Samples(Generic[R]):
         cloud = require("pyvista", "to_pyvista").PolyData(self._in_space("pyvista"))
         for name, column in self.point_data.items():
             if name != NORMALS:
-                cloud.point_data.set_array(as_table(column), name)
+                is_text = column.dtype.kind == "U"  # which pyvista takes past ASCII only as bytes
+                cloud.point_data.set_array(
+                    as_table(np.char.encode(column) if is_text else column), name
+                )
         if self.normals is not None:
             cloud.point_data.active_normals = padded(self.normals, 3)
         return cloud

@@ -170,18 +170,18 @@ def _cull(
 
 @inlined
 def _covers(balls: Floats, count: int, corners: Floats, offset: Vector, half: Vector) -> int:
-    """How many of the balls, given as x, y, z, radius and reach squared, cover a part."""
-    xs, ys, zs, reach = balls[0], balls[1], balls[2], balls[4]
+    """How many of the balls, given as x, y, z, radius and squared least distance, cover a part."""
+    xs, ys, zs, limit = balls[0], balls[1], balls[2], balls[4]
     covers = 0
     a = plus(row(corners, ZERO), offset)
     if len(corners) == 1:
         for n in range(count):
             x, y, z = magnitude(minus(a, (xs[n], ys[n], zs[n])))
-            covers += (x + half[0]) ** 2 + (y + half[1]) ** 2 + (z + half[2]) ** 2 < reach[n]
+            covers += (x + half[0]) ** 2 + (y + half[1]) ** 2 + (z + half[2]) ** 2 < limit[n]
         return covers
     b, c = row(corners, ONE), row(corners, len(corners) - 1)
     for n in range(count):
         p = xs[n], ys[n], zs[n]
         u, v, w = minus(a, p), minus(b, p), minus(c, p)
-        covers += (dot(u, u) < reach[n]) & (dot(v, v) < reach[n]) & (dot(w, w) < reach[n])
+        covers += (dot(u, u) < limit[n]) & (dot(v, v) < limit[n]) & (dot(w, w) < limit[n])
     return covers

@@ -64,11 +64,11 @@ def _beyond(low: float, high: float, x: float) -> float:
 @inlined
 def gather(grid: Grid, low: Vector, high: Vector, radius: float, near: Floats) -> int:
     """List the balls that a dart of `radius` in a box could touch, until `near` is full."""
-    reach = apart(grid, radius, grid.usual)
+    max_distance = apart(grid, radius, grid.usual)
     count = 0
-    xs = _bins(grid, 0, low[0] - reach, high[0] + reach)
-    ys = _bins(grid, 1, low[1] - reach, high[1] + reach)
-    zs = _bins(grid, 2, low[2] - reach, high[2] + reach)
+    xs = _bins(grid, 0, low[0] - max_distance, high[0] + max_distance)
+    ys = _bins(grid, 1, low[1] - max_distance, high[1] + max_distance)
+    zs = _bins(grid, 2, low[2] - max_distance, high[2] + max_distance)
     for index_x in range(xs[0], xs[1]):
         i, shift_x = _wrapped(grid, 0, index_x)
         for index_y in range(ys[0], ys[1]):

@@ -78,6 +78,6 @@ def _offspring(hits: Floats, box: Floats, rng: np.random.Generator) -> Floats:
     chords = leaders - rng.choice(hits, count, axis=1)
     strides = chords * rng.normal(size=count) * 2 ** rng.uniform(-6, 2, count)
     # Boxes around the hull find its neighbours.
-    reach = extent * 2 ** np.maximum(rng.exponential(2, 8192) - 1, -1)
-    around = box.mean(axis=0)[:, None] + rng.uniform(-1, 1, (dim, 8192)) * reach
+    half_width = extent * 2 ** np.maximum(rng.exponential(2, 8192) - 1, -1)
+    around = box.mean(axis=0)[:, None] + rng.uniform(-1, 1, (dim, 8192)) * half_width
     return np.hstack([leaders + steps, leaders + strides, leaders + strides + steps / 64, around])

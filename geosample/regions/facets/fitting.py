@@ -25,8 +25,10 @@ def survey(top: Grids, fill: int, words: Ints, occupied: Ints, verdicts: Verdict
     """Write the fields of a `SlabGrid` with no slabs yet. Returns the number of occupied cells."""
     cells, count = top.cells, 0
     for cell in range(unsigned(len(words))):
-        is_edge = cells[cell, START] < cells[cell + unsigned(1), START]
-        verdict = BOUNDARY * is_edge + INSIDE * ((cells[cell, WINDING] & fill != 0) > is_edge)
+        is_boundary = cells[cell, START] < cells[cell + unsigned(1), START]
+        verdict = BOUNDARY * is_boundary + INSIDE * (
+            (cells[cell, WINDING] & fill != 0) > is_boundary
+        )
         words[cell] = throughout(verdict)
         occupied[unsigned(count)], verdicts[unsigned(count)] = cell, verdict
         count += verdict != OUTSIDE

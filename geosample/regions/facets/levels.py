@@ -43,7 +43,7 @@ def top_grid(
 
 
 def nested(facets: Facets, top: Grids, cells: Ints, traffic: Floats, workers: int) -> Grids:
-    """`top` with finer grids. Each of its edge `cells` expects `traffic` queries."""
+    """`top` with finer grids. Each of its boundary `cells` expects `traffic` queries."""
     levels, total_grids = [top], 1
     room = 16 * len(facets.faces) + len(top.listed)  # for lists, or fans would never end
     while len(levels) < _MAX_DEPTH and room > 0:

@@ -18,13 +18,15 @@ def validated(crs: Crs | None, geometries: Any) -> Crs | None:
 
     if crs is None or not crs.is_geographic:
         return crs
-    reach = np.nan_to_num(np.abs(shapely.bounds(geometries))).reshape(-1, 2).max(axis=0, initial=0)
-    if (reach * crs.radians <= np.array([math.tau, math.pi / 2]) * _ROUNDING).all():
+    largest = (
+        np.nan_to_num(np.abs(shapely.bounds(geometries))).reshape(-1, 2).max(axis=0, initial=0)
+    )
+    if (largest * crs.radians <= np.array([math.tau, math.pi / 2]) * _ROUNDING).all():
         return crs
     warn(
-        f"The coordinates reach ({reach[0]:.6g}, {reach[1]:.6g}), so they can't be longitude and "
-        "latitude as their CRS says, and are taken as planar. If they are latitude and longitude, "
-        "swap them; otherwise pass planar=True (--planar).",
+        f"The coordinates reach ({largest[0]:.6g}, {largest[1]:.6g}), so they can't be longitude "
+        "and latitude as their CRS says, and are taken as planar. If they are latitude and "
+        "longitude, swap them; otherwise pass planar=True (--planar).",
         GeosampleWarning,
     )
     return None

@@ -21,7 +21,7 @@ _FAIR_ACCEPTANCE = 0.1
 _CLIMBERS = 16
 _STEPS = 60  # of a climb
 _TRIALS = 24  # for each climber at each step
-_SHRINK = 0.7  # of a climber's reach, at each step
+_SHRINK = 0.7  # of a climber's range, at each step
 
 
 def with_envelopes(target: Target, interior_points: Floats) -> Cells:
@@ -144,8 +144,8 @@ def _climb(target: Target, points: Floats, radius: Floats) -> tuple[Floats, Floa
     points, heights = points.copy(), target.values(points)
     history = []
     for step in range(_STEPS):
-        reach = radius * _SHRINK**step
-        trials = scatter(points - reach, points + reach, rng, _TRIALS)
+        max_distance = radius * _SHRINK**step
+        trials = scatter(points - max_distance, points + max_distance, rng, _TRIALS)
         inside = target.region.contains_columns(trials)
         values = np.zeros(len(inside))
         # A climber may land on the very point of a 0/0, which is no fault of the density.

@@ -53,12 +53,12 @@ def _small_rows(geometries: Any, counts: Ints, crs: Crs | None) -> Ints:
     shapes = geometries[rows]
     boxes = shapely.bounds(shapes).reshape(-1, 2, 2)
     with np.errstate(all="ignore"):
-        sides, reach = np.ptp(boxes, axis=1), np.abs(boxes).max(axis=1)
+        sides, largest = np.ptp(boxes, axis=1), np.abs(boxes).max(axis=1)
         tries = counts[rows] * sides.prod(axis=1) / shapely.area(shapes)
-        is_plain = ((sides > 1e-9 * reach) & (sides > 1e-50) & (reach < 1e50)).all(axis=1)
+        is_plain = ((sides > 1e-9 * largest) & (sides > 1e-50) & (largest < 1e50)).all(axis=1)
         is_plain &= tries * shapely.get_num_coordinates(shapes) < _MOST_TESTS
     if crs is not None and crs.is_geographic:  # clear of the antimeridian's jump, and of the poles
-        is_plain &= (sides * crs.radians < 1).all(axis=1) & (reach[:, 1] * crs.radians < 1.5)
+        is_plain &= (sides * crs.radians < 1).all(axis=1) & (largest[:, 1] * crs.radians < 1.5)
     return np.asarray(rows[is_plain][shapely.is_valid(shapes[is_plain])])
 
 

@@ -174,8 +174,8 @@ class _UnderDensity(Patches):
     def lift(self, error: EnvelopeExceededError) -> None:
         point, value = error.point, error.value
         lower, upper = self.corners.min(axis=1), self.corners.max(axis=1)
-        reach = 2 * (upper - lower).max(axis=1, keepdims=True)
-        is_near = ((lower - reach <= point) & (point <= upper + reach)).all(axis=1)
+        max_distance = 2 * (upper - lower).max(axis=1, keepdims=True)
+        is_near = ((lower - max_distance <= point) & (point <= upper + max_distance)).all(axis=1)
         usual = np.average(self.envelopes, weights=self.sizes)
         lifted = np.where(is_near, 2 * value, min(2 * value, _LIFT * usual))
         self.envelopes[self._probed] = np.maximum(self.envelopes, lifted)[self._probed]

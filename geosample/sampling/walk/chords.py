@@ -33,8 +33,8 @@ def run_chords(
                 limit = ahead if rates[way, face] > 0 else behind
                 room, scale = slack[face], 1 / abs(rates[way, face])
                 for lane in range(LANES):
-                    reach = room[lane] * scale
-                    limit[lane] = reach if reach < limit[lane] else limit[lane]
+                    distance = room[lane] * scale
+                    limit[lane] = distance if distance < limit[lane] else limit[lane]
         fill_uniform(stream, step)
         for lane in range(LANES):
             step[lane] = step[lane] * (ahead[lane] + behind[lane]) - behind[lane]
