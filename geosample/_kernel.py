@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from numba.core import event
 
+from geosample._cache import KernelCache
 from geosample._progress import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -48,10 +49,9 @@ def lean_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: bool) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, **options, **_OPTIONS)(function))
-    except RuntimeError:  # no writable place for a cache
-        return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    compiled = numba.njit(**options, **_OPTIONS)(function)
+    compiled._cache = KernelCache(function)  # Numba has no public way to choose a cache
+    return cast(Function, compiled)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
