@@ -86,6 +86,7 @@ class Sampler:
     The set-up is tuned for `expected` points in all. That changes the speed, and which points a
     seed gives, but never their distribution. The other options are those of `sample`.
 
+    >>> import numpy as np
     >>> sampler = Sampler("0 < x < 1", density="x^2")
     >>> whole = sampler.sample(1000, rng=1).points
     >>> np.array_equal(np.vstack(list(sampler.stream(1000, chunk=300, rng=1))), whole)
