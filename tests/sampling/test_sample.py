@@ -23,9 +23,20 @@ def sphere_angles(points):
     return np.c_[np.arctan2(x, y) / (2 * np.pi) + 0.5, z / np.linalg.norm(points, axis=1) / 2 + 0.5]
 
 
-@pytest.mark.parametrize("expected", [0, 10**7])
-def test_a_ball_is_uniform_to_one_part_in_thousands_on_any_cover(expected):
-    points = gs.Sampler(gs.Ball([0, 0, 0], 1), expected=expected).sample(4e6, rng=0).points
+@pytest.mark.parametrize(
+    ("method", "expected", "least", "most"),  # the acceptance tells how fine the cover is
+    [
+        pytest.param("cover", 0, 0.5, 0.6, id="one cell"),
+        pytest.param("cover", 10**4, 0.6, 0.9, id="coarse"),
+        pytest.param("cover", 10**7, 0.9, 0.999, id="fine"),
+        pytest.param("direct", 0, 0.999, 1, id="direct"),
+    ],
+)
+def test_a_ball_is_uniform_to_one_part_in_thousands_on_any_cover(method, expected, least, most):
+    samples = gs.Sampler(gs.Ball([0, 0, 0], 1), method=method, expected=expected).sample(4e6, rng=0)
+    assert samples.report.method == method
+    assert least < samples.report.acceptance <= most
+    points = samples.points
     cubes = np.linalg.norm(points, axis=1) ** 3
     assert_uniform(np.c_[cubes, sphere_angles(points)])
     assert_uniform(cubes)
@@ -49,7 +60,8 @@ def test_a_thin_shell_stays_within_reach():
     ids=["box", "polygon", "formula"],
 )
 def test_a_slanted_strip_stays_within_reach(strip):
-    samples = gs.sample(strip, 100_000, rng=0)
+    samples = gs.sample(strip, 100_000, method="cover", rng=0)
+    assert samples.report.method == "cover"
     assert samples.report.acceptance > 0.01
     x, y = samples.points.T
     assert_uniform(np.c_[(x + y) / 1000, (y - x) / 0.001] / np.sqrt(2))
@@ -65,8 +77,11 @@ def test_an_overlap_counts_once():
 @pytest.mark.parametrize(
     "region", [DISK, shapely.Point(0, 0).buffer(1, 512)], ids=["formula", "polygon"]
 )
-def test_the_first_rows_are_as_uniform_as_the_whole(region):
-    sampler = gs.Sampler(region, expected=1000)
+@pytest.mark.parametrize("expected", [1000, 10**6])
+def test_the_first_rows_are_as_uniform_as_the_whole(region, expected):
+    sampler = gs.Sampler(region, expected=expected)
+    if expected > 1000:  # many cells, whose order could show in the rows
+        assert sampler.sample(5000, rng=0).report.acceptance > 0.9
     heads = [sampler.sample(5000, rng=seed).points[:100] for seed in range(1000)]
     assert_uniform(disk_to_square(np.vstack(heads)))
 
