@@ -107,16 +107,18 @@ def test_what_has_no_meaning_on_a_map_is_refused(make, message):
         make()
 
 
-def test_each_row_gets_its_count_and_its_own_pattern():
+# Small rows are drawn all at once, but under a density each has a sampler of its own.
+@pytest.mark.parametrize("density", [None, "1 + y"])
+def test_each_row_gets_its_count_and_its_own_pattern(density):
     squares = geopandas.GeoSeries([*SQUARES, None, shapely.Polygon()], list("cabde"), crs=3857)
-    result = gs.sample_points(squares, [5, 0, 20, 7, 7], rng=0)
+    result = gs.sample_points(squares, [5, 0, 20, 7, 7], density=density, rng=0)
     theirs = squares.sample_points([5, 0, 20, 7, 7])
     assert result.count_geometries().tolist() == [5, 0, 20, 0, 0]
     assert (result.name, result.crs, list(result.index)) == (theirs.name, theirs.crs, list("cabde"))
     assert set(result.geom_type) == set(theirs[~theirs.is_empty].geom_type) == {"MultiPoint"}
     assert squares["b"].contains(result["b"])
     assert not np.isin(*(shapely.get_coordinates(result[row])[:, 1] for row in "cb")).any()
-    assert result.equals(gs.sample_points(squares, [5, 0, 20, 7, 7], rng=0))
+    assert result.equals(gs.sample_points(squares, [5, 0, 20, 7, 7], density=density, rng=0))
 
 
 def test_counts_may_be_a_column_or_a_series_in_any_order():

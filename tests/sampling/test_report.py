@@ -17,16 +17,19 @@ RUNS = 1500
     ("region", "options", "truth"),
     [
         ("x^2 + y^2 < 1", {}, np.pi),
+        ("x^2 + y^2 < 1", {"expected": 10**5}, np.pi),  # for fewer, its cover is just the box
         (FRAME, {}, FRAME.area),
         (octahedron(), {}, 4 / 3),
         ("x^2 + y^2 < 1", {"density": "x^2"}, np.pi / 4),
         (octahedron(), {"method": "box"}, 4 / 3),
     ],
-    ids=["formula", "polygon", "mesh", "density", "box"],
+    ids=["formula", "fine cover", "polygon", "mesh", "density", "box"],
 )
 def test_estimates_are_unbiased_and_their_intervals_honest(region, options, truth, n):
-    sampler = gs.Sampler(region, expected=n, **options)
+    sampler = gs.Sampler(region, **{"expected": n, **options})
     reports = [sampler.sample(n, rng=seed).report for seed in range(RUNS)]
+    if "expected" in options:
+        assert np.mean([report.acceptance for report in reports]) > 0.93
     estimates = [report.volume or report.integral for report in reports]
     assert_mean([estimate.value for estimate in estimates], truth)
     covered = sum(low <= truth <= high for low, high in (e.interval() for e in estimates))

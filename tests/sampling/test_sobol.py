@@ -57,8 +57,15 @@ def test_the_report_claims_no_error():
     assert "no error bar" in str(report)
 
 
-def test_a_stream_goes_on_with_the_sequence():
-    sampler = gs.Sampler("x^2 + y^2 < 1", method="sobol")
-    whole = sampler.sample(300_000, rng=1).points
+@pytest.mark.parametrize(
+    ("region", "is_in_box"),
+    [("x^2 + y^2 < 1", True), ("1 < x^2 + y^2 < 1.001", False), (gs.Ball([0] * 8, 1), False)],
+    ids=["box", "cover", "direct"],
+)
+def test_a_stream_goes_on_with_the_sequence(region, is_in_box):
+    sampler = gs.Sampler(region, method="sobol")
+    samples = sampler.sample(300_000, rng=1)
+    assert (samples.report.acceptance < 2 * samples.report.volume_ratio) == is_in_box
+    whole = samples.points
     assert np.array_equal(np.vstack(list(sampler.stream(300_000, chunk=7777, rng=1))), whole)
     assert len(np.unique(whole[:, 0])) == len(whole)

@@ -12,9 +12,10 @@ from tests.zoo import CASES, FRAME, ball_formula, ball_volume, octahedron, turne
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_every_region_reaches_its_tolerance(name):
+@pytest.mark.parametrize("method", ["auto", "cover"])  # "auto" takes a primitive's closed form
+def test_every_region_reaches_its_tolerance(name, method):
     case = CASES[name]
-    estimate = gs.volume(case.region, rng=0)
+    estimate = gs.volume(case.region, method=method, rng=0)
     assert_estimate(estimate, case.volume, case.rtol)
     assert estimate.stderr <= 1e-3 * estimate.value
 
@@ -23,6 +24,10 @@ def test_a_tight_tolerance():
     estimate = gs.volume("x^2 + y^2 < 1", rtol=1e-7, rng=0)
     assert_estimate(estimate, math.pi)
     assert 0 < estimate.stderr < 1e-7 * estimate.value
+
+
+def test_a_primitive_is_measured_by_cells_when_asked():
+    assert gs.volume(gs.Cone(1, 3), method="cover", rng=0).stderr > 0
 
 
 def test_primitives_are_exact():

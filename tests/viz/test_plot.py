@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 import pyvista
+import shapely
 from matplotlib.figure import Figure
 from PIL import Image
 from typer.testing import CliRunner
@@ -40,6 +41,14 @@ def test_hits_are_blue_and_misses_red(region, tmp_path):
     assert colours(path)[1] == 0
     samples.plot(path, misses=True, box=True, cover=True)
     assert colours(path)[1] > 0.0005
+
+
+def test_the_cells_of_a_cover_are_drawn():
+    samples = gs.sample("x^2 + y^2 < 1", 10_000, rng=0)
+    *_, cells, _ = samples.plot(cover=True).axes[0].collections
+    drawn = shapely.union_all([shapely.Polygon(path.vertices) for path in cells.get_paths()])
+    assert drawn.contains(shapely.multipoints(samples.points))
+    assert np.pi < drawn.area < 3.6  # closer than the box
 
 
 def test_the_colours_are_the_density():
