@@ -33,6 +33,12 @@ DEMOS = {  # the count, and the least and greatest that the demo may return
 }
 BY_MATPLOTLIB = {"pi", "stipple", "dimension", "envelope"}
 IN_BLUE = {"mesh", "pi", "cone", "blue_noise"}
+SLOW = {"carving", "deposition", "dimension", "envelope", "terrain"}
+
+
+def marks_of(name):
+    marks = [] if name in BY_MATPLOTLIB else [pytest.mark.needs_opengl]
+    return [*marks, pytest.mark.slow] if name in SLOW else marks
 
 
 def test_every_demo_is_tried_and_in_the_gallery():
@@ -40,13 +46,7 @@ def test_every_demo_is_tried_and_in_the_gallery():
     assert names == set(DEMOS) == {path.stem for path in (ROOT / "docs/pictures").iterdir()}
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=() if name in BY_MATPLOTLIB else pytest.mark.needs_opengl)
-        for name in DEMOS
-    ],
-)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=marks_of(name)) for name in DEMOS])
 def test_a_demo(name, tmp_path):
     n, low, high = DEMOS[name]
     path = tmp_path / "a.png"

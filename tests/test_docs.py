@@ -18,7 +18,13 @@ def examples(page):
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if examples(page)]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.stem == "dimension" else ())
+        for page in PAGES
+    ],
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(SHAPES, tmp_path / "shapes")
     monkeypatch.chdir(tmp_path)

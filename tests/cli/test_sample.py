@@ -113,6 +113,7 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", data_rows(lambda row: row["measure"]))
 def test_every_measured_file_agrees(row):
     result = run(data_path(row["file"]), "-n", "1e6", "--json", "--seed", 0)

@@ -112,6 +112,7 @@ def grow(children):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(root=st.recursive(LEAVES, grow, max_leaves=40), seed=st.integers(0, 2**32))
 def test_ranges_of_random_expressions_hold_their_points(root, seed):

@@ -26,6 +26,7 @@ def test_every_region_is_filled_with_no_gap(name):
     assert samples.report.saturated
 
 
+@pytest.mark.slow
 def test_it_is_dart_throwing():
     def by_the_book(rng):  # on a line, darts split each gap in two
         gaps, points = [(0.0, 1.0)], []
@@ -115,6 +116,7 @@ def test_on_an_outline():
     assert widest_hole(points, shapely.get_coordinates(ISLANDS.segmentize(1e-3))) < 0.05
 
 
+@pytest.mark.slow
 def test_a_face_with_no_inside_does_not_stall_it():
     half = CUBE - gs.Box([-1, -1, -1], [0.9, 1, 2])
     whole = (

@@ -14,7 +14,12 @@ SQUARE = gs.Box([0, 0], [1, 1])
 
 
 @pytest.mark.parametrize(
-    ("dim", "radius", "limit"), [(1, 1e-6, 0.7476), (2, 7e-4, 0.5471), (3, 8e-3, 0.3841)]
+    ("dim", "radius", "limit"),
+    [
+        (1, 1e-6, 0.7476),
+        pytest.param(2, 7e-4, 0.5471, marks=pytest.mark.slow),
+        pytest.param(3, 8e-3, 0.3841, marks=pytest.mark.slow),
+    ],
 )
 def test_the_known_limits_of_random_addition(dim, radius, limit):
     samples = gs.pack(gs.Box([0] * dim, [1] * dim), radius, periodic=True, rng=0)
@@ -126,7 +131,7 @@ def test_an_array_of_radii_keeps_its_order():
     assert (np.minimum(samples.points, 1 - samples.points).min(axis=1) >= radii).all()
 
 
-@pytest.mark.parametrize("n", [None, 1500])
+@pytest.mark.parametrize("n", [pytest.param(None, marks=pytest.mark.slow), 1500])
 @pytest.mark.parametrize("law", [stats.uniform(0.005, 0.015), stats.Uniform(a=0.005, b=0.02)])
 def test_radii_from_a_distribution_follow_it(law, n):
     samples = gs.pack("x^2 + y^2 < 1", law, n=n, rng=0)
@@ -134,6 +139,15 @@ def test_radii_from_a_distribution_follow_it(law, n):
     assert_uniform(law.cdf(samples.radii))
     assert least_clearance(samples.points, samples.radii) >= 0
     assert (in_ball(samples.points) >= samples.radii).all()
+
+
+def test_radii_from_a_distribution_are_placed_until_one_has_no_room():
+    samples = gs.pack(SQUARE, stats.uniform(0.02, 0.02), rng=0)
+    assert least_clearance(samples.points, samples.radii) >= 0
+    probes = np.random.default_rng(0).uniform(0.04, 0.96, (20_000, 1, 2))
+    assert (np.linalg.norm(probes - samples.points, axis=2) - samples.radii).min(
+        axis=1
+    ).max() < 0.04
 
 
 @pytest.mark.parametrize("radius", [0.1, [0.1] * 50 + [0.01] * 50])

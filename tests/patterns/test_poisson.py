@@ -11,7 +11,11 @@ SQUARE = gs.Box([0, 0], [1, 1])
 
 @pytest.mark.parametrize(
     ("region", "intensity", "mean"),
-    [(SQUARE, 50, 50), (gs.Ball([0, 0], 1), "4*x^2", np.pi), (gs.Mesh(octahedron()), 3, 4)],
+    [
+        pytest.param(SQUARE, 50, 50, marks=pytest.mark.slow),
+        (gs.Ball([0, 0], 1), "4*x^2", np.pi),
+        pytest.param(gs.Mesh(octahedron()), 3, 4, marks=pytest.mark.slow),
+    ],
     ids=["square", "disk", "mesh"],
 )
 def test_the_count_is_poisson(region, intensity, mean):
@@ -53,6 +57,7 @@ def test_bad_input_is_named(intensity, options, error):
         gs.poisson_process(SQUARE, intensity, **options)
 
 
+@pytest.mark.slow
 def test_a_hopeless_region_ends_at_once():
     ball = " + ".join(f"x{axis}^2" for axis in range(1, 31)) + " < 1"
     with pytest.raises(gs.BudgetError):

@@ -106,6 +106,7 @@ def test_closed_meshes_have_their_measured_volume(row):
     assert_estimate(samples.report.volume, float(row["measure"]), float(row["rtol"]) / 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", CLOSED)
 def test_closed_meshes_agree_with_both_oracles(row):
     mesh, rng = read_shape(data_path(row["file"])), np.random.default_rng(0)
@@ -143,6 +144,7 @@ def test_the_sample_meshes_have_their_volume_and_centroid(name):
     assert (abs(samples.points.mean(axis=0) - mesh.center_mass) < 5 * error).all()
 
 
+@pytest.mark.slow
 def test_detailed_islands_far_apart():
     ball = trimesh.creation.icosphere(4)
     far = ball.copy().apply_scale(2).apply_translation([1e6, 2e6, -3e6])

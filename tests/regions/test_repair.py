@@ -172,6 +172,7 @@ def test_the_inside_survives_reordering_flipping_scaling_and_moving(
     assert np.array_equal(region.contains((points + offset) * scale), expected)
 
 
+@pytest.mark.slow
 def test_the_truck_is_near_its_generalised_winding_number():
     vertices, faces = read_shape(data_path("meshes/truck.obj"))
     with pytest.warns(gs.RepairWarning):
@@ -182,6 +183,7 @@ def test_the_truck_is_near_its_generalised_winding_number():
     assert ours.mean() < 0.6
 
 
+@pytest.mark.slow
 def test_the_double_sided_chair_is_the_solid_of_one_side():
     vertices, faces = read_shape(data_path("meshes/chair_doublesided.obj"))
     with pytest.warns(gs.RepairWarning, match="double-sided"):

@@ -36,9 +36,14 @@ PLACINGS = {
 }
 
 
-@pytest.fixture(params=PLACINGS.values(), ids=PLACINGS)
+@pytest.fixture(
+    params=[
+        pytest.param(name, marks=() if name in ("as it is", "turned") else pytest.mark.slow)
+        for name in PLACINGS
+    ]
+)
 def place(request):
-    return request.param
+    return PLACINGS[request.param]
 
 
 @pytest.fixture(params=SHAPE_MAKERS.values(), ids=SHAPE_MAKERS)

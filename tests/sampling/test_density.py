@@ -143,7 +143,7 @@ def spike(x):
     return np.where(abs(np.asarray(x) - 0.71828) < 5e-7, 10_001.0, 1.0)
 
 
-@METHODS
+@pytest.mark.parametrize("method", [pytest.param("cover", marks=pytest.mark.slow), "box"])
 def test_a_probed_ceiling_that_is_too_low_is_raised_and_the_run_starts_again(method):
     n = 5e6 if method == "cover" else 2000
     sampler = gs.Sampler(UNIT, density=spike, method=method, expected=n)

@@ -104,7 +104,7 @@ def test_ten_dimensions_are_forecast_before_the_work():
     assert_uniform(np.linalg.norm(next(chunks), axis=1) ** 10)
 
 
-@pytest.mark.parametrize("n", [1, 1000])
+@pytest.mark.parametrize("n", [pytest.param(1, marks=pytest.mark.slow), 1000])
 def test_twenty_dimensions_run_out_of_budget(n):
     refusal = pytest.raises(gs.BudgetError, match=r'20 dimensions.*method="walk"')
     with pytest.warns(gs.DimensionWarning, match="under"), refusal as caught:

@@ -12,7 +12,9 @@ from tests.zoo import FRAME, octahedron
 RUNS = 1500
 
 
-@pytest.mark.parametrize("n", [1, 30, 3000])
+@pytest.mark.parametrize(
+    "n", [pytest.param(1, marks=pytest.mark.slow), 30, pytest.param(3000, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize(
     ("region", "options", "truth"),
     [

@@ -26,10 +26,10 @@ def sphere_angles(points):
 @pytest.mark.parametrize(
     ("method", "expected", "least", "most"),  # the acceptance tells how fine the cover is
     [
-        pytest.param("cover", 0, 0.5, 0.6, id="one cell"),
-        pytest.param("cover", 10**4, 0.6, 0.9, id="coarse"),
+        pytest.param("cover", 0, 0.5, 0.6, id="one cell", marks=pytest.mark.slow),
+        pytest.param("cover", 10**4, 0.6, 0.9, id="coarse", marks=pytest.mark.slow),
         pytest.param("cover", 10**7, 0.9, 0.999, id="fine"),
-        pytest.param("direct", 0, 0.999, 1, id="direct"),
+        pytest.param("direct", 0, 0.999, 1, id="direct", marks=pytest.mark.slow),
     ],
 )
 def test_a_ball_is_uniform_to_one_part_in_thousands_on_any_cover(method, expected, least, most):

@@ -28,6 +28,7 @@ def test_sample_stream_and_dask_agree(method, n, chunk):
     assert np.array_equal(lazy.compute(), whole)
 
 
+@pytest.mark.slow
 def test_a_cluster_gets_the_sampler_once_and_outlives_a_worker(tmp_path):
     class Slope:
         """An opaque density that notes each time that it is unpickled."""
@@ -85,6 +86,7 @@ def test_the_command_streams_the_same_points(suffix, tmp_path, monkeypatch):
     assert result.stdout == f"{samples.report}\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [

@@ -35,6 +35,7 @@ def test_primitives_are_exact():
     assert gs.volume(gs.Cone(1, 3).rotate(1, [1, 2, 3])).value == pytest.approx(math.pi, 1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "rtol", "truth"),
     [
@@ -100,7 +101,10 @@ def test_the_default_tolerance_is_loosened_with_a_warning():
 
 @pytest.mark.parametrize(
     ("make", "truth"),
-    [(lambda: ball_formula(20), 0.0258069), (lambda: turned_box(np.ones(20))[0], 1)],
+    [
+        (lambda: ball_formula(20), 0.0258069),
+        pytest.param(lambda: turned_box(np.ones(20))[0], 1, marks=pytest.mark.slow),
+    ],
     ids=["ball", "turned cube"],
 )
 def test_twenty_dimensions_are_measured_by_a_walk(make, truth):
@@ -115,6 +119,7 @@ def test_a_walk_measures_a_hollow_region():
     assert_estimate(gs.volume(shell, method="walk", rtol=0.02, rng=0), ball_volume(6) * 0.488)
 
 
+@pytest.mark.slow
 def test_the_error_bar_of_a_walk_is_honest():
     simplex, truth = (
         gs.Polytope([*-np.eye(8), np.ones(8)], np.eye(9)[-1]),

@@ -31,12 +31,14 @@ def test_a_turned_box(sides):
         assert_uniform(pair)
 
 
+@pytest.mark.slow
 def test_a_simplex_as_a_polytope():
     points = walk(gs.Polytope([*-np.eye(20), np.ones(20)], np.eye(21)[-1]), 50_000).points
     for column in [*points.T, 1 - points.sum(axis=1)]:
         assert_law(column, stats.beta(1, 20))
 
 
+@pytest.mark.slow
 def test_it_finds_a_region_in_a_corner_of_its_box():
     names = [f"x{axis + 1}" for axis in range(12)]
     points = walk(f"min({', '.join(names)}) > 0 and {' + '.join(names)} < 1", 5000).points
@@ -75,7 +77,7 @@ def test_a_density_and_its_faults():
         walk(ball_formula(8), density="x1")
 
 
-@pytest.mark.parametrize("dim", [2, 8])
+@pytest.mark.parametrize("dim", [2, pytest.param(8, marks=pytest.mark.slow)])
 def test_separate_parts_warn(dim):
     parts = gs.Ball(np.zeros(dim), 1) | gs.Ball(np.full(dim, 9), 1)
     with pytest.warns(gs.GeosampleWarning, match="separate parts"):
@@ -103,12 +105,14 @@ def test_few_points(n):
     assert (samples.points.shape, samples.report.ess) == ((n, 2), n)
 
 
+@pytest.mark.slow
 def test_a_part_that_the_first_search_loses_is_found():
     with pytest.warns(gs.GeosampleWarning, match="separate parts"):
         points = walk(gs.Ball([0] * 14, 1) | gs.Box([3] * 14, [4] * 14), 1000).points
     assert 0.1 < np.mean(points[:, 0] > 2) < 0.9
 
 
+@pytest.mark.slow
 def test_one_stuck_chain_is_enough_to_warn():
     rest = "+".join(f"x{axis}^2" for axis in range(2, 11))
     peaks = f"exp(-((x1+2)^2+{rest})/.5)/.5^10 + exp(-((x1-2)^2+{rest})/.02)/.1^10"

@@ -9,6 +9,7 @@ from geosample.stats import check, importance
 from tests.harness import ALARM, assert_estimate, assert_uniform
 
 
+@pytest.mark.slow
 def test_importance_gives_the_mean_with_an_honest_error():
     estimates = [
         importance("x^2", "3*exp(-x^2/2)", stats.norm(0, 2), 5000, rng=s) for s in range(200)
@@ -67,6 +68,7 @@ def test_check_passes_the_right_law_and_fails_a_near_one(reference, options, law
     assert check(off.rvs(50_000, random_state=rng), reference, **options).pvalue < ALARM
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [stats.poisson(20), stats.norm()], ids=["chi-square", "KS"])
 def test_p_values_are_uniform(law):
     runs = law.rvs((600, 1000), random_state=np.random.default_rng(0))

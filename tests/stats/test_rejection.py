@@ -333,6 +333,7 @@ def test_tuning_a_laplace_proposal():
     assert_law(rejection("exp(-x^2)", best.proposal, N, rng=0).values, stats.norm(0, 2**-0.5))
 
 
+@pytest.mark.slow
 def test_tuning_passes_over_members_with_no_finite_bound():
     best = tune(stats.gamma(2.5), lambda scale: stats.expon(scale=scale), (0, 10))
     assert (best.parameter, best.bound) == pytest.approx((2.5, 1.658716), rel=1e-4)

@@ -180,6 +180,7 @@ def test_an_impossible_condition_ends_in_a_budget_error():
         conditioned(lambda k, rng: rng.random((k, 50)), lambda p: p[:, 0] > 2, 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-5, 1, 1e5])
 def test_metropolis_at_any_scale(scale):
     draws = metropolis(f"log(x) - x/{scale}", 1.0, 100_000, support=(0, INF), rng=0)

@@ -29,7 +29,9 @@ def colours(path):
         "1 < x^2 < 4",
         FRAME,
         pytest.param("x^2 + y^2 + z^2 < 1", marks=pytest.mark.needs_opengl),
-        pytest.param(gs.Ball([5e5, 5e6, 100], 0.1), marks=pytest.mark.needs_opengl),
+        pytest.param(
+            gs.Ball([5e5, 5e6, 100], 0.1), marks=[pytest.mark.needs_opengl, pytest.mark.slow]
+        ),
     ],
     ids=["line", "plane", "space", "far"],
 )
