@@ -1,15 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Stealing work keeps one worker from being left with all the long tests.
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-slow test-all lint bench clean
 
 demo: $(VENV)/.viz
 	$(BIN)/geosample sample shapes/knot.stl -n 100000 -o points.ply --plot points.png
 	@echo "The points are in points.ply, and their picture in points.png."
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow
+
+test-all: $(VENV)/.dev
+	$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
