@@ -15,7 +15,7 @@ import geosample as gs
 COLUMNS = {
     "mass": np.array([0.1, 1 / 3, np.nan]),
     "light": np.float32([0.5, 0.25, 3]),
-    "id": np.array([-1, 2**31 - 1, 0]),
+    "tag": np.array([-1, 2**31 - 1, 0]),
     "shade": np.uint8([0, 9, 255]),
     "wet": np.array([True, False, True]),
     "v": np.arange(6.0).reshape(3, 2) / 7,
@@ -33,7 +33,7 @@ def read_ply(path):
 
 
 READERS = {
-    ".csv": lambda path: pandas.read_csv(path, float_precision="round_trip"),
+    ".csv": lambda path: pandas.read_csv(path, engine="python"),
     ".parquet": pandas.read_parquet,
     ".ply": read_ply,
     ".vtp": lambda path: pyvista.read(path).point_data,

@@ -108,8 +108,9 @@ def test_no_points_have_the_right_shape(case):
 def test_a_seed_gives_the_same_points_whatever_was_asked_before(case):
     used = gs.as_region(case.make())
     used.contains(around(case, 200_000))
-    fresh = gs.sample(case.make(), 2000, rng=5, workers=1).points
-    assert np.array_equal(gs.sample(used, 2000, rng=5, workers=3).points, fresh)
+    job = {"n": 150_000, "method": "cover", "rng": 5}  # enough for a fine cover and several blocks
+    fresh = gs.sample(case.make(), workers=1, **job).points
+    assert np.array_equal(gs.sample(used, workers=3, **job).points, fresh)
 
 
 def test_the_bounds_handed_out_are_a_copy(case):
