@@ -12,8 +12,12 @@ from geosample.regions.kinds.primitives.base import length
 from geosample.regions.protocol import ClosedForm
 
 # On the formula tape, whose sines are several times faster than NumPy's.
-_TURN, _RADIUS = variables(2)
-_POLAR = Program(*(call(wave, _TURN * math.tau) * _RADIUS for wave in ("cos", "sin")))
+_U, _V, _W = variables(3)
+_AROUND = [call(wave, _U * math.tau) for wave in ("cos", "sin")]
+_POLAR = Program(*(wave * _V for wave in _AROUND))
+_RADIUS = call("exp", call("log", _W) / 3)  # in half the time of cbrt
+_ACROSS = 2 * _RADIUS * call("sqrt", _V * (1 - _V))  # on a sphere the height is uniform
+_SPHERICAL = Program(*(wave * _ACROSS for wave in _AROUND), _RADIUS * (2 * _V - 1))
 
 
 def on_circles(u: Floats, radii: Floats) -> Floats:
@@ -35,10 +39,9 @@ def unit_ball(dim: int) -> ClosedForm:
 def _in_ball(dim: int, u: Floats) -> Floats:
     if dim <= 2:
         return in_disk(u) if dim == 2 else 2 * u - 1
+    if dim == 3:
+        return _SPHERICAL.values(u)
     radii = u[-1] ** (1 / dim)
-    if dim == 3:  # on a sphere the height is uniform (Archimedes)
-        across = on_circles(u[0], 2 * radii * np.sqrt(u[1] * (1 - u[1])))
-        return np.vstack([across, radii * (2 * u[1] - 1)])
     # Normal variables, by Box and Muller's pairs, point evenly in all directions.
     turns, sizes = u[:-1].reshape(2, -1)
     normal = on_circles(turns, np.sqrt(-np.log(1 - sizes))).reshape(len(u) - 1, -1)[:dim]
