@@ -8,6 +8,8 @@ import ezdxf
 import shapely
 import trimesh
 
+import geosample as gs
+from tests.harness import assert_estimate
 from tests.zoo import cube
 
 BRICK = cube(0, [1.5, 2, 3])
@@ -50,3 +52,14 @@ TEXTS = {
     ".txt": ("0\t0\n4.5\t0\n4.5\t2\n0\t2\n", 9),
     ".formula": ("# Größe\n0 < x < 4.5\nand 0 < y < 2\n", 9),
 }
+
+
+def assert_measure(path, expected, rtol=1e-12, **options):
+    assert_estimate(
+        gs.sample(gs.load(path, **options), 50_000, rng=0).report.volume, expected, rtol
+    )
+
+
+def written(folder, name, content):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / name

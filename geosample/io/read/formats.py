@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from geosample.errors import FileError
-from geosample.io.read import arrays, dxf, maps, meshes, pictures, svg
+from geosample.io.read import arrays, datasets, dxf, maps, meshes, pictures, svg
 from geosample.io.read.files import read_text, reading
 from geosample.io.read.tables import is_table, parse_table
 
@@ -41,13 +41,8 @@ def _any_text(file: Path) -> Any:
 
 
 _READERS: dict[str, Callable[[Path], Any]] = {
-    ".stl": meshes.read_stl,
-    ".obj": meshes.read_obj,
-    ".off": meshes.read_off,
-    ".ply": meshes.read_ply,
-    ".3mf": meshes.read_3mf,
-    **dict.fromkeys([".glb", ".gltf"], meshes.read_gltf),
-    **dict.fromkeys([".vtk", ".vtp", ".vtu", ".vts", ".vtr", ".vti"], meshes.read_vtk),
+    **meshes.READERS,
+    **datasets.READERS,
     **dict.fromkeys([".geojson", ".json"], maps.read_geojson),
     ".wkt": maps.read_wkt,
     ".shp": maps.read_shapefile,

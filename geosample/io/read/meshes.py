@@ -6,17 +6,13 @@ give a smaller shape with no word.
 
 import io
 import json
-import logging
 import re
-import warnings
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample.errors import require
 from geosample.io.read.files import MAX_FACES, check_limit, decode, open_zip, read_text
 from geosample.io.read.shapes import Triangles
 
@@ -118,24 +114,6 @@ def read_3mf(file: Path) -> Any:
     return _by_trimesh(file, file.read_bytes())
 
 
-def read_vtk(file: Path) -> Any:
-    pyvista = require("pyvista", f"Reading {file.suffix} files")
-    # VTK logs a failure at length, in three ways, and carries on with what it has.
-    with ExitStack() as stack:
-        log = stack.enter_context(
-            pyvista.VtkErrorCatcher(raise_errors=False, send_to_logging=False)
-        )
-        stack.enter_context(pyvista.vtk_verbosity("off"))
-        stack.enter_context(warnings.catch_warnings(action="ignore"))
-        stack.callback(logging.disable, logging.root.manager.disable)
-        logging.disable(logging.ERROR)
-        dataset = pyvista.read(file.resolve(), force_ext=file.suffix.lower())
-    if log.events or not dataset.n_cells:
-        raise ValueError(f"{_CUT_SHORT}, or has no cells")
-    check_limit(dataset.n_cells, MAX_FACES, "cells")
-    return dataset
-
-
 def _by_trimesh(file: Path, data: bytes) -> Any:
     import trimesh
 
@@ -163,3 +141,14 @@ def _fanned(vertices: Floats, polygons: list[list[int]]) -> Triangles:
     faces = [(p[0], p[i], p[i + 1]) for p in polygons for i in range(1, len(p) - 1)]
     check_limit(len(faces), MAX_FACES, "faces")
     return Triangles(vertices, np.array(faces, dtype=np.int64).reshape(-1, 3))
+
+
+READERS = {
+    ".stl": read_stl,
+    ".obj": read_obj,
+    ".off": read_off,
+    ".ply": read_ply,
+    ".3mf": read_3mf,
+    ".glb": read_gltf,
+    ".gltf": read_gltf,
+}
