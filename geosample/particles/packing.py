@@ -53,7 +53,7 @@ def pack(
     Each is put uniformly among the places where it fits, and never moves.
 
     Args:
-        region: RegionLikething that `as_region` takes, in 1 to 3 dimensions.
+        region: Anything that `as_region` takes, in 1 to 3 dimensions.
         radius: One number, an array or a scipy distribution. The radii of an array, or `n` drawn
             from a distribution, are placed largest first and returned in their own order. With no
             `n`, a distribution's are placed as drawn, until one finds no room.

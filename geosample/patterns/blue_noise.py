@@ -40,7 +40,7 @@ def poisson_disk(
     """Blue noise: points at least `radius` apart, by unbiased dart throwing until none fits.
 
     Args:
-        region: RegionLikething that `as_region` takes, in 1 to 3 dimensions.
+        region: Anything that `as_region` takes, in 1 to 3 dimensions.
         radius: The least distance between points. If it is a formula or a function of position,
             two points keep the larger of their two values apart.
         n: Stop at exactly this many, or raise `BudgetError`. With no radius, about the largest at
