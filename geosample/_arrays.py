@@ -44,6 +44,15 @@ def bounding_box(points: Floats) -> Floats:
     return np.array([[axis.min() for axis in points.T], [axis.max() for axis in points.T]])
 
 
+def moved(vertices: Floats, matrix: Floats) -> Floats:
+    """`(v, d)` vertices under a homogeneous matrix."""
+    # Not by matmul, which may round equal vertices differently and so open a seam.
+    image = np.zeros_like(vertices)
+    for axis in range(vertices.shape[1]):
+        image += vertices[:, axis, None] * matrix[:-1, axis]
+    return np.asarray(image + matrix[:-1, -1])
+
+
 def extremes(coords: Floats) -> Floats:
     """Of `(d, n)` points, those that are least and greatest along each axis."""
     if not coords.size:

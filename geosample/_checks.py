@@ -1,8 +1,13 @@
 """Checks on the numbers that users pass."""
 
+import math
 import numbers
 import os
 import reprlib
+import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -55,10 +60,32 @@ def whole_number(value: Any, name: str, least: int = 0) -> int:
 
 
 def machine_memory() -> float:
-    """In bytes. Windows doesn't say, but refuses too large an array by itself."""
-    if not hasattr(os, "sysconf"):
+    """The bytes that this process may use: the machine's, or less in a container or a job."""
+    if sys.platform == "win32":  # which doesn't say, but refuses too large an array by itself
         return 2.0**40
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    import resource
+
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return min(machine, _container_memory(), *(limit for limit in limits if limit > 0))
+
+
+@cache
+def _container_memory(root: Path = Path("/")) -> float:
+    """The least cap on this process's control group and those above it, in version 1 or 2."""
+    caps = [math.inf]
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers not in ("", "memory"):
+                continue
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (own := Path(group.lstrip("/")), *own.parents):
+                with suppress(OSError, ValueError):  # no file, or "max"
+                    caps.append(
+                        int((root / "sys/fs/cgroup" / controllers / folder / name).read_text())
+                    )
+    return min(caps)
 
 
 def check_memory(count: float, numbers_each: int) -> None:
@@ -66,7 +93,7 @@ def check_memory(count: float, numbers_each: int) -> None:
     needed, memory = 8 * count * numbers_each, machine_memory()
     if needed > memory:
         raise ArgumentError(
-            f"{count:.3g} points need {needed / 1e9:.3g} GB, and this machine has "
+            f"{count:.3g} points need {needed / 1e9:.3g} GB, and this process may use "
             f"{memory / 1e9:.3g} GB. Ask for fewer at a time, as Sampler.stream does."
         )
 

@@ -1,7 +1,6 @@
 """The work behind the commands: from a shape's name to points in a file."""
 
 import json
-import math
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,11 @@ from geosample._checks import positive, whole_number
 from geosample.cli.streaming import should_stream, stream_to, write_to
 from geosample.errors import ArgumentError, FileError
 from geosample.io.crs import Crs
-from geosample.io.read.formats import is_shape_path, read_shape
+from geosample.io.read.formats import read_shape
 from geosample.io.read.shapes import Features
 from geosample.io.write.formats import check_target
 from geosample.regions.base import Region
-from geosample.regions.convert import load, load_for_surface
+from geosample.regions.convert import is_path, load, load_for_surface
 from geosample.regions.kinds.implicit import Implicit
 from geosample.results.pictures.backends import check_picture
 from geosample.results.samples import Samples, as_cloud
@@ -35,17 +34,17 @@ class ShapeArgument:
     layer: str | None
 
     def region(self) -> Region:
-        if not is_shape_path(self.text):
+        if not is_path(self.text):
             return Implicit(self.text)
         return load(self.text, fill=self.fill, planar=self.planar, layer=self.layer)
 
     def surface(self) -> Any:
-        if not is_shape_path(self.text):
+        if not is_path(self.text):
             return Implicit(self.text)
         return load_for_surface(self.text, planar=self.planar, layer=self.layer)
 
     def with_column(self, name: str) -> Features:
-        features = read_shape(self.text, self.layer) if is_shape_path(self.text) else None
+        features = read_shape(self.text, self.layer) if is_path(self.text) else None
         if isinstance(features, Features) and name in features.columns:
             return features
         columns = ", ".join(map(repr, getattr(features, "columns", ())))
@@ -202,13 +201,10 @@ class Job:
         if crs is not None and self.shape.planar:
             crs = crs.as_planar()
         self._check_output(2, crs is not None)
-        sizes = [
-            math.floor(size / per + 0.5)
-            if per != 1 and isinstance(size, int | float) and 0 <= size < math.inf
-            else size
-            for size in features.columns[name]
-        ]
-        return sample_rows(features.geometry, crs, sizes, self.density, self.seed, **how.options)
+        sizes = features.columns[name]
+        return sample_rows(
+            features.geometry, crs, sizes, per, self.density, self.seed, **how.options
+        )
 
     def _check_output(self, dim: int, has_crs: bool) -> None:
         if self.output is None or self.output == "-":

@@ -12,7 +12,8 @@ Count = Annotated[
     ),
 ]
 Per = Annotated[
-    float, typer.Option(metavar="K", help="With a column: one point for every K, rounded.")
+    float,
+    typer.Option(metavar="K", help="With a column: one point for every K. Remainders carry over."),
 ]
 Planar = Annotated[
     bool, typer.Option("--planar", help="Take a map as flat, whatever its CRS says.")

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from geosample._arrays import Floats, axis_names, fixed_rng, format_point
 from geosample.errors import DensityError, GeosampleError, RegionError
-from geosample.formula.graph import Node, as_node, variables
-from geosample.formula.trace import Tracer, Untraceable
+from geosample.formula.graph import Node
+from geosample.formula.trace.record import record
 
 _TRIAL = 64  # points on which a function is first tried
 
@@ -86,11 +86,17 @@ class UserFunction:
             with np.errstate(all="ignore"):
                 same = np.isclose(again, values[few], rtol=1e-4, atol=noise, equal_nan=True)
             if not same.all():
+                odd = same.argmin()
                 raise self._error(
-                    f"The function gave two values at {format_point(coords[:, few[same.argmin()]])}"
-                    ". It must depend on the point alone: look for state, random numbers, or a "
-                    "sum, max or norm over all the points, as when axis= is missing."
+                    f"The function gave two values at {format_point(coords[:, few[odd]])}: "
+                    f"{self._show(values[few[odd]])}, and then {self._show(again[odd])}. It must "
+                    "depend on the point alone: look for state, random numbers, or a sum, max or "
+                    "norm over all the points, as when axis= is missing."
                 )
+
+    def _show(self, value: float) -> str:
+        """A value as the function gave it."""
+        return str(value < 0) if True in self._kinds and abs(value) == 0.5 else f"{value:.9g}"
 
     def _results(self, coords: Floats) -> Floats:
         n = coords.shape[1]
@@ -117,21 +123,12 @@ class UserFunction:
         return result.reshape(n).astype(np.float64)
 
     def trace(self) -> Node | None:
-        """The graph of the function, unchecked, or None if it can't be recorded."""
-        dim = self._dim
-        try:
-            if self.pointwise:
-                point: Any = Tracer(variables(dim))
-                result = self._function(point) if self._takes_rows else self._function(*point)
-            else:
-                # A second point with variables of its own shows up any mixing of rows.
-                nodes = np.array(variables(2 * dim), dtype=object)
-                result = self._on_arrays(Tracer(nodes.reshape(2, dim).T))
-            return as_node(np.ravel(result.nodes if isinstance(result, Tracer) else result)[0])
-        except (Exception, Untraceable):
-            return None
+        """The graph of the function, or None if it can't be recorded."""
+        return record(
+            self._function, self._dim, takes_rows=self._takes_rows, pointwise=self.pointwise
+        )
 
-    def _on_arrays(self, coords: Any) -> Any:
+    def _on_arrays(self, coords: Floats) -> Any:
         return self._function(coords.T) if self._takes_rows else self._function(*coords)
 
     def _plain(self, result: Any) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """Formulas to graphs, by precedence climbing. No part of the text is ever run as Python."""
 
 import math
+import os
 import re
 from difflib import get_close_matches
 
@@ -67,6 +68,18 @@ def parse(text: str) -> Node:
             "Write it as a function, or as several regions."
         )
     return _Parser(text).formula()
+
+
+def is_path_not_formula(text: str) -> bool:
+    """Whether a text that is no formula has a path's looks: a suffix or a slash, and no sums."""
+    looks = r"[^<>=^*+]*(?<!\bnp)(?<!\bmath)\.\d?[A-Za-z]\w*|[^<>=^*+()]*[/\\][^<>=^*+()]*"
+    if not (len(text) < 4096 and re.fullmatch(looks, text)) and not os.path.exists(text):  # noqa: PTH110
+        return False
+    try:
+        parse(text)
+    except FormulaError:
+        return True
+    return False
 
 
 class _Parser:

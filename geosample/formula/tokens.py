@@ -36,7 +36,7 @@ _SPELLINGS = {
 _KEYWORDS = ("and", "or", "not")
 _HINTS = {
     "=": " An equation has no volume: use <= or >= for one side of it.",
-    ".": " Call a function by its bare name, as in sin(x). If this is a path, no file has it.",
+    ".": " Call a function by its bare name, as in sin(x).",
 }
 _CONTEXT = 60  # characters shown on each side of a fault
 

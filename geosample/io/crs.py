@@ -33,7 +33,8 @@ class Crs:
         try:
             crs = pyproj.CRS.from_user_input(source)
         except pyproj.exceptions.CRSError as error:
-            raise RegionError(f"crs is no coordinate reference system: {error}") from None
+            text = f"crs is no coordinate reference system: {str(source)[:80]!r} is not known."
+            raise RegionError(text) from error
         name = crs.to_string()
         if name in _WGS84_NAMES:
             return wgs84
@@ -43,6 +44,13 @@ class Crs:
         return cls(
             source, name, radius, 1 - polar / radius, crs.axis_info[0].unit_conversion_factor
         )
+
+    def matches(self, other: Crs) -> bool:
+        """Whether they are one system, perhaps under two names."""
+        if self.name == other.name:
+            return True
+        pyproj = require("pyproj", "Comparing two CRSs")
+        return bool(pyproj.CRS(self.name).equals(other.name, ignore_axis_order=True))
 
     def as_planar(self) -> Crs:
         """The same CRS, with its coordinates taken as flat."""

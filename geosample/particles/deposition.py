@@ -97,7 +97,7 @@ def _beam(domain: VolumeDomain, radius: float, density: DensityLike | None) -> S
     """Where balls come from, seen from above."""
     floor = domain.box[:, :-1]
     if is_raster_path(density):
-        density = raster_over(floor, str(density))
+        density = raster_over(Box(*floor), str(density))
     narrow = floor if domain.periodic else floor + np.array([[radius], [-radius]])
     if (np.ptp(floor, axis=0) <= 2 * radius * (1 + 1e-9)).any() and not domain.periodic:
         raise too_large(radius)

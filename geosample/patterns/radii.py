@@ -38,7 +38,7 @@ def check_radius(domain: Domain, radius: float, spacing: float, most: float) -> 
     if (needed := 8 * WORKING_NUMBERS * expected) > machine_memory():
         raise ArgumentError(
             f"About {expected:.2g} points at radius {radius:g} would take {needed / 1e9:.2g} GB of "
-            f"memory to place, and this machine has {machine_memory() / 1e9:.2g} GB. Raise the "
+            f"memory to place, and this process may use {machine_memory() / 1e9:.2g} GB. Raise the "
             "radius, or ask for fewer with n."
         )
     if most == math.inf:

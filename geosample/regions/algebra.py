@@ -34,6 +34,9 @@ class Complement(Region):
         distance = self._region.distance_on(INSIDE - side)
         return distance and (lambda coords, max_distance: -distance(coords, max_distance))
 
+    def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
+        return self._region.box_of_pixels(shape)
+
     def _with_dim(self, dim: int) -> Region:
         return Complement(self._region._with_dim(dim))
 
@@ -89,6 +92,10 @@ class Combination(Region):
         distances = [distance for part in self._parts if (distance := part.distance_on(side))]
         return nearest_of(distances, side) if len(distances) == len(self._parts) else None
 
+    def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
+        boxes = (part.box_of_pixels(shape) for part in self._parts)
+        return next((box for box in boxes if box is not None), None)
+
     def _all_of(self, side: int) -> list[tuple[Region, int]]:
         if side == self._decisive:
             return [(self, side)]
@@ -129,6 +136,10 @@ class Union(Combination):
 
 class Intersection(Combination):
     _decisive, _join = OUTSIDE, np.minimum
+
+    def __repr__(self) -> str:
+        is_difference = any(isinstance(part, Complement) for part in self._parts)
+        return f"<Difference in {self.dim}-D>" if is_difference else super().__repr__()
 
     def halfspaces(self) -> Halfspaces | None:
         known = [halfspaces for part in self._parts if (halfspaces := part.halfspaces())]

@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeGuard
 
 from geosample.errors import FormulaError, RegionError
 from geosample.formula.calling import parameter_count
+from geosample.formula.parse import is_path_not_formula
 from geosample.io.crs import Crs
 from geosample.io.read.formats import is_shape_path, read_shape
 from geosample.io.read.shapes import Voxels
@@ -28,7 +29,7 @@ def as_region(obj: RegionLike) -> Region:
     """
     if isinstance(obj, Region):
         return obj
-    if _is_path(obj):
+    if is_path(obj):
         return load(obj)
     if is_mesh(obj):
         return Mesh(obj)
@@ -36,6 +37,8 @@ def as_region(obj: RegionLike) -> Region:
         return Polygon(obj)
     if isinstance(obj, str) or callable(obj):
         return Implicit(obj)
+    if hasattr(obj, "vertices") or hasattr(obj, "points"):
+        raise RegionError(f"The {type(obj).__name__} is a point cloud, with no faces.")
     raise RegionError(
         f"Can't make a region of {type(obj).__name__}. Give a mesh, a shapely geometry, a path, a "
         "formula or a function; for arrays, Mesh(vertices, faces) or Polygon(corners)."
@@ -79,7 +82,7 @@ def _region_of(
         if isinstance(shape, str):
             return Implicit(shape)
         if isinstance(shape, Voxels):
-            return Mask(*shape)
+            return Mask(*shape[:3])._on_map(shape.crs, planar)
         if is_mesh(shape):
             return Mesh(shape, fill=fill)
         return Polygon(shape, planar=planar)
@@ -90,7 +93,7 @@ def _region_of(
 
 def as_surface(obj: Any) -> tuple[Surface, Crs | None]:
     """The faces of a mesh, which need enclose nothing, or the outline of a polygon and its CRS."""
-    if _is_path(obj):
+    if is_path(obj):
         obj = load_for_surface(obj)
     if is_mesh(obj):
         return Surface.of(obj), None
@@ -131,9 +134,12 @@ def in_dimension_of(partner: Region, obj: Any) -> Region:
     return region
 
 
+def is_path(obj: Any) -> TypeGuard[str | os.PathLike[str]]:
+    """Whether it is meant as a file, even one that is missing or in a format that isn't read."""
+    if not isinstance(obj, str):
+        return isinstance(obj, os.PathLike)
+    return is_shape_path(obj) or is_path_not_formula(obj)
+
+
 def _is_implicit(obj: Any) -> bool:
-    return not is_shape_path(obj) if isinstance(obj, str) else callable(obj) and not is_mesh(obj)
-
-
-def _is_path(obj: Any) -> TypeGuard[str | os.PathLike[str]]:
-    return isinstance(obj, os.PathLike) or (isinstance(obj, str) and is_shape_path(obj))
+    return not is_path(obj) if isinstance(obj, str) else callable(obj) and not is_mesh(obj)

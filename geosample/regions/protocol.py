@@ -120,6 +120,10 @@ class Geometry(ABC):
         """A grid over the region, if it has one at hand for drawing `expected` points."""
         return None
 
+    def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
+        """The box that an array of that shape fills, if the region was made from one."""
+        return None
+
     # What follows from those.
 
     @cached_property

@@ -1,15 +1,16 @@
 """Surfaces as they were given: triangles in space, or the edges of an outline."""
 
-import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Ints
+from geosample._arrays import Floats, Ints, moved
 from geosample._checks import finite_array
 from geosample.errors import RegionError
+from geosample.io.read.datasets import named_blocks
+from geosample.regions.datasets import outer_surface
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Surface:
     face_ids: Ints | None = None
     vertex_ids: Ints | None = None
     source_vertices: int | None = None  # how many it has
+    source_faces: int | None = None
 
     @classmethod
     def of(cls, mesh: Any, faces: ArrayLike | None = None) -> "Surface":
@@ -32,7 +34,9 @@ class Surface:
         if hasattr(mesh, "to_mesh"):  # a trimesh scene
             mesh = mesh.to_mesh()
         if hasattr(mesh, "extract_surface"):
-            return cls._of_pyvista(mesh)
+            vertices, triangles, cells, points = outer_surface(mesh)
+            counts = np.sum([(b.n_points, b.n_cells) for _, b in named_blocks(mesh)], axis=0)
+            return cls(*_checked(vertices, triangles), cells, points, *counts.tolist())
         if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
             return cls(*_checked(mesh.vertices, mesh.faces))
         raise RegionError(
@@ -40,19 +44,10 @@ class Surface:
             f"{type(mesh).__name__} alone. For a file, use load(path)."
         )
 
-    @classmethod
-    def _of_pyvista(cls, mesh: Any) -> "Surface":
-        # Newer pyvista wants to be told which filter to use, and older has no such option.
-        can_choose = "algorithm" in inspect.signature(mesh.extract_surface).parameters
-        surface = mesh.extract_surface(**({"algorithm": "dataset_surface"} if can_choose else {}))
-        surface = surface.triangulate()
-        arrays = _checked(surface.points, surface.regular_faces)
-        cells = surface.cell_data.get("vtkOriginalCellIds")
-        points = surface.point_data.get("vtkOriginalPointIds")
-        if cells is None or points is None or not hasattr(mesh, "n_points"):
-            return cls(*arrays)
-        # Any vertices and lines come before the faces.
-        return cls(*arrays, np.array(cells[-len(arrays[1]) :]), np.array(points), mesh.n_points)
+    @property
+    def face_count(self) -> int:
+        """As the source counts them."""
+        return self.source_faces or len(self.faces)
 
     def corners(self) -> Floats:
         """`(f, d, d)`: face, corner, coordinate."""
@@ -62,15 +57,6 @@ class Surface:
         is_mirror = np.linalg.slogdet(matrix)[0] < 0
         faces = self.faces[:, ::-1] if is_mirror else self.faces
         return replace(self, vertices=moved(self.vertices, matrix), faces=faces)
-
-
-def moved(vertices: Floats, matrix: Floats) -> Floats:
-    """`(v, d)` vertices under a homogeneous matrix."""
-    # Not by matmul, which may round equal vertices differently and so open a seam.
-    image = np.zeros_like(vertices)
-    for axis in range(vertices.shape[1]):
-        image += vertices[:, axis, None] * matrix[:-1, axis]
-    return np.asarray(image + matrix[:-1, -1])
 
 
 def _checked(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Ints]:

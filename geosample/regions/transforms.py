@@ -63,6 +63,12 @@ class Transformed(Region):
         factors = original.volume_factors + stretches(self._linear)
         return ClosedForm(factors, original.uniforms, partial(self._place, original))
 
+    def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
+        box, factors = self._region.box_of_pixels(shape), np.diag(self._linear)
+        if box is None or (self._linear != np.diag(np.abs(factors))).any():
+            return None
+        return np.asarray(box * factors + self._shift)
+
     def _place(self, original: ClosedForm, u: Floats) -> Floats:
         return np.asarray(self._linear @ original.place(u) + self._shift[:, None])
 

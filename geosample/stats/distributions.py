@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ class Distribution:
     """A scipy distribution, frozen or of the newer kind, or an object with the same methods."""
 
     def __init__(self, law: Any, role: str) -> None:
-        self._law, self._role = law, role
+        self._law, self._role = law, role = _adapted(law), role
+        self.is_on_simplex = isinstance(law, _Dirichlet)
         # scipy's von Mises claims the whole line, but draws from one turn of it.
         self._is_wrapped = (
             role == "proposal" and getattr(getattr(law, "dist", law), "name", "") == "vonmises"
@@ -38,7 +40,8 @@ class Distribution:
             trial = self.draw(fixed_rng(), 257)
             self.dim = len(trial)
             if hasattr(law, "pmf") and hasattr(law, "pdf"):  # the newer kind has both
-                self.is_discrete = bool(np.any(self._call(law.pmf, trial[0]) > 0))
+                with suppress(ArgumentError):  # a transformed one, which is continuous, may raise
+                    self.is_discrete = bool(np.any(self._call(law.pmf, trial[0]) > 0))
             self.is_whole = self.is_discrete and bool((trial == np.rint(trial)).all())
             if not (np.isfinite(trial).all() and (self.log(trial) > -np.inf).any()):
                 raise ArgumentError(
@@ -67,7 +70,7 @@ class Distribution:
         if hasattr(self._law, "log" + name):
             logs = self._call(getattr(self._law, "log" + name), points)
         else:
-            logs = self._call(lambda at: np.log(getattr(self._law, name)(at)), points)
+            logs = self._call(np.log, self._call(getattr(self._law, name), points))
         if logs.size != n:
             raise ArgumentError(
                 f"For {n} points the {self._role} gave densities of shape {logs.shape}."
@@ -89,6 +92,55 @@ class Distribution:
                 return np.asarray(method(*args, **options), dtype=np.float64)
         except Exception as cause:
             raise ArgumentError(
-                f"The {self._role} raised {type(cause).__name__}: {cause}. It must be frozen with "
-                "one set of parameters, as scipy.stats.gamma(2.5) is, and take points as (n, d)."
+                f"The {self._role}'s {getattr(method, '__name__', 'method')} failed. It must be "
+                "frozen with one set of parameters, as scipy.stats.gamma(2.5) is, and take points "
+                "as (n, d)."
             ) from cause
+
+
+def with_last_share(coords: Floats) -> Floats:
+    """Points of a simplex, from all their coordinates but the last."""
+    return np.vstack([coords, 1 - coords.sum(axis=0)])
+
+
+def _adapted(law: Any) -> Any:
+    """scipy's few distributions whose methods differ from the rest."""
+    if hasattr(law, "resample") and hasattr(law, "covariance"):
+        return _KernelEstimate(law)
+    return _Dirichlet(law) if type(law).__name__ == "dirichlet_frozen" else law
+
+
+class _KernelEstimate:
+    """`gaussian_kde`, which holds points in columns."""
+
+    def __init__(self, law: Any) -> None:
+        self._law = law
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Any:
+        return self._law.resample(size, random_state).T
+
+    def logpdf(self, points: Floats) -> Any:
+        is_near = (np.abs(columns := np.atleast_2d(points.T)) < 1e140).all(axis=0)
+        logs = np.full(columns.shape[1], -np.inf)
+        logs[is_near] = self._law.logpdf(columns[:, is_near])
+        return logs
+
+
+class _Dirichlet:
+    """Without its last coordinate, since it has a density only in the others."""
+
+    def __init__(self, law: Any) -> None:
+        self._law = law
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Any:
+        return self._law.rvs(size, random_state=random_state)[:, :-1]
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def logpdf(self, points: Floats) -> Any:
+        from scipy.special import gammaln, xlogy
+
+        shares, alpha = with_last_share(np.atleast_2d(points.T)), self._law.alpha
+        logs = xlogy(alpha[:, None] - 1, shares).sum(axis=0) + gammaln(alpha.sum())
+        return np.where((shares >= 0).all(axis=0), logs - gammaln(alpha).sum(), -np.inf)

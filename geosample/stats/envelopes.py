@@ -11,6 +11,7 @@ import numpy as np
 from geosample._arrays import LARGEST_LOG, exp, fixed_rng
 from geosample._checks import finite_array
 from geosample.errors import ArgumentError, DensityError, EnvelopeError
+from geosample.stats.agreement import check_draws
 from geosample.stats.distributions import Distribution
 from geosample.stats.survey.search import survey
 from geosample.stats.targets import LogTarget
@@ -89,11 +90,12 @@ def tune(
 
 
 def checked_pair(
-    target: Any, proposal: Any, log: bool, support: Any
+    target: Any, proposal: Any, log: bool, support: Any, wanted: int = 0
 ) -> tuple[LogTarget, Distribution]:
-    """The user's target and proposal, checked to be of one kind."""
+    """The user's target and proposal, checked to be of one kind, for `wanted` draws."""
     proposal = Distribution(proposal, "proposal")
-    target = LogTarget(target, proposal.draw(fixed_rng(), 256), log, support, proposal.is_discrete)
+    check_draws(proposal, wanted)
+    target = LogTarget.under(proposal, target, proposal.draw(fixed_rng(), 256), log, support)
     if target.law is not None and target.law.is_discrete != proposal.is_discrete:
         raise DensityError("The target and the proposal must both be discrete, or both continuous.")
     return target, proposal

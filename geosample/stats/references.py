@@ -53,13 +53,20 @@ def _of_distribution(source: Any) -> Reference:
     law = Distribution(source, "reference")
     if law.dim > 1:
         raise ArgumentError("check takes one variable at a time, and so must its reference.")
-    spread = getattr(source, "var", None) or getattr(source, "variance", lambda: np.nan)
-    mean, variance = float(getattr(source, "mean", lambda: np.nan)()), float(spread())
+    mean, variance = _moment(source, "mean"), _moment(source, "var", "variance", "cov")
     if not law.is_discrete:
-        return Reference(source.cdf, mean, variance)
+        is_rowwise = hasattr(source, "cov")  # a multivariate one takes a point in each row
+        cdf = (lambda x: np.atleast_1d(source.cdf(x[:, None]))) if is_rowwise else source.cdf
+        return Reference(cdf, mean, variance)
     # The newer kind interpolates between whole numbers.
     cdf = (lambda x: source.cdf(np.floor(x))) if law.is_whole else source.cdf
     return Reference(cdf, mean, variance, lambda x: law.log(x[None]))
+
+
+def _moment(source: Any, *names: str) -> float:
+    """A method of most distributions, and an array of a multivariate one."""
+    found = next((getattr(source, name) for name in names if hasattr(source, name)), np.nan)
+    return float(np.ravel(found() if callable(found) else found)[0])
 
 
 def _of_target(target: LogTarget, values: Floats, is_whole: bool) -> Reference:

@@ -15,7 +15,7 @@ from geosample.engine.streams import Seed, new_key
 from geosample.engine.tally import Tally
 from geosample.errors import ArgumentError, EnvelopeError
 from geosample.formula.densities import show_exp
-from geosample.stats.distributions import Distribution
+from geosample.stats.distributions import Distribution, with_last_share
 from geosample.stats.draws import Decided, Draws, DrawSource
 from geosample.stats.envelopes import checked_pair
 from geosample.stats.survey.failures import unbounded_ratio
@@ -61,7 +61,7 @@ def rejection(
     ((10000,), 0.34)
     """
     count, key = whole_number(n, "n"), new_key(rng)
-    target, proposal = checked_pair(target, proposal, log, support)
+    target, proposal = checked_pair(target, proposal, log, support, count)
     budget = partial(Budget, count, proposal.dim, max_proposals, timeout, advice=_ADVICE)
     budget()  # to refuse bad limits before the search
     given = None if bound is None else math.log(positive(bound, "bound", ArgumentError))
@@ -70,7 +70,7 @@ def rejection(
     if found.peak.log_ratio > log_bound + _LEEWAY:
         raise _too_low(found.peak, log_bound, is_given=True)
     if squeeze is not None:
-        squeeze = LogTarget(squeeze, found.seen, log, support, proposal.is_discrete)
+        squeeze = LogTarget.under(proposal, squeeze, found.seen, log, support)
         squeeze.support = target.support  # which a distribution may have narrowed
         _check_squeeze(
             squeeze.where_defined(found.seen), target.where_defined(found.seen), found.seen
@@ -83,7 +83,7 @@ def rejection(
             found.support,
             predicted=math.exp(min(found.log_integral - log_bound, 0)),
             log_envelope=log_bound,
-            size=proposal.dim,
+            size=proposal.dim + proposal.is_on_simplex,
         )
         return source.draw(count, key, budget())
 
@@ -126,6 +126,8 @@ class _Test:
         self._check_bound(log_f, log_g[asked], points)
         accepted = squeezed.copy()
         accepted[asked] = height[asked] < log_f
+        if self.proposal.is_on_simplex:
+            coords = with_last_share(coords)
         values = coords[0] if len(coords) == 1 else coords.T
         if self.proposal.is_whole:
             values = values.astype(np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, everywhere, format_point
 from geosample.errors import ArgumentError, DensityError
 from geosample.formula.densities import ROUNDING, as_field
-from geosample.stats.distributions import Distribution, is_distribution
+from geosample.stats.distributions import Distribution, is_distribution, with_last_share
 
 UNDERFLOW = -600.0  # a logarithm below this may be of a number that has lost digits on the way
 _SUPPORT_HINT = "If the target ends before there, say so with support=(lower, upper)."
@@ -80,6 +80,26 @@ class LogTarget:
             self.field = as_field(lambda k: target(np.asarray(k).astype(np.int64)), probes)
         sizes = np.abs(self.raw(probes))
         self._dip = -ROUNDING * sizes[np.isfinite(sizes)].max(initial=0)  # still only rounding
+
+    @classmethod
+    def under(
+        cls, proposal: Distribution, target: Any, probes: Floats, log: bool, support: Any
+    ) -> LogTarget:
+        """The target as a proposal sees it. Under a Dirichlet it takes all the shares."""
+        if proposal.is_on_simplex and not is_distribution(target):
+            field = as_field(target, with_last_share(probes))
+
+            def on_simplex(rows: Floats) -> Floats:
+                shares = with_last_share(np.reshape(np.asarray(rows), (-1, len(probes))).T)
+                values, inside = (
+                    np.full(len(rows), -np.inf if log else 0.0),
+                    shares.min(axis=0) >= 0,
+                )
+                values[inside] = field.values(shares.compress(inside, axis=1))
+                return values
+
+            target = on_simplex
+        return cls(target, probes, log, support, proposal.is_discrete)
 
     def raw(self, coords: Floats) -> Floats:
         """The values as the user gives them, logarithms or not."""

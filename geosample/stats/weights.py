@@ -11,6 +11,7 @@ from geosample.engine.streams import Seed, block_rng, new_key
 from geosample.errors import DensityError, EnvelopeError, GeosampleWarning, warn
 from geosample.formula.densities import as_field
 from geosample.results.estimate import Estimate
+from geosample.stats.distributions import with_last_share
 from geosample.stats.envelopes import checked_pair
 from geosample.stats.survey.failures import MissedSupportError, unbounded_ratio
 from geosample.stats.survey.search import survey
@@ -46,7 +47,7 @@ def importance(
     1.0
     """
     count, stream = whole_number(n, "n", least=2), block_rng(new_key(rng), 0)
-    target, proposal = checked_pair(target, proposal, log, support)
+    target, proposal = checked_pair(target, proposal, log, support, count)
     check_memory(count, proposal.dim + 4)
     try:
         survey(target, proposal)
@@ -64,6 +65,7 @@ def importance(
         raise zero_target() if logs.max() < 0 else unbounded_ratio(coords[:, logs.argmax()])
     coords = coords.compress(logs > -np.inf, axis=1)
     weights = np.exp(logs[logs > -np.inf] - logs.max())
+    coords = with_last_share(coords) if proposal.is_on_simplex else coords
     values = as_field(f, coords[:, :256]).values(coords)
     if not np.isfinite(values).all():
         place = format_point(coords[:, np.isfinite(values).argmin()])

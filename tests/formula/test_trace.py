@@ -8,6 +8,7 @@ from scipy import special
 import geosample as gs
 from geosample.formula.calling import UserFunction
 from geosample.formula.field import Field
+from tests.harness import assert_mean
 
 PROBES, OTHERS = np.random.default_rng(0).normal(size=(2, 2, 300))
 MATRIX = np.array([[2.0, 1.0], [1.0, 3.0]])
@@ -142,3 +143,46 @@ def test_math_domain_errors_count_as_outside():
     with pytest.warns(gs.GeosampleWarning, match="slow"):
         region = gs.Implicit(lambda x, y: abs(y) < math.sqrt(1 - (x - 5) ** 2))
     assert region.contains([[5, 0], [0, 0], [5, 2]]).tolist() == [True, False, False]
+
+
+def spot(x, y):
+    return 1e5 * (np.hypot(x - 50, y - 50) < 0.3)
+
+
+def into_a_real_array(x, y):
+    w = np.ones(x.shape)
+    np.add(w, spot(x, y), out=w)
+    return w
+
+
+def by_a_helper(x, y):
+    def bump(w):
+        w += spot(x, y)
+
+    bump(w := np.ones(x.shape))
+    return w
+
+
+@pytest.mark.filterwarnings("ignore::geosample.errors.EnvelopeWarning")
+@pytest.mark.parametrize(
+    ("density", "radius", "share"),
+    [
+        (into_a_real_array, 0.3, 0.73873),
+        (by_a_helper, 0.3, 0.73873),
+        (lambda x, y: 1 + 1e4 * (np.round(np.hypot(x - 50, y - 50), 1) <= 0.2), 0.25, 0.16414),
+    ],
+)
+def test_a_difference_from_numpy_too_local_for_probes(density, radius, share):
+    points = gs.sample(gs.Box([0, 0], [100, 100]), 20_000, density=density, rng=0).points
+    assert_mean(np.hypot(*(points - 50).T) < radius, share)
+
+
+def test_a_product_of_truth_values_is_an_integer():
+    field = field_of(lambda x, y: np.prod([x > 0, y > 0], axis=0) + (x > 0))
+    assert field.values(np.ones((2, 1))) == 2
+
+
+def test_two_values_are_both_shown():
+    calls = itertools.count()
+    with pytest.raises(gs.DensityError, match=r": \d+, and then \d+"):
+        field_of(lambda x, y: 0 * x + next(calls))

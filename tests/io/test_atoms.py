@@ -4,6 +4,7 @@ import pytest
 import trimesh
 
 import geosample as gs
+from tests.lammps import run_lammps
 
 
 @pytest.fixture(scope="module", params=[2, 3])
@@ -47,3 +48,17 @@ def test_the_columns_of_a_surface_and_of_a_deposit(tmp_path):
     pile.save(tmp_path / "b.xyz")
     atoms = ase.io.read(tmp_path / "b.xyz")
     assert (atoms.pbc.tolist(), list(atoms.arrays["contacts"])) == ([1, 0, 0], list(pile.contacts))
+
+
+@pytest.mark.parametrize(("suffix", "style"), [(".data", "atomic"), (".sphere.data", "sphere")])
+def test_lammps_itself_reads_every_point(spheres, suffix, style, tmp_path):
+    skin = gs.sample_surface(trimesh.creation.box().apply_translation([1e4, 0.3, 0]), 500, rng=0)
+    for samples, boundary in [(skin, "f f f"), (spheres, "p p p")]:
+        samples.save(path := tmp_path / f"a{suffix}")
+        script = f"""atom_style {style}
+            boundary {boundary}
+            read_data {path}
+            write_dump all custom atoms.txt id x y z modify sort id format float %.17g"""
+        run_lammps(script, tmp_path)
+        atoms = np.loadtxt(tmp_path / "atoms.txt", skiprows=9)
+        assert np.array_equal(atoms[:, 1 : 1 + samples.points.shape[1]], samples.points)

@@ -1,5 +1,7 @@
 """DXF drawings."""
 
+from functools import partial
+
 import ezdxf
 import numpy as np
 import pytest
@@ -18,3 +20,69 @@ def test_dxf_arcs_and_a_stroke_that_does_not_close(tmp_path):
     drawing.saveas(tmp_path / "a.dxf")
     with pytest.warns(gs.RepairWarning, match="1 strokes don't close"):
         assert_measure(tmp_path / "a.dxf", 1.75 * np.pi, 1e-4)
+
+
+SQUARE = [(0, 0), (10, 0), (10, 10), (0, 10)]
+
+
+def saved(folder, draw):
+    drawing = ezdxf.new()
+    draw(drawing, drawing.modelspace())
+    drawing.saveas(folder / "a.dxf")
+    return folder / "a.dxf"
+
+
+def hatch_with_islands(drawing, space, style):
+    hatch = space.add_hatch()
+    hatch.dxf.hatch_style = style
+    for inset, flags in [(0, 1), (1, 16), (4, 0)]:
+        hatch.paths.add_polyline_path(abs(np.subtract(SQUARE, inset)).tolist(), flags=flags)
+
+
+def block_on_a_layer_that_is_off(drawing, space):
+    drawing.layers.add("Off").off()
+    block = drawing.blocks.new("b", base_point=(5, 5))
+    block.add_circle((50, 50), 9)  # on layer 0, so it takes the reference's
+    block.add_lwpolyline(SQUARE, close=True, dxfattribs={"layer": "on"})
+    space.add_blockref("b", (0, 0), {"layer": "OFF", "xscale": -2, "rotation": 30})
+
+
+def rational_circle(drawing, space):
+    space.add_ellipse((0, 0), (2, 0), 0.5).to_spline()
+
+
+def polyface(drawing, space):
+    space.add_polyface().append_face([(*corner, 3) for corner in SQUARE])
+
+
+@pytest.mark.parametrize(
+    ("draw", "area"),
+    [
+        (partial(hatch_with_islands, style=0), 100 - 64 + 4),
+        (partial(hatch_with_islands, style=1), 100 - 64),
+        (partial(hatch_with_islands, style=2), 100),
+        (block_on_a_layer_that_is_off, 200),
+        (rational_circle, 2 * np.pi),
+        (polyface, 100),
+        (lambda drawing, space: drawing.paperspace().add_circle((0, 0), 1), np.pi),
+    ],
+)
+def test_dxf_is_what_a_cad_program_shows(tmp_path, draw, area):
+    assert_measure(saved(tmp_path, draw), area, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("draw", "name"),
+    [
+        (lambda space: space.add_wipeout(SQUARE), "WIPEOUT"),
+        (lambda space: space.add_mline(SQUARE), "MLINE"),
+        (lambda space: space.add_blockref("gone", (0, 0)), "block gone"),
+        (
+            lambda space: space.add_lwpolyline(SQUARE, close=True, dxfattribs={"const_width": 2}),
+            "width",
+        ),
+    ],
+)
+def test_what_dxf_leaves_out_is_named(tmp_path, draw, name):
+    with pytest.warns(gs.RepairWarning, match=name):
+        gs.load(saved(tmp_path, lambda _, space: (space.add_circle((50, 50), 1), draw(space))))

@@ -12,7 +12,8 @@ import shapely
 from PIL import Image
 
 import geosample as gs
-from geosample.io.read import files, meshes
+from geosample.io.read import files
+from geosample.io.read.meshes import faces, gltf, stl
 from tests.io.samples import BRICK, FRAME, TEXTS, assert_measure, written
 
 WAYS = {
@@ -81,7 +82,8 @@ def test_a_file_cut_short_is_an_error_and_never_a_smaller_shape(tmp_path, kept):
 
 
 def test_limits_are_met_before_the_work(tmp_path, monkeypatch):
-    monkeypatch.setattr(meshes, "MAX_FACES", 11)
+    for module in (faces, gltf, stl):
+        monkeypatch.setattr(module, "MAX_FACES", 11)
     for suffix in ("stl", "ply", "glb", "obj"):
         with pytest.raises(gs.FileError, match="12 faces, over the limit"):
             gs.load(written(tmp_path, f"a.{suffix}", BRICK.export(file_type=suffix)))
@@ -120,3 +122,22 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvista", None)
     with pytest.raises(gs.MissingLibraryError, match="pip install pyvista"):
         gs.load(written(tmp_path, "a.vtp", "<"))
+
+
+def test_a_path_is_not_called_a_formula(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "models").mkdir()
+    written(tmp_path, "cow.fbx", "Kaydara")
+    reasons = {
+        "models": "is a folder",
+        "models/cow": "no file",
+        "my cow (2).3ds": "no file",
+        "cow.fbx": "Can't tell the format",
+    }
+    for text, reason in reasons.items():
+        for use in (gs.as_region, lambda text: gs.sample_surface(text, 1)):
+            with pytest.raises(gs.FileError, match=reason):
+                use(text)
+        with pytest.raises(gs.FileError):
+            gs.sample(BRICK, 1, density=text)
+    assert len(gs.sample(gs.Box([1, 1], [2, 2]), 1, density="x/y").points) == 1

@@ -67,3 +67,56 @@ def test_the_goose_stands_on_its_feet():
         1,
         0,
     ]
+
+
+BLOCK = '<rect width="9" height="9"/>'
+
+
+@pytest.mark.parametrize(
+    ("body", "area"),
+    [
+        ('<rect x="9" y="9" width="8" height="8" stroke="red" stroke-width="2"/>', 100),
+        ('<path d="M9 9H29" stroke="red" stroke-width="2"/>', 40),
+        ("<style>circle{r:5px;cx:50%;cy:1em}</style><circle/>", 25 * np.pi),
+        ('<g style="--ink:none">' + BLOCK + '<circle r="50" fill="var(--ink)"/></g>', 81),
+        ("<style>rect{fill:red!important}</style>" + BLOCK.replace("/", ' style="fill:none"/'), 81),
+        ("<style>@media print{rect{fill:none}}</style>" + BLOCK, 81),
+        (f'<switch><circle r="50" systemLanguage="fr"/>{BLOCK}<circle r="50"/></switch>', 81),
+        (
+            '<rect width="10" height="10" style="transform:scale(2);'
+            'transform-origin:center;transform-box:fill-box"/>',
+            225,
+        ),
+        (BLOCK + '<rect width="1" height="9" fill="oklch(1 0 0)"/>', 72),
+        (BLOCK + '<rect width="1" height="9" fill="white" fill-opacity=".5"/>', 81),
+    ],
+)
+def test_strokes_and_css(tmp_path, body, area):
+    assert_measure(written(tmp_path, "a.svg", svg(body)), area, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("body", "name"),
+    [
+        ('<image href="a.png"/>', "pictures"),
+        ('<circle r="9" filter="url(#f)"/>', "filter"),
+        ('<path d="M0 0H9" marker-end="url(#m)"/>', "markers"),
+        ('<circle r="9" clip-path="circle(40%)"/>', "clip-path: circle"),
+        ('<pattern id="p"/><circle r="9" fill="url(#p)"/>', "pattern"),
+        ('<use href="other.svg#a"/>', "another file"),
+        ("<style>@import url(a.css);</style>", "@import"),
+        ('<set attributeName="x" to="1"/>', "set"),
+    ],
+)
+def test_what_is_not_painted_is_named(tmp_path, body, name):
+    with pytest.warns(gs.RepairWarning, match=name):
+        gs.load(written(tmp_path, "a.svg", svg(BLOCK + body)))
+
+
+def test_use_is_counted_before_it_is_unfolded(tmp_path):
+    use = '<use href="#g{}"/>'.format
+    levels = "".join(f'<g id="g{n + 1}">{10 * use(n)}</g>' for n in range(8))
+    with pytest.raises(gs.FileError, match="over the limit of 100,000"):
+        gs.load(written(tmp_path, "a.svg", svg(f'<g id="g0">{BLOCK}</g>{levels}')))
+    with pytest.raises(gs.FileError, match="refers to itself"):
+        gs.load(written(tmp_path, "a.svg", svg(f'<g id="g0">{BLOCK}{use(0)}</g>')))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample.io.read.files import open_zip, reading
+from geosample.io.read.files import Unreadable, open_zip, reading
 from geosample.io.read.shapes import Features, Voxels
 
 
@@ -32,7 +32,7 @@ def read_npz_shape(file: Path) -> Voxels:
     with np.load(file, allow_pickle=False) as arrays:
         names = [name for name in arrays if name not in ("spacing", "origin")]
         if "mask" not in names and len(names) != 1:
-            raise ValueError(f"it must hold one array, or one named mask, not {', '.join(names)}")
+            raise Unreadable(f"it must hold one array, or one named mask, not {', '.join(names)}")
         mask = _checked_mask(arrays["mask" if "mask" in names else names[0]])
         origin = arrays.get("origin", 0)
         return Voxels(mask, origin, origin + np.multiply(arrays.get("spacing", 1), mask.shape))
@@ -40,5 +40,5 @@ def read_npz_shape(file: Path) -> Voxels:
 
 def _checked_mask(array: NDArray[Any]) -> NDArray[Any]:
     if array.dtype.kind in "if" and (array < 0).any():
-        raise ValueError("it has negative values, so it is no mask. Save a condition such as a < 0")
+        raise Unreadable("it has negative values, so it is no mask. Save a condition such as a < 0")
     return array

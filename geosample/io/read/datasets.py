@@ -1,13 +1,19 @@
 """Reading VTK's datasets."""
 
 import logging
+import re
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from geosample.errors import require
-from geosample.io.read.files import MAX_FACES, check_limit
+from geosample.errors import RepairWarning, require, warn
+from geosample.io.read.files import DAMAGED, MAX_FACES, Unreadable, check_limit
+from geosample.io.read.meshes.faces import POINT_CLOUD
+
+SUFFIXES = ".vtk .vtp .vtu .vts .vtr .vti .vtm .vtmb .pvtp .pvtu .pvts .pvtr .pvti .vtkhdf".split()
+_HARMLESS = re.compile("locate key|file version|information key", re.IGNORECASE)
+_FATAL = re.compile("error|fail|premature|cannot|can't|unable|unsupported", re.IGNORECASE)
 
 
 def read_vtk(file: Path) -> Any:
@@ -22,10 +28,26 @@ def read_vtk(file: Path) -> Any:
         stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable(logging.ERROR)
         dataset = pyvista.read(file.resolve(), force_ext=file.suffix.lower())
-    if log.events or not dataset.n_cells:
-        raise ValueError("it is cut short or damaged, or has no cells")
-    check_limit(dataset.n_cells, MAX_FACES, "cells")
+    doubts = [event.alert for event in log.events if not _HARMLESS.search(event.alert)]
+    if log.error_events or any(map(_FATAL.search, doubts)):
+        raise Unreadable(f"{DAMAGED}, or a file that it refers to is")
+    blocks = [block for _, block in named_blocks(dataset)]
+    if not (cells := sum(block.n_cells for block in blocks)):
+        raise Unreadable(POINT_CLOUD if any(b.n_points for b in blocks) else "it has no cells")
+    check_limit(cells, MAX_FACES, "cells")
+    if doubts:
+        warn(f"VTK read {file}, but doubts it: {doubts[0][:200]}", RepairWarning)
     return dataset
 
 
-READERS = dict.fromkeys([".vtk", ".vtp", ".vtu", ".vts", ".vtr", ".vti"], read_vtk)
+def named_blocks(dataset: Any) -> list[tuple[str, Any]]:
+    """The datasets in a multiblock, however deep, with their names. Any other is its own."""
+    if hasattr(dataset, "n_points"):
+        return [("", dataset)]
+    names = dataset.keys() if hasattr(dataset, "keys") else [""] * len(dataset)
+    return [
+        ("/".join(filter(None, [name, inner])), leaf)
+        for name, block in zip(names, dataset, strict=True)
+        if block is not None
+        for inner, leaf in named_blocks(block)
+    ]

@@ -1,14 +1,23 @@
 """Opening local files: limits, text in any usual encoding, and failures as our own error."""
 
 import codecs
+import errno
+import json
 import os
+import re
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
 
-from geosample.errors import FileError, GeosampleError
+import numpy as np
 
+from geosample.errors import FileError, GeosampleError, RepairWarning, warn
+
+DAMAGED = "it is cut short or damaged"
 MAX_BYTES = 4 * 10**9  # of a file, packed or unpacked
 MAX_FACES = 50_000_000
 
@@ -20,30 +29,82 @@ _MARKS = {
 }
 
 
+class Unreadable(Exception):
+    """Why a file is refused, in our own words, which follow "Can't read the file:"."""
+
+
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Gives the local file at `path`, and turns any failure to read it into a `FileError`."""
     if "://" in str(path):
         raise FileError(f"{path} is a URL, and only local files are read. Download it first.")
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (never raises)
+    if os.path.isdir(file):  # noqa: PTH112 (never raises)
+        raise FileError(f"{file} is a folder. Name a file in it.")
     if not os.path.isfile(file):  # noqa: PTH113 (never raises)
         raise FileError(f"There is no file {file}.")
     try:
         if not file.stat().st_size:
-            raise ValueError("it is empty")
+            raise Unreadable("it is empty")
         check_limit(file.stat().st_size, MAX_BYTES, "bytes")
-        yield file
+        with np.errstate(all="ignore"):  # what is not finite is refused later, by name
+            yield file
     except (GeosampleError, Warning):  # a warning is raised if the user has made it an error
         raise
     except Exception as error:  # each library has its own ways to fail
-        is_worded = isinstance(error, ValueError | OSError) and str(error)
-        cause = error if is_worded else f"it seems damaged ({type(error).__name__}: {error})"
-        raise FileError(f"Can't read {file}: {cause}") from error
+        raise FileError(f"Can't read {file}: {_reason(error, file)}.") from error
 
 
-def check_limit(count: int, limit: int, what: str) -> None:
+def _reason(error: Exception, file: Path) -> str:
+    if isinstance(error, Unreadable):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "it needs more memory than there is"
+    if isinstance(error, RecursionError):
+        return "it is nested too deeply"
+    if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EIO):
+        return os.strerror(error.errno).lower()
+    return f"{DAMAGED}, or is no {file.suffix.lower()} file"
+
+
+def check_limit(count: float, limit: int, what: str) -> None:
     if count > limit:
-        raise ValueError(f"it has {count:,} {what}, over the limit of {limit:,}")
+        raise Unreadable(f"it has {count:,} {what}, over the limit of {limit:,}")
+
+
+def warn_left_out(counts: Counter[str], advice: str) -> None:
+    """One warning for all that a reader passed over, and that may change the shape."""
+    if counts:
+        named = ", ".join(f"{what[:60]} ({count:,})" for what, count in counts.most_common(12))
+        warn(f"These were not understood, and were left out: {named}. {advice}", RepairWarning)
+
+
+def beside(file: Path, name: str) -> Path:
+    """The local file that `file` refers to by `name`."""
+    if re.match(r"[a-z][\w+.-]+:|[/\\]{2}", name, re.IGNORECASE):
+        raise Unreadable(f"it points to {name[:60]}, and only local files are read")
+    other = file.parent / name.replace("\\", "/")
+    if not os.path.isfile(other):  # noqa: PTH113 (never raises)
+        raise Unreadable(f"it needs the file {other}, which is missing")
+    check_limit(other.stat().st_size, MAX_BYTES, "bytes")
+    return other
+
+
+def parse_xml(text: str) -> ElementTree.Element:
+    """The parser fetches nothing, and limits how far entities expand."""
+    try:
+        # The text is decoded already, whatever its declaration says.
+        return ElementTree.fromstring(re.sub(r"^\s*(<\?xml\s.*?\?>)?", "", text))
+    except ElementTree.ParseError as error:
+        raise Unreadable(f"{DAMAGED}: its XML breaks at line {error.position[0]}") from error
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text, strict=False)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise Unreadable(f"{DAMAGED}: its JSON breaks at {place}") from error
 
 
 def open_zip(file: Path) -> zipfile.ZipFile:
@@ -74,5 +135,5 @@ def decode(data: bytes) -> str:
 def read_text(file: Path) -> str:
     text = decode(file.read_bytes())
     if "\0" in text:
-        raise ValueError("it is not text, or is damaged")
+        raise Unreadable("it is not text, or is damaged")
     return text

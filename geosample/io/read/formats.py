@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from geosample.errors import FileError
-from geosample.io.read import arrays, datasets, dxf, maps, meshes, pictures, svg
+from geosample.io.read import arrays, datasets, geojson, maps, pictures, silhouettes, wkt
+from geosample.io.read.drawings import dxf
 from geosample.io.read.files import read_text, reading
+from geosample.io.read.meshes import gltf, obj, off, ply, stl, threemf
 from geosample.io.read.tables import is_table, parse_table
 
 
 def is_shape_path(text: str) -> bool:
-    """Whether a string is meant as a path: it names a file, or ends in a suffix that is read."""
+    """Whether a string is surely a path: it names a file, or ends in a suffix that is read."""
     is_named = Path(text).suffix.lower() in _SUFFIXES or bool(re.match(r"\w+://", text))
     return is_named or os.path.isfile(text)  # noqa: PTH113 (never raises)
 
@@ -35,25 +37,36 @@ def read_shape(path: str | os.PathLike[str], layer: str | None = None) -> Any:
 
 def _any_text(file: Path) -> Any:
     text = read_text(file)
-    if maps.WKT.match(text):
-        return maps.read_wkt(file)
+    if wkt.WKT.match(text):
+        return wkt.read_wkt(file)
     return parse_table(text) if is_table(text) else text
 
 
+def _read_svg(file: Path) -> Any:
+    from geosample.io.read.drawings.svg.page import read_svg  # its libraries are slow to import
+
+    return read_svg(file)
+
+
 _READERS: dict[str, Callable[[Path], Any]] = {
-    **meshes.READERS,
-    **datasets.READERS,
-    **dict.fromkeys([".geojson", ".json"], maps.read_geojson),
-    ".wkt": maps.read_wkt,
+    ".stl": stl.read_stl,
+    ".obj": obj.read_obj,
+    ".off": off.read_off,
+    ".ply": ply.read_ply,
+    ".3mf": threemf.read_3mf,
+    **dict.fromkeys([".glb", ".gltf"], gltf.read_gltf),
+    **dict.fromkeys(datasets.SUFFIXES, datasets.read_vtk),
+    **dict.fromkeys([".geojson", ".json", ".geojsonl"], geojson.read_geojson),
+    ".wkt": wkt.read_wkt,
     ".shp": maps.read_shapefile,
     ".dxf": dxf.read_dxf,
-    ".svg": svg.read_svg,
+    ".svg": _read_svg,
     **dict.fromkeys([".csv", ".tsv", ".dat"], lambda file: parse_table(read_text(file))),
     ".txt": _any_text,
     ".formula": read_text,
     ".npy": arrays.read_npy_shape,
     ".npz": arrays.read_npz_shape,
-    **dict.fromkeys(pictures.PICTURES, pictures.read_silhouette),
+    **dict.fromkeys(pictures.PICTURES, silhouettes.read_silhouette),
 }
 _LAYERED = {".zip": maps.read_zip, ".gpkg": maps.read_geopackage}
 _SUFFIXES = [*_READERS, *_LAYERED]

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import Floats, Ints
+from geosample._arrays import Floats, Ints, moved
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,17 @@ class Triangles(NamedTuple):
     vertices: Floats
     faces: Ints
 
+    def transformed(self, matrix: Floats) -> "Triangles":
+        """Under a homogeneous matrix. A mirror image still faces outward."""
+        is_mirror = np.linalg.slogdet(matrix[:3, :3])[0] < 0
+        return Triangles(moved(self.vertices, matrix), self.faces[:, :: -1 if is_mirror else 1])
+
+    @classmethod
+    def joined(cls, parts: list["Triangles"]) -> "Triangles":
+        starts = np.cumsum([0, *(len(part.vertices) for part in parts)])
+        faces = [part.faces + start for part, start in zip(parts, starts, strict=False)]
+        return cls(np.vstack([part.vertices for part in parts]), np.vstack(faces))
+
 
 class Voxels(NamedTuple):
     """A mask, and the corners of the box that it fills."""
@@ -28,3 +40,4 @@ class Voxels(NamedTuple):
     mask: NDArray[Any]
     lower: Any
     upper: Any
+    crs: Any = None

@@ -10,7 +10,8 @@ import numpy as np
 
 from geosample._arrays import Floats
 from geosample.io.crs import WGS84
-from geosample.io.read.outlines import nested
+from geosample.io.read.drawings.outlines import nested
+from geosample.io.read.files import Unreadable
 from geosample.io.read.shapes import Features
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|[-+]?(?:nan|inf)")
@@ -28,14 +29,14 @@ def is_table(text: str) -> bool:
 
 
 def parse_table(text: str) -> Features:
-    """Raises ValueError, naming the line, at anything that it would otherwise have to guess."""
+    """Raises `Unreadable`, naming the line, at anything that it would otherwise have to guess."""
     import shapely
 
     header, rows = _rows(text)
     width = len(rows[0][1]) if rows else 2
     for number, fields in rows:
         if len(fields) != width:
-            raise ValueError(
+            raise Unreadable(
                 f"line {number} has {len(fields)} values, where the first row has {width}"
             )
     x, y, crs = _choose_columns(header, [fields for _, fields in rows], width)
@@ -44,7 +45,7 @@ def parse_table(text: str) -> Features:
     ).reshape(-1, 2)
     rings = _rings(_as_one_loop(corners))
     if any(len(ring) < 3 for ring in rings):
-        raise ValueError("an outline needs 3 rows or more, each with an x and a y")
+        raise Unreadable("an outline needs 3 rows or more, each with an x and a y")
     areas = [shapely.Polygon(ring) for ring in rings]
     return Features(np.array([areas[0] if len(areas) == 1 else nested(areas)]), crs)
 
@@ -95,7 +96,7 @@ def _choose_columns(header: list[str], rows: list[list[str]], width: int) -> tup
         return 0, 1, None
     used = [i for i in range(width) if not rows or any(row[i] for row in rows)]
     if len(used) != 2:
-        raise ValueError(
+        raise Unreadable(
             f"its rows have {width} values, so x and y are ambiguous. Name them in a header and, "
             "with decimal commas, put semicolons between the columns"
         )
@@ -104,7 +105,7 @@ def _choose_columns(header: list[str], rows: list[list[str]], width: int) -> tup
 
 def _value(field: str, number: int) -> float:
     if not _NUMBER.fullmatch(field) or not math.isfinite(value := float(field.replace("d", "e"))):
-        raise ValueError(f"line {number} has {field[:30]!r} where a finite number should be")
+        raise Unreadable(f"line {number} has {field[:30]!r} where a finite number should be")
     return value
 
 

@@ -71,7 +71,14 @@ def write_lammps_spheres(stream: BinaryIO, cloud: Cloud) -> None:
 def _write_header(stream: BinaryIO, cloud: Cloud, style: str) -> None:
     lines = ["LAMMPS data file from geosample", ""]
     lines += [f"{len(cloud.points)} atoms", "1 atom types", ""]
-    for axis, ends in zip("xyz", _box(cloud).T, strict=True):
+    box = _box(cloud)
+    if len(cloud.points):
+        # LAMMPS drops atoms on the upper side of a fixed box, and rounds at the lower.
+        is_fixed = ~np.array([*(cloud.periodic or ()), False, False, False][:3])
+        hair = 1e-9 * np.ptp(box, axis=0) + 4 * np.spacing(np.abs(box).max(axis=0))
+        gaps = (padded(bounding_box(cloud.points), 3) - box) * [[1], [-1]]
+        box += (is_fixed & (gaps < hair)) * hair * [[-1], [1]]
+    for axis, ends in zip("xyz", box.T, strict=True):
         lines.append(f"{_numbers(ends)} {axis}lo {axis}hi")
     if len(cloud.points):  # LAMMPS refuses an empty section
         lines += ["", f"Atoms # {style}", ""]

@@ -1,6 +1,6 @@
 """Regions made of pixels or voxels."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from geosample._arrays import Bools, Floats
 from geosample._checks import checked_box
 from geosample.errors import GeosampleError, RegionError
+from geosample.io.crs import Crs
 from geosample.regions.base import Region
 from geosample.regions.kinds.pixels import Pixels
 from geosample.regions.protocol import EmptyRegionError, Enclosure
@@ -26,6 +27,14 @@ class Mask(Region):
     def __init__(self, array: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         filled, box = pixel_array(array, lower, upper, RegionError)
         self.dim, self._pixels = filled.ndim, Pixels(filled != 0, box)
+
+    def _on_map(self, crs: Any, planar: bool) -> Self:
+        if crs is not None:
+            self.crs = Crs.of(crs).as_planar() if planar else Crs.of(crs)
+        return self
+
+    def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
+        return self._pixels.box if shape == self._pixels.array.shape else None
 
     def contains_columns(self, coords: Floats) -> Bools:
         return self._pixels.values(coords) > 0

@@ -6,14 +6,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Ints, fixed_rng
+from geosample._arrays import Floats, Ints, fixed_rng, moved
 from geosample.errors import ArgumentError
 from geosample.regions.base import Region
 from geosample.regions.foreign import MeshLike
 from geosample.regions.kinds.solid import FILL_MASKS, Solid
 from geosample.regions.protocol import SignedDistance
 from geosample.regions.repair.steps import repaired
-from geosample.regions.surface import Surface, moved
+from geosample.regions.surface import Surface
 from geosample.regions.verdicts import INSIDE
 
 

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, moved
 from geosample._checks import finite_array
 from geosample._threads import all_cores, ordered_map
 from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.crs import Crs
-from geosample.io.read.maps import from_geojson
+from geosample.io.read.files import Unreadable
+from geosample.io.read.geojson import from_geojson
 from geosample.regions.base import Region
 from geosample.regions.foreign import GeoLike
 from geosample.regions.kinds.globe import unwrapped, validated
 from geosample.regions.kinds.solid import Solid
 from geosample.regions.protocol import EmptyRegionError, SignedDistance
-from geosample.regions.surface import Surface, is_flat, moved
+from geosample.regions.surface import Surface, is_flat
 
 _WORTH_THREADS = 10_000  # corners
 _POLYGON, _FIRST_COLLECTION = 3, 4  # shapely's type ids
@@ -51,6 +52,7 @@ class Polygon(Solid):
             if planar:
                 self.crs = self.crs.as_planar()
         parts = _polygons(geometries)
+        _check_size(parts)
         self.crs = validated(self.crs, parts)
         if self.crs is not None and self.crs.is_geographic:
             parts = _polygons(unwrapped(parts, self.crs))
@@ -119,7 +121,8 @@ def _geometries(source: Any) -> list[Any]:
         try:
             return list(from_geojson(source).geometry)
         except Exception as error:
-            raise RegionError(f"This is not a valid GeoJSON geometry: {error}") from error
+            cause = f": {error}" if isinstance(error, Unreadable) else ""
+            raise RegionError(f"This is not a valid GeoJSON geometry{cause}.") from error
     if isinstance(source, list | tuple | np.ndarray) and any(
         isinstance(item, shapely.Geometry) for item in source
     ):
@@ -138,6 +141,14 @@ def _polygons(geometries: Any) -> Any:
     while (shapely.get_type_id(parts) >= _FIRST_COLLECTION).any():
         parts = shapely.get_parts(parts)
     return parts[(shapely.get_type_id(parts) == _POLYGON) & ~shapely.is_empty(parts)]
+
+
+def _check_size(parts: Any) -> None:
+    import shapely
+
+    sizes = np.abs(shapely.bounds(parts))
+    if ((sizes > 1e150) & np.isfinite(sizes)).any():  # GEOS multiplies them
+        raise RegionError("The polygon is too large for float64. Use larger units.")
 
 
 def _repaired(parts: Any) -> Any:

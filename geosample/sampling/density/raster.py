@@ -8,10 +8,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats
-from geosample.errors import DensityError
+from geosample._arrays import Floats, format_point
+from geosample.errors import DensityError, GeosampleWarning, warn
+from geosample.formula.parse import is_path_not_formula
+from geosample.io.crs import Crs
 from geosample.io.read.arrays import read_array
-from geosample.io.read.pictures import PICTURES, read_picture
+from geosample.io.read.files import Unreadable, reading
+from geosample.io.read.pictures import PICTURES, placed, read_picture
+from geosample.regions.base import Region
 from geosample.regions.kinds.mask import pixel_array
 from geosample.regions.kinds.pixels import Pixels
 
@@ -29,6 +33,8 @@ class Raster:
     True
     """
 
+    _crs: Crs | None = None
+
     def __init__(self, values: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         filled, self._box = pixel_array(values, lower, upper, DensityError)
         self._values = filled.astype(np.float64, order="C")
@@ -45,7 +51,7 @@ class Raster:
         *,
         invert: bool = False,
     ) -> Raster:
-        """A picture, upright: x runs to the right and y upward, by default one unit a pixel.
+        """A picture, upright: x runs to the right and y upward. By default it lies as `from_file`.
 
         The weight is the brightness from 0 to 1, or with `invert` the darkness, times the
         opacity. So a transparent pixel gets no points either way.
@@ -56,10 +62,45 @@ class Raster:
         ...     Raster.from_image(f"{folder}/ramp.png").values.tolist()
         [[0.0], [0.2], [1.0]]
         """
-        weights = _picture_weights(path, invert=invert)
-        start = np.zeros(2) if lower is None else lower
-        end = np.add(start, weights.shape) if upper is None else upper
-        return cls(weights, start, end)
+        raster = cls._of_picture(path, invert)[0]
+        if lower is None and upper is None:
+            return raster
+        weights = raster._with_gaps(np.nan)
+        start = np.zeros(weights.ndim) if lower is None else lower
+        return cls(weights, start, np.add(start, weights.shape) if upper is None else upper)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Raster:
+        """A GeoTIFF where its georeference says, or else a picture or .npy at one unit a pixel.
+
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     np.save(f"{folder}/weights.npy", np.ones((4, 3)))
+        ...     Raster.from_file(f"{folder}/weights.npy").bounds.tolist()
+        [[0.0, 0.0], [4.0, 3.0]]
+        """
+        return cls._of_file(path)[0]
+
+    @classmethod
+    def _of_file(cls, path: str | os.PathLike[str]) -> tuple[Raster, bool]:
+        """The raster, and whether the file says where it lies."""
+        if Path(path).suffix.lower() != ".npy":
+            return cls._of_picture(path, invert=False)
+        values = read_array(path)
+        return cls(values, 0, values.shape), False
+
+    @classmethod
+    def _of_picture(cls, path: str | os.PathLike[str], invert: bool) -> tuple[Raster, bool]:
+        picture = read_picture(path)
+        # NaN where it is transparent, since 0 would be a weight of 1 in a log density.
+        weights = np.where(picture.opacity > 0, picture.brightness, np.nan)
+        if invert:
+            weights = np.nanmax(weights, initial=1) - weights
+        with reading(path):
+            weights, box = placed(weights * picture.opacity, picture.to_map)
+        raster = cls(weights, *box)
+        raster._crs = picture.crs and Crs.of(picture.crs)
+        return raster, picture.to_map is not None
 
     @property
     def values(self) -> Floats:
@@ -71,12 +112,37 @@ class Raster:
         """The `(2, d)` box: the lower row, then the upper."""
         return self._box.copy()
 
-    def _pixels(self, is_log: bool) -> Pixels:
+    def _with_gaps(self, gap: float) -> Floats:
+        values = self._values.copy()
+        values.flat[self._missing] = gap
+        return values
+
+    def _pixels(self, region: Region, is_log: bool) -> Pixels:
+        """As the density of `region`."""
+        if self._values.ndim != region.dim:
+            raise DensityError(
+                f"The raster has shape {self._values.shape}, but the region is in "
+                f"{region.dim} dimensions. To repeat it along an axis, use values[..., None]."
+            )
+        if self._crs is not None:
+            self._check_map(self._crs, region)
         if not is_log:
             return Pixels(self._values, self._box)
-        logs = self._values.copy()
-        logs.flat[self._missing] = -np.inf
-        return Pixels(logs, self._box, beyond=-np.inf)
+        return Pixels(self._with_gaps(-np.inf), self._box, beyond=-np.inf)
+
+    def _check_map(self, crs: Crs, region: Region) -> None:
+        if region.crs is not None and not crs.matches(region.crs):
+            raise DensityError(
+                f"The raster's CRS is {crs.name[:80]}, but the region's is {region.crs.name[:80]}. "
+                "Bring the region to the raster's with to_crs."
+            )
+        beyond = (self._box - region.enclosure.box) * [[1], [-1]]
+        if (beyond > np.ptp(self._box, axis=0) / self._values.shape).any():
+            warn(
+                f"The raster runs from {' to '.join(map(format_point, self._box))}, and the region "
+                "reaches beyond that. No points fall there.",
+                GeosampleWarning,
+            )
 
     def __repr__(self) -> str:
         return f"<Raster of shape {self._values.shape}>"
@@ -85,25 +151,23 @@ class Raster:
 def is_raster_path(source: object) -> bool:
     """Whether a density is meant as a file."""
     if isinstance(source, str):
-        return Path(source).suffix.lower() in (".npy", *PICTURES)
+        return Path(source).suffix.lower() in (".npy", *PICTURES) or is_path_not_formula(source)
     return isinstance(source, os.PathLike)
 
 
-def raster_over(box: Floats, path: str | os.PathLike[str]) -> Raster:
-    """The array or picture in a file, stretched over a `(2, d)` box."""
-    is_array = Path(path).suffix.lower() == ".npy"
-    values = read_array(path) if is_array else _picture_weights(path, invert=False)
-    if values.ndim != box.shape[1]:
+def raster_over(region: Region, path: str | os.PathLike[str]) -> Raster:
+    """The raster in a file. With no georeference, it is stretched over the region's box."""
+    with reading(path) as file:
+        if file.suffix.lower() not in (".npy", *PICTURES):
+            raise Unreadable(f"a density's file is .npy or a picture: {' '.join(PICTURES)}")
+    raster, is_placed = Raster._of_file(path)
+    shape = raster.values.shape
+    if len(shape) != region.dim:
         raise DensityError(
-            f"{path} has shape {values.shape}, but a density in {box.shape[1]} dimensions needs "
-            f"{box.shape[1]} axes."
+            f"{path} has shape {shape}, but a density in {region.dim} dimensions needs "
+            f"{region.dim} axes."
         )
-    return Raster(values, *box)
-
-
-def _picture_weights(path: str | os.PathLike[str], *, invert: bool) -> Floats:
-    """NaN where it is transparent, since 0 would be a weight of 1 in a log density."""
-    brightness, opacity = read_picture(path)
-    if invert:
-        brightness = np.nanmax(brightness, initial=1) - brightness
-    return np.where(opacity > 0, brightness * opacity, np.nan)
+    if is_placed:
+        return raster
+    box = region.box_of_pixels(shape)
+    return Raster(raster._with_gaps(np.nan), *(region.enclosure.box if box is None else box))

@@ -41,15 +41,10 @@ class Density:
     def __init__(self, weighting: Weighting, region: Region, interior_points: Floats) -> None:
         source, self._is_log, self.bound = weighting
         if is_raster_path(source):
-            source = raster_over(region.enclosure.box, str(source))
+            source = raster_over(region, str(source))
         self.is_black_box, self.axes = False, list(range(region.dim))
         if isinstance(source, Raster):
-            if source.values.ndim != region.dim:
-                raise DensityError(
-                    f"The raster has shape {source.values.shape}, but the region is in "
-                    f"{region.dim} dimensions. To repeat it along an axis, use values[..., None]."
-                )
-            self._field: Any = source._pixels(self._is_log)
+            self._field: Any = source._pixels(region, self._is_log)
         else:
             self._field = field = as_field(source, interior_points)
             self.is_black_box = field.program is None

@@ -17,6 +17,7 @@ from geosample.errors import ArgumentError, GeosampleError, GeosampleWarning, re
 from geosample.io.crs import Crs
 from geosample.regions.kinds.globe import validated
 from geosample.regions.kinds.polygon import Polygon
+from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.regions.protocol import EmptyRegionError
 from geosample.results.estimate import Estimate
 from geosample.results.report import Report
@@ -71,17 +72,19 @@ def sample_rows(
     geometries: Any,
     crs: Crs | None,
     sizes: list[Any],
+    per: float,
     density: str | None,
     rng: Seed,
     **options: Any,
 ) -> Samples:
     """As `sample_points`, but one set of points in random order, with one report for all the rows.
 
-    `options` go to `sample`, so a budget is that of each row.
+    There is one point for every `per` in `sizes`. `options` go to `sample`, so a budget is that of
+    each row.
     """
     generator = np.random.default_rng(new_key(rng))
     crs = validated(crs, geometries)
-    counts = _counts(geometries, sizes)
+    counts = _counts(geometries, sizes if per == 1 else _scaled(sizes, per, generator))
     points, rows, reports = _in_rows(geometries, crs, counts, density, generator, **options)
     if not reports:
         raise ArgumentError("No row has both an area and a count above 0.")
@@ -125,12 +128,33 @@ def _counts(geometries: Any, sizes: list[Any]) -> Ints:
     if len(sizes) != len(geometries):
         raise ArgumentError(f"There are {len(geometries):,} rows, but {len(sizes):,} counts.")
     absent = (shapely.is_missing(geometries) | shapely.is_empty(geometries)).tolist()
+    if missing := [row for row, size in enumerate(sizes) if _is_missing(size) and not absent[row]]:
+        if len(missing) == absent.count(False):
+            raise ArgumentError("The count of every row is missing.")
+        text = f"{len(missing):,} rows have no count, and get no points (first: row {missing[0]})."
+        warn(text, GeosampleWarning)
     counts = [
-        0 if absent[row] else whole_number(size, f"The count of row {row}")
+        0 if absent[row] or _is_missing(size) else whole_number(size, f"The count of row {row}")
         for row, size in enumerate(sizes)
     ]
     check_memory(sum(counts), 30)  # a shapely point is large
     return np.array(counts, dtype=np.int64)
+
+
+def _is_missing(size: Any) -> bool:
+    return size is None or str(size) in ("nan", "<NA>", "")
+
+
+def _scaled(sizes: list[Any], per: float, generator: np.random.Generator) -> list[Any]:
+    """Each row's share, rounded at random so that it is right on average, and the total holds."""
+    rows = [
+        r for r, size in enumerate(sizes) if isinstance(size, int | float) and 0 <= size < math.inf
+    ]
+    rows = generator.permutation(rows).tolist()
+    remainders, wholes = np.modf([sizes[row] / per for row in rows])
+    carried = np.diff(np.floor(remainders.cumsum() + generator.random()), prepend=0)
+    rounded = dict(zip(rows, (wholes + carried).tolist(), strict=True))
+    return [rounded.get(row, size) for row, size in enumerate(sizes)]
 
 
 def _multipoints(points: Floats, counts: Ints) -> Any:
@@ -158,7 +182,7 @@ def _in_rows(
     import shapely
 
     if is_raster_path(density) and counts.any():
-        density = raster_over(shapely.total_bounds(geometries).reshape(2, 2), str(density))
+        density = raster_over(Box(*shapely.total_bounds(geometries).reshape(2, 2)), str(density))
     drawn: dict[int, Samples] = {}
     with (
         warnings.catch_warnings(record=True) as caught,

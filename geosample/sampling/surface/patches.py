@@ -10,7 +10,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints, fixed_rng, format_point
 from geosample._checks import finite_array
 from geosample.engine.restarts import EnvelopeExceededError
-from geosample.errors import DensityError
+from geosample.errors import DensityError, GeosampleWarning, warn
 from geosample.formula.densities import ROUNDING, pole
 from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.sampling.density.raster import Raster
@@ -36,11 +36,16 @@ class Patches:
     is_proved = True
     acceptance = 1.0
     density: Any = None
+    factors: Floats | float = 1.0  # on the density, for each patch
 
     def __init__(self, domain: SurfaceDomain) -> None:
         self.corners, self.sizes = domain.corners, domain.sizes
         self.faces: Ints = np.arange(len(domain.sizes))
         self.envelopes = np.ones(len(domain.sizes))
+
+    @property
+    def masses(self) -> Floats:
+        return self.sizes * self.envelopes * self.factors
 
     def accepts(self, coords: Floats, chosen: Ints, u: Floats) -> Bools:
         """Which of the points, made from `u` on the chosen patches, are kept.
@@ -53,16 +58,30 @@ class Patches:
         """Raise the probed envelopes. One proved too low, which casts doubt on them all."""
 
 
-def patches_of(domain: SurfaceDomain, density: Any) -> Patches:
+def patches_of(domain: SurfaceDomain, density: Any, face_density: Any) -> Patches:
     if density is None:
-        return Patches(domain)
-    if callable(density) or isinstance(density, str | numbers.Real | Raster | os.PathLike):
-        patches: Patches = _UnderDensity(domain, density)
+        patches = Patches(domain)
+    elif callable(density) or isinstance(density, str | numbers.Real | Raster | os.PathLike):
+        patches = _UnderDensity(domain, density)
     else:
         patches = _ByVertex(domain, density)
-    if not 0 < (patches.sizes * patches.envelopes).sum() < math.inf:
+    if face_density is not None:
+        surface = domain.surface
+        values = _weights(face_density, "face_density", surface.face_count, "faces")
+        values = values if surface.face_ids is None else values[surface.face_ids]
+        patches.factors, patches.is_weighted = values[patches.faces], True
+    if patches.is_weighted and not 0 < patches.masses.sum() < math.inf:
         raise DensityError("The density is 0 all over the surface, or too large for float64.")
     return patches
+
+
+def _weights(source: Any, name: str, count: int, owners: str) -> Floats:
+    values = finite_array(source, name, None, error=DensityError)
+    if len(values) != count:
+        raise DensityError(f"The {name} has {len(values):,} values for {count:,} {owners}.")
+    if values.min() < 0:
+        raise DensityError(f"The {name} is negative at number {values.argmin()} of the {owners}.")
+    return values
 
 
 class _ByVertex(Patches):
@@ -76,10 +95,13 @@ class _ByVertex(Patches):
         wanted = surface.source_vertices or len(surface.vertices)
         if domain.dim == 2 and len(values) == len(surface.faces):  # no value for closing corners
             values = values[_first_visits(surface.faces)]
-        if len(values) != wanted:
-            raise DensityError(f"The density has {len(values):,} values for {wanted:,} vertices.")
-        if values.min() < 0:
-            raise DensityError(f"The density is negative at vertex {values.argmin()}.")
+        values = _weights(values, "density", wanted, "vertices")
+        if domain.dim == 3 and surface.face_count == wanted:
+            warn(
+                f"The mesh has {wanted} vertices and as many faces. The density's values were "
+                "taken for the vertices; for the faces, pass them as face_density.",
+                GeosampleWarning,
+            )
         values = values if surface.vertex_ids is None else values[surface.vertex_ids]
         self._values = values[surface.faces][:, :, None]  # as corners in one dimension
         self.envelopes = self._values.max(axis=(1, 2))

@@ -32,13 +32,14 @@ def sample_surface(
     n: float,
     *,
     density: DensityLike | ArrayLike | None = None,
+    face_density: ArrayLike | None = None,
     rng: Seed = None,
 ) -> Samples[SurfaceReport]:
     """Exactly `n` independent points on a mesh or an outline, with their `normals` and `faces`.
 
     The faces are taken as they are, so an open or flat mesh will do. Points are uniform by area or
     length, or weighted by `density`: a formula, a function, a `Raster`, or one value for each
-    vertex, which is interpolated linearly.
+    vertex, which is interpolated linearly. `face_density` is a weight per unit area for each face.
 
     >>> import trimesh
     >>> skin = sample_surface(trimesh.creation.box(), 1000, rng=0)
@@ -48,7 +49,7 @@ def sample_surface(
     count, key = whole_number(n, "n"), new_key(rng)
     domain = SurfaceDomain.of(region)
     check_memory(count, 2 * domain.dim + 1)
-    patches = patches_of(domain, density)
+    patches = patches_of(domain, density, face_density)
     advice = "write the density as a formula, so that one can be proved, and cap any pole"
     return with_restarts(lambda: _draw(domain, patches, count, key), patches.lift, advice)
 
@@ -93,7 +94,7 @@ class _SurfaceSource:
     largest_batch = 2**16
 
     def __init__(self, patches: Patches, count: int, dim: int) -> None:
-        weights = patches.sizes * patches.envelopes
+        weights = patches.masses
         self._patches = patches
         self.mass = float(weights.sum())
         self._aliases = alias_table(weights / self.mass)

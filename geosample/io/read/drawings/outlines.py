@@ -6,8 +6,10 @@ import numpy as np
 
 from geosample._arrays import Floats
 from geosample.errors import RepairWarning, warn
+from geosample.io.read.files import Unreadable
 
 _GAP = 1e-5  # of the drawing's size: ends this close are meant to meet
+_POKING = 1e-4  # of a hole's area may lie beyond its outline, where flattened curves touch
 
 
 def enclosed(strokes: list[Floats]) -> Any:
@@ -19,7 +21,8 @@ def enclosed(strokes: list[Floats]) -> Any:
         stroke.copy() for stroke in strokes if len(stroke) > 1 and np.ptp(stroke, axis=0).any()
     ]
     if not strokes:
-        raise ValueError("it has no outline")
+        raise Unreadable("it has no outline")
+    check_finite(strokes)
     ends = np.array([stroke[[0, -1]] for stroke in strokes]).reshape(-1, 2)
     near = KDTree(ends).query_ball_point(ends, _GAP * np.ptp(np.vstack(strokes), axis=0).max())
     meetings = ends[[min(group) for group in near]].reshape(-1, 2, 2)
@@ -37,9 +40,14 @@ def enclosed(strokes: list[Floats]) -> Any:
         x, y = loose[0].coords[0]
         what = f"{len(loose):,} strokes don't close (one ends at {x:.6g}, {y:.6g})"
         if not areas:
-            raise ValueError(f"it has no closed outline: {what}")
+            raise Unreadable(f"it has no closed outline: {what}")
         warn(f"In the drawing, {what}. Only what is enclosed was kept.", RepairWarning)
     return nested(areas)
+
+
+def check_finite(lines: list[Floats]) -> None:
+    if not all((np.abs(line) < 1e150).all() for line in lines):
+        raise Unreadable("it has a coordinate that is NaN, infinite or over 1e150")
 
 
 def nested(areas: list[Any]) -> Any:
@@ -52,9 +60,15 @@ def nested(areas: list[Any]) -> Any:
             RepairWarning,
         )
     shapes = _distinct(shapely.make_valid(areas, method="structure", keep_collapsed=False))
-    outer, inner = shapely.STRtree(shapes).query(shapes, "contains")
-    strictly = shapely.area(shapes[inner]) < shapely.area(shapes[outer])
-    outer, inner = outer[strictly], inner[strictly]
+    sizes = shapely.area(shapes)
+    outer, inner = shapely.STRtree(shapes).query(shapes, "intersects")
+    smaller = sizes[inner] < sizes[outer] * (1 - _POKING)
+    outer, inner = outer[smaller], inner[smaller]
+    shapely.prepare(shapes)
+    within = shapely.contains(shapes[outer], shapes[inner])
+    beyond = shapely.area(shapes[inner[~within]] - shapes[outer[~within]])
+    within[~within] = beyond < _POKING * sizes[inner[~within]]
+    outer, inner = outer[within], inner[within]
     depth = np.bincount(inner, minlength=len(shapes))
     holes = depth[inner] % 2 == 1
     solids = [
@@ -69,6 +83,9 @@ def filled(rings: list[Floats], is_even_odd: bool) -> Any:
     """The area that a path of closed `(k, 2)` rings paints, under its fill rule."""
     import shapely
 
+    check_finite(rings)
+    if len(rings) == 1 and (simple := shapely.Polygon(rings[0])).is_valid:
+        return simple
     faces = shapely.get_parts(
         shapely.polygonize([shapely.union_all([shapely.LineString(r) for r in rings])])
     )
@@ -81,7 +98,7 @@ def filled(rings: list[Floats], is_even_odd: bool) -> Any:
         winding = way[way * (ax * by - ay * bx) > 0].sum()
         if winding % 2 if is_even_odd else winding:
             kept.append(face)
-    return shapely.union_all(kept)
+    return shapely.union_all([shapely.Polygon(), *kept])
 
 
 def _distinct(geometries: Any) -> Any:

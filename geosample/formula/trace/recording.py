@@ -1,0 +1,87 @@
+"""One call of a function on tracers, and all that can spoil it."""
+
+from __future__ import annotations
+
+import dis
+import inspect
+import weakref
+from collections.abc import Container, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from types import FrameType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosample.formula.graph import Node
+from geosample.formula.program import Program
+
+EXACT = 2**53 - 1  # floats hold every integer up to it
+
+
+class Untraceable(BaseException):
+    """Spoils the recording even if the function catches it. Not an Exception, so that few do."""
+
+    def __init__(self) -> None:
+        if recording := CURRENT.get(None):
+            recording.is_spoiled = True
+
+
+@dataclass
+class Recording:
+    is_disguised: bool  # `isinstance` takes a tracer for what it stands in for
+    on_floats: bool  # the function is given Python's floats, which have rules of their own
+    is_spoiled: bool = False
+    can_write: bool = True  # tracers share their nodes just where arrays would share memory
+    traits: dict[Node, Any] = field(default_factory=dict)  # kept for `edges`
+    _limits: list[tuple[Node, int, int]] = field(default_factory=list)
+    _stale: list[weakref.ref[Any]] = field(default_factory=list)
+
+    def limit(self, node: Node, least: int = -EXACT, most: int = EXACT) -> None:
+        """Demand that an integer stays within limits, since a graph has only floats."""
+        if not node.is_condition:
+            self._limits.append((node, max(least, -EXACT), min(most, EXACT)))
+
+    def replace(self, array: NDArray[Any], frame: FrameType) -> None:
+        """Demand that a real array is freed by the next instruction of `frame`.
+
+        It can't hold the result of `total += x`, so the name is bound to a tracer in its place.
+        That comes to the same only if nothing else can read the array.
+        """
+        if array.base is not None:
+            raise Untraceable
+        start = frame.f_lasti
+        end = next(i.offset for i in dis.get_instructions(frame.f_code) if i.offset > start)
+
+        def freed(reference: weakref.ref[Any]) -> None:
+            here = inspect.currentframe()
+            if here and here.f_back is frame and start <= frame.f_lasti <= end:
+                self._stale = [other for other in self._stale if other is not reference]
+
+        self._stale.append(weakref.ref(array, freed))
+
+    def is_sound(self) -> bool:
+        """Whether nothing was refused, and every demand was met."""
+        if self.is_spoiled or self._stale:
+            return False
+        if not self._limits:
+            return True
+        nodes, least, most = zip(*self._limits, strict=True)
+        program = Program(*nodes)
+        far = np.full((max(program.axes, default=0) + 1, 1), np.inf)
+        low, high, nan = program.ranges(-far, far)[..., 0]
+        return bool(((low >= least) & (high <= most) & (nan == 0)).all())
+
+
+CURRENT: ContextVar[Recording] = ContextVar("recording")
+
+
+def unseen(root: Node, seen: Container[Node]) -> Iterator[Node]:
+    """The nodes not in `seen`, each after its arguments. The caller adds each one to `seen`."""
+    stack = [root]  # not recursion: a long sum is a deep graph
+    while stack:
+        if waiting := [arg for arg in stack[-1].args if arg not in seen]:
+            stack += waiting
+        elif (node := stack.pop()) not in seen:
+            yield node

@@ -1,0 +1,1 @@
+"""Reading drawings as planar areas."""

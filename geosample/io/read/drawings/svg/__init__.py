@@ -1,0 +1,1 @@
+"""Reading SVG: what a browser would paint."""

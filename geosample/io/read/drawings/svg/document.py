@@ -1,0 +1,135 @@
+"""An SVG's elements, with the properties that the cascade gives each."""
+
+import re
+from collections import Counter
+from typing import Any, TypeAlias
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element
+
+import cssselect2
+import tinycss2
+
+from geosample.io.read.files import Unreadable, check_limit, parse_xml
+
+Style: TypeAlias = dict[str, str]
+
+MAX_COPIES = 100_000  # elements that references add
+_INHERITED = set(
+    "clip-rule color fill fill-opacity fill-rule font-size marker marker-end marker-mid "
+    "marker-start paint-order stroke stroke-dasharray stroke-dashoffset stroke-linecap "
+    "stroke-linejoin stroke-miterlimit stroke-opacity stroke-width visibility".split()
+)
+_SVG, _XLINK = "{http://www.w3.org/2000/svg}", "{http://www.w3.org/1999/xlink}href"
+
+
+class Document:
+    """`left_out` counts what is not understood, and may change the picture."""
+
+    def __init__(self, text: str) -> None:
+        self.root = parse_xml(text)
+        self.left_out: Counter[str] = Counter()
+        if kind_of(self.root) != "svg":
+            raise Unreadable("it is XML, but no SVG")
+        if "<?xml-stylesheet" in text:
+            self.left_out["an external style sheet"] += 1
+        self._by_id = {e.get("id"): e for e in reversed(list(self.root.iter()))}
+        self._declared = self._cascade()
+        elements = len(self._declared)
+        check_limit(self._unfolded(self.root, {}) - elements, MAX_COPIES, "copies made by `use`")
+
+    def style(self, element: Element, parent: Style) -> Style:
+        """Its attributes and properties, with those that it inherits."""
+        style = {k: v for k, v in parent.items() if k in _INHERITED or k.startswith("--")}
+        declared = self._declared[element]
+        style |= {key: value for key, value in declared.items() if key.startswith("--")}
+        for key, value in declared.items():
+            for _ in range(8 if "var(" in value else 0):
+                value = re.sub(
+                    r"var\(\s*(--[\w-]+)\s*(?:,((?:[^()]|\([^()]*\))*))?\)",
+                    lambda found: style.get(found[1], found[2] or "unset").strip(),
+                    value[:10_000],
+                )
+            if value == "inherit" and key in parent:
+                style[key] = parent[key]
+            elif value == "initial":
+                style.pop(key, None)
+            elif value not in ("inherit", "unset", "") and (key, value) != (
+                "color",
+                "currentColor",
+            ):
+                style[key] = value
+        return style
+
+    def target(self, reference: str | None) -> Element | None:
+        """The element that `#id` or `url(#id)` names."""
+        found = re.match(r"""(?:url\(\s*["']?)?#([^"')]+)""", reference or "")
+        return self._by_id.get(unquote(found[1].strip())) if found else None
+
+    def _unfolded(self, element: Element, sizes: dict[Element, int | None]) -> int:
+        """How many elements it stands for, counted without unfolding it."""
+        if element not in sizes:
+            sizes[element] = None
+            names = [link_of(element), *map(self._declared[element].get, ("clip-path", "mask"))]
+            targets = [found for name in names if (found := self.target(name)) is not None]
+            sizes[element] = 1 + sum(self._unfolded(e, sizes) for e in [*element, *targets])
+        if (size := sizes[element]) is None:
+            raise Unreadable(f"its element {element.get('id')!r} refers to itself")
+        return size
+
+    def _cascade(self) -> dict[Element, Style]:
+        matcher = cssselect2.Matcher()
+        for element in self.root.iter():
+            if kind_of(element) == "style" and _is_on_screen(element.get("media", "all")):
+                self._add_rules(tinycss2.parse_stylesheet("".join(element.itertext())), matcher)
+        declared = {}
+        for wrapper in cssselect2.ElementWrapper.from_xml_root(self.root).iter_subtree():
+            element = wrapper.etree_element
+            rules = [rule for *_, pseudo, rule in matcher.match(wrapper) if not pseudo]
+            found = [entry for rule in rules for entry in rule]
+            found += _declarations(element.get("style", ""))
+            found.sort(key=lambda entry: entry[2])  # stable, with the important ones last
+            attributes = {key: value.strip() for key, value in element.attrib.items()}
+            declared[element] = attributes | {key: value for key, value, _ in found}
+        return declared
+
+    def _add_rules(self, rules: list[Any], matcher: Any) -> None:
+        for rule in rules:
+            if rule.type == "qualified-rule":
+                try:
+                    selectors = cssselect2.compile_selector_list(rule.prelude)
+                except cssselect2.SelectorError:
+                    self.left_out[f"the selector {tinycss2.serialize(rule.prelude).strip()}"] += 1
+                    continue
+                for selector in selectors:
+                    matcher.add_selector(selector, _declarations(rule.content))
+            elif rule.type == "at-rule" and rule.lower_at_keyword not in ("font-face", "charset"):
+                query = tinycss2.serialize(rule.prelude).strip()
+                if rule.lower_at_keyword != "media" or "(" in query:
+                    self.left_out[f"the CSS rule @{rule.lower_at_keyword}"] += 1
+                elif _is_on_screen(query):
+                    self._add_rules(tinycss2.parse_rule_list(rule.content or []), matcher)
+
+
+def kind_of(element: Element) -> str:
+    """Its tag, which keeps the namespace unless that is SVG's."""
+    return element.tag.removeprefix(_SVG)
+
+
+def link_of(element: Element) -> str | None:
+    return None if kind_of(element) == "a" else element.get("href", element.get(_XLINK))
+
+
+def _is_on_screen(media: str) -> bool:
+    return bool(re.search(r"(?<!not )\b(all|screen)\b", media))
+
+
+def _declarations(source: Any) -> list[tuple[str, str, bool]]:
+    return [
+        (
+            entry.name if entry.name.startswith("--") else entry.lower_name,
+            tinycss2.serialize(entry.value).strip(),
+            entry.important,
+        )
+        for entry in (tinycss2.parse_blocks_contents(source, skip_comments=True) if source else [])
+        if entry.type == "declaration"
+    ]

@@ -1,0 +1,63 @@
+"""What a fill or a stroke does to the page."""
+
+from enum import Enum
+
+from tinycss2.color4 import parse_color
+
+from geosample.io.read.drawings.svg.document import Document, Style, kind_of, link_of
+from geosample.io.read.drawings.svg.units import share
+from geosample.io.read.files import Unreadable
+
+_WHITE = 0.98  # of full brightness, and of full opacity
+
+
+class Paint(Enum):
+    CLEAR = 0
+    INK = 1
+    PAPER = 2  # white, which rubs out what is under it
+
+
+def paint_of(document: Document, style: Style, role: str, in_mask: bool) -> Paint:
+    """Of the "fill" or the "stroke". In a mask, bright is ink and dark is paper."""
+    text = style.get(role, "black" if role == "fill" else "none")
+    opacity = share(style.get(f"{role}-opacity", "1"))
+    if not text.startswith("url("):
+        return _plain(text, style, opacity, in_mask)
+    if (server := document.target(text)) is None:
+        return _plain(text.partition(")")[2].strip() or "none", style, opacity, in_mask)
+    if not kind_of(server).endswith("Gradient"):
+        document.left_out["the gaps in a pattern"] += 1
+        return Paint.INK
+    while not len(server) and (linked := document.target(link_of(server))) is not None:
+        server = linked
+    stops = [document.style(stop, style) for stop in server if kind_of(stop) == "stop"]
+    paints = {
+        _plain(
+            s.get("stop-color", "black"), s, opacity * share(s.get("stop-opacity", "1")), in_mask
+        )
+        for s in stops
+    }
+    if len(paints) > 1:
+        document.left_out["the fading of a gradient to white or clear"] += 1
+    return Paint.INK if Paint.INK in paints else paints.pop() if len(paints) == 1 else Paint.CLEAR
+
+
+def _plain(text: str, style: Style, opacity: float, in_mask: bool) -> Paint:
+    if text.lower() == "none":
+        return Paint.CLEAR
+    if text.lower() in ("currentcolor", "context-fill", "context-stroke"):
+        text = style.get("color", "black")
+    colour = parse_color(text.partition(" icc-color")[0])
+    if colour is None or isinstance(colour, str):
+        raise Unreadable(f"it has the colour {text[:60]!r}, which is not understood")
+    if colour.space in ("hsl", "hwb"):
+        colour = colour.to("srgb")
+    channels = [channel or 0 for channel in colour.coordinates]
+    if "lab" in colour.space or "lch" in colour.space:  # which give the lightness first
+        scale = 1 if colour.space.startswith("ok") else 100
+        channels = [(channels[0] - abs(channels[1]) / 4) / scale]
+    if not (opacity := opacity * colour.alpha):
+        return Paint.CLEAR
+    if min(channels) >= _WHITE if not in_mask else max(channels) <= 1 - _WHITE:
+        return Paint.PAPER if opacity >= _WHITE else Paint.CLEAR
+    return Paint.INK

@@ -1,0 +1,90 @@
+"""The basic shapes and paths of SVG, as lines."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import svgelements
+
+from geosample._arrays import Floats
+from geosample.io.read.drawings.svg.document import Style
+from geosample.io.read.drawings.svg.units import NUMBER, Viewport, numbers
+from geosample.io.read.files import Unreadable
+
+SHAPES = {"circle", "ellipse", "line", "path", "polygon", "polyline", "rect"}
+_STEPS = 128  # along each curve: a quarter circle then loses 0.003% of its area
+
+
+class Subpath(NamedTuple):
+    points: Floats  # (k, 2)
+    is_closed: bool
+
+    @property
+    def ring(self) -> Floats:
+        return np.vstack([self.points, self.points[:1]])
+
+    @property
+    def line(self) -> Floats:
+        return self.ring if self.is_closed else self.points
+
+
+def subpaths(kind: str, style: Style, viewport: Viewport) -> list[Subpath]:
+    def lengths(*names: str) -> Floats:
+        return np.array([viewport.of(style, name) for name in names])
+
+    if kind == "path":
+        return _path(re.sub(r"""^path\(\s*["']|["']\s*\)$|^none$""", "", style.get("d", "")))
+    if kind == "line":
+        return [Subpath(lengths("x1", "y1", "x2", "y2").reshape(2, 2), False)]
+    if kind in ("polygon", "polyline"):
+        found = numbers(style.get("points", ""))
+        points = np.reshape(found[: len(found) // 2 * 2], (-1, 2))
+        return [Subpath(points, kind == "polygon")] if len(points) > 1 else []
+    # A radius that is not given is the other one.
+    given = [name for name in ("rx", "ry") if style.get(name, "auto") != "auto"] or ["rx"]
+    radii = lengths("r", "r") if kind == "circle" else lengths(given[0], given[-1]).clip(0)
+    if kind == "rect":
+        corner, size = lengths("x", "y"), lengths("width", "height")
+    else:
+        corner, size = lengths("cx", "cy") - radii, 2 * radii
+    return [_rounded(corner, size, np.minimum(radii, size / 2), kind)] if size.min() > 0 else []
+
+
+def _rounded(corner: Floats, size: Floats, radii: Floats, kind: str) -> Subpath:
+    """It starts where SVG says, which matters to dashes."""
+    square = np.array([[1, 1], [0, 1], [0, 0], [1, 0]])
+    if not radii.all():
+        return Subpath(corner + size * np.roll(square, 2, axis=0), True)
+    angles = (np.arange(4)[:, None] + np.linspace(0, 1, _STEPS + 1)) * np.pi / 2
+    around = np.round(np.stack([np.cos(angles), np.sin(angles)], axis=2), 15)
+    points = ((corner + radii + (size - 2 * radii) * square)[:, None] + radii * around).reshape(
+        -1, 2
+    )
+    return Subpath(np.roll(points, _STEPS + 2, axis=0) if kind == "rect" else points, True)
+
+
+def _path(data: str) -> list[Subpath]:
+    broken = Unreadable(f"it has a path that is not valid: {data[:40]!r}")
+    if re.sub(rf"{NUMBER}|[\s,MZLHVCSQTAmzlhvcsqta]", "", data) or data.strip()[:1] not in "Mm":
+        raise broken
+    try:
+        segments = list(svgelements.Path(data))
+    except (ValueError, TypeError, AttributeError, IndexError):
+        raise broken from None
+    lines: list[list[Floats]] = []
+    closed: set[int] = set()
+    for segment in segments:
+        if segment.end is None or None in (segment.end.x, segment.end.y):
+            raise broken
+        if isinstance(segment, svgelements.Move):
+            lines.append([np.array([[segment.end.x, segment.end.y]])])
+            continue
+        if len(lines) in closed:  # it goes on from where the last one started
+            lines.append([lines[-1][0]])
+        if not isinstance(segment, svgelements.Linear):
+            steps = np.linspace(0, 1, _STEPS + 1)[1:-1]
+            lines[-1].append(np.array(segment.npoint(steps), dtype=np.float64))
+        lines[-1].append(np.array([[segment.end.x, segment.end.y]]))
+        if isinstance(segment, svgelements.Close):
+            closed.add(len(lines))
+    return [Subpath(np.vstack(line), n in closed) for n, line in enumerate(lines, 1) if line[1:]]

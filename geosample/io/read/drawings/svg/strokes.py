@@ -1,0 +1,95 @@
+"""The area that a pen covers along a line."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import shapely
+
+from geosample._arrays import Floats
+from geosample.io.read.drawings.outlines import check_finite
+from geosample.io.read.drawings.svg.document import Style
+from geosample.io.read.drawings.svg.shapes import Subpath
+from geosample.io.read.drawings.svg.units import DIAGONAL, Viewport, numbers
+from geosample.io.read.files import check_limit
+
+_MAX_DASHES = 10_000  # along one line
+_ARC_STEPS = 64  # in a quarter turn of a round cap or join
+
+
+def stroked(paths: list[Subpath], style: Style, viewport: Viewport) -> Any:
+    half = viewport.of(style, "stroke-width", "1") / 2
+    check_finite([np.array(half)])
+    if half <= 0:
+        return shapely.Polygon()
+    pattern = style.get("stroke-dasharray", "none").replace("none", "").replace(",", " ")
+    lengths = np.array([viewport.length(word, DIAGONAL) for word in pattern.split()] * 2)
+    if lengths.any() and lengths.min() >= 0:
+        offset = viewport.of(style, "stroke-dashoffset")
+        total = sum(_along(path.line)[-1] for path in paths)
+        unit = total / (numbers(style.get("pathLength", "0"))[0] or total or 1)
+        paths = [dash for path in paths for dash in _dashes(path, lengths * unit, offset * unit)]
+    pieces = [piece for path in paths for piece in _pieces(path, half, style)]
+    return shapely.union_all(shapely.make_valid([shapely.Polygon(), *pieces], method="structure"))
+
+
+def _pieces(path: Subpath, half: float, style: Style) -> Iterator[Any]:
+    """Polygons that together make the stroke. GEOS's own buffer cuts long mitres another way."""
+    line = path.line
+    line = line[np.diff(_along(line), prepend=-np.inf) > 1e-9 * half]
+    cap, join = style.get("stroke-linecap", "butt"), style.get("stroke-linejoin", "miter")
+    if len(line) == 1:
+        if cap in ("round", "square"):
+            yield shapely.Point(line[0]).buffer(half, quad_segs=_ARC_STEPS, cap_style=cap)
+        return
+    is_closed = path.is_closed and len(line) > 2
+    if join == "round" and (is_closed or cap == "round"):
+        yield shapely.LineString(line).buffer(half, quad_segs=_ARC_STEPS)
+        return
+    ahead = np.diff(line, axis=0)
+    ahead *= half / np.hypot(*ahead.T)[:, None]
+    left = ahead[:, ::-1] * [-1, 1]
+    start, end = line[:-1].copy(), line[1:].copy()
+    if cap == "square" and not is_closed:
+        start[0] -= ahead[0]
+        end[-1] += ahead[-1]
+    # Each segment's own ends are corners of its piece, so that the joins meet it exactly.
+    yield from shapely.polygons(
+        np.stack([start + left, end + left, end, end - left, start - left, start], axis=1)
+    )
+    if cap == "round" and not is_closed:
+        yield from shapely.buffer(shapely.points(line[[0, -1]]), half, quad_segs=_ARC_STEPS)
+    joints = np.arange(-is_closed, len(ahead) - 1)
+    before, after = left[joints], left[joints + 1]
+    corner = line[joints + 1]
+    outward = np.where(before[:, 0] * after[:, 1] > before[:, 1] * after[:, 0], -1, 1)[:, None]
+    cosine = (before * after).sum(axis=1) / half**2
+    limit = numbers(style.get("stroke-miterlimit", "4"))[0] if join.startswith("miter") else 1.001
+    is_mitred = (1 + cosine) * limit**2 >= 2
+    tip = (before + after) / np.where(is_mitred, 1 + cosine, 2)[:, None]
+    wedges = np.stack([0 * tip, before, tip, after], axis=1) * outward[:, None]
+    yield from shapely.polygons(corner[:, None] + wedges)
+    if join == "round":
+        yield from shapely.buffer(shapely.points(corner[~is_mitred]), half, quad_segs=_ARC_STEPS)
+
+
+def _dashes(path: Subpath, lengths: Floats, offset: float) -> list[Subpath]:
+    line, period = path.line, lengths.sum()
+    along = _along(line)
+    repeats = along[-1] // period + 2
+    check_limit(int(repeats) * len(lengths) // 2, _MAX_DASHES, "dashes in a line")
+    marks = np.append(0, np.tile(lengths, int(repeats)).cumsum()[:-1]) - offset % period
+    spans = [(a, b) for a, b in marks.reshape(-1, 2) if (b > 0 or a == 0) and a < along[-1]]
+    dashes = []
+    for first, last in np.clip(spans, 0, along[-1]):
+        stops = np.concatenate([[first], along[(along > first) & (along < last)], [last]])
+        dashes.append(np.column_stack([np.interp(stops, along, axis) for axis in line.T]))
+    if path.is_closed and spans and spans[0][0] <= 0 and spans[-1][1] >= along[-1]:
+        if len(dashes) == 1:
+            return [path]
+        dashes[0] = np.vstack([dashes.pop(), dashes[0]])
+    return [Subpath(dash, False) for dash in dashes]
+
+
+def _along(line: Floats) -> Floats:
+    return np.append(0, np.hypot(*np.diff(line, axis=0).T).cumsum())

@@ -1,0 +1,119 @@
+"""Reading GeoJSON."""
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geosample.io.crs import WGS84
+from geosample.io.read.files import Unreadable, parse_json, read_text
+from geosample.io.read.shapes import Features
+
+_DEPTHS = {"Point": 0, "LineString": 1, "Polygon": 2}  # of the lists around a position
+_DEPTHS |= {f"Multi{name}": depth + 1 for name, depth in _DEPTHS.items()}
+# In these, a character's second byte may be that of a backslash.
+_DOUBLE_BYTE = ("cp932", "gb18030", "cp950")
+
+
+def read_geojson(file: Path) -> Features:
+    document = _document(file)
+    if isinstance(document, list):
+        document = {"type": "FeatureCollection", "features": document}
+    if not isinstance(document, dict) or "type" not in document:
+        is_esri = isinstance(document, dict) and {"spatialReference", "rings"} & document.keys()
+        raise Unreadable(f"it is {'Esri JSON, and ' if is_esri else ''}not GeoJSON")
+    features = from_geojson(document)
+    return replace(features, crs=_crs(document))
+
+
+def from_geojson(document: Any) -> Features:
+    """A GeoJSON object of any type, with no CRS. Raises `Unreadable`, naming the feature."""
+    if document.get("type") == "Topology":
+        raise Unreadable("it is TopoJSON, and not GeoJSON. Convert it first")
+    rows = document.get("features") if document.get("type") == "FeatureCollection" else [document]
+    if not isinstance(rows, list | tuple) or not all(isinstance(row, dict) for row in rows):
+        raise Unreadable("its features are not a list of objects")
+    geometry = np.empty(len(rows), dtype=object)
+    for number, row in enumerate(rows):
+        try:
+            is_feature = row.get("type") == "Feature" or "geometry" in row
+            geometry[number] = _geometry(row.get("geometry") if is_feature else row)
+        except Unreadable as error:
+            name = f" (id {row['id']!r})" if "id" in row else ""
+            raise Unreadable(f"feature {number}{name} {error}") from None
+    tables = [table if isinstance(table := row.get("properties"), dict) else {} for row in rows]
+    names = dict.fromkeys(name for table in tables for name in table)
+    return Features(geometry, None, {name: [table.get(name) for table in tables] for name in names})
+
+
+def _document(file: Path) -> Any:
+    text = read_text(file)
+    try:
+        return parse_json(text)
+    except Unreadable:
+        for encoding in _DOUBLE_BYTE:
+            with suppress(ValueError):
+                return json.loads(file.read_bytes().decode(encoding))
+        with suppress(ValueError):  # a feature on each line
+            return [json.loads(line) for line in re.split("[\n\x1e]", text) if line.strip()]
+        raise
+
+
+def _geometry(shape: Any) -> Any:
+    import shapely
+
+    if not shape:
+        return None
+    kind = shape.get("type") if isinstance(shape, dict) else shape
+    if kind == "GeometryCollection":
+        return shapely.GeometryCollection([*filter(None, map(_geometry, shape["geometries"]))])
+    if not isinstance(kind, str) or kind not in _DEPTHS:
+        raise Unreadable(f"has the type {str(kind)[:30]!r}, which is no geometry of GeoJSON")
+    coordinates = _plane(shape.get("coordinates"), _DEPTHS[kind])
+    try:
+        return shapely.geometry.shape({"type": kind, "coordinates": coordinates})
+    except (ValueError, shapely.errors.GEOSException):
+        raise Unreadable("has a ring or a line with too few positions") from None
+
+
+def _plane(coordinates: Any, depth: int) -> Any:
+    """The same lists with x and y alone, since a height and a measure may follow."""
+    if not isinstance(coordinates, list | tuple | np.ndarray):
+        what = "null" if coordinates is None else "a number or a text"
+        raise Unreadable(f"has {what} where a list of coordinates should be")
+    if depth > 1:
+        return [
+            _plane(part, depth - 1)
+            for part in coordinates
+            if np.isscalar(part) or part is None or len(part)
+        ]
+    if not len(coordinates):
+        return []
+    with suppress(TypeError, ValueError, KeyError):
+        rows = np.array([row[:2] for row in coordinates] if depth else [coordinates[:2]], float)
+        if rows.shape[1:] == (2,) and np.isfinite(rows).all():
+            return rows.tolist() if depth else rows[0].tolist()
+    raise Unreadable("has a coordinate that is null, missing or no finite number")
+
+
+def _crs(document: dict[str, Any]) -> Any:
+    """By the `crs` member of the 2008 format, which may sit on the features or their geometries."""
+    rows = document.get("features", [document])
+    owners = [*rows, *(row["geometry"] for row in rows if row.get("geometry"))]
+    names = {_crs_name(owner["crs"]) for owner in [document, *owners] if "crs" in owner}
+    if len(names) > 1:
+        raise Unreadable(f"its features differ in CRS: {', '.join(sorted(map(str, names)))}")
+    return names.pop() if names else WGS84
+
+
+def _crs_name(crs: Any) -> str | None:
+    if isinstance(crs, dict):
+        known = crs.get("properties", {})
+        if not {"name", "code"} & known.keys():
+            raise Unreadable("its CRS is a link, which is not followed. Name it by an EPSG code")
+        crs = known.get("name") or f"EPSG:{known['code']}"
+    return None if crs is None else WGS84 if re.search("CRS84$|EPSG:+4326$", str(crs)) else str(crs)

@@ -1,0 +1,128 @@
+"""Faces with any number of corners, cut into triangles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints
+from geosample.errors import RepairWarning, warn
+from geosample.io.read.files import MAX_FACES, Unreadable, check_limit
+from geosample.io.read.shapes import Triangles
+
+POINT_CLOUD = "it is a point cloud, with no faces. Make a mesh of it first"
+_ROUNDING = 1e-9  # of a face's area
+
+
+class Faces(NamedTuple):
+    """The vertex at each corner, face after face, and how many corners each face has."""
+
+    corners: Ints
+    sizes: Ints
+
+    @classmethod
+    def of_rows(cls, rows: Ints) -> "Faces":
+        return cls(rows.ravel(), np.full(len(rows), rows.shape[1]))
+
+
+def checked_mesh(vertices: Floats, faces: Faces) -> Triangles:
+    """The mesh that a file holds."""
+    if not (faces.sizes > 2).any():
+        raise Unreadable(POINT_CLOUD if len(vertices) else "it has no vertices and no faces")
+    check_limit(int((faces.sizes - 2).clip(0).sum()), MAX_FACES, "faces")
+    check_indices(faces.corners, len(vertices))
+    return Triangles(vertices, faces.corners[triangulate(vertices, faces)[0]])
+
+
+def check_indices(indices: Ints, count: int) -> None:
+    if indices.size and not 0 <= indices.min() <= indices.max() < count:
+        raise Unreadable(f"a face names a vertex that is not among the {count:,} that it has")
+
+
+def strip_triangles(strip: Ints) -> Ints:
+    """Every other triangle of a strip is listed backward."""
+    triangles = np.column_stack([strip[:-2], strip[1:-1], strip[2:]])
+    triangles[1::2] = triangles[1::2, [1, 0, 2]]
+    return triangles
+
+
+def triangulate(vertices: Floats, faces: Faces) -> tuple[Ints, Ints]:
+    """`(t, 3)` places in `faces.corners`, in the order of the faces, and the face of each."""
+    if (faces.sizes == 3).all():
+        return np.arange(len(faces.corners)).reshape(-1, 3), np.arange(len(faces.sizes))
+    counts = (faces.sizes - 2).clip(0)
+    starts, first = faces.sizes.cumsum() - faces.sizes, counts.cumsum() - counts
+    triangles, crossed = np.empty((counts.sum(), 3), dtype=np.int64), 0
+    for size in np.unique(faces.sizes[counts > 0]):
+        alike = np.flatnonzero(faces.sizes == size)
+        rings = starts[alike, None] + np.arange(size)
+        rows = first[alike, None] + np.arange(size - 2)
+        if size == 3:
+            triangles[rows] = rings[:, None]
+        else:
+            triangles[rows], failures = _cut(vertices, faces.corners, rings)
+            crossed += failures
+    if crossed:
+        warn(
+            f"{crossed:,} faces cross themselves, so which part of each is surface is a guess. "
+            "Triangulate them in the program that made them.",
+            RepairWarning,
+        )
+    return triangles, np.repeat(np.arange(len(counts)), counts)
+
+
+def _cut(vertices: Floats, corners: Ints, rings: Ints) -> tuple[Ints, int]:
+    """`(m, k - 2, 3)` triangles of `(m, k)` rings, and how many rings cross themselves."""
+    # One start and one direction, so that both sides of a double-sided face are cut alike.
+    size = rings.shape[1]
+    order = (corners[rings].argmin(axis=1)[:, None] + np.arange(size)) % size
+    rings = np.take_along_axis(rings, order, axis=1)
+    backward = corners[rings[:, 1]] > corners[rings[:, -1]]
+    rings[backward, 1:] = rings[backward, :0:-1]
+    points = vertices[corners[rings]]
+    points = np.nan_to_num(points - points[:, :1], posinf=0, neginf=0)
+    points /= np.abs(points).max(axis=(1, 2), keepdims=True).clip(1e-300)
+    fan = np.column_stack([np.zeros(size - 2, int), np.arange(1, size - 1), np.arange(2, size)])
+    cuts = np.tile(fan, (len(rings), 1, 1))
+    folded = np.flatnonzero(~_lies_flat(points, cuts))
+    if size == 4:
+        cuts[folded] = (fan + 1) % 4  # the other diagonal
+    else:
+        for face in folded:
+            cuts[face] = _clip_ears(points[face], fan)
+    failures = np.count_nonzero(~_lies_flat(points[folded], cuts[folded]))
+    cuts[backward] = cuts[backward][:, ::-1][..., [0, 2, 1]]
+    return rings[np.arange(len(rings))[:, None, None], cuts], int(failures)
+
+
+def _lies_flat(points: Floats, cuts: Ints) -> Bools:
+    """Whether all the triangles of each face look the way that the face does."""
+    a, b, c = np.moveaxis(points[np.arange(len(points))[:, None, None], cuts], 2, 0)
+    normals = np.cross(b - a, c - a)
+    total, area = normals.sum(axis=1), np.linalg.norm(normals, axis=2).sum(axis=1)
+    agree = np.einsum("mtd,md->mt", normals, total).min(axis=1, initial=0) >= -_ROUNDING * area**2
+    cancels = np.linalg.norm(total, axis=1) < 1e-4 * area  # as the halves of a bow tie do
+    return np.asarray((agree & ~cancels) | (area < _ROUNDING))
+
+
+def _clip_ears(points: Floats, fan: Ints) -> Ints:
+    """By GEOS, which keeps corners that lie in line, so that no seam opens. Or else the `fan`."""
+    import shapely
+
+    normal = np.cross(points, np.roll(points, -1, axis=0)).sum(axis=0)
+    axis = int(np.abs(normal).argmax())
+    plane = points[:, [(axis + 1) % 3, (axis + 2) % 3]]
+    kept = np.flatnonzero((plane != np.roll(plane, 1, axis=0)).any(axis=1))
+    try:
+        # Each corner's number rides along as its height.
+        ears = shapely.constrained_delaunay_triangles(shapely.Polygon(np.c_[plane[kept], kept]))
+    except (shapely.errors.GEOSException, ValueError):
+        return fan
+    found = shapely.get_coordinates(ears, include_z=True).reshape(-1, 4, 3)[:, :3]
+    if len(found) > len(fan) or not np.isfinite(found).all():
+        return fan
+    (ax, ay), (bx, by) = (found[:, 1:, :2] - found[:, :1, :2]).transpose(1, 2, 0)
+    areas, cuts = (ax * by - ay * bx) / normal[axis], found[..., 2].astype(int)
+    if not abs(np.abs(areas).sum() - 1) < 1e-6:
+        return fan
+    cuts[areas < 0] = cuts[areas < 0, ::-1]
+    return np.vstack([cuts, np.zeros((len(fan) - len(cuts), 3), int)])  # for repeated corners

@@ -1,0 +1,127 @@
+"""The container of glTF: its JSON, and the arrays in its buffers."""
+
+import base64
+import struct
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosample.errors import require
+from geosample.io.read.files import (
+    DAMAGED,
+    MAX_FACES,
+    Unreadable,
+    beside,
+    check_limit,
+    decode,
+    parse_json,
+)
+
+DRACO = "KHR_draco_mesh_compression"
+_TYPES = {5120: "<i1", 5121: "<u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+_WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
+
+
+class Asset:
+    """A .gltf or .glb file. `document` is its JSON."""
+
+    def __init__(self, file: Path) -> None:
+        data = file.read_bytes()
+        chunks = _chunks(data) if data[:4] == b"glTF" else {b"JSON": data}
+        self.document = parse_json(decode(chunks[b"JSON"]).rstrip("\0"))
+        if not str(version := self.document["asset"].get("version")).startswith("2"):
+            raise Unreadable(f"it is glTF {version}, and only version 2 is read")
+        self._file, self._own_buffer = file, chunks.get(b"BIN\0")
+        self._buffers: dict[int, bytes] = {}
+
+    def item(self, kind: str, index: Any) -> dict[str, Any]:
+        items = self.document.get(kind, [])
+        if type(index) is not int or not 0 <= index < len(items):
+            raise Unreadable(f"it refers to number {index!r} of its {len(items):,} {kind}")
+        return dict(items[index])
+
+    def array(self, index: int) -> NDArray[Any]:
+        """An accessor's `(count, width)` values."""
+        accessor = self.item("accessors", index)
+        shape = accessor["count"], _WIDTHS[accessor["type"]]
+        check_limit(shape[0], 3 * MAX_FACES, "vertices")
+        if "bufferView" in accessor:
+            values = self._stored(accessor, accessor["componentType"], shape)
+        else:
+            values = np.zeros(shape, _TYPES[accessor["componentType"]])
+        if sparse := accessor.get("sparse"):
+            where, count = sparse["indices"], sparse["count"]
+            rows = self._stored(where, where["componentType"], (count, 1))[:, 0]
+            values = values.copy()
+            values[rows] = self._stored(
+                sparse["values"], accessor["componentType"], (count, shape[1])
+            )
+        return _normalised(values, accessor)
+
+    def arrays(self, primitive: dict[str, Any], names: list[str]) -> dict[str, NDArray[Any]]:
+        """Those of the named attributes that a primitive has, and its "indices" if it has any."""
+        accessors = {name: at for name, at in primitive["attributes"].items() if name in names}
+        if "indices" in primitive:
+            accessors["indices"] = primitive["indices"]
+        packed = primitive.get("extensions", {}).get(DRACO)
+        found = {}
+        if packed and "bufferView" not in self.item("accessors", accessors["POSITION"]):
+            draco = require("DracoPy", "Reading Draco-compressed glTF")
+            mesh = draco.decode(bytes(self.view(packed["bufferView"])))
+            found["indices"] = np.reshape(getattr(mesh, "faces", []), (-1, 1))
+            for name in accessors.keys() & packed["attributes"].keys():
+                values = mesh.get_attribute_by_unique_id(packed["attributes"][name])["data"]
+                found[name] = _normalised(values, self.item("accessors", accessors[name]))
+        return found | {name: self.array(at) for name, at in accessors.items() if name not in found}
+
+    def view(self, index: int) -> memoryview:
+        view = self.item("bufferViews", index)
+        if (number := view["buffer"]) not in self._buffers:
+            uri = self.item("buffers", number).get("uri")
+            data = self.fetch(uri) if uri else None if number else self._own_buffer
+            if data is None:
+                raise Unreadable(f"its buffer {number} has no data")
+            self._buffers[number] = data
+        start, size = view.get("byteOffset", 0), view["byteLength"]
+        if not 0 <= start <= start + size <= len(self._buffers[number]):
+            raise Unreadable(f"{DAMAGED}: buffer view {index} runs past its buffer")
+        return memoryview(self._buffers[number])[start : start + size]
+
+    def fetch(self, uri: str) -> bytes:
+        if uri.startswith("data:"):
+            return base64.b64decode(uri.partition(",")[2])
+        is_unescaped = "%" in uri and (self._file.parent / uri).is_file()
+        return beside(self._file, uri if is_unescaped else unquote(uri)).read_bytes()
+
+    def _stored(self, place: dict[str, Any], code: int, shape: tuple[int, int]) -> NDArray[Any]:
+        kind = np.dtype(_TYPES[code])
+        data, start = self.view(place["bufferView"]), place.get("byteOffset", 0)
+        size = shape[1] * kind.itemsize
+        stride = self.item("bufferViews", place["bufferView"]).get("byteStride") or size
+        if stride < size or not 0 <= start <= len(data) - size - (shape[0] - 1) * stride:
+            raise Unreadable(f"{DAMAGED}: an accessor runs past its buffer view")
+        return np.ndarray(shape, kind, data, start, (stride, kind.itemsize))
+
+
+def _normalised(values: NDArray[Any], accessor: dict[str, Any]) -> NDArray[Any]:
+    if accessor.get("normalized") and values.dtype.kind in "iu":
+        return np.asarray(values / np.iinfo(values.dtype).max).clip(-1)
+    return values
+
+
+def _chunks(data: bytes) -> dict[bytes, bytes]:
+    version, length = struct.unpack_from("<II", data, 4)
+    if version != 2:
+        raise Unreadable(f"it is glTF {version}, and only version 2 is read")
+    if length > len(data):
+        raise Unreadable(DAMAGED)
+    chunks: dict[bytes, bytes] = {}
+    position = 12
+    while position + 8 <= length:
+        size, kind = struct.unpack_from("<I4s", data, position)
+        chunks.setdefault(kind, data[position + 8 : position + 8 + size])
+        position += 8 + size
+    return chunks

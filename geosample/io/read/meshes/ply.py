@@ -1,0 +1,157 @@
+"""Reading PLY, binary or text, with faces of any size."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosample._arrays import Ints
+from geosample.io.read.files import DAMAGED, Unreadable, decode
+from geosample.io.read.meshes.faces import Faces, checked_mesh, strip_triangles
+from geosample.io.read.meshes.fields import real_numbers, whole_numbers
+from geosample.io.read.shapes import Triangles
+
+_C_TYPES = {"char": "i1", "short": "i2", "int": "i4", "uchar": "u1", "ushort": "u2", "uint": "u4"}
+_TYPES = _C_TYPES | {"float": "f4", "double": "f8"}
+_TYPES |= {np.dtype(code).name: code for code in [*_TYPES.values(), "i8", "u8", "f2"]}
+_BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
+
+
+class _Property(NamedTuple):
+    name: str
+    type: str
+    size_type: str | None  # if it is a list
+
+
+class _Element(NamedTuple):
+    name: str
+    rows: int
+    properties: list[_Property]
+
+
+# By property: its values, row after row, and how many each row has.
+_Table: TypeAlias = dict[str, tuple[NDArray[Any], Ints]]
+
+
+def read_ply(file: Path) -> Triangles:
+    tables = _tables(file.read_bytes())
+    vertex = tables.get("vertex", {})
+    if not {"x", "y", "z"} <= vertex.keys():
+        raise Unreadable("its vertices have no x, y and z")
+    vertices = np.column_stack([vertex[axis][0] for axis in "xyz"]).astype(np.float64)
+    corners, sizes = _indices(tables, "face")
+    strips, lengths = _indices(tables, "tristrips")
+    if len(strips):  # -1 starts a new one
+        strips = np.insert(strips, lengths.cumsum(), -1)
+        pieces = np.split(strips, np.flatnonzero(strips < 0) + 1)
+        more = Faces.of_rows(np.vstack([strip_triangles(piece[:-1]) for piece in pieces]))
+        corners, sizes = np.append(corners, more.corners), np.append(sizes, more.sizes)
+    return checked_mesh(vertices, Faces(corners, sizes))
+
+
+def _indices(tables: dict[str, _Table], element: str) -> Faces:
+    if not (table := tables.get(element)):
+        return Faces(np.empty(0, int), np.empty(0, int))
+    if not (found := table.get("vertex_indices") or table.get("vertex_index")):
+        raise Unreadable(f"its {element} element has no list named vertex_indices")
+    if (found[0] != (indices := found[0].astype(np.int64))).any():
+        raise Unreadable(f"{DAMAGED}: a vertex's index is no whole number")
+    return Faces(indices, found[1])
+
+
+def _tables(data: bytes) -> dict[str, _Table]:
+    if b"end_header" not in data:
+        data = decode(data).encode()
+    if not (end := re.search(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(\r\n|\n|\r)", data)):
+        raise Unreadable(f"{DAMAGED}: it has no end_header")
+    order, elements = _header(decode(data[: end.start()]))
+    if order:
+        body = data[end.end() :]
+    else:  # as binary doubles, so that one reader serves both
+        body = real_numbers(decode(data[end.end() :]).split()).astype("<f8").tobytes()
+    tables, position = {}, 0
+    for element in elements:
+        tables[element.name], position = _table(body, position, element, order)
+    if len(body[position:].strip(b"\0\r\n \x1a" if order else b"")):
+        raise Unreadable("it is damaged: it holds more than its header counts")
+    return tables
+
+
+def _header(text: str) -> tuple[str, list[_Element]]:
+    order, elements = None, list[_Element]()
+    for line in text.split("\n"):
+        match line.split():
+            case ["format", name, *_] if name in _BYTE_ORDERS:
+                order = _BYTE_ORDERS[name]
+            case ["element", name, rows] if rows.isdecimal():
+                elements.append(_Element(name, int(whole_numbers([rows])[0]), []))
+            case ["property", "list", size, kind, name] if elements and {size, kind} <= {*_TYPES}:
+                elements[-1].properties.append(_Property(name, _TYPES[kind], _TYPES[size]))
+            case ["property", kind, name] if elements and kind in _TYPES:
+                elements[-1].properties.append(_Property(name, _TYPES[kind], None))
+            case ["format" | "element" | "property", *_]:
+                raise Unreadable(f"its header has {line.strip()[:60]!r}, which is not understood")
+    if order is None:
+        raise Unreadable("its header names no format")
+    return order, elements
+
+
+def _table(body: bytes, start: int, element: _Element, order: str) -> tuple[_Table, int]:
+    """The element that lies at `start`, and where it ends."""
+    if not (element.rows and element.properties):
+        return {p.name: (np.empty(0), np.empty(0, int)) for p in element.properties}, start
+    cut_short = Unreadable(f"{DAMAGED}: its header counts {element.rows:,} of {element.name}")
+
+    def stored(code: str) -> np.dtype[Any]:
+        return np.dtype(order + code if order else "<f8")
+
+    types = [(stored(p.type), p.size_type and stored(p.size_type)) for p in element.properties]
+
+    def walk(rows: int) -> tuple[Ints, Ints, int]:
+        """Row by row: where each property's values start, how many there are, and the end."""
+        starts, sizes, position = [], [], start
+        for _ in range(rows):
+            for kind, counter in types:
+                size = 1
+                if counter:
+                    if position + counter.itemsize > len(body):
+                        raise cut_short
+                    size = np.frombuffer(body, counter, 1, position).item()
+                    position += counter.itemsize
+                if not 0 <= size <= (len(body) - position) / kind.itemsize or size % 1:
+                    raise cut_short
+                starts.append(position)
+                sizes.append(int(size))
+                position += int(size) * kind.itemsize
+        return np.reshape(starts, (rows, -1)), np.reshape(sizes, (rows, -1)), position
+
+    def strided(kind: Any, offset: int, size: int, stride: int) -> NDArray[Any]:
+        return np.ndarray((element.rows, size), kind, body, offset, (stride, kind.itemsize))
+
+    # Usually every row is laid out as the first.
+    (firsts,), (sizes,), end = walk(1)
+    stride = end - start
+    if start + stride * element.rows <= len(body) and all(
+        not counter or (strided(counter, first - counter.itemsize, 1, stride) == size).all()
+        for (_, counter), first, size in zip(types, firsts, sizes, strict=True)
+    ):
+        end = start + stride * element.rows
+        columns = [
+            (strided(kind, first, size, stride).ravel(), np.full(element.rows, size))
+            for (kind, _), first, size in zip(types, firsts, sizes, strict=True)
+        ]
+    else:
+        firsts, sizes, end = walk(element.rows)
+        columns = [
+            (_gathered(body, kind, first, size), size)
+            for (kind, _), first, size in zip(types, firsts.T, sizes.T, strict=True)
+        ]
+    return dict(zip((p.name for p in element.properties), columns, strict=True)), end
+
+
+def _gathered(body: bytes, kind: np.dtype[Any], starts: Ints, sizes: Ints) -> NDArray[Any]:
+    within = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
+    at_each_byte: NDArray[Any] = np.ndarray(len(body) - kind.itemsize + 1, kind, body, 0, (1,))
+    return np.asarray(at_each_byte[np.repeat(starts, sizes) + within * kind.itemsize])

@@ -1,0 +1,84 @@
+"""VTK's datasets, as objects and as files."""
+
+import numpy as np
+import pytest
+import pyvista as pv
+from vtkmodules.vtkFiltersGeometry import vtkLinearToQuadraticCellsFilter
+
+import geosample as gs
+from tests.harness import assert_counts, assert_mean
+from tests.io.samples import assert_measure
+
+
+def grid(*cells, origin=(0, 0, 0)):
+    return pv.ImageData(dimensions=np.add(cells, 1), origin=origin)
+
+
+def area(dataset):
+    return gs.sample_surface(dataset, 1).report.area
+
+
+def quadratic_cube():
+    raising = vtkLinearToQuadraticCellsFilter()
+    raising.SetInputData(grid(1, 1, 1).triangulate())
+    raising.Update()
+    return pv.wrap(raising.GetOutput())
+
+
+@pytest.mark.parametrize("cast", ["copy", "cast_to_structured_grid", "cast_to_unstructured_grid"])
+def test_hidden_cells_do_not_count(cast):
+    for cells, right in [((2, 2, 0), 3), ((2, 2, 1), 14)]:
+        dataset = getattr(grid(*cells), cast)()
+        dataset.cell_data["vtkGhostType"] = np.uint8([0, 32, 0, 0])
+        skin = gs.sample_surface(dataset, 200, rng=0)
+        assert (skin.report.area, set(skin.faces)) == (right, {0, 2, 3})
+
+
+def test_a_hidden_point_hides_its_cells():
+    dataset = grid(2, 2, 0).cast_to_structured_grid()
+    dataset.point_data["vtkGhostType"] = np.uint8([2] + [0] * 8)
+    assert area(dataset) == 3
+
+
+def test_quadratic_cells_keep_their_point_data():
+    cube = quadratic_cube()
+    skin = gs.sample_surface(cube, 100_000, density=cube.points[:, 2], rng=0)
+    assert_mean(skin.points[:, 2], 7 / 9)
+
+
+def test_curved_cells_say_that_they_are_flattened():
+    ball = quadratic_cube()
+    ball.points = (ball.points - 0.5) / np.linalg.norm(ball.points - 0.4999, axis=1)[:, None]
+    with pytest.warns(gs.RepairWarning, match="curved cells"):
+        area(ball)
+
+
+def test_a_multiblock_file_whose_boundary_is_a_block_too(tmp_path):
+    inner = pv.MultiBlock({"far": grid(1, 1, 2, origin=(5, 0, 0)), "none": None})
+    blocks = pv.MultiBlock({"body": grid(1, 1, 1), "inlet": grid(1, 1, 0), "more": inner})
+    blocks.save(tmp_path / "a.vtm")
+    assert_measure(tmp_path / "a.vtm", 3)
+    assert area(tmp_path / "a.vtm") == 16
+    next((tmp_path / "a").iterdir()).unlink()
+    with pytest.raises(gs.FileError, match="a file that it refers to"):
+        gs.load(tmp_path / "a.vtm")
+
+
+def test_a_shell_beside_solid_cells_counts():
+    assert area(grid(1, 1, 1).merge(grid(1, 1, 0, origin=(1, 0, 0)))) == 7
+
+
+def test_a_point_cloud_is_called_one(tmp_path):
+    cloud = pv.PolyData(np.eye(3))
+    cloud.save(tmp_path / "a.vtp")
+    for source in (cloud, tmp_path / "a.vtp", pv.PointSet(np.eye(3))):
+        with pytest.raises(gs.GeosampleError, match="point cloud"):
+            gs.as_region(source)
+
+
+def test_values_for_vertices_or_for_faces():
+    with pytest.warns(gs.GeosampleWarning, match="face_density"):
+        gs.sample_surface(pv.Tetrahedron(), 1, density=[1, 2, 3, 4])
+    skin = gs.sample_surface(pv.Cube(), 50_000, face_density=np.arange(6), rng=0)
+    assert_counts(np.bincount(skin.faces), np.arange(6))
+    assert skin.report.integral.value == pytest.approx(15)
