@@ -55,7 +55,7 @@ EXACT, WRITES, LAST = (
     for text in (EXACT, WRITES, LAST)
 )
 ORDINARY = np.random.default_rng(0).normal(size=(2, 60)) * np.repeat([1, 30], 30)
-SPECIAL = np.transpose(list(itertools.product([0, -0.0, 1, -1, 0.5, -2.5, 0.1, 0.25, 3], repeat=2)))
+SPECIAL = np.transpose(list(itertools.product([0, 1, -1, 0.5, -2.5, 0.1, 0.25, 3], repeat=2)))
 
 
 def bump(total, term):

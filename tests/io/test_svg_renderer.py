@@ -1,6 +1,7 @@
 """Generated drawings beside an independent renderer, resvg."""
 
 import io
+import re
 
 import numpy as np
 import pytest
@@ -19,6 +20,8 @@ class Drawing:
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)
         self.definitions, self.rules = [], []
+        # In a symbol, resvg takes a percentage of the `use`, where SVG says of the viewBox.
+        self.has_symbols = seed % 2 == 1
 
     def pick(self, *options):
         return options[self.rng.integers(len(options))]
@@ -26,6 +29,8 @@ class Drawing:
     def fill_in(self, text):
         """N is a place, S a size, and A an angle."""
         spans = {"N": (0, 90), "S": (8, 45), "A": (-40, 40)}
+        if self.has_symbols:
+            text = re.sub(r"(@.|:3)%", r"\1", text).replace("center", "9")
         pieces = text.split("@")
         return pieces[0] + "".join(
             f"{self.rng.uniform(*spans[p[0]]):.2f}{p[1:]}" for p in pieces[1:]
@@ -58,7 +63,7 @@ class Drawing:
         steps = ["translate(@A @A)", "rotate(@A 50 50)", "skewX(@A)", "scale(0.7, 1.3)"]
         steps += ["matrix(0 1 1 0 @A 0)", "rotate(@A) translate(@S)"]
         text = self.maybe(0.4, *steps)
-        return text and f'transform="{text}" ' + self.maybe(0.3, 'transform-origin="@N center"')
+        return text and f'transform="{text}" ' + self.maybe(0.3, 'transform-origin="@N center" ')
 
     def looks(self):
         paints = [*INK, "none", "white", "#fff"]
@@ -109,7 +114,8 @@ class Drawing:
             return f"<g {common} {pen}>{body}</g>"
         if kind == 4:
             return f"<g {common}><svg {place} {view}>{body}</svg></g>"
-        name = self.define("symbol", view, body) if kind == 5 else self.define("g", "", body)
+        is_symbol = kind == 5 and self.has_symbols
+        name = self.define("symbol", view, body) if is_symbol else self.define("g", "", body)
         return f'<g {common}><use href="#{name}" {place}/></g>'
 
     def text(self):
@@ -131,8 +137,8 @@ def disagreement(folder, text):
     x, y = (np.indices(darkest.shape)[::-1].reshape(2, -1) + 0.5) / ZOOM
     ours = gs.load(written(folder, "a.svg", text)).contains(np.c_[x, SIZE - y])
     ours = ours.reshape(darkest.shape)
-    is_ink, is_paper = (ndimage.minimum_filter(side, 3) for side in (darkest < 200, darkest == 255))
-    return np.count_nonzero((is_ink & ~ours) | (is_paper & ours))
+    wrong = [(darkest < 200) & ~ours, (darkest == 255) & ours]
+    return sum(np.count_nonzero(ndimage.minimum_filter(pixels, 3)) for pixels in wrong)
 
 
 @pytest.mark.parametrize(

@@ -140,6 +140,7 @@ def test_it_has_the_capabilities_of_its_kind(name):
     assert (region.own_grid(1000, 1) is not None) == (name in FACETED)
     for side, names in DISTANCES.items():
         assert (region.distance_on(side) is not None) == (name in names)
+    assert (region.box_of_pixels((5, 7)) is not None) == (name == "mask")
     assert region.is_box == (name == "box")
     assert region.is_black_box == (name == "opaque in a box") == (not region.enclosure.proved)
     assert region.enclosure.warning is None

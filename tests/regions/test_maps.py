@@ -138,7 +138,7 @@ def test_rows_with_no_area_warn_once_and_bad_counts_are_named():
     with pytest.warns(gs.GeosampleWarning, match="Row 0 has no area.*1 more") as caught:
         assert gs.sample_points(mixed, 2).count_geometries().tolist() == [0, 2, 0]
     assert len(caught) == 1
-    for size, message in [([1, 2], "3 rows"), ([1, np.nan, 1], "row 1"), (-1, "whole number")]:
+    for size, message in [([1, 2], "3 rows"), ([1, 0.5, 1], "row 1"), (-1, "whole number")]:
         with pytest.raises(gs.ArgumentError, match=message):
             gs.sample_points(mixed, size)
 

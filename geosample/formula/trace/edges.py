@@ -10,7 +10,7 @@ from typing import NamedTuple
 from geosample.formula.graph import Node, Op, Operand, as_node, call
 from geosample.formula.trace.recording import CURRENT, Untraceable, unseen
 
-_STEPS = {Op.FLOOR, Op.CEIL, Op.RINT, Op.SIGN, Op.MINIMUM, Op.MAXIMUM, Op.WHERE}
+_STEPS = {Op.FLOOR, Op.CEIL, Op.RINT, Op.SIGN, Op.MINIMUM, Op.MAXIMUM, Op.WHERE, Op.REMAINDER}
 _STEEP = {Op.EXP, Op.EXPM1, Op.SINH, Op.COSH, Op.ERFC}
 _POLES = {Op.LOG, Op.LOG2, Op.LOG10, Op.LOG1P, Op.ARCTANH, Op.POWER}
 _UNSIGNED = {Op.ABSOLUTE, Op.SQUARE, Op.EXP, Op.COSH, Op.ERFC, Op.ARCCOS, Op.ARCCOSH}
@@ -97,6 +97,12 @@ def _sign_if_zero(x: Node) -> Node:
 
 def divide(x: Node, y: Node) -> Node:
     return x / y * _sign_if_zero(y) if _traits(y).minus_zero else x / y
+
+
+def remainder(x: Node, y: Node) -> Node:
+    """A remainder of 0 has the divisor's sign."""
+    rest = call("remainder", x, y)
+    return call("where", _is(rest, 0.0), call("sign", y) * 0.0, rest) if _traits(y).signed else rest
 
 
 def floor_divide(x: Node, y: Node) -> Node:

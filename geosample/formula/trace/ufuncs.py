@@ -50,6 +50,7 @@ _FLOATS: _Rules = {
     "floor_divide": edges.floor_divide,
     "hypot": edges.hypot,
     "power": edges.power,
+    "remainder": edges.remainder,
     "reciprocal": partial(edges.divide, as_node(1.0)),
 }
 _BY_KIND = {"b": _TRUTHS, "i": _INTEGERS, "u": _INTEGERS, "f": _FLOATS}

@@ -52,7 +52,6 @@ class Polygon(Solid):
             if planar:
                 self.crs = self.crs.as_planar()
         parts = _polygons(geometries)
-        _check_size(parts)
         self.crs = validated(self.crs, parts)
         if self.crs is not None and self.crs.is_geographic:
             parts = _polygons(unwrapped(parts, self.crs))
@@ -143,14 +142,6 @@ def _polygons(geometries: Any) -> Any:
     return parts[(shapely.get_type_id(parts) == _POLYGON) & ~shapely.is_empty(parts)]
 
 
-def _check_size(parts: Any) -> None:
-    import shapely
-
-    sizes = np.abs(shapely.bounds(parts))
-    if ((sizes > 1e150) & np.isfinite(sizes)).any():  # GEOS multiplies them
-        raise RegionError("The polygon is too large for float64. Use larger units.")
-
-
 def _repaired(parts: Any) -> Any:
     import shapely
 
@@ -165,6 +156,8 @@ def _repaired(parts: Any) -> Any:
         return parts
     broken = parts[~valid]
     corners = finite_array(shapely.get_coordinates(broken), "coordinates", None, 2)
+    if np.abs(corners).max() > 1e150:  # GEOS multiplies them
+        raise RegionError("The polygon is not valid, and too large to repair. Use larger units.")
     repaired = np.concatenate(
         [parts[valid], _polygons(shapely.make_valid(broken, method="structure"))]
     )

@@ -45,7 +45,7 @@ def read_svg(file: Path) -> Any:
         raise Unreadable("nothing that it paints is on its page")
     warn_left_out(document.left_out, "Turn them into plain paths.")
     left, bottom = (0, 0) if view is None else (view[0, 0], view[1, 1])
-    return image(area, np.array([[1, 0, -left], [0, -1, bottom], [0, 0, 1.0]]))
+    return union([image(area, np.array([[1, 0, -left], [0, -1, bottom], [0, 0, 1.0]]))])
 
 
 def _page(style: Style) -> tuple[Floats | None, Floats | None]:
