@@ -7,7 +7,7 @@ import numpy as np
 from geosample._arrays import Floats
 from geosample._kernel import helper, inlined, kernel, unsigned
 from geosample.formula.graph import Op
-from geosample.formula.intervals import INF, Range, arithmetic, logic, polynomial, wave, where
+from geosample.formula.intervals import INF, Range, arithmetic, logic, meet, polynomial, wave, where
 from geosample.formula.points import CHUNK, Tape, copy, sweep_wave
 
 
@@ -55,6 +55,9 @@ def _sweep(op: int, out: Floats, x: Floats, y: Floats, z: Floats, count: int) ->
     elif op == Op.WHERE:
         for i in range(count):
             _write(out, i, where(_read(x, i), _read(y, i), _read(z, i)))
+    elif op == Op.MEET:
+        for i in range(count):
+            _write(out, i, meet(_read(x, i), _read(y, i)))
     elif Op.LESS <= op <= Op.LOGICAL_NOT:
         for i in range(count):
             _write(out, i, logic(op, _read(x, i), _read(y, i)))

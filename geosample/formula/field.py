@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from geosample._arrays import Floats
 from geosample.formula.calling import UserFunction
 from geosample.formula.graph import Node, as_level
+from geosample.formula.mean_value import MeanValueForm
 from geosample.formula.program import Program
 
 
@@ -16,16 +18,24 @@ from geosample.formula.program import Program
 class Field:
     """A real value at each point.
 
-    It has a `program` if it was parsed or traced. Without one it is a black box: the user's
+    It has a `graph` if it was parsed or traced. Without one it is a black box: the user's
     `function` gives its values, and nothing is known of it between points.
     """
 
-    program: Program | None
+    graph: Node | None
     function: UserFunction | None = None
+
+    @cached_property
+    def program(self) -> Program | None:
+        return None if self.graph is None else Program(self.graph)
+
+    @cached_property
+    def _mean_value_form(self) -> MeanValueForm | None:
+        return None if self.graph is None else MeanValueForm.of(self.graph)
 
     @classmethod
     def from_graph(cls, root: Node) -> Field:
-        return cls(Program(root))
+        return cls(root)
 
     @classmethod
     def from_function(cls, function: UserFunction, probes: Floats) -> Field:
@@ -33,7 +43,7 @@ class Field:
         root = function.trace()
         if root is None:
             return cls(None, function)
-        return cls(Program(as_level(root) if function.level else root), function).checked(probes)
+        return cls(as_level(root) if function.level else root, function).checked(probes)
 
     def checked(self, probes: Floats) -> Field:
         """This field, made a black box if its graph and its function disagree at the probes."""
@@ -56,9 +66,21 @@ class Field:
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         """`(3, m)`, as `Program.ranges`."""
+        if self._mean_value_form is not None:
+            return self._mean_value_form.ranges(lower, upper)
         if self.program is not None:
             return self.program.ranges(lower, upper)[:, 0]
         return np.repeat([[-np.inf], [np.inf], [1.0]], lower.shape[1], axis=1)
+
+    def signs(self, lower: Floats, upper: Floats) -> Floats:
+        """As `ranges`, but only as tight as it takes to tell whether they are above 0."""
+        if self.program is None:
+            return self.ranges(lower, upper)
+        ranges = self.program.ranges(lower, upper)[:, 0]
+        open_ = np.flatnonzero((ranges[0] <= 0) & (ranges[1] > 0))
+        if len(open_) and self._mean_value_form is not None:
+            ranges[:, open_] = self.ranges(lower.take(open_, axis=1), upper.take(open_, axis=1))
+        return ranges
 
     @property
     def is_slow(self) -> bool:

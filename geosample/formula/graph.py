@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial, reduce
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 Operand: TypeAlias = "Node | float"
+Result = TypeVar("Result")
 
 
 class Op(IntEnum):
@@ -44,6 +45,7 @@ class Op(IntEnum):
     LOGICAL_AND = 23
     LOGICAL_OR = 24
     LOGICAL_NOT = 25
+    MEET = 26  # for ranges alone: what two ranges of one value have in common
     # Monotone, and computed exactly or correctly rounded.
     NEGATIVE = 30
     SQRT = 31
@@ -72,7 +74,7 @@ class Op(IntEnum):
 
 
 _FOLDED = {Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATIVE, Op.POWER}
-_UNNAMED = {Op.CONSTANT, Op.VARIABLE, Op.CUBE, Op.WHOLE_POWER}  # by NumPy
+_UNNAMED = {Op.CONSTANT, Op.VARIABLE, Op.CUBE, Op.WHOLE_POWER, Op.MEET}  # by NumPy
 _LARGEST_WHOLE_POWER = 2**31
 
 
@@ -103,8 +105,69 @@ class Node:
     __ge__ = _operator("greater_equal")
     __and__ = _operator("logical_and")
 
+    def __neg__(self) -> Node:
+        return call("negative", self)
+
+    def __abs__(self) -> Node:
+        return call("absolute", self)
+
+    def __reduce__(self) -> tuple[Any, ...]:  # as a list, since a long sum is a deep graph
+        places: dict[Node, int] = {}
+        for node in unseen(self, places):
+            places[node] = len(places)
+        rows = [(n.op, [places[arg] for arg in n.args], n.value, n.is_condition) for n in places]
+        return _unpickled, (rows,)
+
     def __bool__(self) -> bool:
         raise TypeError("an expression has no truth value until it is evaluated")
+
+
+def _unpickled(rows: list[tuple[Op, list[int], float, bool]]) -> Node:
+    nodes: list[Node] = []
+    for op, reads, value, is_condition in rows:
+        nodes.append(Node(op, tuple(nodes[read] for read in reads), value, is_condition))
+    return nodes[-1]
+
+
+def unseen(root: Node, seen: Container[Node]) -> Iterator[Node]:
+    """The nodes not in `seen`, each after its arguments. The caller adds each one to `seen`."""
+    stack = [root]  # not recursion: a long sum is a deep graph
+    while stack:
+        if waiting := [arg for arg in stack[-1].args if arg not in seen]:
+            stack += reversed(waiting)
+        elif (node := stack.pop()) not in seen:
+            yield node
+
+
+def derived(root: Node, rule: Callable[[Node, list[Result]], Result]) -> dict[Node, Result]:
+    """`rule` of each node, given its results for the node's arguments. Arguments come first."""
+    results: dict[Node, Result] = {}
+    for node in unseen(root, results):
+        results[node] = rule(node, [results[arg] for arg in node.args])
+    return results
+
+
+def substituted(root: Node, coordinates: Sequence[Node]) -> Node:
+    """The graph with these in place of its variables."""
+
+    def rule(node: Node, args: list[Node]) -> Node:
+        if node.op is Op.VARIABLE:
+            return coordinates[int(node.value)]
+        return replace(node, args=tuple(args))
+
+    return derived(root, rule)[root]
+
+
+def pulled_back(root: Node, matrix: Any) -> Node:
+    """The graph whose value at a point's image, under a homogeneous matrix, is this one's there."""
+    return substituted(root, inverse_map(matrix))
+
+
+def inverse_map(matrix: Any) -> list[Node]:
+    """The coordinates of the point whose image is given."""
+    shift = matrix[:-1, -1]
+    offsets = [x - step for x, step in zip(variables(len(shift)), shift, strict=True)]
+    return [linear_form(row, offsets) for row in np.linalg.inv(matrix[:-1, :-1])]
 
 
 def variables(dim: int) -> list[Node]:

@@ -240,6 +240,12 @@ def logic(op: int, x: Range, y: Range) -> Range:
 
 
 @inlined
+def meet(x: Range, y: Range) -> Range:
+    """`y` holds the same values as `x`, unless NaN has come into either."""
+    return x if x.nan or y.nan else Range(max(x.lo, y.lo), min(x.hi, y.hi), False)
+
+
+@inlined
 def where(condition: Range, x: Range, y: Range) -> Range:
     if _always(condition):
         return x

@@ -1,5 +1,6 @@
 """A graph flattened to instructions, ready to run on points or on cells."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,6 +35,24 @@ class Program:
         every value is NaN, the least exceeds the greatest.
         """
         return run_on_cells(self._tape, np.ascontiguousarray(lower), np.ascontiguousarray(upper))
+
+
+    def parametrised(self, dim: int) -> tuple["Program", Floats]:
+        """This program with its constants read from further coordinates, after the first `dim`.
+
+        Returns those constants too. Programs that differ in nothing else then have one `shape`.
+        """
+        tape, twin = self._tape, copy.copy(self)
+        is_constant = tape.code[:, 0] == Op.CONSTANT
+        code, axes = tape.code.copy(), tape.constants.copy()
+        code[is_constant, 0] = Op.VARIABLE
+        axes[is_constant] = dim + np.arange(np.count_nonzero(is_constant))
+        twin._tape = tape._replace(code=code, constants=axes)
+        return twin, tape.constants[is_constant]
+
+    @property
+    def shape(self) -> bytes:
+        return self._tape.code.tobytes() + self._tape.constants.tobytes()
 
 
 def _flatten(roots: Sequence[Node]) -> tuple[list[Step], list[int]]:

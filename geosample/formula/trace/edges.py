@@ -7,8 +7,8 @@ edge throughout some volume, as `x * (x > 0)` is -0 for every negative x.
 import math
 from typing import NamedTuple
 
-from geosample.formula.graph import Node, Op, Operand, as_node, call
-from geosample.formula.trace.recording import CURRENT, Untraceable, unseen
+from geosample.formula.graph import Node, Op, Operand, as_node, call, unseen
+from geosample.formula.trace.recording import CURRENT, Untraceable
 
 _STEPS = {Op.FLOOR, Op.CEIL, Op.RINT, Op.SIGN, Op.MINIMUM, Op.MAXIMUM, Op.WHERE, Op.REMAINDER}
 _STEEP = {Op.EXP, Op.EXPM1, Op.SINH, Op.COSH, Op.ERFC}

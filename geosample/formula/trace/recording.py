@@ -5,7 +5,6 @@ from __future__ import annotations
 import dis
 import inspect
 import weakref
-from collections.abc import Container, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import FrameType
@@ -75,13 +74,3 @@ class Recording:
 
 
 CURRENT: ContextVar[Recording] = ContextVar("recording")
-
-
-def unseen(root: Node, seen: Container[Node]) -> Iterator[Node]:
-    """The nodes not in `seen`, each after its arguments. The caller adds each one to `seen`."""
-    stack = [root]  # not recursion: a long sum is a deep graph
-    while stack:
-        if waiting := [arg for arg in stack[-1].args if arg not in seen]:
-            stack += waiting
-        elif (node := stack.pop()) not in seen:
-            yield node

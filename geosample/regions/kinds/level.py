@@ -13,5 +13,5 @@ class LevelSet(Region):
         return self._field.values(coords) <= 0
 
     def classify(self, lower: Floats, upper: Floats) -> Verdicts:
-        least, greatest, nan = self._field.ranges(lower, upper)
+        least, greatest, nan = self._field.signs(lower, upper)
         return verdicts(some=least <= 0, every=(greatest <= 0) & (nan == 0))
