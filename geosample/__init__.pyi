@@ -22,6 +22,8 @@ from .regions.base import Region as Region
 from .regions.base import RegionLike as RegionLike
 from .regions.convert import as_region as as_region
 from .regions.convert import load as load
+from .regions.convert import union as union
+from .regions.kinds.balls import Balls as Balls
 from .regions.kinds.implicit import Implicit as Implicit
 from .regions.kinds.mask import Mask as Mask
 from .regions.kinds.mesh import Mesh as Mesh

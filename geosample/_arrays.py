@@ -6,7 +6,7 @@ C-contiguous `(d, n)`, so that each loop runs along one coordinate. The corners 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -51,6 +51,27 @@ def moved(vertices: Floats, matrix: Floats) -> Floats:
     for axis in range(vertices.shape[1]):
         image += vertices[:, axis, None] * matrix[:-1, axis]
     return np.asarray(image + matrix[:-1, -1])
+
+
+def lengths(vectors: Floats) -> Floats:
+    """Of `(d, n)` vectors."""
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", vectors, vectors)))
+
+
+def unit_vectors(vectors: Floats) -> Floats:
+    """NaN for those that have no direction."""
+    with np.errstate(all="ignore"):
+        vectors = vectors / np.abs(vectors).max(axis=0)
+        return np.asarray(vectors / lengths(vectors))
+
+
+def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each label that occurs, with its places in order. Labels are 0 or more."""
+    counts = np.bincount(labels)
+    order = np.argsort(labels.astype(np.uint16) if len(counts) <= 2**16 else labels, kind="stable")
+    ends = counts.cumsum()
+    for label in np.flatnonzero(counts).tolist():
+        yield label, order[ends[label] - counts[label] : ends[label]]
 
 
 def extremes(coords: Floats) -> Floats:

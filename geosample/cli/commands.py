@@ -50,11 +50,13 @@ def sample(
     density: o.Density = None,
     method: o.Method = "auto",
     surface: o.Surface = False,
+    solid: o.Solid = False,
     spacing: o.Spacing = None,
     periodic: o.Periodic = False,
     per: o.Per = 1,
     max_proposals: o.Proposals = None,
     timeout: o.Timeout = None,
+    offset: o.Offset = 0,
     planar: o.Planar = False,
     layer: o.Layer = None,
     fill: o.Fill = "nonzero",
@@ -70,7 +72,7 @@ def sample(
         from geosample.cli.jobs import Job, Picture, Sampling, ShapeArgument
 
         job = Job(
-            ShapeArgument(shape, fill, planar, layer),
+            ShapeArgument(shape, fill, planar, layer, offset),
             Picture(plot, show, draw),
             seed=seed,
             as_json=as_json,
@@ -78,7 +80,9 @@ def sample(
             output=output,
             density=density,
         )
-        job.sample(n, Sampling(method, surface, spacing, periodic, per, max_proposals, timeout))
+        job.sample(
+            n, Sampling(method, surface, solid, spacing, periodic, per, max_proposals, timeout)
+        )
 
 
 @app.command()
@@ -88,6 +92,7 @@ def volume(
     method: o.VolumeMethod = "auto",
     max_proposals: o.Proposals = None,
     timeout: o.Timeout = None,
+    offset: o.Offset = 0,
     planar: o.Planar = False,
     layer: o.Layer = None,
     fill: o.Fill = "nonzero",
@@ -103,7 +108,7 @@ def volume(
         from geosample.cli.jobs import Job, Picture, ShapeArgument
 
         job = Job(
-            ShapeArgument(shape, fill, planar, layer),
+            ShapeArgument(shape, fill, planar, layer, offset),
             Picture(plot, show, draw),
             seed=seed,
             as_json=as_json,
@@ -119,6 +124,7 @@ def pack(
     n: o.Spheres = None,
     output: o.Output = None,
     periodic: o.Periodic = False,
+    offset: o.Offset = 0,
     planar: o.Planar = False,
     layer: o.Layer = None,
     fill: o.Fill = "nonzero",
@@ -134,7 +140,7 @@ def pack(
         from geosample.cli.jobs import Job, Picture, ShapeArgument
 
         job = Job(
-            ShapeArgument(shape, fill, planar, layer),
+            ShapeArgument(shape, fill, planar, layer, offset),
             Picture(plot, show, draw),
             seed=seed,
             as_json=as_json,
@@ -152,6 +158,7 @@ def deposit(
     output: o.Output = None,
     density: o.Beam = None,
     periodic: o.Periodic = False,
+    offset: o.Offset = 0,
     planar: o.Planar = False,
     layer: o.Layer = None,
     fill: o.Fill = "nonzero",
@@ -167,7 +174,7 @@ def deposit(
         from geosample.cli.jobs import Job, Picture, ShapeArgument
 
         job = Job(
-            ShapeArgument(shape, fill, planar, layer),
+            ShapeArgument(shape, fill, planar, layer, offset),
             Picture(plot, show, draw),
             seed=seed,
             as_json=as_json,

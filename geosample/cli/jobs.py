@@ -32,18 +32,22 @@ class ShapeArgument:
     fill: Any
     planar: bool
     layer: str | None
+    offset: float
 
     def region(self) -> Region:
         if not is_path(self.text):
-            return Implicit(self.text)
-        return load(self.text, fill=self.fill, planar=self.planar, layer=self.layer)
+            return Implicit(self.text).offset(self.offset)
+        region = load(self.text, fill=self.fill, planar=self.planar, layer=self.layer)
+        return region.offset(self.offset)
 
-    def surface(self) -> Any:
-        if not is_path(self.text):
-            return Implicit(self.text)
+    def surface(self, solid: bool) -> Any:
+        if solid or self.offset or not is_path(self.text):
+            return self.region()
         return load_for_surface(self.text, planar=self.planar, layer=self.layer)
 
     def with_column(self, name: str) -> Features:
+        if self.offset:
+            raise ArgumentError("--offset changes the whole shape, so -n can't name a column.")
         features = read_shape(self.text, self.layer) if is_path(self.text) else None
         if isinstance(features, Features) and name in features.columns:
             return features
@@ -58,6 +62,7 @@ class Sampling:
 
     method: Any
     surface: bool
+    solid: bool
     spacing: str | None
     periodic: bool
     per: float
@@ -128,6 +133,8 @@ class Job:
             raise ArgumentError("Say how many points with -n, or how far apart with --spacing.")
         if how.periodic and how.spacing is None:
             raise ArgumentError("--periodic wraps distances, so it needs --spacing.")
+        if how.solid and not how.surface:
+            raise ArgumentError("--solid chooses which surface is meant, so it needs --surface.")
         if how.is_pattern and (how.method != "auto" or how.max_proposals or how.timeout):
             raise ArgumentError("--surface and --spacing take no --method and no budget.")
         if isinstance(count := _number_or_text(n), str):
@@ -148,15 +155,23 @@ class Job:
         return self.finish(gs.sample(region, whole, rng=self.seed, **options))
 
     def _pattern(self, count: int | None, how: Sampling) -> Samples:
-        shape = self.shape.surface() if how.surface else self.region()
+        shape = self.shape.surface(how.solid) if how.surface else self.region()
         if how.spacing is None:
             assert count is not None
-            return gs.sample_surface(shape, count, density=self.density, rng=self.seed)
+            return gs.sample_surface(
+                shape, count, density=self.density, solid=how.solid, rng=self.seed
+            )
         if self.density is not None:
             raise ArgumentError("--spacing takes no --density. Give the spacing as a formula.")
         radius = None if how.spacing == "auto" else _number_or_text(how.spacing)
         return gs.poisson_disk(
-            shape, radius, n=count, surface=how.surface, periodic=how.periodic, rng=self.seed
+            shape,
+            radius,
+            n=count,
+            surface=how.surface,
+            solid=how.solid,
+            periodic=how.periodic,
+            rng=self.seed,
         )
 
     def volume(

@@ -52,7 +52,13 @@ Seed = Annotated[int | None, typer.Option(min=0, metavar="S", help="Make the run
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No report table and no progress bar.")]
 Surface = Annotated[
-    bool, typer.Option("--surface", help="On a mesh's faces or a polygon's outline.")
+    bool, typer.Option("--surface", help="On the boundary, or a mesh's faces as given.")
+]
+Solid = Annotated[
+    bool, typer.Option("--solid", help="With --surface: leave out the faces buried in a mesh.")
+]
+Offset = Annotated[
+    float, typer.Option(metavar="D", help="Grow the shape by D, or shrink it if D is negative.")
 ]
 Spacing = Annotated[
     str | None,

@@ -67,7 +67,10 @@ def gradient(root: Node, dim: int, *, jumps: bool = True) -> list[Node]:
 
     With `jumps`, its range is vast on a cell where the function may jump.
     """
-    return [as_node(0.0) if s is None else s for s in (slopes(root, axis, jumps)[root] for axis in range(dim))]
+    return [
+        as_node(0.0) if s is None else s
+        for s in (slopes(root, axis, jumps)[root] for axis in range(dim))
+    ]
 
 
 def slopes(root: Node, axis: int, jumps: bool = True) -> dict[Node, Slope]:
@@ -94,7 +97,10 @@ def roundings(root: Node) -> dict[Node, Slope]:
     def rule(node: Node, inner: list[Slope]) -> Slope:
         if node.op in _CHOICES:
             return _sum(inner[-2:])
-        carried = [_product(abs(by), error) for by, error in zip(_partials(node), inner, strict=False)]
+        carried = [
+            _product(abs(as_node(by)), error)
+            for by, error in zip(_partials(node), inner, strict=False)
+        ]
         if node.op in _EXACT or node.is_condition:
             return _sum(carried)
         return _sum([*carried, abs(node) * (2.0**-52 if node.op in _ARITHMETIC else 2.0**-48)])
@@ -126,11 +132,15 @@ def _chosen(node: Node, inner: list[Slope]) -> Slope:
     first, second = (0.0 if slope is None else slope for slope in inner[-2:])
     if node.op is Op.WHERE:
         return call("where", node.args[0], first, second)
-    return call("where", call("less" if node.op is Op.MINIMUM else "greater", *node.args), first, second)
+    return call(
+        "where", call("less" if node.op is Op.MINIMUM else "greater", *node.args), first, second
+    )
 
 
 def _product(factor: Operand, slope: Slope) -> Slope:
     factor = as_node(factor)
+    if factor.op is Op.ABSOLUTE and factor.args[0].op is Op.CONSTANT:
+        factor = as_node(abs(factor.args[0].value))
     if slope is None or (factor.op is Op.CONSTANT and factor.value == 0):
         return None
     for one, other in ((factor, slope), (slope, factor)):

@@ -30,8 +30,10 @@ class MeanValueForm:
         dim = max(uses[root][0], default=0) + 1
         if dim > _MOST_AXES or len(uses) * dim > _MOST_WORK:
             return None
-        # A sum within a longer one is left to that, and a truth value to the numbers that it compares.
-        whole = {arg for node in uses if node.op not in _SUMS for arg in node.args if arg.op in _SUMS}
+        # A sum within a longer one is left to that, and a comparison to its two sides.
+        whole = {
+            arg for node in uses if node.op not in _SUMS for arg in node.args if arg.op in _SUMS
+        }
         whole |= {arg for node in uses if node.is_condition for arg in node.args} | {root}
         places = {n for n in whole if uses[n][1] and not n.is_condition}
         pairs = {n for n in uses if n.op in (Op.LESS, Op.LESS_EQUAL) and _share(uses, *n.args)}

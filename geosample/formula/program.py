@@ -36,7 +36,6 @@ class Program:
         """
         return run_on_cells(self._tape, np.ascontiguousarray(lower), np.ascontiguousarray(upper))
 
-
     def parametrised(self, dim: int) -> tuple["Program", Floats]:
         """This program with its constants read from further coordinates, after the first `dim`.
 

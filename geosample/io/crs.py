@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from geosample.errors import RegionError, require
+from geosample.errors import GeosampleWarning, RegionError, require, warn
 
 WGS84 = "EPSG:4326"
 _WGS84_NAMES = {"4326", WGS84, "OGC:CRS84", "URN:OGC:DEF:CRS:OGC:1.3:CRS84"}
@@ -59,3 +59,14 @@ class Crs:
     @property
     def is_geographic(self) -> bool:
         return self.radius is not None
+
+
+def warn_if_geographic(crs: Crs | None) -> None:
+    """For work that measures distances."""
+    if crs is not None and crs.is_geographic:
+        warn(
+            "The map is in longitude and latitude, and distances are taken in those units as if it "
+            "were flat. For true distances project it first; to say that this is meant, make it "
+            "with planar=True (--planar).",
+            GeosampleWarning,
+        )

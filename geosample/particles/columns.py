@@ -31,7 +31,7 @@ def entries(walls: Walls, columns: Floats, radius: float) -> Floats:
     while len(owner):
         points = _at(columns, owner, middle)
         if 2 * half < radius:
-            hopeful = walls.fit(points, radius - half * (1 + bool(walls.tolerance)), half)
+            hopeful = walls.fit(points, radius - half)
         else:
             hopeful = region.classify(*_around(points, 0.0, half)) != OUTSIDE
         owner, middle = owner[hopeful], middle[hopeful]

@@ -62,7 +62,7 @@ def deposit(
         raise ArgumentError(f"deposit takes one number as its radius, not {type(radius).__name__}.")
     check_memory(count, 16)
     domain = VolumeDomain.of(region, periodic, "deposit", least_dim=2)
-    box, walls = domain.box, Walls(domain.region)
+    box, walls = domain.box, Walls(domain.region, size)
     if 2 * size > np.ptp(box, axis=0).min():
         raise too_large(size)
     check_rounding(box, size, size)

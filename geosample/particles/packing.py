@@ -71,7 +71,10 @@ def pack(
     job = _job(radius, count, domain, block_rng(key, 1))
     if 2 * job.must_fit > np.ptp(domain.box, axis=0).min():
         raise too_large(job.must_fit)
-    rules = Rules(domain.dim, domain.region, walls=None if periodic else Walls(domain.region))
+    smallest = (
+        job.usual if job.queue is None else max(job.queue.min(initial=job.usual), job.usual / 4)
+    )
+    rules = Rules(domain.dim, domain.region, None if periodic else Walls(domain.region, smallest))
     thrower = throw_darts(domain, rules, job.usual, job.most, key, adds=True, queue=job.queue)
     if job.most and not thrower.count:
         raise too_large(job.must_fit)

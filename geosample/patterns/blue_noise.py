@@ -33,6 +33,7 @@ def poisson_disk(
     *,
     n: float | None = None,
     surface: bool = False,
+    solid: bool = False,
     periodic: bool = False,
     existing: ArrayLike | None = None,
     rng: Seed = None,
@@ -45,7 +46,8 @@ def poisson_disk(
             two points keep the larger of their two values apart.
         n: Stop at exactly this many, or raise `BudgetError`. With no radius, about the largest at
             which they fit is found, and given as `report.spacing`.
-        surface: Put the points on a mesh's faces or a polygon's outline. Distances are straight.
+        surface: Put the points on the boundary, as in `sample_surface`. Distances are straight.
+        solid: On a mesh's surface, leave out the faces that are buried in it.
         periodic: Wrap distances around the sides of a box.
         existing: `(m, d)` points to keep clear of. They are not in the result.
         rng: A seed or a NumPy generator.
@@ -58,10 +60,16 @@ def poisson_disk(
         raise ArgumentError("Give a radius, or n, or both.")
     if surface and periodic:
         raise ArgumentError("periodic wraps a box, and can't be used on a surface.")
+    if solid and not surface:
+        raise ArgumentError(
+            "solid chooses which surface of a mesh is meant, so it needs surface=True."
+        )
     count = math.inf if n is None else whole_number(n, "n")
     key = new_key(rng)
     domain = (
-        SurfaceDomain.of(region) if surface else VolumeDomain.of(region, periodic, "poisson_disk")
+        SurfaceDomain.of(region, solid)
+        if surface
+        else VolumeDomain.of(region, periodic, "poisson_disk")
     )
     fixed = np.empty((0, domain.dim))
     if existing is not None and np.size(existing):
@@ -99,7 +107,7 @@ def _thrown(
         BlueNoiseReport,
         points,
         thrower.thrown,
-        faces=tags,
+        elements=tags,
         method="poisson_disk",
         certified=thrower.is_proved,
         spacing=spacing if field is None else None,
@@ -156,7 +164,11 @@ def _varying(domain: Domain, radius: object) -> tuple[Field, float]:
 def _lowest_places(domain: Domain, field: Field, points: Floats) -> Floats:
     """A surface's corners, or where a random descent from the `(d, n)` points ends."""
     if isinstance(domain, SurfaceDomain):
-        return np.ascontiguousarray(domain.corners.reshape(-1, domain.dim).T)
+        return (
+            points
+            if domain.surface is None
+            else np.ascontiguousarray(domain.surface.corners().reshape(-1, domain.dim).T)
+        )
     rng = fixed_rng()
     width = np.ptp(domain.box, axis=0)[:, None]
     for step in range(70):

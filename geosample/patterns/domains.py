@@ -9,7 +9,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, fixed_rng
 from geosample.errors import ArgumentError, RegionError
-from geosample.io.crs import Crs
+from geosample.io.crs import Crs, warn_if_geographic
 from geosample.regions.base import Region, RegionLike
 from geosample.regions.convert import as_region
 from geosample.regions.kinds.primitives.polyhedra import Box
@@ -18,7 +18,7 @@ from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.results.samples import Samples
 from geosample.sampling.sampler import Sampler
-from geosample.sampling.surface.domain import SurfaceDomain, as_flat, check_scale, counts
+from geosample.sampling.surface.domain import SurfaceDomain, check_scale, counts
 from geosample.sampling.volume.measure import volume_report
 
 R = TypeVar("R", bound=Report)
@@ -40,7 +40,7 @@ class VolumeDomain:
             raise RegionError(f"{job} works in {least_dim} to 3 dimensions, not {region.dim}.")
         if not isinstance(periodic, bool | np.bool_):
             raise ArgumentError(f"periodic must be True or False, not {periodic!r}.")
-        crs = as_flat(region.crs)
+        warn_if_geographic(crs := region.crs)
         region = region.without_crs()
         if region.is_box:
             region = Box(*region.enclosure.box)
@@ -75,9 +75,14 @@ class VolumeDomain:
         return Sampler(region, expected=count).sample(count, rng=fixed_rng()).points.T.copy()
 
     def samples(
-        self, kind: type[R], points: Floats, thrown: int, faces: Ints | None = None, **fields: Any
+        self,
+        kind: type[R],
+        points: Floats,
+        thrown: int,
+        elements: Ints | None = None,
+        **fields: Any,
     ) -> Samples[R]:
-        """As a `SurfaceDomain`'s, but `faces` mean nothing here."""
+        """As a `SurfaceDomain`'s, but `elements` mean nothing here."""
         known = vars(self.measured) | counts(thrown, len(points)) | fields
         known["certified"] &= self.measured.certified
         return Samples(

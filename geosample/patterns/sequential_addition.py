@@ -6,6 +6,7 @@ from geosample._arrays import Floats, Words
 from geosample._progress import progress_bar
 from geosample.patterns.darts.active_cells import ActiveCells
 from geosample.patterns.darts.balls import Balls, in_space
+from geosample.patterns.darts.patch_cells import PatchCells
 from geosample.patterns.darts.rules import Rules
 from geosample.patterns.darts.throw import Thrower
 from geosample.patterns.domains import Domain
@@ -47,12 +48,15 @@ def throw_darts(
 
 
 def _first_cells(domain: Domain) -> ActiveCells:
-    """A surface's faces, or a region's box."""
+    """A surface's patches, or a region's box."""
     lower, upper = in_space(domain.box)
     across, half = float(np.linalg.norm(upper - lower)), (upper - lower) / 2
     if isinstance(domain, SurfaceDomain):
-        faces = np.flatnonzero(domain.sizes)
-        corners = in_space(domain.corners[faces])
-        return ActiveCells(corners, faces, np.zeros(len(faces)), across, np.zeros(3))
+        if domain.surface is None:
+            return PatchCells.of(domain.boundary, domain.cover.patches, across)
+        faces = domain.boundary.patches
+        return ActiveCells(
+            in_space(faces.corners), faces.element, np.zeros(len(faces)), across, np.zeros(3)
+        )
     tags = np.full(1, INSIDE if domain.region.is_box else BOUNDARY, dtype=np.int8)
     return ActiveCells((lower + half)[None, None], tags, np.zeros(1), across, half)

@@ -1,174 +1,286 @@
-"""Union, intersection and difference, by three-valued logic on the operands' verdicts."""
+"""Unions, intersections and differences, by three-valued logic on the operands' verdicts.
 
-from collections.abc import Sequence
+An expression is kept as one flat chain, worked out from left to right, so that ten thousand
+operators need no recursion.
+"""
+
+from __future__ import annotations
+
 from contextlib import suppress
-from typing import ClassVar
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, bounding_box
+from geosample._arrays import Bools, Floats, Ints, bounding_box
 from geosample.errors import RegionError
+from geosample.io.crs import Crs
 from geosample.regions.base import Region
 from geosample.regions.bounds.search import empty, search
-from geosample.regions.protocol import EmptyRegionError, Enclosure, Halfspaces, SignedDistance
+from geosample.regions.crowd import Crowd
+from geosample.regions.protocol import EmptyRegionError, Enclosure, Halfspaces, Nearest
+from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.verdicts import INSIDE, OUTSIDE, Verdicts
 
+Operator: TypeAlias = Literal["|", "&", "-"]
 
-class Complement(Region):
-    """Everything but a region. It is only ever part of a difference."""
+_CROWD = 12  # operands, from which a tree of their boxes pays
+_NAMES = {"|": "Union", "&": "Intersection", "-": "Difference"}
 
-    def __init__(self, region: Region) -> None:
-        self._region, self.dim, self.crs = region, region.dim, region.crs
-        self.is_black_box, self._can_gain_axes = region.is_black_box, region._can_gain_axes
 
-    def contains_columns(self, coords: Floats) -> Bools:
-        return ~self._region.contains_columns(coords)
+class _Operand(NamedTuple):
+    """It is asked only about what it could change."""
 
-    def classify(self, lower: Floats, upper: Floats) -> Verdicts:
-        return np.subtract(INSIDE, self._region.classify(lower, upper), dtype=np.int8)
+    operator: Operator
+    region: Region
 
-    def _enclose(self) -> Enclosure:
-        raise RegionError("A complement is not searched for a box of its own.")
+    def after(self, coords: Floats, inside: Bools) -> Bools:
+        open_ = np.flatnonzero(inside != (self.operator == "|"))
+        asked = coords if len(open_) == len(inside) else coords.take(open_, axis=1)
+        inside[open_] = self.region.contains_columns(asked) != (self.operator == "-")
+        return inside
 
-    def distance_on(self, side: int) -> SignedDistance | None:
-        distance = self._region.distance_on(INSIDE - side)
-        return distance and (lambda coords, max_distance: -distance(coords, max_distance))
-
-    def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
-        return self._region.box_of_pixels(shape)
-
-    def _with_dim(self, dim: int) -> Region:
-        return Complement(self._region._with_dim(dim))
-
-    def _all_of(self, side: int) -> list[tuple[Region, int]]:
-        return self._region._all_of(INSIDE - side)
+    def verdicts_after(self, lower: Floats, upper: Floats, before: Verdicts) -> Verdicts:
+        open_ = np.flatnonzero(before != (INSIDE if self.operator == "|" else OUTSIDE))
+        own = self.region.classify(lower.take(open_, axis=1), upper.take(open_, axis=1))
+        join = np.maximum if self.operator == "|" else np.minimum
+        before[open_] = join(before[open_], INSIDE - own if self.operator == "-" else own)
+        return before
 
 
 class Combination(Region):
-    """Asks its parts in turn, each only about what the ones before left open."""
+    """`first`, and then each further operand by its operator.
 
-    _decisive: ClassVar[int]  # the verdict of one part that settles the whole
-    _join: ClassVar[np.ufunc]
+    If it `is_listed`, each operand is one part, and so is the whole within a longer expression.
+    """
 
-    def __init__(self, parts: Sequence[Region]) -> None:
-        # Kept flat, so that a union built in a loop doesn't nest a thousand deep.
-        flat = [
-            leaf
-            for part in parts
-            for leaf in (part._parts if isinstance(part, type(self)) else [part])
-        ]
+    def __init__(
+        self, first: Region, *rest: tuple[Operator, Region], is_listed: bool = False
+    ) -> None:
+        self._written: list[tuple[Operator, Region]] = [("|", first), *rest]
+        self._is_listed, regions = is_listed, [region for _, region in self._written]
+        self.dim, self.crs = first.dim, _common_crs(regions)
+        self.is_black_box = any(region.is_black_box for region in regions)
+        self._can_gain_axes = all(region._can_gain_axes for region in regions)
+        self._count = len(regions) if is_listed else sum(r._operand_count for r in regions)
+        self._operators = {operator for operator, _ in rest} or {"|"}
+        if not is_listed:
+            for place, (operator, region) in enumerate(self._written):
+                if isinstance(region, Combination) and region._merges(operator, place == 0):
+                    self._operators |= region._operators if operator != "-" else set()
+
+    def _merges(self, operator: Operator, is_first: bool) -> bool:
+        """Whether its operands can take its place after that operator."""
+        allowed = {"&", "-"} if operator == "&" else {"|"}
+        return not self._is_listed and (is_first or self._operators <= allowed)
+
+    @cached_property
+    def _operands(self) -> list[_Operand]:
+        """In the order written."""
+        flat: list[_Operand] = []
+        waiting = self._written[::-1]
+        while waiting:
+            operator, region = waiting.pop()
+            if (
+                not self._is_listed
+                and isinstance(region, Combination)
+                and region._merges(operator, not flat)
+            ):
+                (_, first), *rest = region._written
+                inner = [("-" if operator == "-" else own, part) for own, part in rest]
+                waiting += [*inner[::-1], (operator, first)]
+            else:
+                flat.append(_Operand(operator, region))
+        return flat
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_written": [tuple(operand) for operand in self._operands]}
+
+    @cached_property
+    def _runs(self) -> list[list[_Operand]]:
+        """Stretches that add and that cut by turns. Within one, the order is free."""
+        first, *rest = self._operands
+        if rest and rest[0].operator != "|":
+            first = _Operand("&", first.region)
+        runs = groupby([first, *rest], lambda operand: operand.operator == "|")
         # A user's function goes last: it is slowest, and may be valid only within the others.
-        self._parts: list[Region] = sorted(flat, key=lambda part: part.is_black_box)
-        self.dim, systems = flat[0].dim, list(dict.fromkeys(p.crs for p in flat if p.crs))
-        if len(systems) > 1:
-            names = " and ".join(crs.name for crs in systems)
-            raise RegionError(f"Can't combine maps in {names}. Bring them to one CRS with to_crs.")
-        self.crs = systems[0] if systems else None
-        self.is_black_box = any(part.is_black_box for part in flat)
-        self._can_gain_axes = all(part._can_gain_axes for part in flat)
+        return [
+            sorted(run, key=lambda o: (o.region.is_black_box, o.operator == "-")) for _, run in runs
+        ]
 
-    def _with_dim(self, dim: int) -> Region:
-        return type(self)([part._with_dim(dim) for part in self._parts])
+    @cached_property
+    def _steps(self) -> list[_Operand | Crowd]:
+        operands = [operand for run in self._runs for operand in run]
+        return [step for step, _ in _crowded(operands)]
 
     def contains_columns(self, coords: Floats) -> Bools:
-        inside = self._parts[0].contains_columns(coords)
-        for part in self._parts[1:]:
-            open_ = np.flatnonzero(inside != (self._decisive == INSIDE))
-            inside[open_] = part.contains_columns(coords.take(open_, axis=1))
+        inside = np.full(coords.shape[1], self._runs[0][0].operator != "|")
+        for step in self._steps:
+            inside = step.after(coords, inside)
         return inside
 
     def classify(self, lower: Floats, upper: Floats) -> Verdicts:
-        verdicts = self._parts[0].classify(lower, upper)
-        for part in self._parts[1:]:
-            open_ = np.flatnonzero(verdicts != self._decisive)
-            theirs = part.classify(lower.take(open_, axis=1), upper.take(open_, axis=1))
-            verdicts[open_] = self._join(verdicts[open_], theirs)
+        verdicts = np.full(lower.shape[1], INSIDE * (self._runs[0][0].operator != "|"), np.int8)
+        for step in self._steps:
+            verdicts = step.verdicts_after(lower, upper, verdicts)
         return verdicts
 
-    def distance_on(self, side: int) -> SignedDistance | None:
-        # Inside a union or outside an intersection, a part's nearest point may be buried.
-        if side == self._decisive:
-            return None
-        distances = [distance for part in self._parts if (distance := part.distance_on(side))]
-        return nearest_of(distances, side) if len(distances) == len(self._parts) else None
-
-    def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
-        boxes = (part.box_of_pixels(shape) for part in self._parts)
-        return next((box for box in boxes if box is not None), None)
-
-    def _all_of(self, side: int) -> list[tuple[Region, int]]:
-        if side == self._decisive:
-            return [(self, side)]
-        return [pair for part in self._parts for pair in part._all_of(side)]
-
-    def _any_of(self, side: int) -> list[tuple[Region, int]]:
-        return [(part, side) for part in self._parts] if side == self._decisive else []
-
-
-def nearest_of(distances: list[SignedDistance], side: int) -> SignedDistance:
-    """The distance from points that must be on that `side` of every one of several boundaries."""
-    sign = -1.0 if side == INSIDE else 1.0
-
-    def nearest(coords: Floats, max_distance: Floats) -> Floats:
-        least = max_distance.copy()
-        for distance in distances:
-            open_ = np.flatnonzero(least > 0)
-            found = sign * distance(coords.take(open_, axis=1), least[open_])
-            least[open_] = found.clip(0, least[open_])
-        return sign * least
-
-    return nearest
-
-
-class Union(Combination):
-    _decisive, _join = INSIDE, np.maximum
-
     def _enclose(self) -> Enclosure:
-        enclosures = []
-        for part in self._parts:
-            with suppress(EmptyRegionError):
-                enclosures.append(part.enclosure)
-        if not enclosures:
+        known: list[Enclosure] | None = [] if self._runs[0][0].operator == "|" else None
+        for run in self._runs:
+            if run[0].operator != "|":
+                known = _cut(known, [region for operator, region in run if operator == "&"])
+            elif known is not None:
+                try:
+                    known += _boxes_of([region for _, region in run])
+                except RegionError:
+                    if run is self._runs[-1]:
+                        raise
+                    known = None  # a later cut may close it
+        if known is None:
+            return search(self)
+        if not known:
             raise empty()
-        corners = np.concatenate([enclosure.box for enclosure in enclosures])
-        return _drawing_on(enclosures, bounding_box(corners))
+        box = bounding_box(np.concatenate([enclosure.box for enclosure in known]))
+        return _drawing_on(known, box if self._operators == {"|"} else search(self, box).box)
 
+    def sheets(self, window: Floats) -> list[Sheet]:
+        # Those that are probed go last, so that the others own what they share.
+        sheets = [sheet for _, region in self._operands for sheet in region.sheets(window)]
+        sheets.sort(key=lambda sheet: not sheet.is_proved)
+        return [replace(sheet, exposure=Exposure.UNKNOWN) for sheet in sheets]
 
-class Intersection(Combination):
-    _decisive, _join = OUTSIDE, np.minimum
-
-    def __repr__(self) -> str:
-        is_difference = any(isinstance(part, Complement) for part in self._parts)
-        return f"<Difference in {self.dim}-D>" if is_difference else super().__repr__()
+    def nearest(self, coords: Floats) -> Nearest | None:
+        """The least or greatest of the operands' distances: exact if its point is exposed."""
+        best = None
+        for operator, region in self._operands:
+            if len(self._operands) >= _CROWD or (own := region.nearest(coords)) is None:
+                return None
+            own = own._replace(distances=-own.distances) if operator == "-" else own
+            if best is not None:
+                is_new = (own.distances < best.distances) == (operator == "|")
+                own = Nearest(*(np.where(is_new, *pair) for pair in zip(own, best, strict=True)))
+                own.is_exact[(own.distances < 0) == (operator == "|")] = False
+            best = own
+        return best
 
     def halfspaces(self) -> Halfspaces | None:
-        known = [halfspaces for part in self._parts if (halfspaces := part.halfspaces())]
-        if len(known) < len(self._parts):
+        if self._operators != {"&"}:
+            return None
+        known = [found for _, region in self._operands if (found := region.halfspaces())]
+        if len(known) < len(self._operands):
             return None
         return Halfspaces(*(np.concatenate(part) for part in zip(*known, strict=True)))
 
-    def _enclose(self) -> Enclosure:
-        enclosures: list[Enclosure] = []
-        for part in self._parts:
-            if part.is_black_box and enclosures:
-                break  # a probed box could only make a sure one doubtful
-            try:
-                enclosures.append(part.enclosure)
-            except EmptyRegionError:
-                raise
-            except RegionError:
-                continue  # the other parts may close it
-        if not enclosures:
-            return search(self)
-        enclosures = [enclosure for enclosure in enclosures if enclosure.proved] or enclosures
-        boxes = np.array([enclosure.box for enclosure in enclosures])
-        common = np.array([boxes[:, 0].max(axis=0), boxes[:, 1].min(axis=0)])
-        if (common[0] > common[1]).any():
-            raise empty()
-        return _drawing_on(enclosures, search(self, common).box)
+    def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints:
+        parts = np.full(inner.shape[1], -1)
+        counts = [1 if self._is_listed else region._operand_count for _, region in self._operands]
+        starts = np.cumsum([0, *counts])
+        for step, place in self._in_written_order:
+            open_ = np.flatnonzero(parts < 0)
+            one, other = (
+                inner.take(open_, axis=1),
+                None if outer is None else outer.take(open_, axis=1),
+            )
+            if isinstance(step, Crowd):
+                found = step.first_at(one, other)
+                parts[open_] = np.where(found < 0, -1, starts[place + found])
+            elif other is not None or step.operator != "-":
+                counts_here = step.region.contains_columns(one)
+                if other is not None:
+                    counts_here ^= step.region.contains_columns(other)
+                own = step.region.parts_at(one, other) if counts[place] > 1 else None
+                parts[open_] = np.where(
+                    counts_here, starts[place] + (0 if own is None else own), -1
+                )
+        if outer is not None and len(open_ := np.flatnonzero(parts < 0)):  # as on a prism's ends
+            parts[open_] = self.parts_at(inner.take(open_, axis=1))
+        return parts
+
+    @cached_property
+    def _in_written_order(self) -> list[tuple[_Operand | Crowd, int]]:
+        return _crowded(self._operands)
+
+    def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
+        boxes = (region.box_of_pixels(shape) for _, region in self._operands)
+        return next((box for box in boxes if box is not None), None)
+
+    @property
+    def _operand_count(self) -> int:
+        return 1 if self._is_listed else self._count
+
+    def _with_dim(self, dim: int) -> Region:
+        (_, first), *rest = [(o, region._with_dim(dim)) for o, region in self._operands]
+        return Combination(first, *rest, is_listed=self._is_listed)
+
+    def __repr__(self) -> str:
+        return f"<{_NAMES[self._written[-1][0]]} in {self.dim}-D>"
+
+
+def _crowded(operands: list[_Operand]) -> list[tuple[_Operand | Crowd, int]]:
+    """Long stretches of bounded operands as crowds, and where each step starts."""
+    steps: list[tuple[_Operand | Crowd, int]] = []
+    is_long, start = len(operands) >= _CROWD, 0
+    for has_boxes, alike in groupby(operands, lambda operand: is_long and _has_box(operand)):
+        stretch = list(alike)
+        if has_boxes and len(stretch) >= _CROWD:
+            crowd = Crowd.of([region for _, region in stretch], [o == "|" for o, _ in stretch])
+            steps.append((crowd, start))
+        else:
+            steps += [(operand, start + place) for place, operand in enumerate(stretch)]
+        start += len(stretch)
+    return steps
+
+
+def _has_box(operand: _Operand) -> bool:
+    operator, region = operand
+    with suppress(RegionError):
+        is_simple = operator != "&" and not region.is_black_box and region._operand_count == 1
+        return is_simple and region.enclosure.proved
+    return False
+
+
+def _boxes_of(regions: list[Region]) -> list[Enclosure]:
+    enclosures = []
+    for region in regions:
+        with suppress(EmptyRegionError):  # a union can do without it
+            enclosures.append(region.enclosure)
+    return enclosures
+
+
+def _cut(known: list[Enclosure] | None, regions: list[Region]) -> list[Enclosure] | None:
+    """What is known of a union of boxes once it meets these. None is all of space."""
+    if not regions or known == []:
+        return known
+    boxes = [_drawing_on(known, bounding_box(np.vstack([e.box for e in known])))] if known else []
+    for region in regions:
+        if region.is_black_box and boxes:
+            break  # a probed box could only make a sure one doubtful
+        try:
+            boxes.append(region.enclosure)
+        except EmptyRegionError:
+            return []
+        except RegionError:
+            continue  # the others may close it
+    if not boxes:
+        return None
+    boxes = [enclosure for enclosure in boxes if enclosure.proved] or boxes
+    corners = np.array([enclosure.box for enclosure in boxes])
+    common = np.array([corners[:, 0].max(axis=0), corners[:, 1].min(axis=0)])
+    return [] if (common[0] > common[1]).any() else [_drawing_on(boxes, common)]
 
 
 def _drawing_on(enclosures: list[Enclosure], box: Floats) -> Enclosure:
     """A box that is as sure as those that it was made from."""
     warning = next((enclosure.warning for enclosure in enclosures if enclosure.warning), None)
     return Enclosure(box, all(enclosure.proved for enclosure in enclosures), warning)
+
+
+def _common_crs(regions: list[Region]) -> Crs | None:
+    systems = list(dict.fromkeys(region.crs for region in regions if region.crs))
+    if len(systems) > 1:
+        names = " and ".join(crs.name for crs in systems)
+        raise RegionError(f"Can't combine maps in {names}. Bring them to one CRS with to_crs.")
+    return systems[0] if systems else None

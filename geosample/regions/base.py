@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosample._arrays import Bools, Floats
-from geosample._checks import finite_array, positive
+from geosample._checks import finite_array, positive, whole_number
 from geosample._threads import all_cores, map_slices
-from geosample.errors import BoundsWarning, RegionError, warn
+from geosample.errors import ArgumentError, BoundsWarning, RegionError, warn
+from geosample.io.crs import warn_if_geographic
 from geosample.regions.foreign import GeoLike, MeshLike
 from geosample.regions.matrices import has_full_rank, homogeneous, rotation
-from geosample.regions.protocol import Geometry
+from geosample.regions.protocol import Geometry, Nearest
 
 
 class Region(Geometry):
@@ -30,6 +31,7 @@ class Region(Geometry):
     """
 
     _can_gain_axes = False  # its dimension is only that of the highest variable in a formula
+    _is_ball = False  # whose boundary is known in any dimension
 
     @property
     def bounds(self) -> Floats:
@@ -40,13 +42,57 @@ class Region(Geometry):
 
     def contains(self, points: ArrayLike) -> Bools:
         """Which of the `(n, d)` points are inside, as `(n,)` truth values."""
-        rows = _as_rows(points, self.dim)
-        self._expect(len(rows), all_cores())
-        return map_slices(
-            lambda part: self.contains_columns(np.ascontiguousarray(rows[part].T)),
-            len(rows),
-            1 if self.is_black_box else all_cores(),
-        )
+        return self._contains_many(_as_rows(points, self.dim).T)
+
+    def signed_distance(self, points: ArrayLike, *, tol: float | None = None) -> Floats:
+        """The distance from each of the `(n, d)` points to the boundary, negative inside.
+
+        It is exact to rounding for meshes, polygons and primitives. Elsewhere it is within `tol`,
+        by default 1e-3 of the region's extent. Raises `ArgumentError` if `tol` can't be met.
+
+        >>> import geosample as gs
+        >>> pair = gs.Ball([0, 0, 0], 1) | gs.Ball([1, 0, 0], 1)
+        >>> pair.signed_distance([[0.5, 0, 0], [3, 0, 0]]).round(2).tolist()
+        [-0.87, 1.0]
+        """
+        return self._closest(points, tol).distances
+
+    def closest_point(self, points: ArrayLike, *, tol: float | None = None) -> Floats:
+        """The `(n, d)` points of the boundary that are `signed_distance` from these.
+
+        >>> import geosample as gs
+        >>> gs.Box([0, 0], [2, 1]).closest_point([[3, 3], [1, 0.25]]).tolist()
+        [[2.0, 1.0], [1.0, 0.0]]
+        """
+        return np.ascontiguousarray(self._closest(points, tol).points.T)
+
+    def offset(self, distance: float) -> Region:
+        """This region grown by `distance`, with rounded edges, or shrunk if that is negative.
+
+        Raises `RegionError` if nothing is left.
+
+        >>> import geosample as gs
+        >>> gs.Box([0, 0], [2, 1]).offset(0.5).contains([[2.4, 1], [2.4, 1.4]]).tolist()
+        [True, False]
+        """
+        from geosample.regions.boundary.offset import Offset
+
+        amount = float(finite_array(distance, "distance"))
+        return Offset(self, amount) if amount else self
+
+    def to_pyvista(self, *, resolution: int = 128) -> Any:
+        """The boundary as `pyvista.PolyData`: closed triangles that face outward, or lines in 2-D.
+
+        Flat faces are exact. Any other boundary is traced on a grid with `resolution` cells along
+        each side of the bounding box, with a warning if that loses a part of it.
+
+        >>> import geosample as gs
+        >>> round(gs.Box([0, 0, 0], [1, 2, 3]).to_pyvista().volume, 6)
+        6.0
+        """
+        from geosample.regions.boundary.contour import to_pyvista
+
+        return to_pyvista(self, whole_number(resolution, "resolution", least=2))
 
     def translate(self, v: ArrayLike) -> Region:
         """This region moved by the vector `v`."""
@@ -124,6 +170,23 @@ class Region(Geometry):
 
     # Hooks for the code in `regions` alone.
 
+    def _closest(self, points: ArrayLike, tol: float | None) -> Nearest:
+        from geosample.regions.boundary.closest import closest
+
+        coords = np.ascontiguousarray(_as_rows(points, self.dim).T)
+        tolerance = None if tol is None else positive(tol, "tol", ArgumentError)
+        warn_if_geographic(self.crs)
+        return closest(self, coords, tolerance)
+
+    def _contains_many(self, coords: Floats) -> Bools:
+        """As `contains_columns`, on all cores."""
+        self._expect(coords.shape[1], all_cores())
+        return map_slices(
+            lambda part: self.contains_columns(np.ascontiguousarray(coords[:, part])),
+            coords.shape[1],
+            1 if self.is_black_box else all_cores(),
+        )
+
     def _expect(self, queries: int, workers: int) -> None:
         """Make ready for that many points at once, before threads share them out."""
 
@@ -140,13 +203,10 @@ class Region(Geometry):
         """The tight box of its image under a `(d, d)` matrix, if that has a closed form."""
         return None
 
-    def _all_of(self, side: int) -> list[tuple[Region, int]]:
-        """A set is on that `side` of this region just when it is on all these sides of these."""
-        return [(self, side)]
-
-    def _any_of(self, side: int) -> list[tuple[Region, int]]:
-        """A set is on that `side` of this region if it is on any of these sides of these."""
-        return []
+    @property
+    def _operand_count(self) -> int:
+        """How many numbers it takes up among the parts of a longer expression."""
+        return 1
 
 
 RegionLike: TypeAlias = Region | str | os.PathLike[str] | MeshLike | GeoLike | Callable[..., Any]

@@ -1,6 +1,8 @@
 """Turning whatever users have into regions."""
 
 import os
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal, TypeGuard
 
 from geosample.errors import FormulaError, RegionError
@@ -8,15 +10,17 @@ from geosample.formula.calling import parameter_count
 from geosample.formula.parse import is_path_not_formula
 from geosample.io.crs import Crs
 from geosample.io.read.formats import is_shape_path, read_shape
-from geosample.io.read.shapes import Voxels
-from geosample.regions.algebra import Complement, Intersection, Union
+from geosample.io.read.shapes import Features, Voxels
+from geosample.regions.algebra import Combination, Operator
 from geosample.regions.base import Region, RegionLike
 from geosample.regions.foreign import is_geo, is_mesh
 from geosample.regions.kinds.implicit import Implicit
 from geosample.regions.kinds.mask import Mask
 from geosample.regions.kinds.mesh import Mesh
-from geosample.regions.kinds.polygon import Polygon
+from geosample.regions.kinds.polygon import Polygon, lines_of
 from geosample.regions.surface import Surface
+
+_OPERATORS: dict[str, Operator] = {"union": "|", "intersection": "&", "difference": "-"}
 
 
 def as_region(obj: RegionLike) -> Region:
@@ -70,9 +74,13 @@ def load(
 def load_for_surface(
     path: str | os.PathLike[str], *, planar: bool = False, layer: str | None = None
 ) -> Any:
-    """A mesh as it is in the file, since it need enclose nothing, or else the region."""
+    """A mesh or lines as they are in the file, since they need enclose nothing, or the region."""
     shape = read_shape(path, layer)
-    return shape if is_mesh(shape) else _region_of(shape, path, "nonzero", planar)
+    if isinstance(shape, Features) and shape.crs is not None and planar:
+        shape = replace(shape, crs=Crs.of(shape.crs).as_planar())
+    return (
+        shape if is_mesh(shape) or lines_of(shape) else _region_of(shape, path, "nonzero", planar)
+    )
 
 
 def _region_of(
@@ -91,19 +99,38 @@ def _region_of(
         raise
 
 
-def as_surface(obj: Any) -> tuple[Surface, Crs | None]:
-    """The faces of a mesh, which need enclose nothing, or the outline of a polygon and its CRS."""
+def as_surface(obj: Any, solid: bool = False) -> tuple[Surface | Region, Crs | None]:
+    """A mesh's faces as given, lines, a polygon's outline, or else the region. And its CRS."""
     if is_path(obj):
         obj = load_for_surface(obj)
-    if is_mesh(obj):
+    if is_mesh(obj) and not solid:
         return Surface.of(obj), None
-    region = None if _is_implicit(obj) else as_region(obj)
-    if region is not None and (surface := region.surface()) is not None:
-        return surface, region.crs
-    raise RegionError(
-        f"Only a mesh or a polygon has a surface to sample, not {region or 'a formula'}. "
-        'Make a mesh of it, or sample a thin shell, as in "1 < x^2 + y^2 + z^2 < 1.001".'
-    )
+    if (lines := lines_of(obj)) is not None:
+        return lines
+    region = as_region(obj)
+    surface = None if solid and region.dim == 3 else region.surface()
+    return surface or region, region.crs
+
+
+def union(parts: Iterable[RegionLike]) -> Region:
+    """The union of any number of regions, or of anything that `as_region` takes.
+
+    A query costs about the logarithm of their number. A point's `part` is the place in the list
+    of the first that holds it.
+
+    >>> import geosample as gs
+    >>> beads = union(gs.Ball([x, 0], 0.25) for x in range(1000))
+    >>> beads.contains([[999, 0], [998.5, 0]]).tolist()
+    [True, False]
+    """
+    if isinstance(parts, str) or not isinstance(parts, Iterable) or not (listed := list(parts)):
+        raise RegionError("union takes a list of one or more regions.")
+    # A formula or a function may leave its dimension to the others.
+    fixed = [part if _is_implicit(part) else as_region(part) for part in listed]
+    known = [part for part in fixed if isinstance(part, Region)] or list(map(as_region, fixed))
+    widest = max(known, key=lambda region: (region.dim, not region._can_gain_axes))
+    first, *rest = (_checked(widest, in_dimension_of(widest, part)) for part in fixed)
+    return Combination(first, *(("|", part) for part in rest), is_listed=True)
 
 
 def combine(operation: str, left: Any, right: Any) -> Region:
@@ -111,14 +138,16 @@ def combine(operation: str, left: Any, right: Any) -> Region:
     if isinstance(left, Region):
         right = in_dimension_of(left, right)
     left = in_dimension_of(right, left)
-    if left.dim != right.dim:
+    return Combination(left, (_OPERATORS[operation], _checked(left, right)))
+
+
+def _checked(partner: Region, region: Region) -> Region:
+    if partner.dim != region.dim:
         raise RegionError(
-            f"Can't combine a region in {left.dim} dimensions with one in {right.dim}. "
+            f"Can't combine a region in {partner.dim} dimensions with one in {region.dim}. "
             "Add a dimension with .extrude(height), or give a formula dim=."
         )
-    if operation == "union":
-        return Union([left, right])
-    return Intersection([left, Complement(right) if operation == "difference" else right])
+    return region
 
 
 def in_dimension_of(partner: Region, obj: Any) -> Region:

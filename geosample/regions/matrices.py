@@ -50,3 +50,9 @@ def stretches(matrix: Floats) -> list[float]:
     sizes = np.abs(matrix).max(axis=1)
     triangle = np.linalg.qr(matrix / sizes[:, None], mode="r")
     return [*(sizes * np.abs(np.diag(triangle))).tolist()]
+
+
+def scale_of(matrix: Floats) -> float | None:
+    """By how much a homogeneous matrix scales, if it keeps balls round."""
+    most, least = np.linalg.svd(matrix[:-1, :-1], compute_uv=False)[[0, -1]]
+    return float(least) if most - least < 1e-14 * most else None

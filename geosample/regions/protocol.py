@@ -1,9 +1,8 @@
 """The protocol of regions: all that the other parts of geosample may ask of one.
 
-Every region answers the three *queries*. A *capability* is a short cut that only some have, and is
-None for the rest. So a caller asks for the capability, and never for the region's type. A new
-question about the boundary, such as its nearest point or the first hit of a ray, is one more
-capability here, with its general fallback in `regions.boundary`.
+Every region answers the four *queries*. A *capability* is a short cut that only some have, and is
+None for the rest. So a caller asks for the capability, and never for the region's type. Surface
+points, distances and rays are built on the queries in `regions.boundary`, once for all regions.
 
 Points are `(d, n)` coords, and the corners of cells are `(d, m)`. Nothing here checks its input,
 and none of it is public. `tests/regions/test_contract.py` holds each region to all of it.
@@ -14,20 +13,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, axis_names
+from geosample._arrays import Bools, Floats, Ints, axis_names
 from geosample.errors import RegionError
+from geosample.formula.field import Field
 from geosample.io.crs import Crs
 from geosample.regions.facets.slabs import SlabGrid
+from geosample.regions.sheets.base import Sheet
 from geosample.regions.surface import Surface
 from geosample.regions.verdicts import INSIDE, Verdicts
-
-# From points and a `max_distance` for each to their signed distances, negative inside. A distance
-# beyond `max_distance` may come back as any number that is no nearer than that.
-SignedDistance: TypeAlias = Callable[[Floats, Floats], Floats]
 
 _HAIR = 1e-9  # of a box, within which it doesn't matter whether the faces belong to it
 _COARSE = (
@@ -66,11 +63,16 @@ class Halfspaces(NamedTuple):
     normals: Floats
     limits: Floats
 
-    def signed_distance(self, coords: Floats, max_distance: Floats) -> Floats:
-        """Exact inside, where the nearest plane is the nearest face."""
-        lengths = np.linalg.norm(self.normals, axis=1)[:, None]
-        heights = (self.normals @ coords - self.limits[:, None]) / lengths
-        return np.asarray(heights.max(axis=0, initial=-np.inf))
+
+class Nearest(NamedTuple):
+    """Signed distances to the boundary, negative inside, and `(d, n)` points that far away.
+
+    Where one is not known to be exact, the boundary is no nearer, and its point may be off it.
+    """
+
+    distances: Floats
+    points: Floats
+    is_exact: Bools
 
 
 class Geometry(ABC):
@@ -94,6 +96,10 @@ class Geometry(ABC):
     def _enclose(self) -> Enclosure:
         """Find the bounding box, which callers read as `enclosure`."""
 
+    @abstractmethod
+    def sheets(self, window: Floats) -> list[Sheet]:
+        """Surfaces that hold all of the boundary within the `(2, d)` window, in 2-D or 3-D."""
+
     # Capabilities.
 
     def closed_form(self) -> ClosedForm | None:
@@ -104,13 +110,25 @@ class Geometry(ABC):
         """The faces, if the region is known to be a convex polytope."""
         return None
 
-    def distance_on(self, side: int) -> SignedDistance | None:
-        """The signed distance to the boundary, exact on one `side`: `INSIDE` or `OUTSIDE`.
+    def nearest(self, coords: Floats) -> Nearest | None:
+        """The nearest points of the boundary, by a closed form."""
+        return None
 
-        On the other side it has the right sign, or is 0.
-        """
-        halfspaces = self.halfspaces() if side == INSIDE else None
-        return None if halfspaces is None else halfspaces.signed_distance
+    def boundary_area(self) -> float | None:
+        """The exact area of the boundary, where the areas of its sheets don't give it."""
+        return None
+
+    def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints | None:
+        """The first part that holds each point or, given two points, that holds only one."""
+        return None
+
+    def shell(self) -> Surface | None:
+        """A closed surface of facets that is the boundary, or stands for it in a picture."""
+        return None
+
+    def level(self) -> Field | None:
+        """A formula that is at most 0 just where the region is."""
+        return None
 
     def surface(self) -> Surface | None:
         """The triangles of a mesh as they were given, or the edges of a polygon's outline."""

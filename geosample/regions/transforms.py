@@ -1,25 +1,27 @@
 """Affine images and prisms of any region."""
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats
+from geosample._arrays import Bools, Floats, Ints, product
 from geosample.errors import RegionError
-from geosample.formula.graph import linear_form, variables
+from geosample.formula.field import Field
+from geosample.formula.graph import as_level, inverse_map, pulled_back, variables
 from geosample.formula.program import Program
 from geosample.regions.base import Region
+from geosample.regions.bounds.ends import line_ends
 from geosample.regions.bounds.search import search
-from geosample.regions.matrices import stretches
-from geosample.regions.protocol import (
-    ClosedForm,
-    EmptyRegionError,
-    Enclosure,
-    Halfspaces,
-    SignedDistance,
-)
-from geosample.regions.verdicts import INSIDE, Verdicts, in_box
+from geosample.regions.matrices import scale_of, stretches
+from geosample.regions.protocol import ClosedForm, EmptyRegionError, Enclosure, Halfspaces, Nearest
+from geosample.regions.sheets.base import Sheet
+from geosample.regions.sheets.facets import Facets
+from geosample.regions.sheets.flat import box_facets
+from geosample.regions.sheets.zeros import box_under
+from geosample.regions.surface import Surface
+from geosample.regions.verdicts import Verdicts, in_box
 
 
 class Transformed(Region):
@@ -29,8 +31,12 @@ class Transformed(Region):
         self._region, self._matrix = region, matrix
         self.dim, self.is_black_box = region.dim, region.is_black_box
         self._linear, self._shift = matrix[:-1, :-1], matrix[:-1, -1]
-        offsets = [x - shift for x, shift in zip(variables(self.dim), self._shift, strict=True)]
-        self._inverse = Program(*(linear_form(row, offsets) for row in np.linalg.inv(self._linear)))
+        self._scale = scale_of(matrix)
+        self._is_ball = region._is_ball and self._scale is not None
+
+    @cached_property
+    def _inverse(self) -> Program:
+        return Program(*inverse_map(self._matrix))
 
     def _transformed(self, matrix: Floats) -> Region:
         return Transformed(self._region, matrix @ self._matrix)
@@ -78,18 +84,39 @@ class Transformed(Region):
         normals = original.normals @ np.linalg.inv(self._linear)
         return Halfspaces(normals, original.limits + normals @ self._shift)
 
-    def distance_on(self, side: int) -> SignedDistance | None:
-        most, scale = np.linalg.svd(self._linear, compute_uv=False)[[0, -1]]
-        keeps_balls_round = most - scale < 1e-14 * most
-        if not keeps_balls_round or (original := self._region.distance_on(side)) is None:
-            return super().distance_on(side)
+    def sheets(self, window: Floats) -> list[Sheet]:
+        sheets = self._region.sheets(box_under(window, np.linalg.inv(self._matrix).astype(float)))
+        return [image for sheet in sheets for image in sheet.transformed(self._matrix)]
 
-        def scaled(coords: Floats, max_distance: Floats) -> Floats:
-            found = original(self._inverse.values(coords), limit := max_distance / scale)
-            # Scaling there and back must not round a distance to just under the limit.
-            return np.where(abs(found) >= limit, np.copysign(max_distance, found), found * scale)
+    def nearest(self, coords: Floats) -> Nearest | None:
+        if (
+            self._scale is None
+            or (found := self._region.nearest(self._inverse.values(coords))) is None
+        ):
+            return None
+        points = self._linear @ found.points + self._shift[:, None]
+        return Nearest(found.distances * self._scale, points, found.is_exact)
 
-        return scaled
+    def boundary_area(self) -> float | None:
+        area = self._scale and self._region.boundary_area()
+        return area * self._scale ** (self.dim - 1) if area and self._scale else None
+
+    def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints | None:
+        back = self._inverse.values
+        return self._region.parts_at(back(inner), None if outer is None else back(outer))
+
+    def shell(self) -> Surface | None:
+        shell = self._region.shell()
+        return shell and shell.transformed(self._matrix)
+
+    def level(self) -> Field | None:
+        if (level := self._region.level()) is None or level.graph is None:
+            return None
+        return Field.from_graph(pulled_back(level.graph, self._matrix))
+
+    @property
+    def _operand_count(self) -> int:
+        return self._region._operand_count
 
 
 class Extruded(Region):
@@ -121,15 +148,49 @@ class Extruded(Region):
     def _place(self, base: ClosedForm, u: Floats) -> Floats:
         return np.vstack([base.place(u[:-1]), self._span[1] * u[-1]])
 
-    def distance_on(self, side: int) -> SignedDistance | None:
-        if (across := self._region.distance_on(side)) is None:
+    def sheets(self, window: Floats) -> list[Sheet]:
+        """Those of the ends are rectangles, which the prism itself trims."""
+        height, base = float(self._span[1, 0]), window[:, :-1]
+        with suppress(RegionError):
+            own = self._region.enclosure.box
+            base = (own + np.ptp(own, axis=0) * [[-0.013], [0.027]]).clip(*base)
+        sides = box_facets(np.hstack([base, self._span]))
+        if self.dim == 2:  # over a line, the walls stand on points
+            ends = line_ends(self._region, base)
+            walls: list[Sheet] = [
+                Facets(np.stack(np.broadcast_arrays(ends[:, None], self._span.T), axis=2))
+            ]
+        else:
+            walls = [wall for sheet in self._region.sheets(base) for wall in sheet.extruded(height)]
+        return [Facets(sides.corners[np.ptp(sides.corners[..., -1], axis=1) == 0]), *walls]
+
+    def nearest(self, coords: Floats) -> Nearest | None:
+        if (base := self._region.nearest(coords[:-1])) is None:
             return None
+        z, height = coords[-1], self._span[1, 0]
+        across, along = base.distances, np.maximum(-z, z - height)
+        # From outside, each coordinate that is beyond moves. From inside, only the nearer does.
+        flat = np.where((across > 0) | (across >= along), base.points, coords[:-1])
+        level = np.where((along > 0) | (along > across), height * (z > height / 2), z)
+        inner = np.maximum(across, along)
+        distances = np.where(inner < 0, inner, np.hypot(across.clip(0), along.clip(0)))
+        return Nearest(distances, np.vstack([flat, level]), base.is_exact)
 
-        def in_prism(coords: Floats, max_distance: Floats) -> Floats:
-            along = np.maximum(-coords[-1], coords[-1] - self._span[1])
-            distances = np.array([across(coords[:-1], max_distance), along])
-            return np.asarray(
-                distances.max(axis=0) if side == INSIDE else np.hypot(*distances.clip(0))
-            )
+    def boundary_area(self) -> float | None:
+        outline, base = self._region.boundary_area(), self._region.closed_form()
+        if outline is None or base is None:
+            return None
+        return outline * float(self._span[1, 0]) + 2 * product(base.volume_factors)
 
-        return in_prism
+    def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints | None:
+        return self._region.parts_at(inner[:-1], None if outer is None else outer[:-1])
+
+    def level(self) -> Field | None:
+        if (level := self._region.level()) is None or level.graph is None:
+            return None
+        z = variables(self.dim)[-1]
+        return Field.from_graph(as_level((level.graph <= 0) & (z >= 0) & (z <= self._span[1, 0])))
+
+    @property
+    def _operand_count(self) -> int:
+        return self._region._operand_count

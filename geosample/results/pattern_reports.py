@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geosample._arrays import Floats
+from geosample.results.estimate import Estimate
 from geosample.results.report import Report
 
 # Format 1 gave each of these reports all of these keys, with None where one doesn't apply.
@@ -29,6 +30,8 @@ class PatternReport(Report):
         for name in ("area", "spacing", "covered_fraction", "contacts"):
             if own.get(name) is not None:
                 rows[name.replace("_", " ")] = f"{own[name]:.6g}"
+        if own.get("area_stderr"):
+            rows["area"] = Estimate(own["area"], own["area_stderr"])
         if own.get("saturated") is not None:
             rows["saturated"] = "yes" if own["saturated"] else "no"
         if (filling := own.get("filling")) is not None and len(filling):
@@ -39,9 +42,13 @@ class PatternReport(Report):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SurfaceReport(PatternReport):
-    """Of `sample_surface`. In the plane, the `area` is a length."""
+    """Of `sample_surface`. In the plane, the `area` is a length.
+
+    `area_stderr` is its standard error, which is 0 where it is exact.
+    """
 
     area: float
+    area_stderr: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,6 +61,7 @@ class BlueNoiseReport(PatternReport):
     spacing: float | None
     saturated: bool
     area: float | None = None
+    area_stderr: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -14,7 +14,12 @@ ARGUMENTS = ["x*y/2 + 0.3*x", "x - y", "2 + y"]
 FORMULAS = [
     f"{name}({', '.join(ARGUMENTS[: count or 2])}) - x*y" for name, (_, count) in FUNCTIONS.items()
 ]
-FORMULAS += ["x/y + x^5 - x^3*y", "(x < y) * x + y", "x^2 - 2*x*y < y - 0.5*x", "(x - 1e3)*x + 1e3*x"]
+FORMULAS += [
+    "x/y + x^5 - x^3*y",
+    "(x < y) * x + y",
+    "x^2 - 2*x*y < y - 0.5*x",
+    "(x - 1e3)*x + 1e3*x",
+]
 
 
 @pytest.mark.parametrize("formula", FORMULAS)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from geosample.formula.graph import Node, Op, variables, unseen
+from geosample.formula.graph import Node, Op, unseen, variables
 from geosample.formula.trace.recording import CURRENT, Recording, Untraceable
 from geosample.formula.trace.tracer import Tracer, as_tracer
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self, cast
 
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import kernel
 from geosample.patterns.darts.balls import Balls
-from geosample.sampling.surface.triangles import bisected, on_facets, sizes
+from geosample.regions.sheets.triangles import bisected, on_facets, sizes
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,12 @@ class ActiveCells:
             corners, tags, least = (column.take(index, axis=0) for column in columns)
         return ActiveCells(corners, tags, least, self.size, self.half)  # type: ignore[arg-type]
 
-    @staticmethod
-    def joined(parts: list[ActiveCells]) -> ActiveCells:
-        return replace(
-            parts[0],
-            corners=np.concatenate([part.corners for part in parts]),
-            tags=np.concatenate([part.tags for part in parts]),
-            least=np.concatenate([part.least for part in parts]),
+    def followed_by(self, others: list[ActiveCells]) -> ActiveCells:
+        corners, tags, least = (
+            np.concatenate([getattr(part, name) for part in (self, *others)])
+            for name in ("corners", "tags", "least")
         )
+        return ActiveCells(corners, tags, least, self.size, self.half)
 
     @property
     def are_boxes(self) -> bool:
@@ -56,9 +56,11 @@ class ActiveCells:
         """In proportion to their volumes or areas."""
         return np.ones(len(self)) if self.are_boxes else sizes(np.ascontiguousarray(self.corners))
 
-    def uncovered(self, balls: Balls) -> ActiveCells:
+    def uncovered(self, balls: Balls) -> Self:
         corners = np.ascontiguousarray(self.corners)
-        return self[balls.uncovered(corners, self.least, np.zeros((1, 3)), self.half)[:, 0]]
+        return cast(
+            Self, self[balls.uncovered(corners, self.least, np.zeros((1, 3)), self.half)[:, 0]]
+        )
 
     def cut_to(self, size: float, balls: Balls) -> ActiveCells:
         """Their uncovered parts, about `size` across, those of one cell side by side."""
@@ -81,15 +83,22 @@ class ActiveCells:
 
     def darts(self, rate: float, rng: np.random.Generator) -> ActiveCells:
         """A Poisson process of `rate` for each unit of weight, as cells of no size."""
-        means = rate * self.weights()
-        count = int((total := means.sum()) + 12 * total**0.5 + 60)  # too few once in 1e30
-        owner = _owners(means, rng.standard_exponential(count))
+        owner = self._owners(rate, rng)
         if self.are_boxes:
             points = self.corners[:, 0].take(owner, axis=0)
             _jitter(points, self.half, rng.random(points.shape))
         else:
             points = on_facets(self.corners, owner, rng.random((2, len(owner)))).T.copy()
         return ActiveCells(points[:, None], self.tags[owner], self.least[owner], 0.0, np.zeros(3))
+
+    def _owners(self, rate: float, rng: np.random.Generator) -> Ints:
+        means = rate * self.weights()
+        count = int((total := means.sum()) + 12 * total**0.5 + 60)  # too few once in 1e30
+        return _owners(means, rng.standard_exponential(count))
+
+
+def joined(parts: Sequence[ActiveCells]) -> ActiveCells:
+    return parts[0].followed_by(list(parts[1:]))
 
 
 @kernel

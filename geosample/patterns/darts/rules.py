@@ -45,7 +45,7 @@ class Rules:
             if self.walls is None:
                 radii[open_] *= self.region.contains_columns(asked)
             else:
-                radii[open_] = self.walls.largest_radius(asked, smallest, largest)
+                radii[open_] = self.walls.largest_radius(asked, largest)
             radii[radii < smallest] = 0
         if self.field is not None:
             radii[radii > 0] = checked_radii(self.field, coords.compress(radii > 0, axis=1))
@@ -89,13 +89,13 @@ class Rules:
         # No ball fits anywhere in a cell if a smaller one doesn't fit at its centre.
         open_ = np.flatnonzero(verdicts == BOUNDARY)
         half_diagonal = float(np.linalg.norm(cells.half))
-        slack = half_diagonal if self.walls.tolerance else 0.0
         if half_diagonal < _FINEST_AT_A_WALL * smallest and (any_landed or self.walls.tolerance):
             verdicts[open_] = OUTSIDE
-        elif half_diagonal + slack < smallest:
+        elif half_diagonal < smallest:
             centers = cells.corners[:, 0].T[: self.dim].take(open_, axis=1)
-            fits = self.walls.fit(centers, smallest - half_diagonal - slack, slack)
-            verdicts[open_] = np.where(fits, BOUNDARY, OUTSIDE)
+            verdicts[open_] = np.where(
+                self.walls.fit(centers, smallest - half_diagonal), BOUNDARY, OUTSIDE
+            )
         return verdicts
 
     def seem_to_meet(self, cells: ActiveCells) -> np.ndarray:

@@ -11,7 +11,7 @@ from geosample._arrays import Floats, Ints, Words
 from geosample._checks import check_memory
 from geosample._threads import all_cores, ordered_map
 from geosample.engine.streams import block_rng, new_key
-from geosample.patterns.darts.active_cells import ActiveCells
+from geosample.patterns.darts.active_cells import ActiveCells, joined
 from geosample.patterns.darts.balls import Balls
 from geosample.patterns.darts.rules import Rules
 from geosample.regions.verdicts import BOUNDARY
@@ -55,7 +55,7 @@ class Thrower:
         """The `(n, d)` centres in the order of landing, and the tags of their cells."""
         if not self._landed:
             return np.empty((0, self._rules.dim)), np.empty(0, dtype=np.int64)
-        darts = ActiveCells.joined(self._landed)
+        darts = joined(self._landed)
         return darts.corners[:, 0, : self._rules.dim].copy(), darts.tags.astype(np.int64)
 
     def fill(self, cells: ActiveCells, size: float, stop: float) -> None:
@@ -126,7 +126,7 @@ class Thrower:
             return darts[radii > 0], radii[radii > 0], len(thrown)
 
         parts, their_radii, counts = zip(*self._in_chunks(clear_darts, cells), strict=True)
-        darts, radii = ActiveCells.joined(list(parts)), np.concatenate(their_radii)
+        darts, radii = joined(parts), np.concatenate(their_radii)
         order = self._rng.permutation(len(darts))
         points = darts.corners[:, 0].take(order, axis=0)
         queue = None if self._queue is None else self._queue[self.count :]
@@ -154,7 +154,7 @@ class Thrower:
                 self.is_proved = False
             return replace(judged, least=radii).uncovered(self._balls)
 
-        return ActiveCells.joined(self._in_chunks(cut, cells))
+        return joined(self._in_chunks(cut, cells))
 
     def _for_radius(self, cells: ActiveCells, smallest: float) -> ActiveCells:
         if self._rules.field is not None:

@@ -1,1 +1,1 @@
-"""Questions about a region's boundary, answered for every kind of region."""
+"""The boundary of any region: its surface, distances to it, offsets, and walls for balls."""

@@ -1,79 +1,76 @@
-"""Whether whole balls fit in a region.
+"""Distances that never overstate, for offsets and for the walls that balls must keep clear of."""
 
-Meshes, polygons and most primitives know their signed distance. For anything else, each ball is
-searched.
-"""
+from functools import cached_property
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
-from geosample._threads import all_cores, ordered_map
-from geosample.regions.algebra import Complement, nearest_of
+from geosample._arrays import Bools, Floats, fixed_rng, scatter
 from geosample.regions.base import Region
-from geosample.regions.boundary.ball_search import SEARCH_TOLERANCE, probe_balls, search_balls
-from geosample.regions.protocol import SignedDistance
-from geosample.regions.verdicts import INSIDE
+from geosample.regions.boundary.closest import by_closed_form
+from geosample.regions.boundary.outline import Outline, outlined
+from geosample.regions.boundary.trimmed import Boundary
 
-_AT_ONCE = 256  # balls
+_TOLERANCE = 1 / 128  # of the radius: a ball about as near as this to a wall may be refused
+
+
+class Clearance:
+    """The distance to a region's boundary, or up to about `tolerance` less.
+
+    It depends on the point alone. For a black-box function, it rests on probes.
+    """
+
+    def __init__(self, region: Region, tolerance: float) -> None:
+        self.region, self.tolerance = region, tolerance
+
+    @cached_property
+    def outline(self) -> Outline:
+        return outlined(Boundary.of(self.region), self.tolerance, trims=True)
+
+    def __call__(self, coords: Floats, inside: Bools, reach: Floats) -> tuple[Floats, Floats]:
+        """The distances, and where they lead. One past `reach` may come back as `reach`."""
+        if (known := by_closed_form(self.region, coords, inside)) is None:
+            return self._by_hulls(coords, reach)
+        distances, points, is_exact = known
+        if len(open_ := np.flatnonzero(~is_exact & (distances < reach))):
+            distances[open_], points[:, open_] = self._by_hulls(
+                coords.take(open_, axis=1), reach[open_]
+            )
+        return distances, points
+
+    def _by_hulls(self, coords: Floats, reach: Floats) -> tuple[Floats, Floats]:
+        doubt = 0.0 if Boundary.of(self.region).is_proved else self.tolerance
+        distances, hulls, points = self.outline.tree.nearest(coords, reach + doubt)
+        return np.where(hulls < 0, reach, (distances - doubt).clip(0)), points
+
+    @cached_property
+    def is_exact_inside(self) -> bool:
+        """As far as some trials show."""
+        box = self.region.enclosure.box
+        trials = scatter(box[0, :, None], box[1, :, None], fixed_rng(), each=1024)
+        inside = self.region.contains_columns(trials)
+        if (known := by_closed_form(self.region, trials, inside)) is not None:
+            return bool(known.is_exact[inside].all())
+        boundary = Boundary.of(self.region)
+        return boundary.is_exact and len(self.outline) == len(boundary.patches)
 
 
 class Walls:
-    """A ball that is said to fit does. `tolerance` is 0 if the converse holds too.
+    """Whether balls of that `radius` or more fit in a region.
 
-    For a black-box function, or a seam that intervals can't settle, that rests on probes.
+    One that is said to fit does. `tolerance` is 0 if the converse holds too.
     """
 
-    def __init__(self, region: Region) -> None:
-        self.region = region
-        walls = [(part, side, _from_within(part, side)) for part, side in region._all_of(INSIDE)]
-        self._signed_distance = nearest_of([known for _, _, known in walls if known], INSIDE)
-        self._searched = [(part, side) for part, side, known in walls if not known]
-        self.tolerance = SEARCH_TOLERANCE if self._searched else 0.0
+    def __init__(self, region: Region, radius: float) -> None:
+        self.region, self.clearance = region, Clearance(region, _TOLERANCE * radius)
+        self.tolerance = 0.0 if self.clearance.is_exact_inside else _TOLERANCE
 
-    def fit(self, centers: Floats, radii: Floats | float, slack: Floats | float = 0.0) -> Bools:
-        """Which of the balls fit. One with under `slack` to spare may be refused, to save work."""
-        radii = np.broadcast_to(radii, centers.shape[1]).copy()
-        slack = np.maximum(slack, SEARCH_TOLERANCE * radii)
-        fits = self._signed_distance(centers, radii) <= -radii
-        for region, side in self._searched:
-            open_ = np.flatnonzero(fits & ~_in_one_part(region, side, centers, radii))
-            shares = np.array_split(open_, len(open_) // _AT_ONCE + 1)
+    def fit(self, centers: Floats, radii: Floats | float) -> Bools:
+        return self.largest_radius(centers, radii) >= radii
 
-            def search(own: Ints, region: Region = region, inside: bool = side == INSIDE) -> Bools:
-                balls = centers.take(own, axis=1), radii[own]
-                if region.is_black_box:
-                    return probe_balls(region, inside, *balls)
-                return search_balls(region, inside, *balls, slack[own])
-
-            workers = 1 if region.is_black_box else all_cores()
-            fits[open_] = np.concatenate(list(ordered_map(search, shares, workers)))
-        return fits
-
-    def largest_radius(self, centers: Floats, least: float, most: float) -> Floats:
-        """Of a ball that fits at each point: 0 if under `least`, and `most` at the most."""
-        high = -self._signed_distance(centers, np.full(centers.shape[1], most))
-        if not self._searched:
-            return high
-        low = np.where(self.fit(centers, np.maximum(high, least)), high, 0.0)
-        open_ = np.flatnonzero((low == 0) & (high > least))
-        trial = np.full(len(open_), least)
-        while len(open_):
-            fits = self.fit(centers.take(open_, axis=1), trial)
-            low[open_[fits]], high[open_[~fits]] = trial[fits], trial[~fits]
-            open_ = open_[(low[open_] > 0) & (high[open_] > (1 + self.tolerance) * low[open_])]
-            trial = np.sqrt(low[open_] * high[open_])
-        return low
-
-
-def _from_within(region: Region, side: int) -> SignedDistance | None:
-    """The signed distance that is negative on that side of the region."""
-    return (region if side == INSIDE else Complement(region)).distance_on(INSIDE)
-
-
-def _in_one_part(region: Region, side: int, centers: Floats, radii: Floats) -> Bools:
-    """Which balls a closed form shows to be in a part of a union, or clear of an intersection's."""
-    settled = np.zeros(len(radii), dtype=bool)
-    for part, own_side in region._any_of(side):
-        if (signed_distance := _from_within(part, own_side)) is not None:
-            settled |= signed_distance(centers, radii) <= -radii
-    return settled
+    def largest_radius(self, centers: Floats, most: Floats | float) -> Floats:
+        """Of a ball that fits at each point, up to `most`."""
+        radii, inside = np.zeros(centers.shape[1]), self.region.contains_columns(centers)
+        reach = np.broadcast_to(most, radii.shape)[inside]
+        found = self.clearance(centers.compress(inside, axis=1), inside[inside], reach)[0]
+        radii[inside] = np.minimum(found, reach)
+        return radii

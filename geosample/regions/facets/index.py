@@ -6,7 +6,6 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample.regions.facets import queries
-from geosample.regions.facets.distance import distances
 from geosample.regions.facets.fitting import fit_slabs, survey
 from geosample.regions.facets.grids import START, Grids
 from geosample.regions.facets.levels import FINEST, finest_shape, nested, top_grid
@@ -95,8 +94,3 @@ class Index:
         verdicts = np.full(len(clear), BOUNDARY, dtype=np.int8)
         verdicts[clear] = INSIDE * self.contains(lower.compress(clear, axis=1))
         return verdicts
-
-    def distances(self, coords: Floats, max_distance: Floats) -> Floats:
-        """From each point to the surface, or its `max_distance` if that is less."""
-        coords = np.ascontiguousarray(coords)
-        return distances(self._facets, self._grids, self._scale, coords, max_distance)

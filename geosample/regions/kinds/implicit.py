@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from geosample.regions.bounds.probe import at_many_scales, probe
 from geosample.regions.bounds.search import search
 from geosample.regions.kinds.level import LevelSet
 from geosample.regions.protocol import Enclosure
+from geosample.regions.sheets.base import Exposure, Sheet
+from geosample.regions.sheets.flat import box_facets
 from geosample.regions.verdicts import INSIDE, OUTSIDE, Verdicts, in_box
 
 
@@ -108,6 +111,14 @@ class Implicit(LevelSet):
         if self._box is None:
             return verdicts
         return np.minimum(verdicts, in_box(self._box, lower, upper))
+
+    def level(self) -> Field | None:
+        return super().level() if self._box is None else None
+
+    def sheets(self, window: Floats) -> list[Sheet]:
+        if self._box is None:
+            return super().sheets(window)
+        return [replace(box_facets(self._box), exposure=Exposure.UNKNOWN), *super().sheets(window)]
 
     def _enclose(self) -> Enclosure:
         if self._box is not None:

@@ -1,8 +1,14 @@
 """The region where a field is at most 0: the engine of formulas, functions and primitives."""
 
+from functools import partial
+
 from geosample._arrays import Bools, Floats
 from geosample.formula.field import Field
 from geosample.regions.base import Region
+from geosample.regions.sheets.base import Sheet
+from geosample.regions.sheets.formulas import formula_sheets
+from geosample.regions.sheets.probed import Probed
+from geosample.regions.sheets.roots import side_of
 from geosample.regions.verdicts import Verdicts, verdicts
 
 
@@ -15,3 +21,11 @@ class LevelSet(Region):
     def classify(self, lower: Floats, upper: Floats) -> Verdicts:
         least, greatest, nan = self._field.signs(lower, upper)
         return verdicts(some=least <= 0, every=(greatest <= 0) & (nan == 0))
+
+    def level(self) -> Field | None:
+        return None if self._field.graph is None else self._field
+
+    def sheets(self, window: Floats) -> list[Sheet]:
+        if self._field.graph is None:
+            return [Probed(window, partial(side_of, self.contains_columns))]
+        return formula_sheets(self._field.graph, window)

@@ -12,6 +12,8 @@ from geosample.io.crs import Crs
 from geosample.regions.base import Region
 from geosample.regions.kinds.pixels import Pixels
 from geosample.regions.protocol import EmptyRegionError, Enclosure
+from geosample.regions.sheets.base import Sheet
+from geosample.regions.sheets.flat import pixel_facets
 from geosample.regions.verdicts import Verdicts, verdicts
 
 
@@ -42,6 +44,9 @@ class Mask(Region):
     def classify(self, lower: Floats, upper: Floats) -> Verdicts:
         least, greatest, _ = self._pixels.ranges(lower, upper)
         return verdicts(some=greatest > 0, every=least > 0)
+
+    def sheets(self, window: Floats) -> list[Sheet]:
+        return [pixel_facets(self._pixels.array, self._pixels.box)]
 
     def _enclose(self) -> Enclosure:
         array, (start, end) = self._pixels.array, self._pixels.box

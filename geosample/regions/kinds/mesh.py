@@ -11,10 +11,10 @@ from geosample.errors import ArgumentError
 from geosample.regions.base import Region
 from geosample.regions.foreign import MeshLike
 from geosample.regions.kinds.solid import FILL_MASKS, Solid
-from geosample.regions.protocol import SignedDistance
 from geosample.regions.repair.steps import repaired
+from geosample.regions.sheets.base import Exposure, Sheet
+from geosample.regions.sheets.facets import Facets
 from geosample.regions.surface import Surface
-from geosample.regions.verdicts import INSIDE
 
 
 class Mesh(Solid):
@@ -58,10 +58,16 @@ class Mesh(Solid):
             > 0.005
         )
 
-    def distance_on(self, side: int) -> SignedDistance | None:
-        if side == INSIDE and self._has_buried_faces:  # which are no boundary
+    def sheets(self, window: Floats) -> list[Sheet]:
+        # With "evenodd", faces that coincide cancel, even as seen from outside.
+        exposure = Exposure.OUTER if self._fill == "nonzero" else Exposure.UNKNOWN
+        return [Facets(self._vertices[self._faces], exposure=exposure, is_mesh=True)]
+
+    def shell(self) -> Surface | None:
+        if self._has_buried_faces or self._fill == "evenodd":
             return None
-        return super().distance_on(side)
+        is_inside_out = np.linalg.det((self._vertices - self._vertices[0])[self._faces]).sum() < 0
+        return Surface(self._vertices, self._faces[:, :: -1 if is_inside_out else 1])
 
     def surface(self) -> Surface:
         return self._surface

@@ -14,15 +14,18 @@ from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.crs import Crs
 from geosample.io.read.files import Unreadable
 from geosample.io.read.geojson import from_geojson
+from geosample.io.read.shapes import Features
 from geosample.regions.base import Region
-from geosample.regions.foreign import GeoLike
+from geosample.regions.foreign import GeoLike, is_geo
 from geosample.regions.kinds.globe import unwrapped, validated
 from geosample.regions.kinds.solid import Solid
-from geosample.regions.protocol import EmptyRegionError, SignedDistance
+from geosample.regions.protocol import EmptyRegionError
+from geosample.regions.sheets.base import Exposure, Sheet
+from geosample.regions.sheets.facets import Facets
 from geosample.regions.surface import Surface, is_flat
 
 _WORTH_THREADS = 10_000  # corners
-_POLYGON, _FIRST_COLLECTION = 3, 4  # shapely's type ids
+_LINE, _RING, _POLYGON, _FIRST_COLLECTION = 1, 2, 3, 4  # shapely's type ids
 
 
 class Polygon(Solid):
@@ -88,8 +91,8 @@ class Polygon(Solid):
         whole._trace(_polygons([shapely.union_all(self._parts)]))
         return whole
 
-    def distance_on(self, side: int) -> SignedDistance | None:
-        return Solid.distance_on(self._dissolved, side)
+    def sheets(self, window: Floats) -> list[Sheet]:
+        return [Facets(self.surface().corners(), exposure=Exposure.WHOLE)]
 
     def surface(self) -> Surface:
         return self._dissolved._surface
@@ -103,6 +106,23 @@ class Polygon(Solid):
 
     def __repr__(self) -> str:
         return f"<Polygon of {len(self._faces):,} edges>"
+
+
+def lines_of(source: Any) -> tuple[Surface, Crs | None] | None:
+    """The edges of a geometry that has lines and no area, and its CRS."""
+    is_listed = isinstance(source, list | tuple) and len(source) > 0 and is_geo(source[0])
+    if not (is_geo(source) or is_listed or isinstance(source, Features)):
+        return None
+    import shapely
+
+    parts = np.array(_geometries(source), dtype=object)
+    lines = _simple(parts, _LINE, _RING)
+    if len(_simple(parts, _POLYGON)) or not len(lines):
+        return None
+    corners, owner = shapely.get_coordinates(lines, return_index=True)
+    starts, crs = np.flatnonzero(owner[1:] == owner[:-1]), getattr(source, "crs", None)
+    edges = Surface(finite_array(corners, "coordinates", None, 2), np.c_[starts, starts + 1])
+    return edges, None if crs is None else validated(Crs.of(crs), lines)
 
 
 def _geometries(source: Any) -> list[Any]:
@@ -133,13 +153,17 @@ def _geometries(source: Any) -> list[Any]:
 
 
 def _polygons(geometries: Any) -> Any:
-    """The simple polygons in the geometries, however deeply they are collected."""
+    return _simple(geometries, _POLYGON)
+
+
+def _simple(geometries: Any, *kinds: int) -> Any:
+    """The geometries of those kinds, however deeply they are collected."""
     import shapely
 
     parts = np.array(geometries, dtype=object)
     while (shapely.get_type_id(parts) >= _FIRST_COLLECTION).any():
         parts = shapely.get_parts(parts)
-    return parts[(shapely.get_type_id(parts) == _POLYGON) & ~shapely.is_empty(parts)]
+    return parts[np.isin(shapely.get_type_id(parts), kinds) & ~shapely.is_empty(parts)]
 
 
 def _repaired(parts: Any) -> Any:

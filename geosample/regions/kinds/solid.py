@@ -1,17 +1,14 @@
 """The region inside a closed surface of facets: the engine of meshes and polygons."""
 
-from functools import partial
-
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, bounding_box
-from geosample._threads import all_cores, map_slices
 from geosample.regions.base import Region
 from geosample.regions.facets.index import Index
 from geosample.regions.facets.slabs import SlabGrid
-from geosample.regions.protocol import Enclosure, SignedDistance
+from geosample.regions.protocol import Enclosure
 from geosample.regions.surface import Surface
-from geosample.regions.verdicts import INSIDE, Verdicts
+from geosample.regions.verdicts import Verdicts
 
 _FEW = 1024  # the fewest points to tune an index for, since probes and pilots use as many
 FILL_MASKS = {"nonzero": -1, "evenodd": 1}
@@ -58,18 +55,6 @@ class Solid(Region):
 
     def classify(self, lower: Floats, upper: Floats) -> Verdicts:
         return self._index_for(lower.shape[1]).classify(lower, upper)
-
-    def distance_on(self, side: int) -> SignedDistance | None:
-        return partial(self._signed_distance, side)
-
-    def _signed_distance(self, side: int, coords: Floats, max_distance: Floats) -> Floats:
-        index, found = self._index_for(coords.shape[1]), np.zeros(len(max_distance))
-        asked = np.flatnonzero(index.contains(coords) == (side == INSIDE))
-        coords, limits = coords.take(asked, axis=1), max_distance[asked]
-        found[asked] = map_slices(
-            lambda part: index.distances(coords[:, part], limits[part]), len(asked), all_cores()
-        )
-        return -found if side == INSIDE else found
 
     def own_grid(self, expected: int, workers: int) -> SlabGrid:
         index, points = self._index, max(expected, _FEW)

@@ -2,97 +2,155 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints, bounding_box, fixed_rng
 from geosample._threads import all_cores, ordered_map
 from geosample.engine.tally import Tally
-from geosample.errors import GeosampleWarning, RegionError, warn
-from geosample.io.crs import Crs
-from geosample.regions.base import Region, RegionLike
+from geosample.errors import ArgumentError, BoundsWarning, RegionError, warn
+from geosample.io.crs import Crs, warn_if_geographic
+from geosample.regions.base import RegionLike
+from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.convert import as_surface
-from geosample.regions.foreign import GeoLike, MeshLike
+from geosample.regions.sheets.base import Exposure
+from geosample.regions.sheets.facets import Facets
 from geosample.regions.surface import Surface
+from geosample.regions.trees.hulls import triangle_hulls
+from geosample.regions.trees.nearest import HullTree
+from geosample.results.estimate import Estimate
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.results.samples import Samples
-from geosample.sampling.surface.triangles import normals_and_sizes, on_facets
+from geosample.sampling.surface.cover import SurfaceCover
 
 _AT_ONCE = 2**17  # points
 
-SurfaceLike: TypeAlias = Region | str | os.PathLike[str] | MeshLike | GeoLike
 R = TypeVar("R", bound=Report)
 
 
 @dataclass(frozen=True)
 class SurfaceDomain:
-    """The faces of a mesh, or the edges of a polygon."""
+    """The boundary of a region, or a `surface` as it was given, whose elements are its faces."""
 
-    surface: Surface
+    boundary: Boundary
+    surface: Surface | None
     crs: Crs | None
-    corners: Floats  # (f, d, d)
-    normals: Floats
-    sizes: Floats
-    box: Floats
     periodic = False
-    region = None
+    region = None  # that darts must land in
 
     @classmethod
-    def of(cls, shape: RegionLike) -> SurfaceDomain:
-        surface, crs = as_surface(shape)
-        corners = surface.corners()
+    def of(cls, shape: RegionLike, solid: bool = False) -> SurfaceDomain:
+        if not isinstance(solid, bool | np.bool_):
+            raise ArgumentError(f"solid must be True or False, not {solid!r}.")
+        found, crs = as_surface(shape, solid)
+        warn_if_geographic(crs)
+        if not isinstance(found, Surface):
+            if found.enclosure.warning:
+                warn(found.enclosure.warning, BoundsWarning)
+            check_scale(found.enclosure.box)
+            return cls(Boundary.of(found), None, crs)
+        corners = found.corners()
         box = bounding_box(corners.reshape(-1, corners.shape[2]))
         check_scale(box)
-        normals, areas = normals_and_sizes(corners)
-        if not areas.any():
+        boundary = Boundary([Facets(corners, exposure=Exposure.WHOLE)], box)
+        if not len(boundary.patches):
             raise RegionError("The mesh has no area: the corners of each face lie on one line.")
-        return cls(surface, as_flat(crs), corners, normals[:, : box.shape[1]], areas, box)
+        return cls(boundary, found, crs)
+
+    @property
+    def box(self) -> Floats:
+        return self.boundary.box
 
     @property
     def dim(self) -> int:
-        return int(self.corners.shape[2])
+        return self.boundary.dim
 
     @property
     def own_dim(self) -> int:
         return self.dim - 1
 
+    @cached_property
+    def cover(self) -> SurfaceCover:
+        """A rough one, with no density."""
+        return SurfaceCover(self.boundary, 0)
+
+    @property
+    def exact_area(self) -> float | None:
+        if self.boundary.region is None or not self.boundary.is_trimmed:
+            return float(self.boundary.patches.mass.sum())
+        return self.boundary.region.boundary_area()
+
+    @cached_property
+    def area(self) -> Estimate:
+        return (
+            Estimate(area, 0.0) if (area := self.exact_area) is not None else self.cover.measured()
+        )
+
     @property
     def size(self) -> float:
-        return float(self.sizes.sum())
+        return self.area.value
 
     def some_points(self, count: int) -> Floats:
-        rng = fixed_rng()
-        faces = rng.choice(len(self.sizes), count, p=self.sizes / self.size)
-        return on_facets(self.corners, faces, rng.random((2, count)))
+        """`(d, n)`, always the same, and about `count` of them."""
+        return self.cover.some_points(count, fixed_rng())
 
     def samples(
-        self, kind: type[R], points: Floats, thrown: int, faces: Ints, **fields: Any
+        self,
+        kind: type[R],
+        points: Floats,
+        thrown: int,
+        elements: Ints,
+        normals: Floats | None = None,
+        area: Estimate | None = None,
+        **fields: Any,
     ) -> Samples[R]:
         """The points that are left of `thrown`, with that `kind` of report and its `fields`."""
-        known: dict[str, Any] = {
-            "bounds": self.box + 0.0,
-            "volume_ratio": np.nan,
-            "area": self.size,
-        }
-        ids, normals = self.surface.face_ids, np.empty_like(points)
+        region, area = self.boundary.region, area or self.area
+        known: dict[str, Any] = {"bounds": self.box + 0.0, "volume_ratio": np.nan}
+        known |= {"area": area.value, "area_stderr": area.stderr}
+        known |= counts(thrown, len(points)) | fields
+        known["certified"] &= self.boundary.is_proved and (
+            region is None or region.enclosure.proved
+        )
+        normals = self._normals(points, elements) if normals is None else normals
+        columns: dict[str, Any] = {}
+        if region is not None and region.parts_at(np.empty((self.dim, 0))) is not None:
+            columns["part"] = region.parts_at(*self.boundary.beside(elements, points.T, normals.T))
+        return Samples(
+            points,
+            kind(**known),
+            normals=normals,
+            faces=self._faces(points, elements),
+            _columns=columns,
+            _provenance=Provenance(region, self.surface),
+            crs=self.crs and self.crs.source,
+        )
+
+    def _normals(self, points: Floats, elements: Ints) -> Floats:
+        boundary, normals = self.boundary, np.empty_like(points)
+        find = boundary.outward if boundary.is_trimmed else boundary.normals
 
         def look_up(start: int) -> None:
             part = slice(start, start + _AT_ONCE)
-            self.normals.take(faces[part], axis=0, out=normals[part], mode="clip")  # unbuffered
+            normals[part] = find(elements[part], points[part].T).T
 
-        list(ordered_map(look_up, range(0, len(faces), _AT_ONCE), all_cores()))
-        return Samples(
-            points,
-            kind(**(known | counts(thrown, len(points)) | fields)),
-            normals=normals,
-            faces=faces if ids is None else ids[faces],
-            _provenance=Provenance(surface=self.surface),
-            crs=self.crs and self.crs.source,
-        )
+        workers = 1 if boundary.region and boundary.region.is_black_box else all_cores()
+        list(ordered_map(look_up, range(0, len(points), _AT_ONCE), workers))
+        return normals
+
+    def _faces(self, points: Floats, elements: Ints) -> Ints | None:
+        """As the source numbers them. A solid's were repaired, so they are found by position."""
+        surface = self.surface
+        if surface is None:
+            if self.boundary.region is None or (surface := self.boundary.region.surface()) is None:
+                return None
+            tree = HullTree(triangle_hulls(surface.corners()))
+            elements = tree.nearest(points.T, np.full(len(points), np.inf)).hulls
+        return elements if surface.face_ids is None else surface.face_ids[elements]
 
 
 def counts(thrown: int, landed: int) -> dict[str, Any]:
@@ -103,14 +161,3 @@ def counts(thrown: int, landed: int) -> dict[str, Any]:
 def check_scale(box: Floats) -> None:
     if not 1e-70 < np.ptp(box, axis=0).max() < 1e70:  # the squares of its areas must fit in floats
         raise RegionError("The shape is a point, or too large or too small. Use other units.")
-
-
-def as_flat(crs: Crs | None) -> Crs | None:
-    if crs is not None and crs.is_geographic:
-        warn(
-            "The map is in longitude and latitude, and distances are taken in those units as if it "
-            "were flat. For true distances project it first; to say that this is meant, make it "
-            "with planar=True (--planar).",
-            GeosampleWarning,
-        )
-    return crs

@@ -1,4 +1,4 @@
-"""Independent points on the faces of a mesh, or on the outline of a polygon."""
+"""Independent points on a surface."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,66 +15,79 @@ from geosample.engine.budget import Budget
 from geosample.engine.loop import Batch, Run
 from geosample.engine.restarts import with_restarts
 from geosample.engine.rows import keep_rows
-from geosample.engine.streams import Seed, new_key, open_stream, uniforms
+from geosample.engine.streams import LANES, Seed, new_key, open_stream, uniforms
 from geosample.errors import BudgetError
+from geosample.regions.base import RegionLike
 from geosample.results.estimate import under_envelope
 from geosample.results.pattern_reports import SurfaceReport
-from geosample.results.provenance import Provenance
 from geosample.results.samples import Samples
 from geosample.sampling.density.weighting import DensityLike
-from geosample.sampling.surface.domain import SurfaceDomain, SurfaceLike
-from geosample.sampling.surface.patches import Patches, patches_of
-from geosample.sampling.surface.triangles import on_facets
+from geosample.sampling.surface.cover import too_many_crossings
+from geosample.sampling.surface.domain import SurfaceDomain
+from geosample.sampling.surface.weights import Weights, weights_of
+
+_ENOUGH = 2**16  # proposals, for a run to give the area by itself
 
 
 def sample_surface(
-    region: SurfaceLike,
+    region: RegionLike,
     n: float,
     *,
     density: DensityLike | ArrayLike | None = None,
     face_density: ArrayLike | None = None,
+    solid: bool = False,
     rng: Seed = None,
 ) -> Samples[SurfaceReport]:
-    """Exactly `n` independent points on a mesh or an outline, with their `normals` and `faces`.
+    """Exactly `n` independent points on a region's boundary, with outward `normals`.
 
-    The faces are taken as they are, so an open or flat mesh will do. Points are uniform by area or
-    length, or weighted by `density`: a formula, a function, a `Raster`, or one value for each
-    vertex, which is interpolated linearly. `face_density` is a weight per unit area for each face.
+    Args:
+        region: Anything that `as_region` takes, in 2 or 3 dimensions; a `Ball` in more; or
+            shapely lines. A bare mesh's faces are taken as they are, so it may be open or flat,
+            and the result has their numbers as `faces`.
+        n: How many points. They are uniform by area or length, unless they are weighted.
+        density: A formula, a function, a `Raster`, or one value for each vertex of a mesh, which
+            is interpolated linearly.
+        face_density: A weight per unit area for each face of a mesh.
+        solid: Take the boundary of the solid that a mesh encloses, with buried faces left out.
+        rng: A seed or a NumPy generator.
 
-    >>> import trimesh
-    >>> skin = sample_surface(trimesh.creation.box(), 1000, rng=0)
-    >>> bool(((skin.points * skin.normals).sum(axis=1) == 0.5).all()), skin.report.area
-    (True, 6.0)
+    >>> import geosample as gs
+    >>> skin = sample_surface(gs.Box([0, 0, 0], [2, 2, 2]) - gs.Ball([0, 0, 0], 1), 10_000, rng=0)
+    >>> on_ball = skin[skin.point_data["part"] == 1]
+    >>> bool(np.allclose(on_ball.normals, -on_ball.points)), round(skin.report.area)
+    (True, 23)
     """
     count, key = whole_number(n, "n"), new_key(rng)
-    domain = SurfaceDomain.of(region)
+    domain = SurfaceDomain.of(region, solid)
     check_memory(count, 2 * domain.dim + 1)
-    patches = patches_of(domain, density, face_density)
+    weights = weights_of(domain, count, density, face_density)
     advice = "write the density as a formula, so that one can be proved, and cap any pole"
-    return with_restarts(lambda: _draw(domain, patches, count, key), patches.lift, advice)
+    return with_restarts(lambda: _draw(domain, weights, count, key), weights.lift, advice)
 
 
 def _draw(
-    domain: SurfaceDomain, patches: Patches, count: int, key: Words
+    domain: SurfaceDomain, weights: Weights, count: int, key: Words
 ) -> Samples[SurfaceReport]:
-    source = _SurfaceSource(patches, count, domain.dim)
+    source = _SurfaceSource(weights, count)
     advice = "Check that the density is not 0 on nearly all of the surface"
     run = Run(source, count, key, Budget(count, domain.dim, advice=advice))
 
     def samples() -> Samples[SurfaceReport]:
+        total = under_envelope(run.fair_counts(), 1.0, source.mass, np.log(source.mass))
         fields: dict[str, Any] = {}
-        if patches.is_weighted:
-            integral = under_envelope(run.fair_counts(), 1.0, source.mass, np.log(source.mass))
-            fields = {"integral": integral, "log_integral": integral.log}
+        if weights.is_weighted:
+            fields = {"integral": total, "log_integral": total.log}
+        elif domain.exact_area is None:
+            fields = {"area": total if run.tally.drawn > _ENOUGH else weights.cover.measured()}
         found = run.tally.accepted
-        points, faces = source.points[:found], source.faces[:found]
         return domain.samples(
             SurfaceReport,
-            points,
+            source.points[:found],
             run.tally.proposed,
-            faces,
+            source.elements[:found],
+            None if source.normals is None else source.normals[:found],
             method="surface",
-            certified=patches.is_proved,
+            certified=weights.is_proved,
             **fields,
         )
 
@@ -84,36 +97,45 @@ def _draw(
     except BudgetError as error:
         found = samples()
         raise error.carrying(found.points, found.report) from None
-    density = patches.density and patches.density.as_given
-    return replace(samples(), _provenance=Provenance(None, domain.surface, density))
+    found = samples()
+    density = weights.density and weights.density.as_given
+    return replace(found, _provenance=replace(found._provenance, density=density))
 
 
 class _SurfaceSource:
-    """Choose a patch by its area times its envelope, draw a point on it, and test the density."""
+    """Choose a patch by its mass times its envelope, place a point on it, and test the density."""
 
-    largest_batch = 2**16
-
-    def __init__(self, patches: Patches, count: int, dim: int) -> None:
-        weights = patches.masses
-        self._patches = patches
-        self.mass = float(weights.sum())
-        self._aliases = alias_table(weights / self.mass)
-        self.acceptance = patches.acceptance
-        self.workers = 1 if patches.is_black_box else all_cores()
-        self.points, self.faces = np.empty((count, dim)), np.empty(count, dtype=np.int64)
+    def __init__(self, weights: Weights, count: int) -> None:
+        self._weights, self._boundary = weights, weights.cover.boundary
+        self._patches, masses = weights.cover.patches, weights.masses
+        self._elements = self._boundary.elements(self._patches)
+        self.mass = float(masses.sum())
+        self._aliases = alias_table(masses / self.mass)
+        self.acceptance = weights.acceptance
+        region, dim = self._boundary.region, self._boundary.dim
+        self.workers = (
+            1 if weights.is_black_box or (region and region.is_black_box) else all_cores()
+        )
+        self.largest_batch = 2**16 if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
+        self.points, self.elements = np.empty((count, dim)), np.empty(count, dtype=np.int64)
+        self.normals = np.empty((count, dim)) if self._boundary.is_trimmed else None
 
     def open(self, key: Words, block: int) -> Words:
         return open_stream(key, block)
 
     def try_batch(self, stream: Words, count: int) -> Batch:
-        u = uniforms(stream, 3 + self._patches.is_weighted, count)
+        u = uniforms(stream, 1 + self._boundary.uniforms + self._weights.is_weighted, count)
         chosen = choose(self._aliases, u[0])
-        coords = on_facets(self._patches.corners, chosen, u[1:])
-        return Batch((coords, chosen), self._patches.accepts(coords, chosen, u[1:]))
+        placed = self._boundary.place(self._patches, chosen, u[1:])
+        if placed.is_beyond_mass:
+            raise too_many_crossings(placed.coords[:, 0])
+        return Batch((placed, chosen), self._weights.accepts(placed, chosen, u[1:]))
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
-        coords, chosen = batch.items
-        used, rows = keep_rows(Batch(coords, batch.accepted), allowed, room, self.points, position)
-        kept: Ints = chosen[:used] if used == len(rows) else chosen[:used][batch.accepted[:used]]
-        self.faces[position:][: len(rows)] = self._patches.faces.take(kept)
+        (placed, chosen), accepted = batch.items, batch.accepted
+        used, rows = keep_rows(Batch(placed.coords, accepted), allowed, room, self.points, position)
+        if self.normals is not None:
+            keep_rows(Batch(placed.normals, accepted), allowed, room, self.normals, position)
+        kept: Ints = chosen[:used] if used == len(rows) else chosen[:used][accepted[:used]]
+        self.elements[position:][: len(rows)] = self._elements.take(kept)
         return used, rows

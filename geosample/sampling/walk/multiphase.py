@@ -17,7 +17,7 @@ from geosample._arrays import Floats, Words, fixed_rng, log_product
 from geosample._threads import ordered_map
 from geosample.engine.streams import block_rng
 from geosample.engine.tally import Tally
-from geosample.regions.kinds.primitives.warps import unit_ball
+from geosample.regions.kinds.primitives.curved import unit_ball
 from geosample.results.estimate import Estimate
 from geosample.sampling.walk.body import resampled
 from geosample.sampling.walk.frame import Frame

@@ -4,12 +4,13 @@ from abc import abstractmethod
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, lengths
 from geosample.formula.field import Field
 from geosample.formula.graph import Node, as_level, fold
 from geosample.regions.bounds.probe import unbounded
 from geosample.regions.kinds.level import LevelSet
-from geosample.regions.protocol import Enclosure, SignedDistance
+from geosample.regions.protocol import Enclosure, Nearest
+from geosample.regions.sheets.base import Sheet
 
 
 class Primitive(LevelSet):
@@ -33,25 +34,16 @@ class Primitive(LevelSet):
     def _enclose(self) -> Enclosure:
         return Enclosure(self._box_of_image(np.eye(self.dim)))
 
-    def _signed_distance(self, coords: Floats) -> Floats | None:
-        """The distance to the surface, negative inside, if there is a closed form."""
-        return None
+    def sheets(self, window: Floats) -> list[Sheet]:
+        box = self._box_of_image(np.eye(self.dim))
+        box += np.ptp(box, axis=0) * [[-0.013], [0.027]]
+        common = np.array([np.maximum(box[0], window[0]), np.minimum(box[1], window[1])])
+        return super().sheets(common) if (common[0] < common[1]).all() else []
 
-    def distance_on(self, side: int) -> SignedDistance | None:
-        if self._signed_distance(np.empty((self.dim, 0))) is None:
-            return super().distance_on(side)
-        return lambda coords, _: np.asarray(self._signed_distance(coords))
-
-
-def distance_to_product(distances: Floats) -> Floats:
-    """The signed distance to a product of sets, such as a box, from the `(k, n)` to each."""
-    most = distances.max(axis=0)
-    return np.where(most < 0, most, length(np.maximum(distances, 0)))
-
-
-def length(coords: Floats) -> Floats:
-    """Of each of the `(d, n)` vectors."""
-    return np.asarray(np.sqrt(np.einsum("ij,ij->j", coords, coords)))
+    def _at(self, coords: Floats, points: Floats) -> Nearest:
+        """Given the nearest points."""
+        distances = np.copysign(lengths(coords - points), 0.5 - self.contains_columns(coords))
+        return Nearest(distances, points, np.ones(len(distances), dtype=bool))
 
 
 def placed(unit: Floats, size: Floats | float, start: Floats | float) -> Floats:

@@ -1,6 +1,7 @@
 """Primitives with curved surfaces."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +10,24 @@ from geosample._arrays import Floats
 from geosample._checks import finite_array, positive
 from geosample.errors import RegionError
 from geosample.formula.graph import Node, call, fold, variables
-from geosample.regions.kinds.primitives.base import Primitive, distance_to_product, length, placed
-from geosample.regions.kinds.primitives.warps import in_disk, on_circles, unit_ball
-from geosample.regions.protocol import ClosedForm
+from geosample.regions.kinds.primitives.base import Primitive, placed
+from geosample.regions.kinds.primitives.projections import (
+    on_ellipsoid,
+    on_segments,
+    on_sphere,
+    profile,
+    revolved,
+)
+from geosample.regions.protocol import ClosedForm, Nearest
+from geosample.regions.sheets.base import Exposure, Sheet
+from geosample.regions.sheets.spheres import Spheres
+from geosample.regions.warps import in_disk, in_unit_ball, on_circles
+
+
+def unit_ball(dim: int) -> ClosedForm:
+    # It has 2 pi / d times the volume of the ball in two dimensions fewer.
+    factors = [math.tau / k if k > 1 else 2.0 for k in range(dim, 0, -2)]
+    return ClosedForm(factors, dim if dim <= 3 else dim + dim % 2 + 1, partial(in_unit_ball, dim))
 
 
 class Ellipsoid(Primitive):
@@ -27,6 +43,7 @@ class Ellipsoid(Primitive):
         self._radii = finite_array(radii, "radii", dim)
         if (self._radii <= 0).any():
             raise RegionError(f"Every radius must be above 0, not {self._radii.min():g}.")
+        self._is_ball = not np.ptp(self._radii)
         axes = zip(variables(dim), self._center, self._radii, strict=True)
         self._define(dim, fold("add", (((x - c) / r) ** 2 for x, c, r in axes)) <= 1)
 
@@ -42,10 +59,26 @@ class Ellipsoid(Primitive):
     def _place(self, u: Floats) -> Floats:
         return placed(unit_ball(self.dim).place(u), self._radii[:, None], self._center[:, None])
 
-    def _signed_distance(self, coords: Floats) -> Floats | None:
-        if np.ptp(self._radii):
+    def sheets(self, window: Floats) -> list[Sheet]:
+        if not self._is_ball:
+            return super().sheets(window)
+        return [Spheres(self._center[:, None], self._radii[:1], exposure=Exposure.WHOLE)]
+
+    def nearest(self, coords: Floats) -> Nearest:
+        offsets, radii = coords - self._center[:, None], self._radii
+        points = on_sphere(offsets, radii[0]) if self._is_ball else on_ellipsoid(offsets, radii)
+        return self._at(coords, self._center[:, None] + points)
+
+    def boundary_area(self) -> float | None:
+        from scipy.special import elliprg  # Carlson's symmetric elliptic integral
+
+        if self.dim not in (2, 3):
             return None
-        return np.asarray(length(coords - self._center[:, None]) - self._radii[0])
+        unit = self._radii.max()
+        a, b, c = [*self._radii / unit, 0][:3]
+        if self.dim == 2:
+            return float(8 * unit * elliprg(0, a * a, b * b))
+        return float(4 * math.pi * unit**2 * elliprg((a * b) ** 2, (b * c) ** 2, (c * a) ** 2))
 
 
 class Ball(Ellipsoid):
@@ -82,9 +115,12 @@ class Cylinder(Primitive):
     def _place(self, u: Floats) -> Floats:
         return np.vstack([self._radius * in_disk(u), self._height * u[2]])
 
-    def _signed_distance(self, coords: Floats) -> Floats:
-        across, along = length(coords[:2]), np.maximum(-coords[2], coords[2] - self._height)
-        return distance_to_product(np.array([across - self._radius, along]))
+    def nearest(self, coords: Floats) -> Nearest:
+        corners = [(0, 0), (self._radius, 0), (self._radius, self._height), (0, self._height)]
+        return self._at(coords, revolved(coords, on_segments(profile(coords), corners)))
+
+    def boundary_area(self) -> float:
+        return math.tau * self._radius * (self._radius + self._height)
 
 
 class Cone(Primitive):
@@ -110,14 +146,12 @@ class Cone(Primitive):
         depth = np.cbrt(u[2])  # below the apex, as a share of the height
         return np.vstack([self._radius * depth * in_disk(u), self._height * (1 - depth)])
 
-    def _signed_distance(self, coords: Floats) -> Floats:
-        radius, height, outward, z = self._radius, self._height, length(coords[:2]), coords[2]
-        up = (((radius - outward) * radius + z * height) / (radius**2 + height**2)).clip(0, 1)
-        to_side = np.hypot(outward - radius * (1 - up), z - height * up)
-        to_base = np.hypot(np.maximum(outward - radius, 0), z)
-        return np.asarray(
-            np.copysign(np.minimum(to_side, to_base), 0.5 - self.contains_columns(coords))
-        )
+    def nearest(self, coords: Floats) -> Nearest:
+        corners = [(0, 0), (self._radius, 0), (0, self._height)]
+        return self._at(coords, revolved(coords, on_segments(profile(coords), corners)))
+
+    def boundary_area(self) -> float:
+        return math.pi * self._radius * (self._radius + math.hypot(self._radius, self._height))
 
 
 class Torus(Primitive):
@@ -149,10 +183,23 @@ class Torus(Primitive):
         outward *= np.where(self._major * (2 * u[3] - 1) < outward, 1, -1)
         return np.vstack([on_circles(u[2], self._major + outward), z])
 
-    def _signed_distance(self, coords: Floats) -> Floats | None:
-        if self._minor > self._major:
-            return None
-        return np.asarray(np.hypot(length(coords[:2]) - self._major, coords[2]) - self._minor)
+    def nearest(self, coords: Floats) -> Nearest:
+        middle = np.array([[self._major], [0.0]])
+        points = middle + on_sphere(profile(coords) - middle, self._minor)
+        # A tube that runs through itself ends in two cusps on the axis.
+        if (is_buried := points[0] < 0).any():
+            cusp = math.sqrt(self._minor**2 - self._major**2)
+            points[0, is_buried], points[1, is_buried] = 0, np.copysign(cusp, coords[2, is_buried])
+        return self._at(coords, revolved(coords, points))
+
+    def boundary_area(self) -> float:
+        half_turn = math.acos(max(-self._major / self._minor, -1))
+        return (
+            4
+            * math.pi
+            * self._minor
+            * (self._major * half_turn + self._minor * math.sin(half_turn))
+        )
 
 
 def _from_axis(unit: float) -> Node:

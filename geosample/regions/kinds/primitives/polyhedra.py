@@ -1,16 +1,21 @@
 """Primitives with flat faces."""
 
+from abc import abstractmethod
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, lengths
 from geosample._checks import checked_box, finite_array
 from geosample.errors import RegionError
 from geosample.formula.graph import linear_form, variables
 from geosample.regions.bounds.polytopes import polytope_support
-from geosample.regions.kinds.primitives.base import Primitive, distance_to_product, placed
+from geosample.regions.kinds.primitives.base import Primitive, placed
+from geosample.regions.kinds.primitives.projections import in_polytope, on_planes
 from geosample.regions.matrices import has_full_rank, stretches
-from geosample.regions.protocol import ClosedForm, Halfspaces
+from geosample.regions.protocol import ClosedForm, Halfspaces, Nearest
+from geosample.regions.sheets.base import Sheet
+from geosample.regions.sheets.flat import box_facets, polytope_facets
 
 
 class Box(Primitive):
@@ -43,12 +48,38 @@ class Box(Primitive):
             np.vstack([-axes, axes]), np.concatenate([-self._corners[0], self._corners[1]])
         )
 
-    def _signed_distance(self, coords: Floats) -> Floats:
+    def sheets(self, window: Floats) -> list[Sheet]:
+        return [box_facets(self._corners)]
+
+    def nearest(self, coords: Floats) -> Nearest:
         lower, upper = self._corners[:, :, None]
-        return distance_to_product(np.maximum(lower - coords, coords - upper))
+        points, heights = coords.clip(lower, upper), np.maximum(lower - coords, coords - upper)
+        depths = heights.max(axis=0)
+        inside = np.flatnonzero(depths < 0)
+        axis = heights.take(inside, axis=1).argmax(axis=0)
+        is_upper = coords[axis, inside] > self._corners.mean(axis=0)[axis]
+        points[axis, inside] = self._corners[is_upper.astype(int), axis]
+        distances = np.where(depths < 0, depths, lengths(coords - points))
+        return Nearest(distances, points, np.ones(len(depths), dtype=bool))
 
 
-class Simplex(Primitive):
+class _Polyhedron(Primitive):
+    @abstractmethod
+    def halfspaces(self) -> Halfspaces: ...
+
+    def sheets(self, window: Floats) -> list[Sheet]:
+        return [polytope_facets(*self.halfspaces(), window)]
+
+    def nearest(self, coords: Floats) -> Nearest:
+        distances, points, is_exact = on_planes(coords, halfspaces := self.halfspaces())
+        if self.dim <= 3:  # where its facets are quicker for the rest
+            return Nearest(distances, points, is_exact)
+        for row in np.flatnonzero(~is_exact):
+            points[:, row] = in_polytope(coords[:, row], halfspaces)
+        return self._at(coords, points)
+
+
+class Simplex(_Polyhedron):
     """The hull of `(d + 1, d)` vertices: a triangle, a tetrahedron, and so on.
 
     >>> Simplex([[0, 0], [1, 0], [0, 1]]).contains([[0.5, 0.5], [0.6, 0.5]]).tolist()
@@ -85,7 +116,7 @@ class Simplex(Primitive):
         return Halfspaces(normals, normals @ self._vertices[0] + np.eye(self.dim + 1)[-1])
 
 
-class Polytope(Primitive):
+class Polytope(_Polyhedron):
     """The points where `A @ x <= b`, in any dimension. It may be unbounded, as an operand.
 
     >>> Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1]).bounds.round(6).tolist()

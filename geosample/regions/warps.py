@@ -1,15 +1,12 @@
 """Maps from uniform numbers in [0, 1) to uniform points on circles and in balls."""
 
 import math
-from functools import partial
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, lengths
 from geosample.formula.graph import call, variables
 from geosample.formula.program import Program
-from geosample.regions.kinds.primitives.base import length
-from geosample.regions.protocol import ClosedForm
 
 # On the formula tape, whose sines are several times faster than NumPy's.
 _U, _V, _W = variables(3)
@@ -30,20 +27,19 @@ def in_disk(u: Floats) -> Floats:
     return on_circles(u[0], np.sqrt(u[1]))
 
 
-def unit_ball(dim: int) -> ClosedForm:
-    # It has 2 pi / d times the volume of the ball in two dimensions fewer.
-    factors = [math.tau / k if k > 1 else 2.0 for k in range(dim, 0, -2)]
-    return ClosedForm(factors, dim if dim <= 3 else dim + dim % 2 + 1, partial(_in_ball, dim))
-
-
-def _in_ball(dim: int, u: Floats) -> Floats:
+def in_unit_ball(dim: int, u: Floats) -> Floats:
+    """From `dim` rows of numbers or, past three dimensions, one more than the sphere takes."""
     if dim <= 2:
         return in_disk(u) if dim == 2 else 2 * u - 1
     if dim == 3:
         return _SPHERICAL.values(u)
-    radii = u[-1] ** (1 / dim)
+    return on_unit_sphere(dim, u, u[-1] ** (1 / dim))
+
+
+def on_unit_sphere(dim: int, u: Floats, radii: Floats | float = 1.0) -> Floats:
+    """From `dim` rows of numbers, rounded up to an even count."""
     # Normal variables, by Box and Muller's pairs, point evenly in all directions.
-    turns, sizes = u[:-1].reshape(2, -1)
-    normal = on_circles(turns, np.sqrt(-np.log(1 - sizes))).reshape(len(u) - 1, -1)[:dim]
-    normal *= radii / length(normal)
+    turns, sizes = u[: dim + dim % 2].reshape(2, -1)
+    normal = on_circles(turns, np.sqrt(-np.log(1 - sizes))).reshape(dim + dim % 2, -1)[:dim]
+    normal *= radii / lengths(normal)
     return normal

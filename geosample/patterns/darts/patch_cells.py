@@ -1,0 +1,79 @@
+"""Active cells on a curved or trimmed boundary: its patches, each known by its bounding box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, lengths
+from geosample.patterns.darts.active_cells import ActiveCells
+from geosample.patterns.darts.balls import Balls, in_space
+from geosample.regions.boundary.outline import Outline, Probes
+from geosample.regions.boundary.trimmed import Boundary
+from geosample.regions.sheets.base import Patches
+
+_FINE = 1 / 8  # of the radius: patches this small are probed, in case they are buried
+_FINEST = 1 / 2048  # and at this size, probes that find no boundary are believed
+
+
+@dataclass(frozen=True)
+class PatchCells(ActiveCells):
+    """`corners` are the boxes' centres, `half` is the largest of them, and `tags` are elements."""
+
+    boundary: Boundary
+    patches: Patches
+
+    @classmethod
+    def of(
+        cls, boundary: Boundary, patches: Patches, size: float, least: float = 0.0
+    ) -> PatchCells:
+        lower, upper = boundary.boxes(patches)
+        centres = in_space((lower / 2 + upper / 2).T)[:, None]
+        half = in_space((upper - lower).max(axis=1, initial=0) / 2)
+        return cls(
+            centres,
+            boundary.elements(patches),
+            np.full(len(patches), least),
+            size,
+            half,
+            boundary,
+            patches,
+        )
+
+    def __getitem__(self, chosen: Bools | slice) -> PatchCells:
+        return replace(self, **vars(super().__getitem__(chosen)), patches=self.patches[chosen])
+
+    def followed_by(self, others: list[ActiveCells]) -> PatchCells:
+        parts = [self, *(other for other in others if isinstance(other, PatchCells))]
+        whole = replace(self, **vars(super().followed_by(others)))
+        patches, half = (
+            Patches.joined([p.patches for p in parts]),
+            np.max([p.half for p in parts], axis=0),
+        )
+        return replace(whole, patches=patches, half=half)
+
+    def weights(self) -> Floats:
+        return self.patches.mass
+
+    def cut_to(self, size: float, balls: Balls) -> PatchCells:
+        boundary, least = self.boundary, float(self.least.min(initial=np.inf))
+        done, patches = [], self.uncovered(balls).patches
+        while len(patches):
+            is_large = lengths(np.subtract(*boundary.boxes(patches))) > size
+            done.append(patches[~is_large])
+            patches = boundary.split(patches[is_large])
+        cells = PatchCells.of(boundary, Patches.joined([patches, *done]), size, least).uncovered(
+            balls
+        )
+        if boundary.is_trimmed and size < _FINE * least and len(cells):
+            outline = Outline.of(boundary, cells.patches)
+            cells = cells[~Probes.of(boundary, outline, _FINEST * least).is_buried]
+        return cells
+
+    def darts(self, rate: float, rng: np.random.Generator) -> ActiveCells:
+        chosen = self._owners(rate, rng)
+        u = rng.random((self.boundary.uniforms, len(chosen)))
+        coords, is_hit, *_ = self.boundary.place(self.patches, chosen, u)
+        points, owner = in_space(coords.T[is_hit]), chosen[is_hit]
+        return ActiveCells(points[:, None], self.tags[owner], self.least[owner], 0.0, np.zeros(3))

@@ -1,0 +1,194 @@
+"""The nearest points of any boundary, to within a tolerance.
+
+The distance to the hulls is a lower bound, and that to any point of the boundary an upper one.
+Where the two differ by too much, the patches nearby are split, and the points are asked again.
+"""
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints, lengths, unit_vectors
+from geosample._threads import all_cores, ordered_map
+from geosample.errors import ArgumentError
+from geosample.regions.base import Region
+from geosample.regions.boundary.outline import Outline, Probes, outlined
+from geosample.regions.boundary.trimmed import Boundary
+from geosample.regions.bounds.ends import line_ends
+from geosample.regions.protocol import Nearest
+from geosample.regions.sheets.base import Exposure, Patches, step_for
+from geosample.regions.trees.hulls import triangle_hulls
+from geosample.regions.trees.nearest import HullTree
+
+_TOLERANCE = 1e-3  # of the extent
+_MOST_PATCHES = 1_000_000
+_MOST_HALVINGS = 5  # of the points, when they need more patches than that
+_AT_ONCE = 2**16  # points
+
+
+def closest(region: Region, coords: Floats, tolerance: float | None) -> Nearest:
+    inside = region._contains_many(coords)
+    found = by_closed_form(region, coords, inside)
+    if found is None:
+        distances, points = _by_search(region, coords, inside, tolerance)
+    else:
+        distances, points, open_ = found.distances, found.points, np.flatnonzero(~found.is_exact)
+        if len(open_):
+            asked = coords.take(open_, axis=1)
+            distances[open_], points[:, open_] = _by_search(region, asked, inside[open_], tolerance)
+    return Nearest(
+        np.where(inside, -distances, distances), points, np.ones(len(inside), dtype=bool)
+    )
+
+
+def by_closed_form(region: Region, coords: Floats, inside: Bools) -> Nearest | None:
+    """As `Geometry.nearest`, with no signs. A point is exact if the other side is just past it."""
+    found = region.nearest(coords)
+    if region.dim == 1 and (found is None or not found.is_exact.all()):
+        return _on_a_line(region, coords)
+    if found is None:
+        return None
+    distances, points, is_exact = np.abs(found.distances), found.points, found.is_exact.copy()
+    if len(open_ := np.flatnonzero(~is_exact & (distances > 0))):
+        feet = points.take(open_, axis=1)
+        step = step_for(distances[open_], np.abs(feet).max(axis=0))
+        past = feet + step * np.nan_to_num(unit_vectors(feet - coords.take(open_, axis=1)))
+        is_exact[open_] = region.contains_columns(past) != inside[open_]
+    return Nearest(distances, points, is_exact)
+
+
+def _on_a_line(region: Region, coords: Floats) -> Nearest:
+    if (ends := vars(region).get("_ends")) is None:
+        ends = vars(region)["_ends"] = line_ends(region, region.enclosure.box)
+    points = ends[np.searchsorted(ends[1:] / 2 + ends[:-1] / 2, coords)]
+    return Nearest(np.abs(points - coords)[0], points, np.ones(coords.shape[1], dtype=bool))
+
+
+def _by_search(
+    region: Region, coords: Floats, inside: Bools, tolerance: float | None
+) -> tuple[Floats, Floats]:
+    boundary = Boundary.of(region)
+    usual = _TOLERANCE * boundary.extent
+    if (outline := vars(boundary).get("outline")) is None:
+        outline = vars(boundary)["outline"] = outlined(
+            boundary, usual / 2, trims=not boundary.is_proved
+        )
+    search = _Search(boundary, coords, inside, tolerance or usual)
+    search.run(outline, np.arange(len(inside)), _MOST_HALVINGS)
+    return search.distances, search.points
+
+
+class _Search:
+    """`distances` and `points` are the best that have been found on the boundary."""
+
+    def __init__(self, boundary: Boundary, coords: Floats, inside: Bools, tolerance: float) -> None:
+        self._boundary, self._coords, self._inside, self._tolerance = (
+            boundary,
+            coords,
+            inside,
+            tolerance,
+        )
+        self.distances, self.points = np.full(len(inside), np.inf), np.empty(coords.shape)
+        self._workers = (
+            1 if boundary.region is None or boundary.region.is_black_box else all_cores()
+        )
+
+    def run(self, outline: Outline, open_: Ints, halvings: int) -> None:
+        boundary, tolerance = self._boundary, self._tolerance
+        witnesses = None
+        while len(open_):
+            coords = (
+                self._coords
+                if len(open_) == len(self._inside)
+                else self._coords.take(open_, axis=1)
+            )
+            lows, hulls, feet = outline.tree.nearest(coords, self.distances[open_])
+            self._try_feet(outline, open_, lows, hulls, feet)
+            is_open = self.distances[open_] - lows > tolerance
+            if not is_open.any():
+                return
+            if tolerance < 8 * boundary.steps.max():
+                raise self._too_fine("is lost in the rounding of the region's coordinates")
+            open_, lows, hulls, coords = (
+                open_[is_open],
+                lows[is_open],
+                hulls[is_open],
+                coords[:, is_open],
+            )
+            if witnesses is None:
+                witnesses = Probes.of(boundary, outline, 0.0, count=1).points
+            self._try_witnesses(witnesses, open_, coords)
+            highs = self.distances[open_]
+            reach = np.minimum(highs - tolerance, lows + outline.sizes[hulls])
+            is_near, is_kept = (
+                outline.tree.within(coords, reach),
+                outline.tree.within(coords, highs),
+            )
+            if np.count_nonzero(is_kept) + 3 * np.count_nonzero(is_near) > _MOST_PATCHES:
+                if not halvings or len(open_) == 1:
+                    raise self._too_fine("would take too long for these points")
+                for half in np.array_split(
+                    open_[coords[np.ptp(coords, axis=1).argmax()].argsort()], 2
+                ):
+                    self.run(outline, half, halvings - 1)
+                return
+            parts = Outline.of(boundary, boundary.split(outline.patches[is_near]))
+            probes = Probes.of(boundary, parts, tolerance / 4)
+            outline, witnesses = (
+                outline[is_kept & ~is_near] + parts[~probes.is_buried],
+                probes.points,
+            )
+            open_ = open_[highs - lows > tolerance]
+            if not len(outline) and np.isfinite(highs).all():
+                return
+
+    def _try_feet(
+        self, outline: Outline, open_: Ints, lows: Floats, hulls: Ints, feet: Floats
+    ) -> None:
+        """The nearest place on a hull is on the boundary, or beside it, unless it is buried."""
+        boundary = self._boundary
+        is_sure = np.zeros(len(open_), dtype=bool)
+        if boundary.is_exact and outline is vars(boundary)["outline"] and boundary.exposure:
+            is_sure = (boundary.exposure is Exposure.WHOLE) | ~self._inside[open_]
+            if len(doubted := np.flatnonzero(~is_sure)) and boundary.region is not None:
+                foot, start = feet.take(doubted, axis=1), self._coords.take(open_[doubted], axis=1)
+                with np.errstate(all="ignore"):
+                    past = foot + (foot - start) * np.nan_to_num(
+                        boundary.steps.max() / lows[doubted], posinf=0
+                    )
+                is_sure[doubted] = ~boundary.region._contains_many(past)
+            self.distances[open_] = np.where(is_sure, lows, np.inf)
+            self.points[:, open_] = feet
+
+        def snap(own: Ints) -> None:
+            patches = outline.patches[hulls[own]]
+            self._try_near(patches, open_[own], feet.take(own, axis=1))
+            # On a curved sheet, the foot on the tangent plane leads to a nearer point still.
+            own = own[(outline.errors[hulls[own]] > 0) & (self.distances[open_[own]] < np.inf)]
+            for _ in range(2 if len(own) and boundary.is_proved else 0):
+                patches, asked = outline.patches[hulls[own]], open_[own]
+                coords, points = self._coords.take(asked, axis=1), self.points.take(asked, axis=1)
+                normals = np.nan_to_num(boundary.normals(boundary.elements(patches), points))
+                self._try_near(
+                    patches, asked, coords - normals * ((coords - points) * normals).sum(axis=0)
+                )
+
+        rest = np.flatnonzero(~is_sure & (hulls >= 0))
+        list(ordered_map(snap, np.array_split(rest, len(rest) // _AT_ONCE + 1), self._workers))
+
+    def _try_near(self, patches: Patches, asked: Ints, places: Floats) -> None:
+        points, is_on = self._boundary.snap(patches, places)
+        self._keep_nearer(asked[is_on], points.compress(is_on, axis=1))
+
+    def _try_witnesses(self, witnesses: Floats, asked: Ints, coords: Floats) -> None:
+        if witnesses.size:
+            tree = HullTree(triangle_hulls(witnesses.T[:, None]))
+            found = tree.nearest(coords, self.distances[asked]).hulls
+            self._keep_nearer(asked[found >= 0], witnesses[:, found[found >= 0]])
+
+    def _keep_nearer(self, asked: Ints, points: Floats) -> None:
+        distances = lengths(points - self._coords.take(asked, axis=1))
+        is_nearer = distances < self.distances[asked]
+        self.distances[asked[is_nearer]] = distances[is_nearer]
+        self.points[:, asked[is_nearer]] = points[:, is_nearer]
+
+    def _too_fine(self, why: str) -> ArgumentError:
+        return ArgumentError(f"tol={self._tolerance:g} can't be met: it {why}. Give a larger one.")

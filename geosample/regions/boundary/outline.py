@@ -1,0 +1,143 @@
+"""Hulls that hold a boundary closely, so that the distance to them stands for the true one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, lengths
+from geosample.errors import RegionError
+from geosample.regions.boundary.trimmed import Boundary
+from geosample.regions.sheets.base import Patches
+from geosample.regions.trees.boxes import BoxTree
+from geosample.regions.trees.hulls import POINT, RADIUS, TRIANGLE, U, V, W
+from geosample.regions.trees.nearest import HullTree
+
+_MOST_ADDED = 500_000  # patches
+_SEAM = 1 / 48  # of the extent: a buried patch this small is let go, where no proof can be had
+# Where a hull is probed, in its own three vectors. The first is its middle.
+_ON_TRIANGLE = np.array([[1 / 3, 1 / 3, 0], [0, 0, 0], [1, 0, 0], [0, 1, 0], [0.5, 0.5, 0]])
+_ON_BOX = np.array([[0, 0, 0], [1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Patches with their hulls. Each `error` is how far a hull may be from its sheet."""
+
+    patches: Patches
+    hulls: Floats
+    errors: Floats
+    boxes: Floats  # (m, 2, d)
+
+    @classmethod
+    def of(cls, boundary: Boundary, patches: Patches) -> Outline:
+        return cls(patches, *boundary.hulls(patches), boundary.boxes(patches).transpose(2, 0, 1))
+
+    def __len__(self) -> int:
+        return len(self.errors)
+
+    def __getitem__(self, chosen: Bools) -> Outline:
+        return Outline(
+            self.patches[chosen], self.hulls[chosen], self.errors[chosen], self.boxes[chosen]
+        )
+
+    def __add__(self, other: Outline) -> Outline:
+        pairs = (self.hulls, other.hulls), (self.errors, other.errors), (self.boxes, other.boxes)
+        return Outline(Patches.joined([self.patches, other.patches]), *map(np.concatenate, pairs))
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return lengths((self.boxes[:, 1] - self.boxes[:, 0]).T)
+
+    @cached_property
+    def tree(self) -> HullTree:
+        if not len(self):
+            raise RegionError("The region has no boundary: it is empty, or has no thickness.")
+        return HullTree(self.hulls)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """What a few points of each patch show."""
+
+    is_doubtful: Bools  # some are off the boundary, or far from the hull
+    is_buried: Bools  # all are off it, and there is no use in looking closer
+    points: Floats  # (d, n): those that are on it
+
+    @classmethod
+    def of(cls, boundary: Boundary, outline: Outline, finest: float, count: int = 5) -> Probes:
+        hulls, dim = outline.hulls, boundary.dim
+        weights = np.where(
+            hulls[:, RADIUS, None, None] == TRIANGLE, _ON_TRIANGLE[:count], _ON_BOX[:count]
+        )
+        sides = np.stack([hulls[:, side : side + dim] for side in (U, V, W)], axis=1)
+        places = (hulls[:, None, POINT : POINT + dim] + weights @ sides).reshape(-1, dim).T.copy()
+        patches = outline.patches[np.arange(len(outline)).repeat(count)]
+        points, is_on = boundary.snap(patches, places)
+        errors = outline.errors.repeat(count)
+        is_near = is_on & ((errors == 0) | (lengths(points - places) <= 2 * errors + finest))
+        is_barren = ~is_on.reshape(-1, count).any(axis=1)
+        # Cells can't prove that a mesh's own face is buried, nor a seam where two faces meet.
+        is_seam = (
+            is_barren & (outline.sizes <= _SEAM * boundary.extent) & ~np.isnan(points[0, ::count])
+        )
+        elements, middles = (
+            boundary.elements(outline.patches)[is_seam],
+            points[:, ::count][:, is_seam],
+        )
+        others = boundary.sharers(elements, middles, np.array(boundary.normals(elements, middles)))[
+            1
+        ]
+        is_seam[is_seam] = boundary.is_mesh[elements] | (others > 0)
+        is_buried = is_seam | (is_barren & (outline.sizes <= finest))
+        return cls(
+            ~is_near.reshape(-1, count).all(axis=1), is_buried, points.compress(is_on, axis=1)
+        )
+
+
+def outlined(boundary: Boundary, tolerance: float, *, trims: bool) -> Outline:
+    """Hulls within `tolerance` of their sheets and, if it `trims`, of the boundary itself."""
+    new = Outline.of(boundary, boundary.patches)
+    trims = trims and boundary.is_trimmed
+    if boundary.is_exact and not (trims and _may_be_buried(boundary, new)):
+        return new
+    done, most = new[np.zeros(len(new), dtype=bool)], len(new) + _MOST_ADDED
+    while len(new):
+        is_rough = new.errors > tolerance
+        if trims:
+            probes = Probes.of(boundary, new[~is_rough], tolerance)
+            is_doubtful, is_kept = np.zeros(len(new), dtype=bool), np.ones(len(new), dtype=bool)
+            is_doubtful[~is_rough], is_kept[~is_rough] = probes.is_doubtful, ~probes.is_buried
+            is_rough |= is_doubtful & (new.sizes > tolerance)
+            doubts, new, is_rough = new[is_doubtful], new[is_kept], is_rough[is_kept]
+            done, new = done + new[~is_rough], new[is_rough]
+            # A crease may cross a large patch between its probes, but the other sheet shows it.
+            is_crossed = _touched_by_smaller(done, doubts) & (done.sizes > 2 * tolerance)
+            done, new = done[~is_crossed], new + done[is_crossed]
+        else:
+            done, new = done + new[~is_rough], new[is_rough]
+        if len(done) + 4 * len(new) > most:
+            return done + new
+        new = Outline.of(boundary, boundary.split(new.patches))
+    return done
+
+
+def _may_be_buried(boundary: Boundary, outline: Outline) -> bool:
+    """A lone mesh is mostly sound, which the middles of its faces show at a fifth of the cost."""
+    if not boundary.is_mesh.all() or len(outline) < 1000:
+        return True
+    return bool(Probes.of(boundary, outline, 0.0, count=1).is_doubtful.any())
+
+
+def _touched_by_smaller(outline: Outline, others: Outline) -> Bools:
+    is_touched = np.zeros(len(outline), dtype=bool)
+    if len(others):
+        is_open = outline.sizes > 3 * others.sizes.min()
+        tree = BoxTree(*others.boxes.transpose(1, 2, 0))
+        lower, upper = outline.boxes.transpose(1, 2, 0)
+        for own, other, _ in tree.pairs(lower, upper, is_open, limit=64):
+            is_touched[own[outline.sizes[own] > 3 * others.sizes[other]]] = True
+            is_open &= ~is_touched
+    return is_touched

@@ -1,0 +1,301 @@
+"""A region's boundary: its sheets, trimmed by its own membership test.
+
+A point of a sheet is on the boundary if the region holds just one of the two points a step to
+either side of it. Where sheets coincide, the first owns the point, so that it counts once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints, groups
+from geosample.errors import RegionError
+from geosample.regions.base import Region
+from geosample.regions.sheets.base import Exposure, Patches, Placed, Sheet
+from geosample.regions.sheets.facets import Facets
+from geosample.regions.sheets.spheres import Spheres
+from geosample.regions.sheets.zeros import Zeros
+from geosample.regions.trees.boxes import BoxTree
+from geosample.regions.verdicts import BOUNDARY
+
+_MARGINS = np.array([[-0.0137], [0.0271]])  # not round, so that faces seldom lie on cells' sides
+_FEW_SHEETS = 8
+
+
+class Hits(NamedTuple):
+    """For each ray, when it first meets the boundary or inf, and the element and normal there."""
+
+    times: Floats
+    elements: Ints
+    normals: Floats
+
+
+class Boundary:
+    """Elements are numbered through all the sheets. With no `region`, nothing is trimmed."""
+
+    def __init__(self, sheets: list[Sheet], box: Floats, region: Region | None = None) -> None:
+        self.box, self.region, self.dim = box, region, int(box.shape[1])
+        self.extent = float(np.ptp(box, axis=0).max())
+        self.exposure = min((sheet.exposure for sheet in sheets), default=Exposure.UNKNOWN)
+        self.is_exact = all(sheet.is_exact for sheet in sheets)
+        self.is_proved = all(sheet.is_proved for sheet in sheets)
+        self.uniforms = 2 if self.is_exact and self.dim <= 3 else self.dim + 2
+        # All facets make one sheet, and so do all spheres, so that each needs only one tree.
+        ranked = sorted(enumerate(sheets), key=lambda pair: _kind(pair[1]))
+        self._given = ranked
+        self.sheets = _merged([sheet for _, sheet in ranked])
+        self._starts = np.cumsum([0, *map(len, self.sheets)])
+
+    @classmethod
+    def of(cls, region: Region) -> Boundary:
+        """It is kept with the region. Raises `RegionError` if that is unbounded or empty."""
+        if (known := vars(region).get("_boundary")) is None:
+            box = region.enclosure.box
+            window = box + np.ptp(box, axis=0) * _MARGINS
+            if region.dim not in (2, 3) and (region.dim == 1 or not region._is_ball):
+                raise RegionError(
+                    f"The boundary of {region!r} is not known: that of any region is in 2 and 3 "
+                    "dimensions, and that of a Ball in more."
+                )
+            known = vars(region)["_boundary"] = cls(region.sheets(window), box, region)
+        return known
+
+    @property
+    def is_trimmed(self) -> bool:
+        return self.exposure is not Exposure.WHOLE
+
+    @cached_property
+    def steps(self) -> Floats:
+        return np.concatenate([np.empty(0), *(sheet.steps for _, sheet in self._given)])
+
+    @cached_property
+    def is_mesh(self) -> Bools:
+        return np.asarray(self._for_each_element([sheet.is_mesh for _, sheet in self._given]))
+
+    @cached_property
+    def _ranks(self) -> Ints:
+        """Of two elements that coincide, the lower owns the place."""
+        count = self._starts[-1]
+        return np.asarray(
+            self._for_each_element([n for n, _ in self._given]) * count + np.arange(count)
+        )
+
+    def _for_each_element(self, values: list[Any]) -> Any:
+        return np.repeat(values, [len(sheet) for _, sheet in self._given])
+
+    # Patches.
+
+    @cached_property
+    def patches(self) -> Patches:
+        return self._numbered([(n, sheet.patches()) for n, sheet in enumerate(self.sheets)])
+
+    def elements(self, patches: Patches) -> Ints:
+        return (
+            patches.element
+            if len(self.sheets) == 1
+            else self._starts[patches.sheet] + patches.element
+        )
+
+    def split(self, patches: Patches) -> Patches:
+        """Their parts, less those that the region proves to be off its boundary."""
+        parts = self._numbered(
+            [(n, s.split(patches[own])) for n, s, own in self._by_sheet(patches.sheet)]
+        )
+        if self.region is None or not self.is_trimmed:
+            return parts
+        (lower, upper), steps = self.boxes(parts), self.steps[self.elements(parts)]
+        is_near = (
+            (lower - steps <= self.box[1, :, None]) & (upper + steps >= self.box[0, :, None])
+        ).all(axis=0)
+        return parts[is_near & (self.region.classify(lower - steps, upper + steps) == BOUNDARY)]
+
+    def boxes(self, patches: Patches) -> Floats:
+        """`(2, d, m)`."""
+        boxes = np.empty((2, self.dim, len(patches)))
+        for _, sheet, own in self._by_sheet(patches.sheet):
+            boxes[0][:, own], boxes[1][:, own] = sheet.boxes(patches[own])
+        return boxes
+
+    def hulls(self, patches: Patches) -> tuple[Floats, Floats]:
+        hulls, errors = np.empty((len(patches), 16)), np.empty(len(patches))
+        for _, sheet, own in self._by_sheet(patches.sheet):
+            hulls[own], errors[own] = sheet.hulls(patches[own])
+        return hulls, errors
+
+    def _numbered(self, found: list[tuple[int, Patches]]) -> Patches:
+        if len(found) == 1 and found[0][0] == 0:
+            return found[0][1]
+        none = Patches.of(np.empty(0, np.int64), np.empty((0, self.dim, self.dim)), np.empty(0))
+        return Patches.joined(
+            [none, *(replace(own, sheet=np.full(len(own), n)) for n, own in found)]
+        )
+
+    def _by_sheet(self, numbers: Ints) -> Iterator[tuple[int, Sheet, Any]]:
+        if len(self.sheets) == 1:
+            yield 0, self.sheets[0], slice(None)
+        else:
+            yield from ((n, self.sheets[n], own) for n, own in groups(numbers))
+
+    # Points.
+
+    def place(self, patches: Patches, chosen: Ints, u: Floats) -> Placed:
+        """As `Sheet.place`, on the boundary alone. Where it is trimmed, it has outward normals."""
+        if len(self.sheets) == 1:
+            placed = self.sheets[0].place(patches, chosen, u)
+            if not self.is_trimmed:
+                return placed
+            coords, is_hit, normals, is_beyond = placed
+        else:
+            coords, normals = np.empty((2, self.dim, len(chosen)))
+            is_hit, is_beyond = np.empty(len(chosen), dtype=bool), False
+            for _, sheet, own in self._by_sheet(patches.sheet[chosen]):
+                placed = sheet.place(patches, chosen[own], u.take(own, axis=1))
+                coords[:, own], is_hit[own] = placed.coords, placed.is_hit
+                found = placed.normals
+                normals[:, own] = (
+                    sheet.normals(patches.element[chosen[own]], placed.coords)
+                    if found is None
+                    else found
+                )
+                is_beyond |= placed.is_beyond_mass
+        hits = np.flatnonzero(is_hit)
+        elements = self._starts[patches.sheet[chosen[hits]]] + patches.element[chosen[hits]]
+        if normals is None:
+            normals = np.array(self.sheets[0].normals(elements, coords), order="C")
+        points, across = coords.take(hits, axis=1), normals.take(hits, axis=1)
+        sides = np.zeros(len(chosen))
+        sides[hits] = found_sides = self.sides(elements, points, across)
+        if self._starts[-1] > 1:
+            on = np.flatnonzero(found_sides)
+            sides[hits[on]] *= self.sharers(elements[on], points[:, on], across[:, on])[0]
+        return Placed(coords, sides != 0, normals * sides, is_beyond)
+
+    def normals(self, elements: Ints, coords: Floats) -> Floats:
+        """Of the sheets, which may face either way if the boundary is trimmed."""
+        if len(self.sheets) == 1:
+            return self.sheets[0].normals(elements, coords)
+        normals = np.empty(coords.shape)
+        for n, sheet, own in self._by_sheet(np.searchsorted(self._starts, elements, "right") - 1):
+            normals[:, own] = sheet.normals(elements[own] - self._starts[n], coords[:, own])
+        return normals
+
+    def outward(self, elements: Ints, coords: Floats) -> Floats:
+        """The normals at points of the boundary."""
+        normals = self.normals(elements, coords)
+        return normals * np.where(self.sides(elements, coords, normals) < 0, -1, 1)
+
+    def beside(self, elements: Ints, coords: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """The points a step behind and a step ahead."""
+        step = np.nan_to_num(normals, copy=False) * self.steps[elements]
+        return np.ascontiguousarray(coords - step), np.ascontiguousarray(coords + step)
+
+    def sides(self, elements: Ints, coords: Floats, normals: Floats) -> Floats:
+        """1 where a normal points out of the region, -1 where into it, and 0 off the boundary."""
+        if self.region is None or not self.is_trimmed:
+            return np.ones(len(elements))
+        behind, ahead = map(self.region.contains_columns, self.beside(elements, coords, normals))
+        return np.subtract(behind, ahead, dtype=np.float64)
+
+    def sharers(self, elements: Ints, coords: Floats, normals: Floats) -> tuple[Bools, Ints]:
+        """Whether each element owns its point, and how many others pass through it."""
+        starts, ends = self.beside(elements, coords, normals)
+        is_own, counts = np.ones(len(elements), dtype=bool), np.zeros(len(elements), dtype=np.int64)
+        for n, own in self._sheets_at(starts):
+            ways = ends[:, own] - starts[:, own]
+            found = self.sheets[n].crossings(
+                starts[:, own], ways, np.ones(ways.shape[1]), first=False
+            )
+            is_earlier = self._ranks[self._starts[n] + found.elements] < self._ranks[elements[own]]
+            is_own[own] &= ~is_earlier | (found.elements < 0)
+            counts[own] += found.counts
+        return is_own, counts - 1
+
+    def _sheets_at(self, coords: Floats) -> Iterator[tuple[int, Any]]:
+        """Each sheet, with the points that may be near it."""
+        first = len(self.sheets) if self._windows is None else self._windows[0]
+        yield from ((n, slice(None)) for n in range(first))
+        for points, sheets, _ in self._windows[1].pairs(coords, coords) if self._windows else ():
+            yield from ((first + n, points[own]) for n, own in groups(sheets))
+
+    @cached_property
+    def _windows(self) -> tuple[int, BoxTree] | None:
+        windows = np.array([sheet.window for sheet in self.sheets if isinstance(sheet, Zeros)])
+        if len(windows) <= _FEW_SHEETS:
+            return None
+        return len(self.sheets) - len(windows), BoxTree(*windows.transpose(1, 2, 0))
+
+    def snap(self, patches: Patches, coords: Floats) -> tuple[Floats, Bools]:
+        """From points of the patches' hulls to the sheets, and which are on the boundary."""
+        snapped, tested = np.empty((2, *coords.shape))
+        for _, sheet, own in self._by_sheet(patches.sheet):
+            snapped[:, own] = sheet.snap(patches[own], np.ascontiguousarray(coords[:, own]))
+            tested[:, own] = sheet.nudged(patches[own], snapped[:, own])
+        is_on = ~np.isnan(snapped[0])
+        elements, tested = self.elements(patches)[is_on], tested.compress(is_on, axis=1)
+        is_on[is_on] = self.sides(elements, tested, np.array(self.normals(elements, tested))) != 0
+        return snapped, is_on
+
+    # Rays.
+
+    def first_hits(self, starts: Floats, ways: Floats) -> Hits:
+        """Of the rays `start + t * way` for t above 0, where the `(d, n)` ways have length 1."""
+        count = starts.shape[1]
+        hits = Hits(np.full(count, np.inf), np.full(count, -1), np.zeros(starts.shape))
+        open_, passed = np.arange(count), np.zeros(count)
+        while len(open_):
+            way = ways.take(open_, axis=1)
+            start = starts.take(open_, axis=1) + passed * way
+            times, elements = np.full(len(open_), np.inf), np.full(len(open_), -1)
+            for sheet, first in zip(self.sheets, self._starts, strict=False):
+                found = sheet.crossings(start, way, times, first=True)
+                is_sooner = found.times < times
+                times[is_sooner], elements[is_sooner] = (
+                    found.times[is_sooner],
+                    first + found.elements[is_sooner],
+                )
+            met = np.flatnonzero(elements >= 0)
+            open_, elements, times, way = (
+                open_[met],
+                elements[met],
+                times[met],
+                way.take(met, axis=1),
+            )
+            points, passed = start.take(met, axis=1) + times * way, passed[met] + times
+            normals = np.array(self.normals(elements, points))
+            sides = self.sides(elements, points, normals)
+            if self.region is not None and not sides.all():
+                # In a crease, a step along the normal may cross the next face. Go by the ray.
+                along = self.sides(elements, points, way) * np.copysign(
+                    1, (normals * way).sum(axis=0)
+                )
+                sides = np.where(sides == 0, along, sides)
+            hit, is_on = open_[sides != 0], sides != 0
+            hits.times[hit], hits.elements[hit] = passed[is_on], elements[is_on]
+            hits.normals[:, hit] = (normals * sides)[:, is_on]
+            open_ = open_[~is_on]
+            passed = (
+                passed[~is_on] * (1 + 2.0**-50) + self.steps[elements[~is_on]] / 2
+                if len(open_)
+                else passed
+            )
+        return hits
+
+
+def _kind(sheet: Sheet) -> int:
+    return 0 if isinstance(sheet, Facets) else 1 if isinstance(sheet, Spheres) else 2
+
+
+def _merged(sheets: list[Sheet]) -> list[Sheet]:
+    facets = [sheet for sheet in sheets if isinstance(sheet, Facets) and len(sheet.corners)]
+    spheres = [sheet for sheet in sheets if isinstance(sheet, Spheres)]
+    if len(facets) > 1:
+        facets = [Facets(np.concatenate([sheet.corners for sheet in facets]))]
+    if len(spheres) > 1:
+        centres, radii = zip(*((sheet.centres, sheet.radii) for sheet in spheres), strict=True)
+        spheres = [Spheres(np.hstack(centres), np.concatenate(radii))]
+    return [*facets, *spheres, *(sheet for sheet in sheets if isinstance(sheet, Zeros))]

@@ -1,0 +1,78 @@
+"""The union of many balls."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosample._arrays import Bools, Floats, Ints
+from geosample._checks import finite_array
+from geosample.errors import RegionError
+from geosample.formula.graph import as_level, fold, variables
+from geosample.formula.program import Program
+from geosample.regions.base import Region
+from geosample.regions.crowd import Crowd, Family
+from geosample.regions.protocol import Enclosure
+from geosample.regions.sheets.base import Exposure, Sheet
+from geosample.regions.sheets.spheres import Spheres
+from geosample.regions.surface import Surface
+from geosample.regions.verdicts import Verdicts
+
+_FACES = 2_000_000  # of a shell, past which each ball gets fewer
+
+
+class Balls(Region):
+    """The union of balls with `(k, d)` centres, and one radius or one for each. They may overlap.
+
+    A query costs about log k, so the pore space of a packing is an ordinary region.
+
+    >>> import geosample as gs
+    >>> box = gs.Box([0, 0], [4, 2])
+    >>> (box - Balls([[1, 1], [3, 1]], [1, 0.5])).contains([[1.9, 1], [2.1, 1]]).tolist()
+    [False, True]
+    """
+
+    def __init__(self, centers: ArrayLike, radii: ArrayLike) -> None:
+        self._centres = finite_array(centers, "centers", None, None).T.copy()
+        self.dim, count = self._centres.shape
+        self._radii = finite_array(radii if np.ndim(radii) else [radii] * count, "radii", count)
+        if self._radii.min() <= 0:
+            raise RegionError(f"Every radius must be above 0, not {self._radii.min():g}.")
+        *x, radius = variables(2 * self.dim + 1)
+        squares = (((x[axis] - x[self.dim + axis]) / radius) ** 2 for axis in range(self.dim))
+        program = Program(as_level(fold("add", squares) <= 1))
+        family = Family(program, np.column_stack([self._centres.T, self._radii]))
+        self._corners = np.array([self._centres - self._radii, self._centres + self._radii])
+        self._crowd = Crowd(self._corners, np.ones(count, dtype=bool), [(family, np.arange(count))])
+
+    def contains_columns(self, coords: Floats) -> Bools:
+        return self._crowd.after(coords, np.zeros(coords.shape[1], dtype=bool))
+
+    def classify(self, lower: Floats, upper: Floats) -> Verdicts:
+        return self._crowd.verdicts_after(lower, upper, np.zeros(lower.shape[1], dtype=np.int8))
+
+    def _enclose(self) -> Enclosure:
+        return Enclosure(np.array([self._corners[0].min(axis=1), self._corners[1].max(axis=1)]))
+
+    def sheets(self, window: Floats) -> list[Sheet]:
+        return [Spheres(self._centres, self._radii, exposure=Exposure.OUTER)]
+
+    def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints:
+        return self._crowd.first_at(inner, outer)
+
+    def shell(self) -> Surface | None:
+        """A polyhedron for each ball, unless some overlap."""
+        from trimesh.creation import icosphere
+
+        centres, radii = self._centres, self._radii
+        for one, other, _ in self._crowd.tree.pairs(*self._corners):
+            gaps = np.linalg.norm(centres[:, one] - centres[:, other], axis=0)
+            if ((gaps < (radii[one] + radii[other]) * (1 - 1e-6)) & (one != other)).any():
+                return None
+        if self.dim != 3:
+            return None
+        unit = icosphere(int(np.clip(np.log(_FACES / 20 / len(radii)) / np.log(4), 1, 4)))
+        vertices = centres.T[:, None] + radii[:, None, None] * np.asarray(unit.vertices)
+        faces = len(unit.vertices) * np.arange(len(radii))[:, None, None] + np.asarray(unit.faces)
+        return Surface(vertices.reshape(-1, 3), faces.reshape(-1, 3))
+
+    def __repr__(self) -> str:
+        return f"<{len(self._radii):,} Balls in {self.dim}-D>"

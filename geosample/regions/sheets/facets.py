@@ -1,0 +1,88 @@
+"""Sheets of triangles or, in the plane, of edges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, moved
+from geosample.regions.sheets.base import Patches, Placed, Sheet, step_for
+from geosample.regions.sheets.triangles import bisected, normals_and_sizes, on_facets, sizes
+from geosample.regions.trees.hulls import triangle_hulls
+from geosample.regions.trees.rays import Crossings, RayTree
+
+_NUDGE = 2.0**-20  # of the way to a facet's middle, which gets a point off its edges
+
+
+@dataclass(frozen=True, eq=False)
+class Facets(Sheet):
+    corners: Floats  # (f, d, d), as in `Surface`
+
+    def __len__(self) -> int:
+        return len(self.corners)
+
+    @cached_property
+    def _measures(self) -> tuple[Floats, Floats]:
+        return normals_and_sizes(np.ascontiguousarray(self.corners))
+
+    @property
+    def steps(self) -> Floats:
+        points = self.corners.reshape(-1, self.corners.shape[2])
+        size = max((np.ptp(axis) for axis in points.T if len(axis)), default=0)
+        return np.full(len(self.corners), step_for(size, np.abs(points).max(initial=0)))
+
+    def patches(self) -> Patches:
+        corners = np.ascontiguousarray(self.corners)
+        whole = Patches.of(np.arange(len(corners)), corners, self._measures[1])
+        return whole if whole.mass.all() else whole[whole.mass > 0]
+
+    def split(self, patches: Patches) -> Patches:
+        widths = np.ptp(patches.corners, axis=1).max(axis=1)
+        corners, owner = bisected(patches.corners, 0.7 * widths)
+        return Patches.of(patches.element[owner], corners, sizes(corners))
+
+    def boxes(self, patches: Patches) -> tuple[Floats, Floats]:
+        a, b, c = patches.corners[:, 0], patches.corners[:, 1], patches.corners[:, -1]
+        return np.minimum(np.minimum(a, b), c).T, np.maximum(np.maximum(a, b), c).T
+
+    def hulls(self, patches: Patches) -> tuple[Floats, Floats]:
+        return triangle_hulls(patches.corners), np.zeros(len(patches))
+
+    def place(self, patches: Patches, chosen: Ints, u: Floats) -> Placed:
+        return Placed(on_facets(patches.corners, chosen, u), np.ones(len(chosen), dtype=bool))
+
+    def normals(self, elements: Ints, coords: Floats) -> Floats:
+        return self._measures[0].take(elements, axis=0).T[: len(coords)]
+
+    def snap(self, patches: Patches, coords: Floats) -> Floats:
+        return coords
+
+    def nudged(self, patches: Patches, coords: Floats) -> Floats:
+        return np.asarray(coords + _NUDGE * (patches.corners.mean(axis=1).T - coords))
+
+    @cached_property
+    def _tree(self) -> RayTree:
+        corners = self.corners
+        if corners.shape[2] == 2:  # an edge is the foot of an upright triangle
+            corners = np.pad(corners[:, [0, 1, 0]], [(0, 0), (0, 0), (0, 1)])
+            corners[:, 2, 2] = self._measures[1]
+        return RayTree(corners, are_spheres=False)
+
+    def crossings(self, starts: Floats, ways: Floats, ends: Floats, *, first: bool) -> Crossings:
+        return self._tree.crossings(starts, ways, ends, first=first)
+
+    def transformed(self, matrix: Floats) -> list[Sheet]:
+        corners = moved(self.corners.reshape(-1, len(matrix) - 1), matrix).reshape(
+            self.corners.shape
+        )
+        is_mirror = np.linalg.slogdet(matrix)[0] < 0
+        return [replace(self, corners=corners[:, ::-1] if is_mirror else corners)]
+
+    def extruded(self, height: float) -> list[Sheet]:
+        ends = self.corners[:, [[0, 1, 1], [0, 1, 0]]]
+        heights = np.broadcast_to(
+            [[[0], [0], [height]], [[0], [height], [height]]], (len(ends), 2, 3, 1)
+        )
+        return [Facets(np.concatenate([ends, heights], axis=3).reshape(-1, 3, 3))]

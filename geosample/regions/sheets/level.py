@@ -1,0 +1,159 @@
+"""The zeros of a formula, where intervals prove what each cell holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints, fixed_rng, lengths, scatter, unit_vectors
+from geosample.formula.derivatives import gradient, roundings
+from geosample.formula.field import Field
+from geosample.formula.graph import Node, pulled_back
+from geosample.formula.program import Program
+from geosample.regions.sheets.base import UNRESOLVED, Patches, Sheet, step_for
+from geosample.regions.sheets.roots import roots
+from geosample.regions.sheets.zeros import Zeros, box_under, faces_of
+from geosample.regions.trees.hulls import U, V, W, box_hulls, tangents
+
+_DEEPEST = 24  # halvings of a line: two crossings nearer than that are taken for none
+_MOST_PIECES = 64  # for each line
+
+
+@dataclass(frozen=True, eq=False)
+class Level(Zeros):
+    graph: Node
+
+    @cached_property
+    def _field(self) -> Field:
+        return Field.from_graph(self.graph)
+
+    @cached_property
+    def _slopes(self) -> Program:
+        return Program(*gradient(self.graph, self.window.shape[1]))
+
+    @cached_property
+    def _gradient(self) -> Program:
+        return Program(*gradient(self.graph, self.window.shape[1], jumps=False))
+
+    def values(self, coords: Floats) -> Floats:
+        return self._field.values(coords)
+
+    def gradients(self, coords: Floats) -> Floats:
+        return self._gradient.values(coords)
+
+    @cached_property
+    def steps(self) -> Floats:
+        """Where its terms cancel, rounding blurs a formula's zeros, and the step must be longer."""
+        step = step_for(np.ptp(self.window, axis=0).max(), np.abs(self.window).max())
+        if (rounding := roundings(self.graph)[self.graph]) is not None:
+            trials = scatter(self.window[0, :, None], self.window[1, :, None], fixed_rng(), each=64)
+            with np.errstate(all="ignore"):
+                blur = Program(rounding).values(trials)[0] / lengths(self.gradients(trials))
+            if len(blur := blur[np.isfinite(blur)]):
+                step = max(step, 16 * float(np.median(blur)))
+        return np.array([step])
+
+    def patches(self) -> Patches:
+        return self._surveyed(*self.window[:, :, None])
+
+    def _may_cross(self, lower: Floats, upper: Floats) -> tuple[Ints, Bools]:
+        """The cells that it may pass through, and in which of those it may be NaN."""
+        least, greatest, nan = self._field.signs(lower, upper)
+        kept = np.flatnonzero((least <= 0) & ((greatest > 0) | (nan > 0)))
+        return kept, nan[kept] > 0
+
+    def _surveyed(self, lower: Floats, upper: Floats) -> Patches:
+        kept, has_nan = self._may_cross(lower, upper)
+        lower, upper = lower.take(kept, axis=1), upper.take(kept, axis=1)
+        least, greatest, nan = self._slopes.ranges(lower, upper)
+        gentlest, steepest = np.maximum(least, -greatest), np.maximum(-least, greatest)
+        with np.errstate(all="ignore"):
+            # Over a face, a graph's area is at most the face's times this.
+            others = np.array(
+                [lengths(np.delete(steepest, k, axis=0) / g) for k, g in enumerate(gentlest)]
+            )
+            stretch = np.hypot(1, others) * (1 + 1e-12)
+        is_graph = (gentlest > 0) & (steepest < 1e150).all(axis=0) & ~(nan.any(axis=0) | has_nan)
+        return self._cells(
+            lower, upper, np.where(is_graph, stretch, np.inf) * faces_of(upper - lower)
+        )
+
+    def _all_crossings(self, starts: Floats, ways: Floats) -> tuple[Ints, Floats]:
+        """Segments are halved until each is proved to hold one crossing at most."""
+        count = starts.shape[1]
+        line, t, length = np.arange(count), np.zeros(count), 1.0
+        lines, times = [line[:0]], [t[:0]]
+        while len(line):
+            start, way = starts[:, line], ways[:, line]
+            a, b = start + t * way, start + (t + length) * way
+            kept, has_nan = self._may_cross(np.minimum(a, b), np.maximum(a, b))
+            line, t, a, b, way = line[kept], t[kept], a[:, kept], b[:, kept], way[:, kept]
+            least, greatest, nan = self._slopes.ranges(np.minimum(a, b), np.maximum(a, b))
+            with np.errstate(all="ignore"):
+                ends = np.where(way == 0, 0, [least * way, greatest * way])
+                low, high = ends.min(axis=0).sum(axis=0), ends.max(axis=0).sum(axis=0)
+                is_single = ((low > 0) | (high < 0)) & (high - low < np.inf)
+            is_single &= ~(has_nan | (nan * way).any(axis=0))
+            is_last = length <= 2.0**-_DEEPEST or len(line) > _MOST_PIECES * count + 2**14
+            for chosen, is_smooth in ((is_single, True), (~is_single & is_last, False)):
+                if chosen.any():
+                    crossed, share = roots(self.values, a[:, chosen], (b - a)[:, chosen], is_smooth)
+                    lines.append(line[chosen][crossed])
+                    times.append(t[chosen][crossed] + share * length)
+            line, t, length = (
+                line[~is_single & (not is_last)],
+                t[~is_single & (not is_last)],
+                length / 2,
+            )
+            line, t = np.tile(line, 2), np.concatenate([t, t + length])
+        return np.concatenate(lines), np.concatenate(times)
+
+    def normals(self, elements: Ints, coords: Floats) -> Floats:
+        normals = unit_vectors(self.gradients(coords))
+        # Where it is flat or has no end of slope just at its zeros, a hair beside them will do.
+        for sign in (1, -1):
+            if len(lost := np.flatnonzero(np.isnan(normals[0]))):
+                hair = sign * self.steps * np.sqrt([2, 3, 7])[: len(coords), None]
+                normals[:, lost] = unit_vectors(self.gradients(coords[:, lost] + hair))
+        return normals
+
+    def hulls(self, patches: Patches) -> tuple[Floats, Floats]:
+        """By the mean-value form, the zeros in a resolved cell lie in a slab."""
+        lower, upper = self.boxes(patches)
+        dim, middle, half = len(lower), lower / 2 + upper / 2, (upper - lower) / 2
+        least, greatest, _ = self._slopes.ranges(lower, upper)
+        with np.errstate(all="ignore"):
+            normals = unit_vectors(least + greatest)
+            slope = (normals * (least + greatest) / 2).sum(axis=0)
+            thickness = ((greatest - least) / 2 * half).sum(axis=0) / slope + self.steps / 4
+            centres = middle - normals * self.values(middle) / slope
+            hulls = box_hulls(
+                centres, normals, (np.abs(tangents(normals)) * half).sum(axis=1), thickness
+            )
+        is_cell = (patches.axis == UNRESOLVED) | ~(thickness < lengths(half))
+        hulls[is_cell] = 0
+        hulls[is_cell, :dim] = middle.T[is_cell]
+        for axis, side in enumerate((U, V, W)[:dim]):
+            hulls[is_cell, side + axis] = half[axis, is_cell]
+        return hulls, np.where(is_cell, 2 * lengths(half), 2 * thickness)
+
+    def snap(self, patches: Patches, coords: Floats) -> Floats:
+        """Between the point and twice Newton's step from it."""
+        size, gradients = lengths(np.subtract(*self.boxes(patches))), self.gradients(coords)
+        normals = unit_vectors(gradients)
+        with np.errstate(all="ignore"):
+            values = self.values(coords)
+            newton = np.abs(values / (normals * gradients).sum(axis=0))
+        ways = normals * np.where(values <= 0, 1, -1) * np.fmin(2 * newton + self.steps, size)
+        crossed, t = roots(self.values, coords, ways, is_smooth=True)
+        snapped = np.full(coords.shape, np.nan)
+        snapped[:, crossed] = coords[:, crossed] + t * ways[:, crossed]
+        return snapped
+
+    def transformed(self, matrix: Floats) -> list[Sheet]:
+        return [Level(box_under(self.window, matrix), pulled_back(self.graph, matrix))]
+
+    def extruded(self, height: float) -> list[Sheet]:
+        return [Level(self._window_up_to(height), self.graph)]

@@ -1,0 +1,186 @@
+"""Which of many boxes a point or a cell meets."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints
+from geosample._kernel import inlined, lean_kernel, unsigned
+from geosample.regions.trees.nodes import NEXT, START, STOP, Nodes, in_space
+
+_FIRST_ROUND = 4  # boxes for each query
+_AT_ONCE = 2**22  # pairs
+_LONGEST_LISTS = 64  # on average, for a grid to be of use
+
+
+class Pairs(NamedTuple):
+    queries: Ints
+    items: Ints
+    unfinished: Ints  # queries that meet more boxes than the limit
+
+
+class _Grid(NamedTuple):
+    """A list of boxes for each cell. For points it is far quicker than the tree."""
+
+    origin: Floats
+    per_unit: Floats
+    shape: Ints
+    starts: Ints
+    listed: Ints
+
+
+class BoxTree:
+    """Over finite boxes with `(d, m)` corners. It heeds only the first three axes."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        boxes = np.hstack([in_space(lower), in_space(upper)])
+        self.nodes = Nodes.over(boxes[:, :3] / 2 + boxes[:, 3:] / 2, leaf_size=4)
+        self._boxes, self.bounds = boxes[self.nodes.order], np.empty((len(self.nodes.spans), 6))
+        _enclose(self.nodes.spans, self._boxes, self.bounds)
+
+    def pairs(
+        self, lower: Floats, upper: Floats, is_open: Bools | None = None, limit: float = np.inf
+    ) -> Iterator[Pairs]:
+        """The closed cells and the boxes that they meet, in rounds of more and more.
+
+        A caller that has seen enough of a query clears it in `is_open`.
+        """
+        grid = self._grid if lower is upper else None
+        lows = in_space(lower)
+        highs = lows if lower is upper else in_space(upper)
+        asked = np.arange(len(lows)) if is_open is None else np.flatnonzero(is_open)
+        seen, most = 0, _FIRST_ROUND
+        while len(asked):
+            further = []
+            for part in np.array_split(asked, len(asked) * most // _AT_ONCE + 1):
+                found, has_more = (
+                    np.empty((2, len(part) * most + 1), np.int64),
+                    np.empty(len(part), bool),
+                )
+                if grid is None:
+                    tree = self.nodes.spans, self.bounds, self._boxes
+                    count = _in_tree(*tree, lows, highs, part, seen, most, found, has_more)
+                else:
+                    count = _in_grid(grid, self._boxes, lows, part, seen, most, found, has_more)
+                further.append(part[has_more])
+                unfinished = further[-1] if seen + most >= limit else part[:0]
+                yield Pairs(found[0, :count], self.nodes.order[found[1, :count]], unfinished)
+            asked, seen, most = np.concatenate(further), seen + most, 4 * most
+            asked = (
+                asked[:0] if seen >= limit else asked if is_open is None else asked[is_open[asked]]
+            )
+
+    @cached_property
+    def _grid(self) -> _Grid | None:
+        boxes, (origin, end) = self._boxes, self.bounds[0].reshape(2, 3)
+        width = (end - origin)[end > origin]
+        side = np.exp((np.log(width).sum() - np.log(4 * len(boxes))) / max(len(width), 1))
+        shape = np.clip((end - origin) // side, 1, 4 * len(boxes)).astype(np.int64)
+        per_unit = shape / np.where(end > origin, end - origin, 1)
+        ends = ((boxes.reshape(-1, 2, 3) - origin) * per_unit).clip(0, shape - 1).astype(np.int64)
+        entries = (ends[:, 1] - ends[:, 0] + 1).prod(axis=1).sum()
+        if max(entries, shape.prod()) > _LONGEST_LISTS * len(boxes):
+            return None
+        starts, listed = np.zeros(shape.prod() + 1, np.int32), np.empty(entries, np.int32)
+        _list(ends, shape, starts, listed)
+        is_even = (np.diff(starts).astype(float) ** 2).sum() <= _LONGEST_LISTS * entries
+        return _Grid(origin, per_unit, shape, starts, listed) if is_even else None
+
+
+@lean_kernel
+def _enclose(spans: Ints, boxes: Floats, bounds: Floats) -> None:
+    for node in range(len(spans) - 1, -1, -1):
+        for axis in range(3):
+            low, high = np.inf, -np.inf
+            if spans[node, NEXT] == node + 1:
+                for item in range(spans[node, START], spans[node, STOP]):
+                    low, high = min(low, boxes[item, axis]), max(high, boxes[item, 3 + axis])
+            else:
+                a, b = bounds[node + 1], bounds[spans[node + 1, NEXT]]
+                low, high = min(a[axis], b[axis]), max(a[3 + axis], b[3 + axis])
+            bounds[node, axis], bounds[node, 3 + axis] = low, high
+
+
+@inlined
+def _meets(box: Floats, low: Floats, high: Floats) -> bool:
+    above = (box[0] <= high[0]) & (box[1] <= high[1]) & (box[2] <= high[2])
+    return bool(above & (low[0] <= box[3]) & (low[1] <= box[4]) & (low[2] <= box[5]))
+
+
+@lean_kernel
+def _in_tree(
+    spans: Ints,
+    bounds: Floats,
+    boxes: Floats,
+    lows: Floats,
+    highs: Floats,
+    asked: Ints,
+    skipped: int,
+    most: int,
+    found: Ints,
+    has_more: Bools,
+) -> int:
+    count = 0
+    for n in range(len(asked)):
+        low, high = lows[asked[n]], highs[asked[n]]
+        node, met = 0, 0
+        while node < len(spans) and met <= skipped + most:
+            if not _meets(bounds[unsigned(node)], low, high):
+                node = spans[unsigned(node), NEXT]
+                continue
+            if spans[node, NEXT] == node + 1:
+                for item in range(spans[node, START], spans[node, STOP]):
+                    found[0, count], found[1, count] = asked[n], item
+                    is_met = _meets(boxes[unsigned(item)], low, high)
+                    count += is_met & (skipped <= met) & (met < skipped + most)
+                    met += is_met
+            node += 1
+        has_more[n] = met > skipped + most
+    return count
+
+
+@lean_kernel
+def _list(ends: Ints, shape: Ints, starts: Ints, listed: Ints) -> None:
+    """A counting sort: each cell's list is counted, and then filled from its end."""
+    for is_filling in (False, True):
+        for item in range(len(ends)):
+            for i in range(ends[item, 0, 0], ends[item, 1, 0] + 1):
+                for j in range(ends[item, 0, 1], ends[item, 1, 1] + 1):
+                    for k in range(ends[item, 0, 2], ends[item, 1, 2] + 1):
+                        cell = (i * shape[1] + j) * shape[2] + k
+                        starts[cell] += -1 if is_filling else 1
+                        if is_filling:
+                            listed[starts[cell]] = item
+        for cell in range(1, 0 if is_filling else len(starts)):
+            starts[cell] += starts[cell - 1]
+
+
+@lean_kernel
+def _in_grid(
+    grid: _Grid,
+    boxes: Floats,
+    points: Floats,
+    asked: Ints,
+    skipped: int,
+    most: int,
+    found: Ints,
+    has_more: Bools,
+) -> int:
+    count = 0
+    for n in range(len(asked)):
+        point, cell, met = points[unsigned(asked[n])], 0, 0
+        for axis in range(3):
+            place = (point[axis] - grid.origin[axis]) * grid.per_unit[axis]
+            cell = cell * grid.shape[axis] + int(
+                min(place, grid.shape[axis] - 1.0) if place > 0 else 0
+            )
+        for entry in range(grid.starts[unsigned(cell)], grid.starts[unsigned(cell + 1)]):
+            item = grid.listed[unsigned(entry)]
+            found[0, unsigned(count)], found[1, unsigned(count)] = asked[n], item
+            is_met = _meets(boxes[unsigned(item)], point, point)
+            count += is_met & (skipped <= met) & (met < skipped + most)
+            met += is_met
+        has_more[n] = met > skipped + most
+    return count

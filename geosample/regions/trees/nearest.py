@@ -1,0 +1,202 @@
+"""The nearest of many hulls, by a tree of oriented boxes.
+
+A box that lies along a smooth surface is thin, so a far point looks into few of them. Boxes along
+the axes would all seem about equally near.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints, bounding_box
+from geosample._kernel import ZERO, inlined, lean_kernel, unsigned
+from geosample._threads import all_cores, ordered_map
+from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
+from geosample.regions.trees.hulls import CENTRE, POINT, RADIUS, U, V, part, span, way_to
+from geosample.regions.trees.nodes import DEEPEST, NEXT, START, STOP, Nodes, in_space
+
+_AT_ONCE = 2**18  # points, which are sorted together
+_SAMPLED = 12  # hulls that set the axes of a node's box
+
+
+class Feet(NamedTuple):
+    """For each point, how far the nearest hull is, which it is, and the `(d, n)` place on it.
+
+    Where none is within reach, the distance is the reach and the hull is -1.
+    """
+
+    distances: Floats
+    hulls: Ints
+    points: Floats
+
+
+class HullTree:
+    def __init__(self, hulls: Floats) -> None:
+        centres = hulls[:, :3] + (hulls[:, U:V] + hulls[:, V : V + 3]) / 3 * (hulls[:, RADIUS:] < 0)
+        self._nodes = Nodes.over(centres, leaf_size=2)
+        # About the origin and at a size near 1, so that fourth powers neither cancel nor overflow.
+        box = bounding_box(centres)
+        size = max(np.ptp(box, axis=0).max(), np.abs(hulls[:, U:CENTRE]).max(), 1e-300)
+        self._origin, self._scale = box.mean(axis=0), 2.0 ** -math.frexp(size)[1]
+        self._hulls = hulls = hulls[self._nodes.order]
+        hulls[:, :U] -= self._origin
+        hulls[:, CENTRE:RADIUS] -= self._origin
+        hulls[:, :RADIUS] *= self._scale
+        hulls[hulls[:, RADIUS] > 0, RADIUS] *= self._scale
+        self._boxes = np.empty((len(self._nodes.spans), 16))
+        workers = all_cores() if len(hulls) > 2**13 else 1
+        fit = lambda first: _fit(self._nodes.spans, hulls, first, workers, self._boxes)  # noqa: E731
+        list(ordered_map(fit, range(workers), workers))
+
+    def nearest(self, coords: Floats, reach: Floats) -> Feet:
+        """No hull further than a point's `reach` is looked for."""
+        return self._search(coords, reach, np.empty(0, dtype=bool))
+
+    def within(self, coords: Floats, reach: Floats) -> Bools:
+        """Which hulls are nearer to some point than its `reach`."""
+        marks = np.zeros(len(self._hulls), dtype=bool)
+        self._search(coords, reach, marks)
+        return marks[np.argsort(self._nodes.order)]
+
+    def _search(self, coords: Floats, reach: Floats, marks: Bools) -> Feet:
+        dim, count = coords.shape
+        distances, found, ways = np.empty(count), np.empty(count, np.int64), np.empty((count, 3))
+
+        def search(own: slice) -> None:
+            points = in_space(coords[:, own])
+            points -= self._origin
+            points *= self._scale
+            limits, stack = (reach[own] * self._scale) ** 2, np.empty((DEEPEST, 2))
+            tree = self._nodes.spans, self._boxes, self._hulls
+            _search(*tree, points, _by_place(points), limits, stack, marks, found[own], ways[own])
+            distances[own] = np.where(found[own] < 0, reach[own], np.sqrt(limits) / self._scale)
+            found[own] = np.where(found[own] < 0, -1, self._nodes.order[found[own]])
+
+        size = min(max(count // all_cores() + 1, 2**12), _AT_ONCE)
+        list(ordered_map(search, [slice(i, i + size) for i in range(0, count, size)], all_cores()))
+        return Feet(distances, found, coords + ways.T[:dim] / self._scale)
+
+
+def _by_place(points: Floats) -> Ints:
+    """An order along Morton's curve, so that each point finds the last one's nodes in the cache."""
+    keys = np.empty((2, len(points)), np.uint16)
+    _morton(points, keys)
+    return np.lexsort(keys)
+
+
+@lean_kernel
+def _morton(points: Floats, keys: Ints) -> None:
+    for n in range(len(points)):
+        key = 0
+        for axis in range(3):
+            bits = int(min(max(points[n, axis] * 512 + 512, 0.0), 1023.0))
+            bits = (bits | bits << 16) & 0x30000FF
+            bits = (bits | bits << 8) & 0x300F00F
+            bits = (bits | bits << 4) & 0x30C30C3
+            key |= ((bits | bits << 2) & 0x9249249) << axis
+        keys[0, n], keys[1, n] = key & 0x7FFF, key >> 15
+
+
+@inlined
+def _unit(vector: Vector, otherwise: Vector) -> Vector:
+    length = math.sqrt(dot(vector, vector))
+    return times(vector, 1 / length) if length > 1e-140 else otherwise
+
+
+@lean_kernel
+def _fit(spans: Ints, hulls: Floats, first: int, stride: int, boxes: Floats) -> None:
+    """A box's row has its three axes, each followed by the middle and half of its span."""
+    for node in range(first, len(spans), stride):
+        start, stop = spans[node, START], spans[node, STOP]
+        step, normal = (stop - start) // _SAMPLED + 1, (0.0, 0.0, 0.0)
+        for item in range(start, stop, step):
+            own = cross(part(hulls[item], U), part(hulls[item], V))
+            normal = plus(normal, times(own, 1.0 if dot(own, normal) >= 0 else -1.0))
+        normal = _unit(normal, (0.0, 0.0, 1.0))
+        e = _unit(
+            cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.7 else (0.0, 1.0, 0.0)), normal
+        )
+        f = cross(normal, e)
+        # In that plane, the principal axis of the hulls' edges and of the steps between them.
+        difference = product = 0.0
+        for item in range(start, stop, step):
+            hull = hulls[item]
+            for way in (
+                part(hull, U),
+                part(hull, V),
+                minus(part(hull, POINT), part(hulls[start], POINT)),
+            ):
+                x, y = dot(way, e), dot(way, f)
+                difference, product = difference + x * x - y * y, product + 2 * x * y
+        angle = math.atan2(product, difference) / 2
+        major = plus(times(e, math.cos(angle)), times(f, math.sin(angle)))
+        box, column = boxes[node], ZERO
+        for axis in (normal, major, cross(normal, major)):
+            low, high = math.inf, -math.inf
+            for item in range(start, stop):
+                least, most = span(hulls[unsigned(item)], axis)
+                low, high = min(low, least), max(high, most)
+            box[column], box[column + 1], box[column + 2] = axis
+            box[column + 3], box[column + 4] = (low + high) / 2, (high - low) / 2 + 1e-15
+            column += 5
+
+
+@inlined
+def _beyond(box: Floats, column: int, p: Vector) -> float:
+    gap = abs(dot(part(box, column), p) - box[column + 3]) - box[column + 4]
+    return float((gap + abs(gap)) * (gap + abs(gap)))
+
+
+@inlined
+def _to_box(box: Floats, p: Vector) -> float:
+    """The squared distance, with no branch."""
+    return (_beyond(box, ZERO, p) + _beyond(box, ZERO + 5, p) + _beyond(box, ZERO + 10, p)) * 0.25
+
+
+@lean_kernel
+def _search(
+    spans: Ints,
+    boxes: Floats,
+    hulls: Floats,
+    points: Floats,
+    order: Ints,
+    limits: Floats,
+    stack: Floats,
+    marks: Bools,
+    found: Ints,
+    ways: Floats,
+) -> None:
+    """`limits` are squared, and come down to the nearest hull's. With `marks`, they stay."""
+    last = 0
+    for n in order:
+        p, least, best, shortest = row(points, n), limits[n], -1, (0.0, 0.0, 0.0)
+        # It starts with the leaf of the point before, which most often leaves little to search.
+        first = last if last else -1
+        node, waiting = last, int(last > 0)
+        stack[0, 0], stack[0, 1] = 0, 0.0
+        while node >= 0:
+            own = spans[unsigned(node)]
+            if own[NEXT] == node + 1:
+                for item in range(own[START], own[STOP]):
+                    way = way_to(hulls[unsigned(item)], p)
+                    if dot(way, way) < least:
+                        if len(marks):
+                            marks[item] = True
+                        else:
+                            least, best, shortest, last = dot(way, way), item, way, node
+                node = -1
+            else:
+                near, far = node + 1, spans[unsigned(node + 1), NEXT]
+                a, b = _to_box(boxes[unsigned(near)], p), _to_box(boxes[unsigned(far)], p)
+                near, far = (near, far) if a <= b else (far, near)
+                stack[unsigned(waiting), 0], stack[unsigned(waiting), 1] = far, max(a, b)
+                waiting += (max(a, b) < least) & (far != first)
+                node = near if (min(a, b) < least) & (near != first) else -1
+            while node < 0 and waiting:
+                waiting -= 1
+                node = (
+                    int(stack[unsigned(waiting), 0]) if stack[unsigned(waiting), 1] < least else -1
+                )
+        limits[n], found[n] = least, best
+        set_row(ways, n, shortest)

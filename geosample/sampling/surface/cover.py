@@ -1,0 +1,115 @@
+"""The cover of a surface: patches, cut until most of the proposals on them are kept."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, fixed_rng
+from geosample.engine.alias import alias_table, choose
+from geosample.engine.restarts import EnvelopeExceededError
+from geosample.engine.tally import Tally
+from geosample.errors import RegionError
+from geosample.regions.boundary.trimmed import Boundary
+from geosample.regions.sheets.base import UNRESOLVED, Patches, Placed
+from geosample.results.estimate import Estimate, under_envelope
+
+MOST_PATCHES = 2**17  # that cuts add
+FAIR_ACCEPTANCE = 0.5
+MOST_ROUNDS = 60  # of cuts
+_POOR_ACCEPTANCE = 0.05
+_TRIALS = 2**12  # in a round, at the least
+_MEASURING = 2**16  # proposals
+_MOST_CROSSINGS = 2**6  # times what a cell is first allowed
+
+
+class Trial(NamedTuple):
+    """A few proposals on each patch, patch after patch."""
+
+    chosen: Ints
+    placed: Placed
+
+    def means(self, values: Floats | float = 1.0) -> Floats:
+        """For each patch, of values at the hits. A miss counts as 0."""
+        hits, counts = self.chosen[self.placed.is_hit], np.bincount(self.chosen)
+        return np.bincount(hits, np.broadcast_to(values, hits.shape), len(counts)) / counts
+
+
+class SurfaceCover:
+    """For drawing about `expected` points, uniformly."""
+
+    def __init__(self, boundary: Boundary, expected: int) -> None:
+        self.boundary, self.patches = boundary, boundary.patches
+        self.acceptance, self._lifted = 1.0, 1
+        if boundary.is_trimmed:
+            self._cut_wasteful(len(self.patches) + min(max(expected // 24, 2**10), MOST_PATCHES))
+
+    def trial(self, patches: Patches, rng: np.random.Generator) -> Trial:
+        chosen = np.arange(len(patches)).repeat(_TRIALS // max(len(patches), 1) + 1)
+        u = rng.random((self.boundary.uniforms, len(chosen)))
+        return Trial(chosen, self.boundary.place(patches, chosen, u))
+
+    def _cut_wasteful(self, enough: int) -> None:
+        rng, new = fixed_rng(), self.patches
+        done, rates = new[:0], np.empty(0)
+        for _ in range(MOST_ROUNDS):
+            # Until lines cross a formula's cells once, trials are slow and tell little.
+            is_early = len(done) + len(new) < 2**9 and bool((new.axis == UNRESOLVED).any())
+            own = 1.0 * (new.axis != UNRESOLVED) if is_early else self.trial(new, rng).means()
+            patches, rates = Patches.joined([done, new]), np.concatenate([rates, own])
+            if not len(patches):
+                break
+            self.acceptance = float(np.average(rates, weights=patches.mass))
+            waste = patches.mass * (1 - rates)
+            is_cut = waste > waste.mean() / 2
+            most = enough if self.acceptance > _POOR_ACCEPTANCE else enough + 2 * MOST_PATCHES
+            if not is_early and (self.acceptance > 0.85 or len(patches) + 2 * is_cut.sum() > most):
+                break
+            done, new, rates = (
+                patches[~is_cut],
+                self.boundary.split(patches[is_cut]),
+                rates[~is_cut],
+            )
+        self.patches = patches
+        if not (len(patches) and any(self._proposals(n, rng).is_hit.any() for n in (2**12, 2**20))):
+            raise RegionError(
+                "No point of the region's boundary was found, so it has no area. The region may "
+                "be empty, or have no thickness."
+            )
+
+    def lift(self) -> None:
+        """A line crossed an unresolved cell more often than its mass allows for."""
+        if (lifted := 2 * self._lifted) > _MOST_CROSSINGS:
+            raise RegionError(
+                "The region's boundary seems to have no end: it folds ever more finely, as that "
+                "of y < sin(1/x) does. Cut that part away."
+            )
+        factors = np.where(self.patches.axis == UNRESOLVED, 2, 1)
+        self.patches, self._lifted = replace(self.patches, mass=self.patches.mass * factors), lifted
+
+    def _proposals(self, count: int, rng: np.random.Generator) -> Placed:
+        while True:
+            chosen = choose(
+                alias_table(self.patches.mass / self.patches.mass.sum()), rng.random(count)
+            )
+            placed = self.boundary.place(
+                self.patches, chosen, rng.random((self.boundary.uniforms, count))
+            )
+            if not placed.is_beyond_mass:
+                return placed
+            self.lift()
+
+    def measured(self) -> Estimate:
+        """The area."""
+        hits = int(np.count_nonzero(self._proposals(_MEASURING, fixed_rng()).is_hit))
+        mass = float(self.patches.mass.sum())
+        return under_envelope(Tally(_MEASURING, _MEASURING, hits), 1.0, mass, np.log(mass))
+
+    def some_points(self, count: int, rng: np.random.Generator) -> Floats:
+        placed = self._proposals(int(count / max(self.acceptance, 1e-3)), rng)
+        return placed.coords.compress(placed.is_hit, axis=1)
+
+
+def too_many_crossings(point: Floats) -> EnvelopeExceededError:
+    finding = "The surface folds more often within a cell than its envelope allowed for."
+    return EnvelopeExceededError(finding, point)
