@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 import geosample as gs
+from geosample.io.read.drawings.svg.page import read_svg
 from tests.files import data_path
 from tests.io.samples import assert_measure, written
 
@@ -120,3 +121,10 @@ def test_use_is_counted_before_it_is_unfolded(tmp_path):
         gs.load(written(tmp_path, "a.svg", svg(f'<g id="g0">{BLOCK}</g>{levels}')))
     with pytest.raises(gs.FileError, match="refers to itself"):
         gs.load(written(tmp_path, "a.svg", svg(f'<g id="g0">{BLOCK}{use(0)}</g>')))
+
+
+def test_many_curves_with_strokes(tmp_path):
+    dot = '<circle cx="{}" cy="{}" r="2" stroke="white"/>'.format
+    body = "".join(dot(5 * x + 2.5, 5 * y + 2.5) for x, y in np.ndindex(10, 10))
+    area = read_svg(written(tmp_path, "a.svg", svg(body))).area
+    assert area == pytest.approx(100 * np.pi * 1.5**2, rel=1e-4)

@@ -86,19 +86,16 @@ def filled(rings: list[Floats], is_even_odd: bool) -> Any:
     check_finite(rings)
     if len(rings) == 1 and (simple := shapely.Polygon(rings[0])).is_valid:
         return simple
-    faces = shapely.get_parts(
-        shapely.polygonize([shapely.union_all([shapely.LineString(r) for r in rings])])
-    )
-    start, end = np.vstack([ring[:-1] for ring in rings]), np.vstack([ring[1:] for ring in rings])
-    kept = []
-    for face in faces:
-        point = shapely.get_coordinates(face.representative_point())
-        (ax, ay), (bx, by) = (start - point).T, (end - point).T
-        way = (by > 0) * 1 - (ay > 0)  # of the edges that cross the point's level
-        winding = way[way * (ax * by - ay * bx) > 0].sum()
-        if winding % 2 if is_even_odd else winding:
-            kept.append(face)
-    return shapely.union_all([shapely.Polygon(), *kept])
+    lines = [shapely.LineString(ring) for ring in rings]
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(lines)]))
+    points, windings = shapely.point_on_surface(faces), np.zeros(len(faces), dtype=int)
+    # A ring winds only round the points in its box.
+    for ring, face in shapely.STRtree(points).query(lines).T:
+        x, y = (rings[ring] - shapely.get_coordinates(points[face])).T
+        way = np.diff(1 * (y > 0))  # of the edges that cross the point's level
+        windings[face] += way[way * (x[:-1] * y[1:] - y[:-1] * x[1:]) > 0].sum()
+    is_painted = (windings % 2 if is_even_odd else windings) != 0
+    return shapely.union_all([shapely.Polygon(), *faces[is_painted]])
 
 
 def _distinct(geometries: Any) -> Any:

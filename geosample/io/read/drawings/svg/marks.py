@@ -50,12 +50,16 @@ def union(areas: list[Any]) -> Any:
 
 def painted(marks: list[Mark]) -> Any:
     """Where there is ink, once all the marks are made in order."""
-    area = shapely.Polygon()
     seen = (mark for mark in marks if mark.paint is not Paint.CLEAR)
-    for paint, alike in groupby(seen, lambda mark: mark.paint):
-        layer = union([mark.shown for mark in alike])
-        area = _valid(area | layer if paint is Paint.INK else area - layer)
-    return area
+    runs = [(paint, [m.shown for m in run]) for paint, run in groupby(seen, lambda m: m.paint)]
+    layers = np.array([union(areas) for _, areas in runs], dtype=object)
+    is_ink = np.array([paint is Paint.INK for paint, _ in runs], dtype=bool)
+    # Each layer meets only the paper near it: one running total would take quadratic time.
+    tree, left = shapely.STRtree(layers), []
+    for number in np.flatnonzero(is_ink):
+        near = tree.query(layers[number])
+        left.append(layers[number] - union(list(layers[near[(near > number) & ~is_ink[near]]])))
+    return union(left)
 
 
 def box_of(marks: list[Mark]) -> Floats:

@@ -15,6 +15,7 @@ from geosample.io.read.files import check_limit
 
 _MAX_DASHES = 10_000  # along one line
 _ARC_STEPS = 64  # in a quarter turn of a round cap or join
+_RUN, _SLIGHT = 60, np.cos(np.pi / 60)  # segments and their turns: too few to come full circle
 
 
 def stroked(paths: list[Subpath], style: Style, viewport: Viewport) -> Any:
@@ -53,10 +54,6 @@ def _pieces(path: Subpath, half: float, style: Style) -> Iterator[Any]:
     if cap == "square" and not is_closed:
         start[0] -= ahead[0]
         end[-1] += ahead[-1]
-    # Each segment's own ends are corners of its piece, so that the joins meet it exactly.
-    yield from shapely.polygons(
-        np.stack([start + left, end + left, end, end - left, start - left, start], axis=1)
-    )
     if cap == "round" and not is_closed:
         yield from shapely.buffer(shapely.points(line[[0, -1]]), half, quad_segs=_ARC_STEPS)
     joints = np.arange(-is_closed, len(ahead) - 1)
@@ -67,8 +64,19 @@ def _pieces(path: Subpath, half: float, style: Style) -> Iterator[Any]:
     limit = numbers(style.get("stroke-miterlimit", "4"))[0] if join.startswith("miter") else 1.001
     is_mitred = (1 + cosine) * limit**2 >= 2
     tip = (before + after) / np.where(is_mitred, 1 + cosine, 2)[:, None]
+    # A curve has many joints, too slight to fold the stroke. One piece runs on through those.
+    lengths = np.diff(_along(line))
+    room = np.minimum(lengths[joints], lengths[joints + 1]) / 2
+    is_slight = is_mitred & (np.hypot(*(tip - before).T) < room) & (cosine > _SLIGHT)
+    is_slight &= (joints + 1) % _RUN > 0
+    for run in np.split(np.arange(len(ahead)), joints[~is_slight & (joints >= 0)] + 1):
+        first, last = run[0], run[-1]
+        spine = np.vstack([start[first], line[run[1:]], end[last]])
+        side = np.vstack([left[first], tip[run[:-1] + is_closed], left[last]])
+        # Its own ends are corners of a piece, so that the joins meet it exactly.
+        yield shapely.Polygon(np.vstack([spine + side, spine[-1], (spine - side)[::-1], spine[0]]))
     wedges = np.stack([0 * tip, before, tip, after], axis=1) * outward[:, None]
-    yield from shapely.polygons(corner[:, None] + wedges)
+    yield from shapely.polygons((corner[:, None] + wedges)[~is_slight])
     if join == "round":
         yield from shapely.buffer(shapely.points(corner[~is_mitred]), half, quad_segs=_ARC_STEPS)
 
