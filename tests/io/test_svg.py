@@ -90,6 +90,16 @@ BLOCK = '<rect width="9" height="9"/>'
         ),
         (BLOCK + '<rect width="1" height="9" fill="oklch(1 0 0)"/>', 72),
         (BLOCK + '<rect width="1" height="9" fill="white" fill-opacity=".5"/>', 81),
+        (BLOCK.replace("/", ' stroke="null" fill-opacity="null" opacity="undefined"/'), 81),
+        (BLOCK.replace("/", ' style="color:currentcolor;fill:currentcolor"/'), 81),
+        (BLOCK + '<circle r="50" style="display:NONE"/>', 81),
+        ('<path d="M0. 0.H9.V9.H0.Z"/>', 81),
+        ('<path d="M0 9Q3 0 6 9S9 9 9 9Z"/>', 18),
+        (
+            '<linearGradient id="a" href="#b"><title/></linearGradient><linearGradient id="b">'
+            '<stop/></linearGradient><rect x="9" width="1" height="9" fill="url(#a)"/>' + BLOCK,
+            90,
+        ),
     ],
 )
 def test_strokes_and_css(tmp_path, body, area):
@@ -105,6 +115,7 @@ def test_strokes_and_css(tmp_path, body, area):
         ('<circle r="9" clip-path="circle(40%)"/>', "clip-path: circle"),
         ('<pattern id="p"/><circle r="9" fill="url(#p)"/>', "pattern"),
         ('<use href="other.svg#a"/>', "another file"),
+        ('<circle r="9" fill="url(other.svg#a)"/>', "paint from another file"),
         ("<style>@import url(a.css);</style>", "@import"),
         ('<set attributeName="x" to="1"/>', "set"),
     ],

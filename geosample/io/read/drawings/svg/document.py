@@ -19,6 +19,8 @@ _INHERITED = set(
     "marker-start paint-order stroke stroke-dasharray stroke-dashoffset stroke-linecap "
     "stroke-linejoin stroke-miterlimit stroke-opacity stroke-width visibility".split()
 )
+_CASELESS = {"clip-rule", "color", "display", "fill-rule", "visibility"}
+_NOT_SET = {"inherit", "unset", "", "null", "undefined"}  # editors in browsers write the last two
 _SVG, _XLINK = "{http://www.w3.org/2000/svg}", "{http://www.w3.org/1999/xlink}href"
 
 
@@ -49,14 +51,12 @@ class Document:
                     lambda found: style.get(found[1], found[2] or "unset").strip(),
                     value[:10_000],
                 )
+            value = value.lower() if key in _CASELESS else value
             if value == "inherit" and key in parent:
                 style[key] = parent[key]
             elif value == "initial":
                 style.pop(key, None)
-            elif value not in ("inherit", "unset", "") and (key, value) != (
-                "color",
-                "currentColor",
-            ):
+            elif value not in _NOT_SET and (key, value) != ("color", "currentcolor"):
                 style[key] = value
         return style
 

@@ -1,5 +1,6 @@
 """What a fill or a stroke does to the page."""
 
+import re
 from enum import Enum
 
 from tinycss2.color4 import parse_color
@@ -24,11 +25,15 @@ def paint_of(document: Document, style: Style, role: str, in_mask: bool) -> Pain
     if not text.startswith("url("):
         return _plain(text, style, opacity, in_mask)
     if (server := document.target(text)) is None:
+        if not re.match(r"""url\(\s*["']?#""", text):
+            document.left_out["paint from another file"] += 1
         return _plain(text.partition(")")[2].strip() or "none", style, opacity, in_mask)
     if not kind_of(server).endswith("Gradient"):
         document.left_out["the gaps in a pattern"] += 1
         return Paint.INK
-    while not len(server) and (linked := document.target(link_of(server))) is not None:
+    while (
+        server.find("{*}stop") is None and (linked := document.target(link_of(server))) is not None
+    ):
         server = linked
     stops = [document.style(stop, style) for stop in server if kind_of(stop) == "stop"]
     paints = {

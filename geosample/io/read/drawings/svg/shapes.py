@@ -67,8 +67,11 @@ def _path(data: str) -> list[Subpath]:
     broken = Unreadable(f"it has a path that is not valid: {data[:40]!r}")
     if re.sub(rf"{NUMBER}|[\s,MZLHVCSQTAmzlhvcsqta]", "", data) or data.strip()[:1] not in "Mm":
         raise broken
+    # svgelements fails on "1.", and mirrors a control point even from a curve of the other degree.
+    plain = re.sub(r"(?<=\d)\.(?!\d)", "", data)
+    plain = re.sub(r"(?i)[qt][^a-df-z]*(?=s)|[cs][^a-df-z]*(?=t)", r"\g<0>l0 0", plain)
     try:
-        segments = list(svgelements.Path(data))
+        segments = list(svgelements.Path(plain))
     except (ValueError, TypeError, AttributeError, IndexError):
         raise broken from None
     lines: list[list[Floats]] = []
