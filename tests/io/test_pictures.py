@@ -119,3 +119,11 @@ def test_one_picture_as_shape_and_density_lines_up(tmp_path):
     Image.fromarray(np.uint8(blocks(0, 50, 150))).save(path := tmp_path / "a.png")
     for region, middle in [(path, 20), (gs.load(path).scale(2) & "x > 0", 40)]:
         assert_mean(gs.sample(region, 20_000, density=path, rng=0).points[:, 0] > middle, 0.75)
+
+
+@pytest.mark.parametrize("name", ["a.pgw", "a.PGW", "a.wld", "a.png.aux.xml"])
+def test_a_drawing_lies_where_the_file_beside_it_says(tmp_path, name):
+    Image.fromarray(np.uint8(blocks(255, 0))).save(tmp_path / "a.png")
+    notes = "<PAMDataset><GeoTransform>100, 2, 0, 200, 0, -2</GeoTransform></PAMDataset>"
+    (tmp_path / name).write_text(notes if "xml" in name else "2\n0\n0\n-2\n101\n199\n")
+    assert gs.load(tmp_path / "a.png").bounds.tolist() == [[120, 160], [140, 180]]

@@ -1,6 +1,7 @@
 """Reading pictures, stacks of them, and GeoTIFFs."""
 
 import os
+import re
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -56,16 +57,20 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
                 raise
             return _by_gdal(file, "GTiff")  # such as one of float64
         is_deep_colour = len(bits := tags.get(_BITS, ())) > 1 and max(bits) > 8
-        if _GEOREFERENCE & tags.keys() or _has_world_file(file) or is_deep_colour:
+        if _GEOREFERENCE & tags.keys() or _is_placed_beside(file) or is_deep_colour:
             return _by_gdal(file, "GTiff" if format_ == "TIFF" else str(format_))
         # From a stream, since Pillow garbles a turned TIFF that it maps into memory.
         with file.open("rb") as stream, Image.open(stream, formats=_FORMATS) as stored:
             return _stack(stored) if format_ == "TIFF" else _first_frame(stored)
 
 
-def _has_world_file(file: Path) -> bool:
-    suffix = file.suffix
-    return any(file.with_suffix(s).exists() for s in (f"{suffix[:2]}{suffix[-1]}w", f"{suffix}w"))
+def _is_placed_beside(file: Path) -> bool:
+    """Whether it has a world file, or a georeference in the notes that GDAL keeps beside it."""
+    suffix, notes = file.suffix.lower(), Path(f"{file}.aux.xml")
+    worlds = [f"{suffix[:2]}{suffix[-1]}w", f"{suffix}w", ".wld"]
+    if any(file.with_suffix(s).exists() for world in worlds for s in (world, world.upper())):
+        return True
+    return notes.is_file() and bool(re.search(b"<GeoTransform|<GCPList", notes.read_bytes()))
 
 
 def _first_frame(stored: Any) -> Picture:
@@ -136,11 +141,12 @@ def _by_gdal(file: Path, driver: str) -> Picture:
         if (tif.scales[0], tif.offsets[0]) != (1, 0):
             channels = channels * tif.scales[0] + tif.offsets[0]
         is_colour = len(bands) > 1 and channels.dtype.kind == "u"
+        is_geotiff = driver == "GTiff" and not tif.transform.is_identity
         picture = Picture(
             _upright(channels),
             _upright(opacity),
             np.iinfo(channels.dtype).max if is_colour else 1,
-            is_data=len(bands) == 1 and not (tif.transform.is_identity and opacity.all()),
+            is_data=len(bands) == 1 and (is_geotiff or (tif.count == 1 and not opacity.all())),
             is_lossy=driver == "JPEG",
         )
         if tif.transform.is_identity:
