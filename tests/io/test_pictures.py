@@ -127,3 +127,13 @@ def test_a_drawing_lies_where_the_file_beside_it_says(tmp_path, name):
     notes = "<PAMDataset><GeoTransform>100, 2, 0, 200, 0, -2</GeoTransform></PAMDataset>"
     (tmp_path / name).write_text(notes if "xml" in name else "2\n0\n0\n-2\n101\n199\n")
     assert gs.load(tmp_path / "a.png").bounds.tolist() == [[120, 160], [140, 180]]
+
+
+@pytest.mark.parametrize(
+    "notes", ["ImageJ=1\nchannels=2\n", '<Pixels SizeC="1" SizeT="2">', '{"shape": [2, 2, 40, 80]}']
+)
+def test_a_stack_of_several_volumes_is_refused(tmp_path, notes):
+    page = Image.fromarray(np.uint8(blocks(0, 9)))
+    page.save(tmp_path / "a.tif", save_all=True, append_images=[page] * 3, description=notes)
+    with pytest.raises(gs.FileError, match="Save one"):
+        gs.load(tmp_path / "a.tif")

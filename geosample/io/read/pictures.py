@@ -80,10 +80,8 @@ def _first_frame(stored: Any) -> Picture:
 
 
 def _stack(stored: Any) -> Picture:
-    for word in ("channels", "frames"):
-        notes = str(stored.tag_v2.get(_DESCRIPTION, ""))
-        if notes.startswith("ImageJ") and f"{word}=" in notes and f"{word}=1\n" not in notes:
-            raise Unreadable(f"its pages are {word}, and not slices alone. Save one of those")
+    if stored.n_frames > 1:
+        _check_slices(str(stored.tag_v2.get(_DESCRIPTION, "")), len(stored.getbands()))
     pages = []
     for number in range(stored.n_frames):
         stored.seek(number)
@@ -98,6 +96,17 @@ def _stack(stored: Any) -> Picture:
         channels=np.stack([page.channels for page in pages], axis=2),
         opacity=np.stack([page.opacity for page in pages], axis=2),
     )
+
+
+def _check_slices(notes: str, bands: int) -> None:
+    """ImageJ, OME and tifffile each have a way to say that the pages run along several axes."""
+    for word, axis, most in (("channels", "C", bands), ("frames", "T", 1)):
+        found = re.search(rf'(?m)(?:^{word}=|\bSize{axis}=")(\d+)', notes)
+        if found and int(found[1]) > most:
+            raise Unreadable(f"its pages are {word}, and not slices alone. Save one of those")
+    found = re.match(r'{"shape": \[(.*?)\]', notes)
+    if found and sum(int(size) > 1 for size in found[1].split(",")) > 3 + (bands > 1):
+        raise Unreadable(f"its shape is ({found[1]}), and a volume has 3 axes. Save one volume")
 
 
 def _page(stored: Any) -> Picture:
