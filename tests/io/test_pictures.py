@@ -137,3 +137,8 @@ def test_a_stack_of_several_volumes_is_refused(tmp_path, notes):
     page.save(tmp_path / "a.tif", save_all=True, append_images=[page] * 3, description=notes)
     with pytest.raises(gs.FileError, match="Save one"):
         gs.load(tmp_path / "a.tif")
+
+
+def test_one_colour_that_reaches_the_border_of_a_clear_picture(tmp_path):
+    Image.fromarray(np.uint8(blocks((0, 0, 0, 255), (0, 0, 0, 0)))).save(tmp_path / "a.png")
+    assert_measure(tmp_path / "a.png", 3100)

@@ -29,6 +29,8 @@ def _shape(picture: Picture) -> Bools:
     if _border(is_opaque).mean() < 0.5:
         return is_opaque
     colours = np.unique(_codes(picture.channels), return_inverse=True)[1].reshape(is_opaque.shape)
+    if not is_opaque.all() and not np.ptp(colours[is_opaque]):  # one colour, cropped close
+        return is_opaque
     ground = np.bincount(_border(colours)).argmax()
     is_plain = np.mean(_border(colours) == ground) > 0.5 and not picture.is_lossy
     shade = picture.channels[colours == ground][0] if is_plain else _usual(picture.channels)
