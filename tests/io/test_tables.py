@@ -77,3 +77,9 @@ def test_any_text_is_a_table_or_our_own_error(tmp_path_factory, text):
         return
     assert region.dim == 2
     assert len(parse_table(files.read_text(path)).geometry) == 1
+
+
+@pytest.mark.parametrize("header", ["# y x", "y [m] x [m]", "POINT_Y POINT_X"])
+def test_a_header_says_which_column_is_x(tmp_path, header):
+    path = written(tmp_path, "a.dat", header + "\n0 0\n4 0\n4 2\n0 2\n")
+    assert gs.load(path).bounds.tolist() == [[0, 0], [2, 4]]

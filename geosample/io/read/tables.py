@@ -73,7 +73,11 @@ def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
             rows.append((number, fields))
         else:
             header = fields
-    return header, rows
+    if rows and not header:  # np.savetxt writes its header as a comment
+        above = "".join(lines[: rows[0][0] - 1][-1:]).lstrip(" \t#%")
+        header = [field.strip() for field in above.split(separator)]
+    # Spaces may part a name from its unit, as in "x [m]".
+    return [name for name in header if separator or name[0] not in "[("], rows
 
 
 def _separator(line: str) -> str | None:
@@ -86,7 +90,7 @@ def _separator(line: str) -> str | None:
 
 
 def _choose_columns(header: list[str], rows: list[list[str]], width: int) -> tuple[int, int, Any]:
-    names = [re.split(r"[^a-z]", name)[0] for name in header[:width]]
+    names = [re.split(r"[^a-z]", name.removeprefix("point_"))[0] for name in header[:width]]
     for x_names, y_names, crs in _COLUMNS:
         x = [i for i, name in enumerate(names) if name in x_names]
         y = [i for i, name in enumerate(names) if name in y_names]
