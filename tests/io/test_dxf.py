@@ -86,3 +86,13 @@ def test_dxf_is_what_a_cad_program_shows(tmp_path, draw, area):
 def test_what_dxf_leaves_out_is_named(tmp_path, draw, name):
     with pytest.warns(gs.RepairWarning, match=name):
         gs.load(saved(tmp_path, lambda _, space: (space.add_circle((50, 50), 1), draw(space))))
+
+
+def test_a_closed_spline_with_a_fit_point_given_twice(tmp_path):
+    def bounds(points):
+        def draw(drawing, space):
+            space.add_spline(points).closed = True
+
+        return gs.load(saved(tmp_path, draw)).bounds
+
+    np.testing.assert_allclose(bounds([SQUARE[0], *SQUARE, SQUARE[0]]), bounds(SQUARE))

@@ -58,8 +58,8 @@ def _spline(entity: Any) -> Floats:
 
     if entity.closed and not len(entity.control_points):
         points = np.array(entity.fit_points)
-        if (points[0] != points[-1]).any():
-            points = np.vstack([points, points[0]])
+        points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]  # none twice in a row
+        points = np.vstack([points, points[0]])
         chords = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
         return np.asarray(CubicSpline(chords, points, bc_type="periodic")(_between(chords)))
     tool = entity.construction_tool()
