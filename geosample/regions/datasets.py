@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
+from geosample._arrays import Bools, Floats, Ints, fixed_rng
 from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.read.datasets import named_blocks
 from geosample.io.read.meshes.faces import Faces, triangulate
@@ -34,12 +34,15 @@ def outer_surface(dataset: Any) -> tuple[Floats, Ints, Ints, Ints]:
         np.array(a) for a in (polygons.GetConnectivityArray(), polygons.GetOffsetsArray())
     )
     places, owners = triangulate(vertices, Faces(corners, np.diff(offsets)))
-    cell_ids = np.array(surface.cell_data[_CELL])[surface.n_verts + surface.n_lines :][owners]
+    cell_ids = np.array(surface.cell_data[_CELL])[surface.n_verts + surface.n_lines :]
+    if (of_solid := np.isin(cell_ids, cells.cell_data[_CELL][_is_solid(cells)])).any():
+        is_outer = ~(of_solid & _is_back_to_back(vertices, corners, offsets))[owners]
+        places, owners = places[is_outer], owners[is_outer]
     point_ids = np.array(surface.point_data[_POINT])
     if not _is_linear(cells):
         point_ids = _nodes_at(vertices, cells)
         _check_curvature(surface, _extracted(cells, 2))
-    return vertices, corners[places], cell_ids, point_ids
+    return vertices, corners[places], cell_ids[owners], point_ids
 
 
 def _numbered(dataset: Any) -> Any:
@@ -76,16 +79,35 @@ def _hidden(block: Any) -> Bools:
 
 def _without_tags(dataset: Any) -> Any:
     """Mesh generators add flat cells to tag the faces of solid ones, which are there already."""
-    if not hasattr(dataset, "celltypes") or len(np.unique(dataset.celltypes)) < 2:
-        return dataset
-    _, first, which = np.unique(dataset.celltypes, return_index=True, return_inverse=True)
-    is_solid = np.array([dataset.GetCell(cell).GetCellDimension() == 3 for cell in first])[which]
+    is_solid = _is_solid(dataset)
     if is_solid.all() or not is_solid.any():
         return dataset
-    # By position, since the blocks of a multiblock share no points.
-    place = np.unique(np.asarray(dataset.points) + 0.0, axis=0, return_inverse=True)[1].ravel()
+    place = _places(dataset.points)
     on_solid = np.isin(place, place[dataset.extract_cells(is_solid)["vtkOriginalPointIds"]])
     return dataset.extract_cells(is_solid | (_share_of_corners(dataset, ~on_solid) > 0))
+
+
+def _is_solid(dataset: Any) -> Bools:
+    """For each cell of an unstructured grid. No other dataset has tags or walls within it."""
+    if not hasattr(dataset, "celltypes"):
+        return np.zeros(dataset.n_cells, dtype=bool)
+    _, first, which = np.unique(dataset.celltypes, return_index=True, return_inverse=True)
+    return np.array([dataset.GetCell(cell).GetCellDimension() == 3 for cell in first])[which]
+
+
+def _places(points: Any) -> Ints:
+    """Points numbered by position, since blocks and the pieces of a parallel file share none."""
+    return np.unique(np.asarray(points) + 0.0, axis=0, return_inverse=True)[1].ravel()
+
+
+def _is_back_to_back(vertices: Floats, corners: Ints, offsets: Ints) -> Bools:
+    """Whether another face has the same edges the other way round, as where two blocks meet."""
+    following = np.roll(corners, -1)
+    following[offsets[1:] - 1] = corners[offsets[:-1]]
+    codes = fixed_rng().integers(2**64, size=(2, len(vertices)), dtype=np.uint64)
+    tail, head = codes[:, _places(vertices)]
+    forward = np.add.reduceat(tail[corners] * head[following], offsets[:-1])
+    return np.isin(forward, np.add.reduceat(head[corners] * tail[following], offsets[:-1]))
 
 
 def _share_of_corners(dataset: Any, marked: Any) -> Floats:

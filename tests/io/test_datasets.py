@@ -82,3 +82,8 @@ def test_values_for_vertices_or_for_faces():
     skin = gs.sample_surface(pv.Cube(), 50_000, face_density=np.arange(6), rng=0)
     assert_counts(np.bincount(skin.faces), np.arange(6))
     assert skin.report.integral.value == pytest.approx(15)
+
+
+def test_the_wall_where_two_blocks_meet_is_not_on_the_surface():
+    beside = grid(2, 2, 2, origin=(2, 0, 0)).cast_to_structured_grid()
+    assert area(pv.MultiBlock([grid(2, 2, 2), beside])) == 40
