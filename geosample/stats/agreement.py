@@ -37,6 +37,8 @@ def check_draws(proposal: Distribution, wanted: int) -> None:
     with np.errstate(invalid="ignore"):
         moves = log_after - log_before > -rng.standard_exponential(count)
     moves &= np.isfinite(log_before) & np.isfinite(log_after)
+    if proposal.is_discrete:  # between values such as 0.1, rounding may bar the way back
+        moves &= (after - steps == before).all(axis=0)
 
     def measures(coords: Floats, logs: Floats) -> Floats:
         return np.vstack([coords[:_MOST_AXES], logs])

@@ -95,3 +95,8 @@ def test_check_against_a_multivariate_normal_of_one_variable():
     found = gs.stats.check(values, stats.multivariate_normal(0, 1))
     assert found.pvalue == pytest.approx(stats.kstest(values, "norm").pvalue)
     assert (found.expected_mean, found.expected_variance) == (0, 1)
+
+
+def test_discrete_values_whose_differences_are_rounded_raise_no_alarm():
+    proposal = stats.rv_discrete(values=([0.1, 0.25, 0.7], [0.2, 0.3, 0.5]))
+    check_draws(Distribution(proposal, "proposal"), 100_000)
