@@ -94,7 +94,9 @@ class Drawing:
             units, body = 'clipPathUnits="objectBoundingBox"', '<circle cx=".4" cy=".5" r=".5"/>'
             return f'clip-path="url(#{self.define("clipPath", units, body)})" ' * self.is_leaf
         body = '<rect width="99" height="99" fill="white"/>' + self.shape("")
-        units = 'maskUnits="userSpaceOnUse"' if kind == 2 or not self.is_leaf else ""
+        # The frame is given, since resvg takes a symbol's percentages to be of the whole page.
+        frame = 'maskUnits="userSpaceOnUse" x="-10" y="-10" width="120" height="120"'
+        units = frame if kind == 2 or not self.is_leaf else ""
         return f'mask="url(#{self.define("mask", units, body)})" '
 
     def element(self, depth):
