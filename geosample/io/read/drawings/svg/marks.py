@@ -51,15 +51,19 @@ def union(areas: list[Any]) -> Any:
 def painted(marks: list[Mark]) -> Any:
     """Where there is ink, once all the marks are made in order."""
     seen = (mark for mark in marks if mark.paint is not Paint.CLEAR)
-    runs = [(paint, [m.shown for m in run]) for paint, run in groupby(seen, lambda m: m.paint)]
-    layers = np.array([union(areas) for _, areas in runs], dtype=object)
-    is_ink = np.array([paint is Paint.INK for paint, _ in runs], dtype=bool)
-    # Each layer meets only the paper near it: one running total would take quadratic time.
-    tree, left = shapely.STRtree(layers), []
-    for number in np.flatnonzero(is_ink):
-        near = tree.query(layers[number])
-        left.append(layers[number] - union(list(layers[near[(near > number) & ~is_ink[near]]])))
-    return union(left)
+    layers = []
+    for paint, alike in groupby(seen, lambda mark: mark.paint):
+        area, nothing = union([mark.shown for mark in alike]), shapely.Polygon()
+        layers.append((area, nothing) if paint is Paint.INK else (nothing, area))
+    return _stacked(layers)[0] if layers else shapely.Polygon()
+
+
+def _stacked(layers: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+    """The ink that layers leave, and all that they rub out. A running total would be quadratic."""
+    if not (half := len(layers) // 2):
+        return layers[0]
+    (ink, paper), (later_ink, later_paper) = _stacked(layers[:half]), _stacked(layers[half:])
+    return _valid(_valid(ink - later_paper) | later_ink), _valid(paper | later_paper)
 
 
 def box_of(marks: list[Mark]) -> Floats:
