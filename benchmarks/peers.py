@@ -135,3 +135,34 @@ def hopsy_chains(A, b, draws, thinning, rounded):
     chains = [hopsy.MarkovChain(problem, proposal, starting_point=start) for _ in range(cores)]
     rngs = [hopsy.RandomNumberGenerator(seed) for seed in range(cores)]
     return hopsy.sample(chains, rngs, draws, thinning=thinning, n_procs=cores)[1]
+
+
+def open3d_signed_distance(vertices, faces, points):
+    import open3d as o3d
+
+    scene = o3d.t.geometry.RaycastingScene()
+    scene.add_triangles(vertices.astype(np.float32), faces.astype(np.uint32))
+    return scene.compute_signed_distance(o3d.core.Tensor.from_numpy(points)).numpy()
+
+
+def contour_then_sample(level, box, n, side=200):
+    """Approximate: the points lie on triangles, and not on the surface."""
+    import pyvista
+    import trimesh
+
+    lower, upper = box + np.ptp(box, axis=0) * [[-0.01], [0.01]]
+    z, y, x = np.ix_(*(np.linspace(a, b, side) for a, b in zip(lower[::-1], upper[::-1], strict=True)))
+    grid = pyvista.ImageData(dimensions=[side] * 3, origin=lower, spacing=(upper - lower) / (side - 1))
+    mesh = grid.contour([0], level(x, y, z).ravel(), method="flying_edges")
+    return trimesh.Trimesh(mesh.points, mesh.regular_faces, process=False).sample(n)
+
+
+def kdtree_pores(centres, radius, n):
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(centres, balanced_tree=False, compact_nodes=False)
+
+    def contains(coords):
+        return tree.query(coords.T, distance_upper_bound=radius, workers=-1)[0] == np.inf
+
+    return box_loop(contains, [0] * 3, [1] * 3, n)

@@ -8,6 +8,7 @@ import platform
 import sys
 from importlib.metadata import version
 
+from of_boundaries import distances, parts, surfaces, walls
 from of_formulas import densities, formulas, volumes, walks
 from of_meshes import contains, growth, imperfect, meshes, prepared, small
 from of_patterns import scatter, spheres
@@ -19,6 +20,7 @@ GROUPS = {
     for kind in (
         (meshes, small, contains, prepared, imperfect, growth),
         (polygons, earcut, rows, formulas, densities),
+        (distances, surfaces, parts, walls),
         (volumes, walks, scatter, spheres, startup),
     )
     for group in kind

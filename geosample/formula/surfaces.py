@@ -1,11 +1,15 @@
 """The functions on whose zeros a formula can change between true and false."""
 
+import itertools
 import math
+from dataclasses import replace
 
 from geosample.formula.derivatives import slopes
 from geosample.formula.graph import Node, Op, call, derived
 
 _ABOVE_ZERO = {Op.SQRT, Op.LOG, Op.LOG2, Op.LOG10, Op.POWER, Op.SIGN}  # they change at 0
+_ARITHMETIC = {Op.ADD, Op.SUBTRACT, Op.NEGATIVE, Op.MULTIPLY, Op.DIVIDE}
+_MOST_BRANCHES = 16
 
 
 def switches(level: Node, dim: int) -> list[Node]:
@@ -18,7 +22,8 @@ def switches(level: Node, dim: int) -> list[Node]:
     return [
         factor
         for switch in [*found, level]
-        for factor in _factors(switch)
+        for branch in _branches(switch)
+        for factor in _factors(branch)
         if any(slopes(factor, axis, jumps=False)[factor] is not None for axis in range(dim))
     ]
 
@@ -68,6 +73,23 @@ def _minus(x: Node, y: Node) -> Node:
         if other.op is Op.CONSTANT and other.value > 0 and one.op is Op.SQRT:
             return (one.args[0] - other * other) * sign
     return x - y
+
+
+def _branches(root: Node) -> list[Node]:
+    """Smooth functions, of which it is always one, where it is a short sum with kinks."""
+
+    def rule(node: Node, args: list[list[Node]]) -> list[Node]:
+        if node.op in (Op.MINIMUM, Op.MAXIMUM) and not node.is_condition:
+            found = args[0] + args[1]
+        elif node.op is Op.ABSOLUTE:
+            found = args[0] + [-branch for branch in args[0]]
+        elif node.op in _ARITHMETIC and any(len(own) > 1 for own in args):
+            found = [replace(node, args=choice) for choice in itertools.product(*args)]
+        else:
+            found = [node]
+        return found if len(found) <= _MOST_BRANCHES else [node]
+
+    return derived(root, rule)[root]
 
 
 def _factors(node: Node) -> list[Node]:

@@ -162,7 +162,7 @@ class Combination(Region):
             if best is not None:
                 is_new = (own.distances < best.distances) == (operator == "|")
                 own = Nearest(*(np.where(is_new, *pair) for pair in zip(own, best, strict=True)))
-                own.is_exact[(own.distances < 0) == (operator == "|")] = False
+                own.is_exact[own.distances <= 0 if operator == "|" else own.distances >= 0] = False
             best = own
         return best
 

@@ -51,7 +51,8 @@ def test_each_command_gives_the_librarys_points(command, call, tmp_path):
     [
         ["sample", SQUARE],
         ["sample", SQUARE, "-n", "5", "--periodic"],
-        ["sample", SQUARE, "-n", "5", "--surface"],
+        ["sample", SQUARE, "-n", "5", "--solid"],
+        ["sample", SQUARE, "-n", "5", "--offset", "-9"],
         ["sample", SQUARE, "--spacing", "0.1", "--density", "x"],
         ["pack", SQUARE, "--radius", "0.1", "-n", "500"],
         ["deposit", SQUARE, "--radius", "0", "-n", "5"],
@@ -60,3 +61,8 @@ def test_each_command_gives_the_librarys_points(command, call, tmp_path):
 def test_bad_input_is_one_line(command):
     result = run(*command)
     assert (result.exit_code, result.stderr.count("\n")) == (1, 1)
+
+
+def test_the_surface_of_a_formula_that_is_offset():
+    result = run("sample", "x^2 + y^2 < 1", "-n", "5", "--surface", "--offset", "1", "--json")
+    assert json.loads(result.stdout)["area"] == pytest.approx(4 * np.pi, rel=0.03)

@@ -146,7 +146,7 @@ def test_a_seed_gives_one_pattern():
         (SQUARE, {"radius": 2, "periodic": True}, "too large"),
         (SQUARE, {"radius": 0.1, "existing": [[1, 2, 3]]}, "shape"),
         ("x^2 + y^2 < 1", {"radius": 0.1, "periodic": True}, "box"),
-        ("x^2 + y^2 < 1", {"radius": 0.1, "surface": True}, "mesh or a polygon"),
+        ("x^2 + y^2 < 1", {"radius": 0.1, "solid": True}, "surface=True"),
         (gs.Ball([0] * 4, 1), {"radius": 0.1}, "1 to 3 dimensions"),
     ],
 )

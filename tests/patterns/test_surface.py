@@ -105,8 +105,7 @@ def test_values_at_the_corners_of_an_outline(values):
 @pytest.mark.parametrize(
     ("region", "density", "message"),
     [
-        ("x^2 + y^2 < 1", None, "mesh or a polygon"),
-        (gs.Ball([0, 0, 0], 1), None, "mesh or a polygon"),
+        (gs.Ball([0, 0, 0], 1), [1, 2], "needs a mesh or a polygon"),
         (trimesh.Trimesh(np.outer([0, 1, 2], [1, 1, 1]), [[0, 1, 2]]), None, "no area"),
         (SHEET, [1, 2], "2 values for 4"),
         (SHEET, [1, -2, 1, 1], "negative"),

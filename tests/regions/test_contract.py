@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.spatial import KDTree
 
 import geosample as gs
 from geosample.regions.facets.slabs import judge_points
@@ -33,12 +32,9 @@ CLOSED_FORMS = ["box", "4-ball", "ellipsoid", "simplex", "cylinder", "cone", "to
 CLOSED_FORMS += ["turned box", "cone on its side", "elliptic prism"]
 POLYTOPES = ["box", "simplex", "polytope", "turned box", "cut box"]
 FACETED = ["polygon with a hole", "polygon of parts", "mesh", "mesh with a cavity", "mirrored mesh"]
-BOTH_SIDES = ["box", "4-ball", "cylinder", "cone", "torus", "turned box", "cone on its side"]
-BOTH_SIDES += [*FACETED, "grown prism"]
-DISTANCES = {
-    INSIDE: [*BOTH_SIDES, "simplex", "polytope", "cut box", "polygon less disk"],
-    OUTSIDE: [*BOTH_SIDES, "ball and box"],
-}
+NEAREST = [*CLOSED_FORMS, "polytope", "cut box", "ball and box", "grown prism"]
+NEAREST += ["polygon with a hole", "polygon of parts", "polygon less disk"]
+AREAS = ["ellipsoid", "cylinder", "cone", "torus", "cone on its side", "elliptic prism"]
 
 
 def around(case, n, seed=0):
@@ -138,8 +134,9 @@ def test_it_has_the_capabilities_of_its_kind(name):
     assert (region.halfspaces() is not None) == (name in POLYTOPES)
     assert (region.surface() is not None) == (name in FACETED)
     assert (region.own_grid(1000, 1) is not None) == (name in FACETED)
-    for side, names in DISTANCES.items():
-        assert (region.distance_on(side) is not None) == (name in names)
+    assert (region.nearest(np.zeros((region.dim, 1))) is not None) == (name in NEAREST)
+    assert (region.boundary_area() is not None) == (name in AREAS)
+    assert (region.shell() is not None) == ("mesh" in name and name in FACETED)
     assert (region.box_of_pixels((5, 7)) is not None) == (name == "mask")
     assert region.is_box == (name == "box")
     assert region.is_black_box == (name == "opaque in a box") == (not region.enclosure.proved)
@@ -163,38 +160,16 @@ def test_the_halfspaces_are_the_region(case):
     assert np.array_equal((points @ normals.T <= limits).all(axis=1), case.inside(points))
 
 
-def on_the_boundary(case, count):
-    """Points where the oracle changes its mind, by bisection between points on either side."""
-    points, rng = around(case, count, 1), np.random.default_rng(2)
-    inside = case.inside(points)
-    near, far = rng.choice(points[inside], count), rng.choice(points[~inside], count)
-    for _ in range(40):
-        middle = (near + far) / 2
-        is_in = case.inside(middle)[:, None]
-        near, far = np.where(is_in, middle, near), np.where(is_in, far, middle)
-    return near
+def test_a_level_is_at_most_0_just_where_the_region_is(case):
+    if (level := case.region.level()) is not None:
+        points = around(case, 20_000)
+        assert np.array_equal(level.values(points.T.copy()) <= 0, case.inside(points))
 
 
-@pytest.mark.parametrize(
-    ("name", "side"), [(name, side) for side in DISTANCES for name in DISTANCES[side]]
-)
-def test_a_distance_is_that_to_the_nearest_point_of_the_boundary(name, side):
-    case = CASES[name]
-    points, size = around(case, 1000), np.ptp(case.box, axis=0).max()
-    distance, sign = case.region.distance_on(side), -1 if side == INSIDE else 1
-    found = sign * distance(points.T.copy(), np.full(len(points), 2.0 * size))
-    is_on_side = case.inside(points) == (side == INSIDE)
-    assert (found[~is_on_side] <= 0).all()
-    # No point of the boundary is nearer, and the nearest of many is hardly further.
-    nearest = KDTree(on_the_boundary(case, 50_000)).query(points[is_on_side])[0]
-    excess = (nearest - found[is_on_side]) / size
-    assert excess.min() > -1e-9
-    assert np.quantile(excess, 0.9) < {2: 0.001, 3: 0.01, 4: 0.03}[case.region.dim]
-    limit = np.full(len(points), 0.05 * size)
-    limited = sign * distance(points.T.copy(), limit)
-    assert np.minimum(limited, limit)[is_on_side] == pytest.approx(
-        np.minimum(found, limit)[is_on_side]
-    )
+def test_the_first_part_that_holds_a_point():
+    region = CASES["ball and box"].region
+    assert region.parts_at(np.array([[0.5, 1.5, -0.5], [0.5, 1.5, 0]])).tolist() == [0, 1, 0]
+    assert len(region.sheets(region.bounds)) == 2
 
 
 @those_that(FACETED)

@@ -67,10 +67,12 @@ def _by_search(
 ) -> tuple[Floats, Floats]:
     boundary = Boundary.of(region)
     usual = _TOLERANCE * boundary.extent
-    if (outline := vars(boundary).get("outline")) is None:
-        outline = vars(boundary)["outline"] = outlined(
-            boundary, usual / 2, trims=not boundary.is_proved
-        )
+    # For a few points it pays to start rough, and refine only near them.
+    most = next(size for size in (2**13, 2**16, 2**19) if size >= min(len(inside), 2**19))
+    outlines, key = vars(boundary).setdefault("outlines", {}), 0 if boundary.is_exact else most
+    if key not in outlines:
+        outlines[key] = outlined(boundary, usual / 2, trims=False, most=most)
+    outline = outlines[key]
     search = _Search(boundary, coords, inside, tolerance or usual)
     search.run(outline, np.arange(len(inside)), _MOST_HALVINGS)
     return search.distances, search.points
@@ -113,9 +115,13 @@ class _Search:
                 hulls[is_open],
                 coords[:, is_open],
             )
-            if witnesses is None:
-                witnesses = Probes.of(boundary, outline, 0.0, count=1).points
-            self._try_witnesses(witnesses, open_, coords)
+            # A foot that is buried gives no bound, so any point of the boundary has to.
+            if (
+                is_lost := self.distances[open_] - lows > 2 * outline.errors[hulls] + tolerance
+            ).any():
+                if witnesses is None:
+                    witnesses = Probes.of(boundary, outline, 0.0, count=1).points
+                self._try_witnesses(witnesses, open_[is_lost], coords[:, is_lost])
             highs = self.distances[open_]
             reach = np.minimum(highs - tolerance, lows + outline.sizes[hulls])
             is_near, is_kept = (
@@ -131,7 +137,7 @@ class _Search:
                     self.run(outline, half, halvings - 1)
                 return
             parts = Outline.of(boundary, boundary.split(outline.patches[is_near]))
-            probes = Probes.of(boundary, parts, tolerance / 4)
+            probes = Probes.quickly(boundary, parts, tolerance / 4)
             outline, witnesses = (
                 outline[is_kept & ~is_near] + parts[~probes.is_buried],
                 probes.points,
@@ -146,7 +152,7 @@ class _Search:
         """The nearest place on a hull is on the boundary, or beside it, unless it is buried."""
         boundary = self._boundary
         is_sure = np.zeros(len(open_), dtype=bool)
-        if boundary.is_exact and outline is vars(boundary)["outline"] and boundary.exposure:
+        if boundary.is_exact and outline.patches is boundary.patches and boundary.exposure:
             is_sure = (boundary.exposure is Exposure.WHOLE) | ~self._inside[open_]
             if len(doubted := np.flatnonzero(~is_sure)) and boundary.region is not None:
                 foot, start = feet.take(doubted, axis=1), self._coords.take(open_[doubted], axis=1)

@@ -67,6 +67,14 @@ class Probes:
     points: Floats  # (d, n): those that are on it
 
     @classmethod
+    def quickly(cls, boundary: Boundary, outline: Outline, finest: float) -> Probes:
+        """A patch whose middle is on the boundary is not probed further."""
+        middles = cls.of(boundary, outline, finest, count=1)
+        rest = cls.of(boundary, outline[is_off := middles.is_doubtful], finest)
+        middles.is_buried[is_off] = rest.is_buried
+        return cls(is_off, middles.is_buried, np.hstack([middles.points, rest.points]))
+
+    @classmethod
     def of(cls, boundary: Boundary, outline: Outline, finest: float, count: int = 5) -> Probes:
         hulls, dim = outline.hulls, boundary.dim
         weights = np.where(
@@ -79,7 +87,7 @@ class Probes:
         errors = outline.errors.repeat(count)
         is_near = is_on & ((errors == 0) | (lengths(points - places) <= 2 * errors + finest))
         is_barren = ~is_on.reshape(-1, count).any(axis=1)
-        # Cells can't prove that a mesh's own face is buried, nor a seam where two faces meet.
+        # Cells prove nothing of a mesh's own faces, of a seam between two, or of a black box.
         is_seam = (
             is_barren & (outline.sizes <= _SEAM * boundary.extent) & ~np.isnan(points[0, ::count])
         )
@@ -90,20 +98,25 @@ class Probes:
         others = boundary.sharers(elements, middles, np.array(boundary.normals(elements, middles)))[
             1
         ]
-        is_seam[is_seam] = boundary.is_mesh[elements] | (others > 0)
+        is_seam[is_seam] = boundary.is_mesh[elements] | (others > 0) | (not boundary.is_proved)
         is_buried = is_seam | (is_barren & (outline.sizes <= finest))
         return cls(
             ~is_near.reshape(-1, count).all(axis=1), is_buried, points.compress(is_on, axis=1)
         )
 
 
-def outlined(boundary: Boundary, tolerance: float, *, trims: bool) -> Outline:
-    """Hulls within `tolerance` of their sheets and, if it `trims`, of the boundary itself."""
+def outlined(
+    boundary: Boundary, tolerance: float, *, trims: bool, most: int = _MOST_ADDED
+) -> Outline:
+    """Hulls within `tolerance` of their sheets and, if it `trims`, of the boundary itself.
+
+    It stops short of that before it has added the `most` patches.
+    """
     new = Outline.of(boundary, boundary.patches)
     trims = trims and boundary.is_trimmed
     if boundary.is_exact and not (trims and _may_be_buried(boundary, new)):
         return new
-    done, most = new[np.zeros(len(new), dtype=bool)], len(new) + _MOST_ADDED
+    done, most = new[np.zeros(len(new), dtype=bool)], len(new) + most
     while len(new):
         is_rough = new.errors > tolerance
         if trims:

@@ -19,10 +19,12 @@ from geosample.regions.base import Region
 from geosample.regions.foreign import GeoLike, is_geo
 from geosample.regions.kinds.globe import unwrapped, validated
 from geosample.regions.kinds.solid import Solid
-from geosample.regions.protocol import EmptyRegionError
+from geosample.regions.protocol import EmptyRegionError, Nearest
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.sheets.facets import Facets
 from geosample.regions.surface import Surface, is_flat
+from geosample.regions.trees.hulls import triangle_hulls
+from geosample.regions.trees.nearest import HullTree
 
 _WORTH_THREADS = 10_000  # corners
 _LINE, _RING, _POLYGON, _FIRST_COLLECTION = 1, 2, 3, 4  # shapely's type ids
@@ -93,6 +95,15 @@ class Polygon(Solid):
 
     def sheets(self, window: Floats) -> list[Sheet]:
         return [Facets(self.surface().corners(), exposure=Exposure.WHOLE)]
+
+    def nearest(self, coords: Floats) -> Nearest:
+        distances, _, points = self._edges.nearest(coords, np.full(coords.shape[1], np.inf))
+        signed = np.where(self.contains_columns(coords), -distances, distances)
+        return Nearest(signed, points, np.ones(len(signed), dtype=bool))
+
+    @cached_property
+    def _edges(self) -> HullTree:
+        return HullTree(triangle_hulls(self.surface().corners()))
 
     def surface(self) -> Surface:
         return self._dissolved._surface

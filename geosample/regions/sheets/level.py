@@ -30,8 +30,20 @@ class Level(Zeros):
         return Field.from_graph(self.graph)
 
     @cached_property
+    def _derivatives(self) -> list[Node]:
+        return gradient(self.graph, self.window.shape[1])
+
+    @cached_property
     def _slopes(self) -> Program:
-        return Program(*gradient(self.graph, self.window.shape[1]))
+        return Program(*self._derivatives)
+
+    @cached_property
+    def _tight_slopes(self) -> list[Field]:
+        return [Field.from_graph(derivative) for derivative in self._derivatives]
+
+    def _slopes_on(self, lower: Floats, upper: Floats) -> Floats:
+        """`(3, d, m)`, as `Program.ranges`, and by the mean-value form."""
+        return np.stack([field.ranges(lower, upper) for field in self._tight_slopes], axis=1)
 
     @cached_property
     def _gradient(self) -> Program:
@@ -59,15 +71,18 @@ class Level(Zeros):
         return self._surveyed(*self.window[:, :, None])
 
     def _may_cross(self, lower: Floats, upper: Floats) -> tuple[Ints, Bools]:
-        """The cells that it may pass through, and in which of those it may be NaN."""
+        """The cells that it may pass through, and in which of those it may be NaN.
+
+        The edge of its domain doesn't count, since that is a sheet of its own.
+        """
         least, greatest, nan = self._field.signs(lower, upper)
-        kept = np.flatnonzero((least <= 0) & ((greatest > 0) | (nan > 0)))
+        kept = np.flatnonzero((least <= 0) & (greatest > 0))
         return kept, nan[kept] > 0
 
     def _surveyed(self, lower: Floats, upper: Floats) -> Patches:
         kept, has_nan = self._may_cross(lower, upper)
         lower, upper = lower.take(kept, axis=1), upper.take(kept, axis=1)
-        least, greatest, nan = self._slopes.ranges(lower, upper)
+        least, greatest, nan = self._slopes_on(lower, upper)
         gentlest, steepest = np.maximum(least, -greatest), np.maximum(-least, greatest)
         with np.errstate(all="ignore"):
             # Over a face, a graph's area is at most the face's times this.
@@ -123,7 +138,7 @@ class Level(Zeros):
         """By the mean-value form, the zeros in a resolved cell lie in a slab."""
         lower, upper = self.boxes(patches)
         dim, middle, half = len(lower), lower / 2 + upper / 2, (upper - lower) / 2
-        least, greatest, _ = self._slopes.ranges(lower, upper)
+        least, greatest, _ = self._slopes_on(lower, upper)
         with np.errstate(all="ignore"):
             normals = unit_vectors(least + greatest)
             slope = (normals * (least + greatest) / 2).sum(axis=0)

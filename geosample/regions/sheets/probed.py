@@ -16,7 +16,7 @@ from geosample.regions.sheets.zeros import Zeros, box_under
 from geosample.regions.trees.hulls import box_hulls, tangents
 
 _FIRST_CELLS = 2**15
-_SCAN = 256  # stretches of a line across the window
+_SCAN = 128  # stretches of a line across the window
 _ASIDE = 2.0**12  # steps from a point to the neighbours that give its normal
 
 
@@ -67,16 +67,16 @@ class Probed(Zeros):
         line = np.repeat(np.arange(len(counts)), counts)
         piece = np.arange(len(line)) - np.repeat(counts.cumsum() - counts, counts)
         short = (ways / counts)[:, line]
-        crossed, t = self._roots(starts[:, line] + piece * short, short)
+        crossed, t = roots(
+            self.values, starts[:, line] + piece * short, short, self.slope < math.inf
+        )
         return line[crossed], (piece[crossed] + t) / counts[line[crossed]]
 
-    def _roots(self, starts: Floats, ways: Floats) -> tuple[Ints, Floats]:
-        return roots(self.values, starts, ways, is_smooth=self.slope < math.inf)
-
-    def _through(self, coords: Floats, ways: Floats) -> Floats:
+    def _through(self, coords: Floats, ways: Floats, close: float) -> Floats:
         """Where it crosses from `coords - ways` to `coords + ways`, or NaN."""
         known = np.flatnonzero(np.isfinite(coords + ways).all(axis=0))
-        crossed, t = self._roots((coords - ways)[:, known], 2 * ways[:, known])
+        starts, whole = (coords - ways).take(known, axis=1), 2 * ways.take(known, axis=1)
+        crossed, t = roots(self.values, starts, whole, self.slope < math.inf, close)
         found, known = np.full(coords.shape, np.nan), known[crossed]
         found[:, known] = coords[:, known] + (2 * t - 1) * ways[:, known]
         return found
@@ -90,7 +90,7 @@ class Probed(Zeros):
         ways, gap = unit_vectors(ways), _ASIDE * self.steps
         normals = ways.copy()
         for tangent in tangents(ways):
-            rise = self._through(coords + gap * tangent, 2 * gap * ways) - coords
+            rise = self._through(coords + gap * tangent, 32 * gap * ways, 2.0**-20) - coords
             normals -= tangent * (rise * ways).sum(axis=0) / gap
         return unit_vectors(normals)
 
@@ -114,7 +114,7 @@ class Probed(Zeros):
     def snap(self, patches: Patches, coords: Floats) -> Floats:
         sides = -np.subtract(*self.boxes(patches))
         ways = self._other_side(coords, sides) * lengths(sides) / 2
-        return self._through(coords + ways, ways)
+        return self._through(coords + ways, ways, 2.0**-36)
 
     def transformed(self, matrix: Floats) -> list[Sheet]:
         inverse = np.linalg.inv(matrix).astype(float)

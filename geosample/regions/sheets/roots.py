@@ -14,7 +14,11 @@ _MOST_STEPS = 110
 
 
 def roots(
-    function: Callable[[Floats], Floats], starts: Floats, ways: Floats, is_smooth: bool
+    function: Callable[[Floats], Floats],
+    starts: Floats,
+    ways: Floats,
+    is_smooth: bool,
+    close: float = _CLOSE,
 ) -> tuple[Ints, Floats]:
     """The segments `start + t * way` whose ends differ on whether it is at most 0, and each t.
 
@@ -33,7 +37,7 @@ def roots(
     state[:, _VALUE_BEFORE], state[:, _TRIAL] = first[crossed], 1
     found, room = last[crossed], np.empty(starts.size)
     for step in range(_MOST_STEPS):
-        if not (count := _advance(state, active, found, starts, ways, step, room)):
+        if not (count := _advance(state, active, found, starts, ways, step, close, room)):
             break
         found = values(room[: len(starts) * count].reshape(-1, count))
     return crossed, state[:, _TRIAL] if is_smooth else state[:, _OUTSIDE]
@@ -47,6 +51,7 @@ def _advance(
     starts: Floats,
     ways: Floats,
     step: int,
+    close: float,
     room: Floats,
 ) -> int:
     """Take in the values at the trials. The next trials of those still active go in `room`."""
@@ -62,7 +67,7 @@ def _advance(
         own[_INSIDE], own[_OUTSIDE], own[_BEFORE], own[_VALUE_BEFORE] = a, b, t, value
         own[_TRIAL] = trial
         active[unsigned(count)] = line
-        count += abs(trial - t) > _CLOSE
+        count += abs(trial - t) > close
     for axis in range(len(starts)):
         for n in range(count):
             line = unsigned(active[n])

@@ -7,7 +7,6 @@ point at most, which keeps the points independent.
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
@@ -62,7 +61,7 @@ class Zeros(Sheet):
         dim, count = lower.shape
         corners, axis = np.zeros((count, dim, dim)), np.full(count, UNRESOLVED)
         corners[:, 0], corners[:, 1] = lower.T, upper.T
-        mass = self.most_crossings * math.sqrt(dim) * faces_of(upper - lower).sum(axis=0)
+        mass = self.most_crossings * faces_of(upper - lower).sum(axis=0)
         if masses is not None:
             axis = np.where(masses.min(axis=0) < mass, masses.argmin(axis=0), axis)
             mass = np.minimum(masses.min(axis=0), mass)
@@ -80,7 +79,7 @@ class Zeros(Sheet):
         ways = sides * is_along
         starts = lower + (sides - ways) * u[:dim]
         # One of its crossings is chosen, as if it had the most that its mass allows for.
-        allowed = np.rint(mass[open_] / (math.sqrt(dim) * shares[-1]))
+        allowed = np.rint(mass[open_] / shares[-1])
         wanted = (u[axis[open_], open_] * allowed).astype(np.int64)
         line, t = self._all_crossings(starts[:, open_], ways[:, open_])
         order = np.lexsort([t, line])
@@ -98,15 +97,13 @@ class Zeros(Sheet):
         along = ways.take(hit, axis=1)
         points = starts.take(hit, axis=1) + t * along
         found = self._normals_across(points, along)
-        normals = np.abs(found)
-        share, place = normals[axis[hit], np.arange(len(hit))], len(crossed)
-        weight = mass[hit] / faces[axis[hit], hit]
-        # There, only the axis that is nearest to the normal counts, so that the share has a floor.
-        weight[place:] = np.where(
-            normals[:, place:].argmax(axis=0) == axis[several], math.sqrt(dim), np.nan
+        share, place = np.abs(found[axis[hit], np.arange(len(hit))]), len(crossed)
+        # With every axis in use, each answers for the square of its share, and those add up to 1.
+        chances = np.append(
+            faces[axis[hit], hit][:place] / (mass[hit] * share)[:place], share[place:]
         )
         is_hit = np.zeros(len(chosen), dtype=bool)
-        is_hit[hit] = u[dim, hit] * weight * share < 1
+        is_hit[hit] = u[dim, hit] < chances
         for row in range(dim):
             starts[row, hit], ways[row, hit] = points[row], found[row]
         return Placed(starts, is_hit, ways, bool((turn >= allowed[line]).any()))

@@ -37,7 +37,7 @@ class HullTree:
         self._nodes = Nodes.over(centres, leaf_size=2)
         # About the origin and at a size near 1, so that fourth powers neither cancel nor overflow.
         box = bounding_box(centres)
-        size = max(np.ptp(box, axis=0).max(), np.abs(hulls[:, U:CENTRE]).max(), 1e-300)
+        size = max(np.ptp(box, axis=0).max(), np.abs(hulls[:, U:CENTRE]).max()) or np.abs(box).max()
         self._origin, self._scale = box.mean(axis=0), 2.0 ** -math.frexp(size)[1]
         self._hulls = hulls = hulls[self._nodes.order]
         hulls[:, :U] -= self._origin

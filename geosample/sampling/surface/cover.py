@@ -17,8 +17,13 @@ from geosample.results.estimate import Estimate, under_envelope
 MOST_PATCHES = 2**17  # that cuts add
 FAIR_ACCEPTANCE = 0.5
 MOST_ROUNDS = 60  # of cuts
-_POOR_ACCEPTANCE = 0.05
-_TRIALS = 2**12  # in a round, at the least
+_LEAST_EXPECTED = 2**14  # points, since the area is measured too
+_FEWEST_PROBED = 2**14  # cells, so that probes see small features
+_UNRESOLVED_RATE = 0.03  # of hits, roughly
+# What a cut saves for each wasted proposal, over what it costs: on a resolved patch, on an
+# unresolved cell, whose proposals are slow, and on a probed one, whose cuts are.
+_GAINS = 1 / 200, 1 / 30, 1 / 2000
+_TRIALS = 2**10  # in a round, at the least
 _MEASURING = 2**16  # proposals
 _MOST_CROSSINGS = 2**6  # times what a cell is first allowed
 
@@ -42,40 +47,43 @@ class SurfaceCover:
         self.boundary, self.patches = boundary, boundary.patches
         self.acceptance, self._lifted = 1.0, 1
         if boundary.is_trimmed:
-            self._cut_wasteful(len(self.patches) + min(max(expected // 24, 2**10), MOST_PATCHES))
+            self._cut_wasteful(max(expected, _LEAST_EXPECTED))
+            self.acceptance = self._found_acceptance()
 
     def trial(self, patches: Patches, rng: np.random.Generator) -> Trial:
         chosen = np.arange(len(patches)).repeat(_TRIALS // max(len(patches), 1) + 1)
         u = rng.random((self.boundary.uniforms, len(chosen)))
         return Trial(chosen, self.boundary.place(patches, chosen, u))
 
-    def _cut_wasteful(self, enough: int) -> None:
-        rng, new = fixed_rng(), self.patches
-        done, rates = new[:0], np.empty(0)
+    def _cut_wasteful(self, expected: int) -> None:
+        """A patch is cut while the proposals that it would waste cost more than the cut."""
+        rng, new, boundary = fixed_rng(), self.patches, self.boundary
+        done, area, most = [new[:0]], 0.0, len(new) + 2 * MOST_PATCHES
         for _ in range(MOST_ROUNDS):
-            # Until lines cross a formula's cells once, trials are slow and tell little.
-            is_early = len(done) + len(new) < 2**9 and bool((new.axis == UNRESOLVED).any())
-            own = 1.0 * (new.axis != UNRESOLVED) if is_early else self.trial(new, rng).means()
-            patches, rates = Patches.joined([done, new]), np.concatenate([rates, own])
-            if not len(patches):
-                break
-            self.acceptance = float(np.average(rates, weights=patches.mass))
-            waste = patches.mass * (1 - rates)
-            is_cut = waste > waste.mean() / 2
-            most = enough if self.acceptance > _POOR_ACCEPTANCE else enough + 2 * MOST_PATCHES
-            if not is_early and (self.acceptance > 0.85 or len(patches) + 2 * is_cut.sum() > most):
-                break
-            done, new, rates = (
-                patches[~is_cut],
-                self.boundary.split(patches[is_cut]),
-                rates[~is_cut],
+            is_unresolved = new.axis == UNRESOLVED
+            rates = np.full(len(new), _UNRESOLVED_RATE)
+            rates[~is_unresolved] = self.trial(new[~is_unresolved], rng).means()
+            count, areas = sum(map(len, done)) + len(new), new.mass * rates
+            gains = (new.mass - areas) * np.where(
+                is_unresolved, _GAINS[1 + (not boundary.is_proved)], _GAINS[0]
             )
-        self.patches = patches
-        if not (len(patches) and any(self._proposals(n, rng).is_hit.any() for n in (2**12, 2**20))):
-            raise RegionError(
-                "No point of the region's boundary was found, so it has no area. The region may "
-                "be empty, or have no thickness."
-            )
+            is_cut = gains * expected > area + areas.sum()
+            if not boundary.is_proved and count < _FEWEST_PROBED:
+                is_cut |= is_unresolved
+            if not is_cut.any() or count + 3 * is_cut.sum() > most:
+                break
+            done.append(new[~is_cut])
+            area, new = area + areas[~is_cut].sum(), boundary.split(new[is_cut])
+        self.patches = Patches.joined([*done, new])
+
+    def _found_acceptance(self) -> float:
+        for count in (2**11, 2**20) if len(self.patches) else ():
+            if share := self._proposals(count, fixed_rng()).is_hit.mean():
+                return float(share)
+        raise RegionError(
+            "No point of the region's boundary was found, so it has no area. The region may be "
+            "empty, or have no thickness."
+        )
 
     def lift(self) -> None:
         """A line crossed an unresolved cell more often than its mass allows for."""

@@ -1,0 +1,106 @@
+"""Distances and offsets whose values are known."""
+
+import numpy as np
+import pytest
+import shapely
+import trimesh
+
+import geosample as gs
+from tests.files import SHAPES
+from tests.harness import assert_estimate
+from tests.zoo import FRAME, cube
+
+PAIR = gs.Ball([0, 0, 0], 1) | gs.Ball([1, 0, 0], 1)
+UNIT = gs.Box([0] * 3, [1] * 3)
+
+
+@pytest.mark.parametrize("tol", [None, 1e-4])
+def test_between_two_balls_the_nearest_boundary_is_their_crease(tol):
+    found = PAIR.signed_distance([[0.5, 0, 0]], tol=tol)
+    assert found == pytest.approx(-np.sqrt(0.75), abs=tol or 3e-3)
+
+
+@pytest.mark.parametrize(
+    ("spheroid", "tol", "error"),
+    [
+        ("x^2/16 + y^2 + z^2 < 1", None, 8e-3),
+        ("x^2/16 + y^2 + z^2 < 1", 1e-6, 1e-6),
+        (gs.Ellipsoid([0, 0, 0], [4, 1, 1]), None, 1e-14),
+    ],
+)
+def test_a_spheroid_from_its_axis(spheroid, tol, error):
+    found = gs.as_region(spheroid).signed_distance([[0, 0, 0], [3, 0, 0], [5, 0, 0]], tol=tol)
+    assert found == pytest.approx([-1, -np.sqrt(0.4), 1], abs=error)
+
+
+def test_a_mesh_and_a_polygon_to_rounding():
+    mesh, rng = trimesh.load(SHAPES / "knot.stl"), np.random.default_rng(0)
+    points = rng.uniform(*1.2 * mesh.bounds, (40, 3))
+    nearest = [
+        np.linalg.norm(
+            trimesh.triangles.closest_point(mesh.triangles, np.tile(p, (len(mesh.faces), 1))) - p,
+            axis=1,
+        ).min()
+        for p in points
+    ]
+    np.testing.assert_allclose(abs(gs.Mesh(mesh).signed_distance(points)), nearest, rtol=1e-12)
+    points = rng.uniform(-1, 4, (500, 2))
+    expected = shapely.distance(FRAME.boundary, shapely.points(points))
+    np.testing.assert_allclose(abs(gs.Polygon(FRAME).signed_distance(points)), expected, atol=1e-14)
+
+
+def test_buried_faces_are_no_boundary():
+    solid = gs.Mesh(cube(0, 2) + cube(1, 3))
+    assert solid.signed_distance([[1.5, 1.5, 1.5]]) == pytest.approx(-np.sqrt(0.5), abs=3e-3)
+    bar = UNIT | UNIT.translate([1, 0, 0])
+    assert bar.signed_distance([[1, 0.5, 0.4], [0.9, 0.5, 0.5]]) == pytest.approx(
+        [-0.4, -0.5], abs=2e-3
+    )
+
+
+def test_a_polytope_in_many_dimensions():
+    cube_5 = gs.Polytope(np.vstack([np.eye(5), -np.eye(5)]), np.ones(10))
+    points = np.random.default_rng(0).normal(0, 2, (50, 5))
+    expected = gs.Box([-1] * 5, [1] * 5).signed_distance(points)
+    np.testing.assert_allclose(cube_5.signed_distance(points), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "unit", [UNIT, cube(0, 1), "0 < x < 1 and 0 < y < 1 and 0 < z < 1"], ids=str
+)
+def test_a_cube_grown_and_shrunk(unit):
+    region = gs.as_region(unit)
+    rtol = 1e-3 if isinstance(unit, str) else 1e-6
+    for distance, volume in [(0.1, 1.698437), (-0.1, 0.512)]:
+        assert_estimate(
+            gs.sample(region.offset(distance), 100_000, rng=0).report.volume, volume, rtol
+        )
+    with pytest.raises(gs.RegionError, match="leaves nothing"):
+        region.offset(-0.6)
+
+
+def test_offsets_agree_with_shapely():
+    points = np.random.default_rng(0).uniform(-1, 4, (20_000, 2))
+    ours, theirs = gs.Polygon(FRAME), FRAME
+    for distance in (-0.22, 0.3):
+        ours, theirs = ours.offset(distance), theirs.buffer(distance, quad_segs=256)
+        is_clear = shapely.distance(theirs.boundary, shapely.points(points)) > 3e-3
+        assert np.array_equal(
+            ours.contains(points)[is_clear], shapely.contains_xy(theirs, *points.T)[is_clear]
+        )
+    with pytest.raises(gs.RegionError, match="leaves nothing"):
+        gs.Polygon(FRAME).offset(-0.9)
+
+
+def test_bad_queries():
+    with pytest.raises(gs.RegionError, match="must be finite"):
+        PAIR.signed_distance([[0, np.nan, 0]])
+    for tol, reason in [(0, "above 0"), (1e-15, "can't be met"), (2e-8, "can't be met")]:
+        with pytest.raises(gs.ArgumentError, match=reason):
+            PAIR.signed_distance([[0.5, 0, 0]], tol=tol)
+    assert PAIR.closest_point(np.empty((0, 3))).shape == (0, 3)
+
+
+def test_a_mesh_that_loses_a_thin_part_says_so():
+    with pytest.warns(gs.GeosampleWarning, match="too thin"):
+        (UNIT | gs.Box([0, 0, 0.5], [3, 1, 0.5001])).to_pyvista(resolution=32)
