@@ -23,7 +23,10 @@ def distances():
     for name, vertices, faces in closed_meshes():
         mesh = trimesh.Trimesh(vertices, faces, process=False)
         near = mesh.sample(N) + rng.normal(0, 0.01 * mesh.extents.max(), (N, 3))
-        for where, points in {"box": rng.uniform(*mesh.bounds, (N, 3)), "near": np.array(near)}.items():
+        for where, points in {
+            "box": rng.uniform(*mesh.bounds, (N, 3)),
+            "near": np.array(near),
+        }.items():
             ours = partial(_signed_distance, vertices, faces, points)
             theirs = partial(peers.open3d_signed_distance, vertices, faces, np.float32(points))
             ratios.append(compare(f"{name[:20]}, {where}", ours, {"Open3D": theirs}))
@@ -50,7 +53,7 @@ LEVELS = {
 
 
 def surfaces():
-    """A million points on a formula, beside pyvista's contour of a 200³ grid and trimesh's sample."""
+    """A million points on a formula, beside trimesh's sample of pyvista's 200³ contour."""
     ratios = []
     for name, level in LEVELS.items():
         formula, _, box = FORMULAS[name]
@@ -76,7 +79,10 @@ def walls():
     ball, other = gs.Ball([0, 0, 0], 1), gs.Box([0.5, -0.7, -0.7], [2, 0.7, 0.7])
     pairs = {
         "ball as a formula": (lambda: "x^2 + y^2 + z^2 < 1", [ball]),
-        "ellipsoid as a formula": (lambda: "x^2/2 + y^2 + z^2 < 1", [gs.Ellipsoid([0] * 3, [2**0.5, 1, 1])]),
+        "ellipsoid as a formula": (
+            lambda: "x^2/2 + y^2 + z^2 < 1",
+            [gs.Ellipsoid([0] * 3, [2**0.5, 1, 1])],
+        ),
         "ball | box": (lambda: ball | other, [ball, other]),
     }
     for name, (make, pieces) in pairs.items():

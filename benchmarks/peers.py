@@ -151,8 +151,12 @@ def contour_then_sample(level, box, n, side=200):
     import trimesh
 
     lower, upper = box + np.ptp(box, axis=0) * [[-0.01], [0.01]]
-    z, y, x = np.ix_(*(np.linspace(a, b, side) for a, b in zip(lower[::-1], upper[::-1], strict=True)))
-    grid = pyvista.ImageData(dimensions=[side] * 3, origin=lower, spacing=(upper - lower) / (side - 1))
+    z, y, x = np.ix_(
+        *(np.linspace(a, b, side) for a, b in zip(lower[::-1], upper[::-1], strict=True))
+    )
+    grid = pyvista.ImageData(
+        dimensions=[side] * 3, origin=lower, spacing=(upper - lower) / (side - 1)
+    )
     mesh = grid.contour([0], level(x, y, z).ravel(), method="flying_edges")
     return trimesh.Trimesh(mesh.points, mesh.regular_faces, process=False).sample(n)
 

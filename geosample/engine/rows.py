@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats
+from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import THREE, TWO, ZERO, inlined, lean_kernel, unsigned
 from geosample.engine.loop import Batch
 
@@ -45,3 +45,11 @@ def _copy_hits(
             out[unsigned(kept), axis] = coords[axis, i]
         kept += accepted[i]
     return kept
+
+
+@lean_kernel
+def copy_columns(coords: Floats, columns: Ints, out: Floats) -> None:
+    """Those of the `(d, n)` points become the first rows of `out`."""
+    for row in range(len(columns)):
+        for axis in range(len(coords)):
+            out[row, axis] = coords[axis, unsigned(columns[row])]

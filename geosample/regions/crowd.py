@@ -63,6 +63,7 @@ class Crowd:
         self._judge, self._member = np.empty((2, len(adds)), dtype=np.int64)
         for number, (_, places) in enumerate(judges):
             self._judge[places], self._member[places] = number, np.arange(len(places))
+        self._largest = (boxes[1] - boxes[0]).max(axis=1, keepdims=True)
         self._can_add, self._can_take = bool(adds.any()), not adds.all()
 
     @classmethod
@@ -106,6 +107,7 @@ class Crowd:
         may[0, before != INSIDE] = may[1, before != OUTSIDE] = -1
         surely[0, before == OUTSIDE] = surely[1, before == INSIDE] = -1
         is_open = ((before != INSIDE) & self._can_add) | ((before != OUTSIDE) & self._can_take)
+        is_large = (upper > lower + self._largest).any(axis=0)  # so that no operand holds it
         for cells, places, unfinished in self.tree.pairs(lower, upper, is_open, _MOST_ASKED):
             found = np.empty(len(cells), dtype=np.int8)
             for judge, own, members in self._by_judge(places):
@@ -118,6 +120,7 @@ class Crowd:
             may[1, unfinished[: None if self._can_add else 0]] = _NOBODY
             if self._can_add != self._can_take:
                 is_open[cells[found == INSIDE]] = False
+                is_open[cells[(found == BOUNDARY) & is_large[cells]]] = False
         return verdicts(some=may[1] > surely[0], every=surely[1] > may[0])
 
     def first_at(self, inner: Floats, outer: Floats | None) -> Ints:

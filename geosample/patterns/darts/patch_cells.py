@@ -74,6 +74,6 @@ class PatchCells(ActiveCells):
     def darts(self, rate: float, rng: np.random.Generator) -> ActiveCells:
         chosen = self._owners(rate, rng)
         u = rng.random((self.boundary.uniforms, len(chosen)))
-        coords, is_hit, *_ = self.boundary.place(self.patches, chosen, u)
-        points, owner = in_space(coords.T[is_hit]), chosen[is_hit]
+        placed = self.boundary.place(self.patches, chosen, u)
+        points, owner = in_space(placed.coords.T), placed.of(chosen)
         return ActiveCells(points[:, None], self.tags[owner], self.least[owner], 0.0, np.zeros(3))

@@ -7,7 +7,7 @@ Where the two differ by too much, the patches nearby are split, and the points a
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, lengths, unit_vectors
-from geosample._threads import all_cores, ordered_map
+from geosample._threads import all_cores, map_slices, ordered_map
 from geosample.errors import ArgumentError
 from geosample.regions.base import Region
 from geosample.regions.boundary.outline import Outline, Probes, outlined
@@ -16,7 +16,7 @@ from geosample.regions.bounds.ends import line_ends
 from geosample.regions.protocol import Nearest
 from geosample.regions.sheets.base import Exposure, Patches, step_for
 from geosample.regions.trees.hulls import triangle_hulls
-from geosample.regions.trees.nearest import HullTree
+from geosample.regions.trees.nearest import Feet, HullTree
 
 _TOLERANCE = 1e-3  # of the extent
 _MOST_PATCHES = 1_000_000
@@ -71,39 +71,55 @@ def _by_search(
     most = next(size for size in (2**13, 2**16, 2**19) if size >= min(len(inside), 2**19))
     outlines, key = vars(boundary).setdefault("outlines", {}), 0 if boundary.is_exact else most
     if key not in outlines:
-        outlines[key] = outlined(boundary, usual / 2, trims=False, most=most)
+        outlines[key] = outlined(boundary, usual / 4, trims=False, most=most)
     outline = outlines[key]
-    search = _Search(boundary, coords, inside, tolerance or usual)
-    search.run(outline, np.arange(len(inside)), _MOST_HALVINGS)
-    return search.distances, search.points
+    distances, hulls, points = outline.tree.nearest(coords, np.full(len(inside), np.inf))
+    open_ = np.flatnonzero(~_are_exposed(boundary, coords, inside, distances, points))
+    if len(open_):
+        search = _Search(boundary, coords.take(open_, axis=1), tolerance or usual)
+        feet = Feet(distances[open_], hulls[open_], points.take(open_, axis=1))
+        search.run(outline, np.arange(len(open_)), _MOST_HALVINGS, feet)
+        distances[open_], points[:, open_] = search.distances, search.points
+    return distances, points
+
+
+def _are_exposed(
+    boundary: Boundary, coords: Floats, inside: Bools, distances: Floats, feet: Floats
+) -> Bools:
+    """Which nearest points of the sheets are plainly on the boundary."""
+    region, step = boundary.region, boundary.steps.max()
+    if region is None or boundary.exposure is not Exposure.OUTER:
+        return np.full(len(inside), not boundary.is_trimmed)
+
+    def leave_it(part: slice) -> Bools:
+        is_exposed = ~inside[part]
+        asked = np.flatnonzero(inside[part])
+        foot = feet[:, part].take(asked, axis=1)
+        ways = (foot - coords[:, part].take(asked, axis=1)) / distances[part][asked].clip(1e-300)
+        is_exposed[asked] = ~region.contains_columns(foot + step * ways)
+        return is_exposed
+
+    return map_slices(leave_it, len(inside), all_cores())
 
 
 class _Search:
     """`distances` and `points` are the best that have been found on the boundary."""
 
-    def __init__(self, boundary: Boundary, coords: Floats, inside: Bools, tolerance: float) -> None:
-        self._boundary, self._coords, self._inside, self._tolerance = (
-            boundary,
-            coords,
-            inside,
-            tolerance,
-        )
-        self.distances, self.points = np.full(len(inside), np.inf), np.empty(coords.shape)
-        self._workers = (
-            1 if boundary.region is None or boundary.region.is_black_box else all_cores()
-        )
+    def __init__(self, boundary: Boundary, coords: Floats, tolerance: float) -> None:
+        self._boundary, self._coords, self._tolerance = boundary, coords, tolerance
+        self.distances, self.points = np.full(coords.shape[1], np.inf), np.empty(coords.shape)
+        self._workers = 1 if boundary.region and boundary.region.is_black_box else all_cores()
 
-    def run(self, outline: Outline, open_: Ints, halvings: int) -> None:
+    def run(self, outline: Outline, open_: Ints, halvings: int, known: Feet | None = None) -> None:
         boundary, tolerance = self._boundary, self._tolerance
         witnesses = None
         while len(open_):
-            coords = (
-                self._coords
-                if len(open_) == len(self._inside)
-                else self._coords.take(open_, axis=1)
+            coords = self._coords.take(open_, axis=1)
+            (lows, hulls, feet), known = (
+                known or outline.tree.nearest(coords, self.distances[open_]),
+                None,
             )
-            lows, hulls, feet = outline.tree.nearest(coords, self.distances[open_])
-            self._try_feet(outline, open_, lows, hulls, feet)
+            self._try_feet(outline, open_, hulls, feet)
             is_open = self.distances[open_] - lows > tolerance
             if not is_open.any():
                 return
@@ -146,23 +162,9 @@ class _Search:
             if not len(outline) and np.isfinite(highs).all():
                 return
 
-    def _try_feet(
-        self, outline: Outline, open_: Ints, lows: Floats, hulls: Ints, feet: Floats
-    ) -> None:
+    def _try_feet(self, outline: Outline, open_: Ints, hulls: Ints, feet: Floats) -> None:
         """The nearest place on a hull is on the boundary, or beside it, unless it is buried."""
         boundary = self._boundary
-        is_sure = np.zeros(len(open_), dtype=bool)
-        if boundary.is_exact and outline.patches is boundary.patches and boundary.exposure:
-            is_sure = (boundary.exposure is Exposure.WHOLE) | ~self._inside[open_]
-            if len(doubted := np.flatnonzero(~is_sure)) and boundary.region is not None:
-                foot, start = feet.take(doubted, axis=1), self._coords.take(open_[doubted], axis=1)
-                with np.errstate(all="ignore"):
-                    past = foot + (foot - start) * np.nan_to_num(
-                        boundary.steps.max() / lows[doubted], posinf=0
-                    )
-                is_sure[doubted] = ~boundary.region._contains_many(past)
-            self.distances[open_] = np.where(is_sure, lows, np.inf)
-            self.points[:, open_] = feet
 
         def snap(own: Ints) -> None:
             patches = outline.patches[hulls[own]]
@@ -177,7 +179,7 @@ class _Search:
                     patches, asked, coords - normals * ((coords - points) * normals).sum(axis=0)
                 )
 
-        rest = np.flatnonzero(~is_sure & (hulls >= 0))
+        rest = np.flatnonzero(hulls >= 0)
         list(ordered_map(snap, np.array_split(rest, len(rest) // _AT_ONCE + 1), self._workers))
 
     def _try_near(self, patches: Patches, asked: Ints, places: Floats) -> None:

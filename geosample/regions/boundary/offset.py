@@ -12,7 +12,7 @@ from geosample.regions.sheets.base import Sheet
 from geosample.regions.sheets.probed import Probed
 from geosample.regions.verdicts import Verdicts, verdicts
 
-_TOLERANCE = 2e-4, 1 / 64  # of the extent and of the distance, whichever is less
+_TOLERANCE = 1e-4, 1 / 128  # of the extent and of the distance, whichever is less
 
 
 class Offset(Region):
@@ -50,13 +50,13 @@ class Offset(Region):
         is_within = ((lower >= low) & (upper <= high)).all(axis=0)
         lower, upper = lower.clip(low, high), upper.clip(low, high)
         # Where a closed form gives way to hulls, the distance may jump by their tolerance.
-        radii = lengths(upper - lower) / 2 * (1 + 1e-9) + 2 * self._clearance.tolerance
+        radii = lengths(upper - lower) / 2 * (1 + 1e-9) + 4 * self._clearance.tolerance
         heights = self._heights(lower / 2 + upper / 2, 1.01 * radii)
         return verdicts(some=~is_apart & (heights <= radii), every=is_within & (heights < -radii))
 
     @property
     def _outer_box(self) -> Floats:
-        margin = self._distance + 2 * self._clearance.tolerance
+        margin = self._distance + 4 * self._clearance.tolerance
         return np.asarray(self._region.enclosure.box + np.array([[-margin], [margin]]))
 
     def _enclose(self) -> Enclosure:

@@ -39,9 +39,9 @@ class Outline:
         return len(self.errors)
 
     def __getitem__(self, chosen: Bools) -> Outline:
-        return Outline(
-            self.patches[chosen], self.hulls[chosen], self.errors[chosen], self.boxes[chosen]
-        )
+        rows = np.flatnonzero(chosen)
+        columns = (column.take(rows, axis=0) for column in (self.hulls, self.errors, self.boxes))
+        return Outline(self.patches[rows], *columns)
 
     def __add__(self, other: Outline) -> Outline:
         pairs = (self.hulls, other.hulls), (self.errors, other.errors), (self.boxes, other.boxes)
@@ -95,9 +95,7 @@ class Probes:
             boundary.elements(outline.patches)[is_seam],
             points[:, ::count][:, is_seam],
         )
-        others = boundary.sharers(elements, middles, np.array(boundary.normals(elements, middles)))[
-            1
-        ]
+        others = boundary.sharers(elements, middles)
         is_seam[is_seam] = boundary.is_mesh[elements] | (others > 0) | (not boundary.is_proved)
         is_buried = is_seam | (is_barren & (outline.sizes <= finest))
         return cls(
@@ -113,32 +111,40 @@ def outlined(
     It stops short of that before it has added the `most` patches.
     """
     new = Outline.of(boundary, boundary.patches)
-    trims = trims and boundary.is_trimmed
-    if boundary.is_exact and not (trims and _may_be_buried(boundary, new)):
+    trims = trims and boundary.is_trimmed and _may_be_buried(boundary, new)
+    if boundary.is_exact and not trims:
         return new
-    done, most = new[np.zeros(len(new), dtype=bool)], len(new) + most
+    # A box's diagonal overstates how far a patch juts past a crease, and an error is both ways.
+    finest, most = 4 * tolerance, len(new) + most
+    settled, done = [], new[np.zeros(len(new), dtype=bool)]
     while len(new):
-        is_rough = new.errors > tolerance
+        is_rough = new.errors > 2 * tolerance
         if trims:
-            probes = Probes.of(boundary, new[~is_rough], tolerance)
+            probes = Probes.of(boundary, new[~is_rough], finest)
             is_doubtful, is_kept = np.zeros(len(new), dtype=bool), np.ones(len(new), dtype=bool)
             is_doubtful[~is_rough], is_kept[~is_rough] = probes.is_doubtful, ~probes.is_buried
-            is_rough |= is_doubtful & (new.sizes > tolerance)
-            doubts, new, is_rough = new[is_doubtful], new[is_kept], is_rough[is_kept]
-            done, new = done + new[~is_rough], new[is_rough]
+            is_rough |= is_doubtful & (new.sizes > finest)
+            doubts, done, new = (
+                new[is_doubtful],
+                done + new[is_kept & ~is_rough],
+                new[is_kept & is_rough],
+            )
             # A crease may cross a large patch between its probes, but the other sheet shows it.
-            is_crossed = _touched_by_smaller(done, doubts) & (done.sizes > 2 * tolerance)
+            is_crossed = _touched_by_smaller(done, doubts) & (done.sizes > 2 * finest)
             done, new = done[~is_crossed], new + done[is_crossed]
         else:
-            done, new = done + new[~is_rough], new[is_rough]
-        if len(done) + 4 * len(new) > most:
-            return done + new
+            settled.append(new[~is_rough])
+            new = new[is_rough]
+        if sum(map(len, [*settled, done])) + 4 * len(new) > most:
+            break
         new = Outline.of(boundary, boundary.split(new.patches))
-    return done
+    return sum(settled, done + new)
 
 
 def _may_be_buried(boundary: Boundary, outline: Outline) -> bool:
     """A lone mesh is mostly sound, which the middles of its faces show at a fifth of the cost."""
+    if len(boundary.steps) == 1 and boundary.is_proved:  # one smooth sheet has no creases
+        return False
     if not boundary.is_mesh.all() or len(outline) < 1000:
         return True
     return bool(Probes.of(boundary, outline, 0.0, count=1).is_doubtful.any())
@@ -147,10 +153,10 @@ def _may_be_buried(boundary: Boundary, outline: Outline) -> bool:
 def _touched_by_smaller(outline: Outline, others: Outline) -> Bools:
     is_touched = np.zeros(len(outline), dtype=bool)
     if len(others):
-        is_open = outline.sizes > 3 * others.sizes.min()
+        is_open = outline.sizes > 6 * others.sizes.min()
         tree = BoxTree(*others.boxes.transpose(1, 2, 0))
         lower, upper = outline.boxes.transpose(1, 2, 0)
         for own, other, _ in tree.pairs(lower, upper, is_open, limit=64):
-            is_touched[own[outline.sizes[own] > 3 * others.sizes[other]]] = True
+            is_touched[own[outline.sizes[own] > 6 * others.sizes[other]]] = True
             is_open &= ~is_touched
     return is_touched

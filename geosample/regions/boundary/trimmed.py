@@ -21,6 +21,7 @@ from geosample.regions.sheets.facets import Facets
 from geosample.regions.sheets.spheres import Spheres
 from geosample.regions.sheets.zeros import Zeros
 from geosample.regions.trees.boxes import BoxTree
+from geosample.regions.trees.rays import Crossings
 from geosample.regions.verdicts import BOUNDARY
 
 _MARGINS = np.array([[-0.0137], [0.0271]])  # not round, so that faces seldom lie on cells' sides
@@ -145,35 +146,40 @@ class Boundary:
 
     def place(self, patches: Patches, chosen: Ints, u: Floats) -> Placed:
         """As `Sheet.place`, on the boundary alone. Where it is trimmed, it has outward normals."""
-        if len(self.sheets) == 1:
-            placed = self.sheets[0].place(patches, chosen, u)
-            if not self.is_trimmed:
-                return placed
-            coords, is_hit, normals, is_beyond = placed
-        else:
-            coords, normals = np.empty((2, self.dim, len(chosen)))
-            is_hit, is_beyond = np.empty(len(chosen), dtype=bool), False
-            for _, sheet, own in self._by_sheet(patches.sheet[chosen]):
-                placed = sheet.place(patches, chosen[own], u.take(own, axis=1))
-                coords[:, own], is_hit[own] = placed.coords, placed.is_hit
-                found = placed.normals
-                normals[:, own] = (
-                    sheet.normals(patches.element[chosen[own]], placed.coords)
-                    if found is None
-                    else found
-                )
-                is_beyond |= placed.is_beyond_mass
-        hits = np.flatnonzero(is_hit)
-        elements = self._starts[patches.sheet[chosen[hits]]] + patches.element[chosen[hits]]
-        if normals is None:
-            normals = np.array(self.sheets[0].normals(elements, coords), order="C")
-        points, across = coords.take(hits, axis=1), normals.take(hits, axis=1)
-        sides = np.zeros(len(chosen))
-        sides[hits] = found_sides = self.sides(elements, points, across)
-        if self._starts[-1] > 1:
-            on = np.flatnonzero(found_sides)
-            sides[hits[on]] *= self.sharers(elements[on], points[:, on], across[:, on])[0]
-        return Placed(coords, sides != 0, normals * sides, is_beyond)
+        if not len(chosen):
+            return Placed(None, np.empty((self.dim, 0)), np.empty((self.dim, 0)))
+        if not self.is_trimmed:
+            return self.sheets[0].place(patches, chosen, u)
+        parts = []
+        for n, sheet, own in self._by_sheet(patches.sheet[chosen] if self.sheets[1:] else chosen):
+            placed = sheet.place(
+                patches, chosen[own], u.take(own, axis=1) if self.sheets[1:] else u
+            )
+            elements = (
+                patches.element.take(placed.of(chosen[own]))
+                if len(sheet) > 1
+                else np.zeros(placed.coords.shape[1], np.int64)
+            )
+            normals = (
+                np.array(sheet.normals(elements, placed.coords), order="C")
+                if placed.normals is None
+                else placed.normals
+            )
+            elements = elements + self._starts[n]
+            behind, ahead = self.beside(elements, placed.coords, normals)
+            sides = self._sides(behind, ahead)
+            if self._starts[-1] > 1:
+                sides *= self._owns(elements, behind, ahead, sides != 0)
+            hits = placed.of(np.arange(len(chosen))[own])
+            parts.append(
+                Placed(hits, placed.coords, normals * sides, placed.is_beyond_mass).only(sides != 0)
+            )
+        if len(parts) == 1:
+            return parts[0]
+        hits, coords, normals = (
+            np.concatenate(column, axis=-1) for column in list(zip(*parts, strict=True))[:3]
+        )
+        return Placed(hits, coords, normals, any(part.is_beyond_mass for part in parts))
 
     def normals(self, elements: Ints, coords: Floats) -> Floats:
         """Of the sheets, which may face either way if the boundary is trimmed."""
@@ -191,29 +197,43 @@ class Boundary:
 
     def beside(self, elements: Ints, coords: Floats, normals: Floats) -> tuple[Floats, Floats]:
         """The points a step behind and a step ahead."""
-        step = np.nan_to_num(normals, copy=False) * self.steps[elements]
+        step = normals * (self.steps if len(self.steps) == 1 else self.steps[elements])
+        if np.isnan(step[0].sum()):
+            step = np.nan_to_num(step)
         return np.ascontiguousarray(coords - step), np.ascontiguousarray(coords + step)
 
     def sides(self, elements: Ints, coords: Floats, normals: Floats) -> Floats:
         """1 where a normal points out of the region, -1 where into it, and 0 off the boundary."""
-        if self.region is None or not self.is_trimmed:
+        if not self.is_trimmed:
             return np.ones(len(elements))
-        behind, ahead = map(self.region.contains_columns, self.beside(elements, coords, normals))
-        return np.subtract(behind, ahead, dtype=np.float64)
+        return self._sides(*self.beside(elements, coords, normals))
 
-    def sharers(self, elements: Ints, coords: Floats, normals: Floats) -> tuple[Bools, Ints]:
-        """Whether each element owns its point, and how many others pass through it."""
-        starts, ends = self.beside(elements, coords, normals)
-        is_own, counts = np.ones(len(elements), dtype=bool), np.zeros(len(elements), dtype=np.int64)
-        for n, own in self._sheets_at(starts):
-            ways = ends[:, own] - starts[:, own]
-            found = self.sheets[n].crossings(
-                starts[:, own], ways, np.ones(ways.shape[1]), first=False
-            )
-            is_earlier = self._ranks[self._starts[n] + found.elements] < self._ranks[elements[own]]
-            is_own[own] &= ~is_earlier | (found.elements < 0)
-            counts[own] += found.counts
-        return is_own, counts - 1
+    def _sides(self, behind: Floats, ahead: Floats) -> Floats:
+        assert self.region is not None
+        return np.subtract(*map(self.region.contains_columns, (behind, ahead)), dtype=np.float64)
+
+    def _owns(self, elements: Ints, behind: Floats, ahead: Floats, is_own: Bools) -> Bools:
+        """Of the points marked, those that no earlier element passes through."""
+        ranks = self._ranks[elements]
+        for n, near in self._sheets_at(behind):
+            own = np.arange(len(ranks))[near]
+            own = own[is_own[near] & (ranks[near] > self._ranks[self._starts[n]])]
+            found = self._between(n, behind.take(own, axis=1), ahead.take(own, axis=1)).elements
+            is_own[own] = (found < 0) | (self._ranks[self._starts[n] + found] >= ranks[own])
+        return is_own
+
+    def sharers(self, elements: Ints, coords: Floats) -> Ints:
+        """How many other elements pass through each point."""
+        behind, ahead = self.beside(elements, coords, np.array(self.normals(elements, coords)))
+        counts = np.full(len(elements), -1)
+        for n, near in self._sheets_at(behind):
+            counts[near] += self._between(n, behind[:, near], ahead[:, near]).counts
+        return counts
+
+    def _between(self, sheet: int, behind: Floats, ahead: Floats) -> Crossings:
+        return self.sheets[sheet].crossings(
+            behind, ahead - behind, np.ones(ahead.shape[1]), first=False
+        )
 
     def _sheets_at(self, coords: Floats) -> Iterator[tuple[int, Any]]:
         """Each sheet, with the points that may be near it."""

@@ -14,7 +14,7 @@ _TOLERANCE = 1 / 128  # of the radius: a ball about as near as this to a wall ma
 
 
 class Clearance:
-    """The distance to a region's boundary, or up to about `tolerance` less.
+    """A boundary's distance, or about `tolerance` less: at a crease, up to four times that.
 
     It depends on the point alone. For a black-box function, it rests on probes.
     """

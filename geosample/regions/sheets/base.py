@@ -8,6 +8,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample.regions.trees.rays import Crossings
@@ -55,12 +56,24 @@ class Patches:
 
 
 class Placed(NamedTuple):
-    """`(d, n)` points, and which of them count. The rest may be anything."""
+    """The proposals that hit, in any order, and their `(d, h)` points. None is all, in order."""
 
+    hits: Ints | None
     coords: Floats
-    is_hit: Bools
     normals: Floats | None = None  # if they came by the way
     is_beyond_mass: bool = False  # some patch has more area than its mass allows for
+
+    def of(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """From a value for each proposal to one for each hit."""
+        return rows if self.hits is None else rows.take(self.hits)
+
+    def only(self, is_kept: Bools) -> Placed:
+        if is_kept.all():
+            return self
+        kept = np.flatnonzero(is_kept)
+        normals = None if self.normals is None else self.normals.take(kept, axis=1)
+        hits = kept if self.hits is None else self.hits.take(kept)
+        return Placed(hits, self.coords.take(kept, axis=1), normals, self.is_beyond_mass)
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ class Facets(Sheet):
         return whole if whole.mass.all() else whole[whole.mass > 0]
 
     def split(self, patches: Patches) -> Patches:
-        widths = np.ptp(patches.corners, axis=1).max(axis=1)
+        widths = np.maximum.reduce(-np.subtract(*self.boxes(patches)))
         corners, owner = bisected(patches.corners, 0.7 * widths)
         return Patches.of(patches.element[owner], corners, sizes(corners))
 
@@ -51,7 +51,7 @@ class Facets(Sheet):
         return triangle_hulls(patches.corners), np.zeros(len(patches))
 
     def place(self, patches: Patches, chosen: Ints, u: Floats) -> Placed:
-        return Placed(on_facets(patches.corners, chosen, u), np.ones(len(chosen), dtype=bool))
+        return Placed(None, on_facets(patches.corners, chosen, u))
 
     def normals(self, elements: Ints, coords: Floats) -> Floats:
         return self._measures[0].take(elements, axis=0).T[: len(coords)]

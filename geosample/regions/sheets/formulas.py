@@ -16,7 +16,8 @@ from geosample.regions.sheets.spheres import Spheres
 
 def formula_sheets(level: Node, window: Floats) -> list[Sheet]:
     """Of where `level <= 0`, within the `(2, d)` window."""
-    return [_simplest(Level(window, switch)) for switch in switches(level, window.shape[1])]
+    sheets = (Level(window, switch) for switch in switches(level, window.shape[1]))
+    return [_simplest(sheet) for sheet in sheets if sheet.is_met]
 
 
 def _simplest(sheet: Level) -> Sheet:

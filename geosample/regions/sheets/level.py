@@ -70,6 +70,11 @@ class Level(Zeros):
     def patches(self) -> Patches:
         return self._surveyed(*self.window[:, :, None])
 
+    @property
+    def is_met(self) -> bool:
+        """Whether it may pass through its window at all."""
+        return len(self._may_cross(*self.window[:, :, None])[0]) > 0
+
     def _may_cross(self, lower: Floats, upper: Floats) -> tuple[Ints, Bools]:
         """The cells that it may pass through, and in which of those it may be NaN.
 

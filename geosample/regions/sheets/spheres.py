@@ -106,7 +106,7 @@ class Spheres(Sheet):
             across = 2 * np.sqrt(depth * (1 - depth)) if dim == 3 else np.ones(len(chosen))
             outward = np.vstack([on_circles(turns, across), 1 - 2 * depth])[:dim]
         coords = self.centres.take(elements, axis=1) + self.radii[elements] * outward
-        return Placed(coords, np.ones(len(chosen), dtype=bool))
+        return Placed(None, coords, outward)
 
     def normals(self, elements: Ints, coords: Floats) -> Floats:
         return unit_vectors(coords - self.centres.take(elements, axis=1))

@@ -13,9 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, bounding_box, cube_corners, moved
+from geosample._kernel import lean_kernel, unsigned
 from geosample.regions.sheets.base import UNRESOLVED, Patches, Placed, Sheet
 from geosample.regions.sheets.roots import roots
 from geosample.regions.trees.rays import Crossings
+
+_MOST, _CHANCE = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,45 +71,37 @@ class Zeros(Sheet):
         return Patches.of(np.zeros(count, dtype=np.int64), corners, mass, axis)
 
     def place(self, patches: Patches, chosen: Ints, u: Floats) -> Placed:
-        dim, cells = self.window.shape[1], patches.corners.take(chosen, axis=0)
-        lower, sides = cells[:, 0].T, np.ascontiguousarray((cells[:, 1] - cells[:, 0]).T)
-        axis, mass, faces = patches.axis[chosen], patches.mass[chosen], faces_of(sides)
-        # In an unresolved cell, the axis is chosen by the face across it.
-        open_ = np.flatnonzero(axis == UNRESOLVED)
-        shares = faces[:, open_].cumsum(axis=0)
-        axis[open_] = (shares[:-1] <= u[dim + 1, open_] * shares[-1]).sum(axis=0)
-        is_along = np.arange(dim)[:, None] == axis
-        ways = sides * is_along
-        starts = lower + (sides - ways) * u[:dim]
-        # One of its crossings is chosen, as if it had the most that its mass allows for.
-        allowed = np.rint(mass[open_] / shares[-1])
-        wanted = (u[axis[open_], open_] * allowed).astype(np.int64)
-        line, t = self._all_crossings(starts[:, open_], ways[:, open_])
+        (starts, ways), lines = (
+            np.empty((2, self.window.shape[1], len(chosen))),
+            np.empty((2, len(chosen))),
+        )
+        _lines(patches.corners, patches.axis, patches.mass, chosen, u, starts, ways, lines)
+        several = np.flatnonzero(lines[_MOST])
+        more, t_more, is_beyond = self._one_of_several(
+            starts[:, several], ways[:, several], lines[:, several]
+        )
+        ways_once = ways * (lines[_MOST] == 0) if len(several) else ways
+        hits, t = roots(self.values, starts, ways_once, is_smooth=True)
+        once, hits, t = len(hits), np.append(hits, several[more]), np.append(t, t_more)
+        ways = ways.take(hits, axis=1)
+        points = starts.take(hits, axis=1) + t * ways
+        normals = self._normals_across(points, ways)
+        # With every axis in use, each answers for the square of its share, and those add up to 1.
+        shares, heights = np.abs(np.einsum("ij,ij->j", normals, ways != 0)), u[len(ways)].take(hits)
+        is_kept = heights * shares < lines[_CHANCE].take(hits)
+        is_kept[once:] = heights[once:] < shares[once:]
+        return Placed(hits, points, normals, is_beyond).only(is_kept)
+
+    def _one_of_several(
+        self, starts: Floats, ways: Floats, lines: Floats
+    ) -> tuple[Ints, Floats, bool]:
+        """One crossing of each line is chosen, as if it had the most that its mass allows for."""
+        line, t = self._all_crossings(starts, ways)
         order = np.lexsort([t, line])
         line, t = line[order], t[order]
-        turn = np.arange(len(line)) - np.searchsorted(line, line)
-        several, t = open_[line[turn == wanted[line]]], t[turn == wanted[line]]
-        once = np.delete(np.arange(len(chosen)), open_)
-        lines = (
-            (starts, ways)
-            if not len(open_)
-            else (starts.take(once, axis=1), ways.take(once, axis=1))
-        )
-        crossed, t_once = roots(self.values, *lines, is_smooth=True)
-        hit, t = np.concatenate([once[crossed], several]), np.concatenate([t_once, t])
-        along = ways.take(hit, axis=1)
-        points = starts.take(hit, axis=1) + t * along
-        found = self._normals_across(points, along)
-        share, place = np.abs(found[axis[hit], np.arange(len(hit))]), len(crossed)
-        # With every axis in use, each answers for the square of its share, and those add up to 1.
-        chances = np.append(
-            faces[axis[hit], hit][:place] / (mass[hit] * share)[:place], share[place:]
-        )
-        is_hit = np.zeros(len(chosen), dtype=bool)
-        is_hit[hit] = u[dim, hit] < chances
-        for row in range(dim):
-            starts[row, hit], ways[row, hit] = points[row], found[row]
-        return Placed(starts, is_hit, ways, bool((turn >= allowed[line]).any()))
+        turn, most = np.arange(len(line)) - np.searchsorted(line, line), lines[_MOST, line]
+        is_chosen = turn == np.floor(lines[_CHANCE, line] * most)
+        return line[is_chosen], t[is_chosen], bool((turn >= most).any())
 
     def crossings(self, starts: Floats, ways: Floats, ends: Floats, *, first: bool) -> Crossings:
         low, high = self.window[:, :, None]
@@ -130,6 +125,42 @@ class Zeros(Sheet):
 
     def _window_up_to(self, height: float) -> Floats:
         return np.hstack([self.window, [[-0.013 * height], [1.027 * height]]])
+
+
+@lean_kernel
+def _lines(
+    cells: Floats,
+    axes: Ints,
+    masses: Floats,
+    chosen: Ints,
+    u: Floats,
+    starts: Floats,
+    ways: Floats,
+    lines: Floats,
+) -> None:
+    """A line across each chosen cell.
+
+    In a resolved one, `_MOST` is 0 and `_CHANCE` is the face over the mass. In another, the axis is
+    chosen by the face across it, `_MOST` counts crossings, and `_CHANCE` is a spare uniform number.
+    """
+    dim = len(starts)
+    for n in range(len(chosen)):
+        patch = unsigned(chosen[n])
+        cell, along, volume, faces = cells[patch], axes[patch], 1.0, 0.0
+        for axis in range(dim):
+            starts[axis, n] = cell[0, axis] + u[axis, n] * (cell[1, axis] - cell[0, axis])
+            ways[axis, n], volume = 0.0, volume * (cell[1, axis] - cell[0, axis])
+        if along == UNRESOLVED:
+            for axis in range(dim):
+                faces += volume / (cell[1, axis] - cell[0, axis])
+            along, rest = -1, u[dim + 1, n] * faces
+            while rest >= 0 and along < dim - 1:
+                along += 1
+                rest -= volume / (cell[1, along] - cell[0, along])
+        side = cell[1, along] - cell[0, along]
+        starts[along, n], ways[along, n] = cell[0, along], side
+        lines[_MOST, n] = np.rint(masses[patch] / faces) if faces else 0.0
+        lines[_CHANCE, n] = u[along, n] if faces else volume / (side * masses[patch])
 
 
 def faces_of(sides: Floats) -> Floats:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import inlined, lean_kernel, unsigned
+from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, unsigned
 from geosample.regions.trees.nodes import NEXT, START, STOP, Nodes, in_space
 
 _FIRST_ROUND = 4  # boxes for each query
 _AT_ONCE = 2**22  # pairs
+_FETCHED = 256  # lists at a time
 _LONGEST_LISTS = 64  # on average, for a grid to be of use
 
 
@@ -22,7 +23,11 @@ class Pairs(NamedTuple):
 
 
 class _Grid(NamedTuple):
-    """A list of boxes for each cell. For points it is far quicker than the tree."""
+    """A list of boxes for each cell. For points it is far quicker than the tree.
+
+    An entry has the box's number above its lowest 24 bits. Those say which eighths of the cell it
+    meets along each axis, so that the box itself need not be fetched.
+    """
 
     origin: Floats
     per_unit: Floats
@@ -43,7 +48,7 @@ class BoxTree:
     def pairs(
         self, lower: Floats, upper: Floats, is_open: Bools | None = None, limit: float = np.inf
     ) -> Iterator[Pairs]:
-        """The closed cells and the boxes that they meet, in rounds of more and more.
+        """The closed cells and the boxes that they meet, or nearly meet, in growing rounds.
 
         A caller that has seen enough of a query clears it in `is_open`.
         """
@@ -63,7 +68,8 @@ class BoxTree:
                     tree = self.nodes.spans, self.bounds, self._boxes
                     count = _in_tree(*tree, lows, highs, part, seen, most, found, has_more)
                 else:
-                    count = _in_grid(grid, self._boxes, lows, part, seen, most, found, has_more)
+                    lists = np.empty((len(part), 4), np.int64)
+                    count = _in_grid(grid, lows, part, seen, most, lists, found, has_more)
                 further.append(part[has_more])
                 unfinished = further[-1] if seen + most >= limit else part[:0]
                 yield Pairs(found[0, :count], self.nodes.order[found[1, :count]], unfinished)
@@ -76,14 +82,16 @@ class BoxTree:
     def _grid(self) -> _Grid | None:
         boxes, (origin, end) = self._boxes, self.bounds[0].reshape(2, 3)
         width = (end - origin)[end > origin]
-        side = np.exp((np.log(width).sum() - np.log(4 * len(boxes))) / max(len(width), 1))
-        shape = np.clip((end - origin) // side, 1, 4 * len(boxes)).astype(np.int64)
-        per_unit = shape / np.where(end > origin, end - origin, 1)
-        ends = ((boxes.reshape(-1, 2, 3) - origin) * per_unit).clip(0, shape - 1).astype(np.int64)
-        entries = (ends[:, 1] - ends[:, 0] + 1).prod(axis=1).sum()
+        side = np.exp((np.log(width).sum() - np.log(len(boxes))) / max(len(width), 1))
+        shape = np.clip((end - origin) // side, 1, len(boxes)).astype(np.int64)
+        per_unit = 8 * shape / np.where(end > origin, end - origin, 1)
+        ends = (
+            ((boxes.reshape(-1, 2, 3) - origin) * per_unit).clip(0, 8 * shape - 1).astype(np.int64)
+        )
+        entries = (ends[:, 1] // 8 - ends[:, 0] // 8 + 1).prod(axis=1).sum()
         if max(entries, shape.prod()) > _LONGEST_LISTS * len(boxes):
             return None
-        starts, listed = np.zeros(shape.prod() + 1, np.int32), np.empty(entries, np.int32)
+        starts, listed = np.zeros(shape.prod() + 1, np.int32), np.empty(entries + 1, np.int64)
         _list(ends, shape, starts, listed)
         is_even = (np.diff(starts).astype(float) ** 2).sum() <= _LONGEST_LISTS * entries
         return _Grid(origin, per_unit, shape, starts, listed) if is_even else None
@@ -141,18 +149,30 @@ def _in_tree(
     return count
 
 
+@inlined
+def _eighths(ends: Ints, axis: int, index: int) -> int:
+    first, last = max(ends[0, axis] - 8 * index, 0), min(ends[1, axis] - 8 * index, 7)
+    return int((2 << last) - (1 << first)) << 8 * axis
+
+
 @lean_kernel
 def _list(ends: Ints, shape: Ints, starts: Ints, listed: Ints) -> None:
     """A counting sort: each cell's list is counted, and then filled from its end."""
     for is_filling in (False, True):
         for item in range(len(ends)):
-            for i in range(ends[item, 0, 0], ends[item, 1, 0] + 1):
-                for j in range(ends[item, 0, 1], ends[item, 1, 1] + 1):
-                    for k in range(ends[item, 0, 2], ends[item, 1, 2] + 1):
+            own = ends[item]
+            for i in range(own[0, 0] >> 3, (own[1, 0] >> 3) + 1):
+                for j in range(own[0, 1] >> 3, (own[1, 1] >> 3) + 1):
+                    for k in range(own[0, 2] >> 3, (own[1, 2] >> 3) + 1):
                         cell = (i * shape[1] + j) * shape[2] + k
                         starts[cell] += -1 if is_filling else 1
                         if is_filling:
-                            listed[starts[cell]] = item
+                            bits = (
+                                _eighths(own, ZERO, i)
+                                | _eighths(own, ONE, j)
+                                | _eighths(own, TWO, k)
+                            )
+                            listed[starts[cell]] = item << 24 | bits
         for cell in range(1, 0 if is_filling else len(starts)):
             starts[cell] += starts[cell - 1]
 
@@ -160,27 +180,37 @@ def _list(ends: Ints, shape: Ints, starts: Ints, listed: Ints) -> None:
 @lean_kernel
 def _in_grid(
     grid: _Grid,
-    boxes: Floats,
     points: Floats,
     asked: Ints,
     skipped: int,
     most: int,
+    lists: Ints,
     found: Ints,
     has_more: Bools,
 ) -> int:
     count = 0
-    for n in range(len(asked)):
-        point, cell, met = points[unsigned(asked[n])], 0, 0
-        for axis in range(3):
-            place = (point[axis] - grid.origin[axis]) * grid.per_unit[axis]
-            cell = cell * grid.shape[axis] + int(
-                min(place, grid.shape[axis] - 1.0) if place > 0 else 0
-            )
-        for entry in range(grid.starts[unsigned(cell)], grid.starts[unsigned(cell + 1)]):
-            item = grid.listed[unsigned(entry)]
-            found[0, unsigned(count)], found[1, unsigned(count)] = asked[n], item
-            is_met = _meets(boxes[unsigned(item)], point, point)
-            count += is_met & (skipped <= met) & (met < skipped + most)
-            met += is_met
-        has_more[n] = met > skipped + most
+    for first in range(0, len(asked), _FETCHED):
+        stop = min(first + _FETCHED, len(asked))
+        # A loop with no branch fetches many lists from memory at once.
+        for n in range(first, stop):
+            point, cell, bits = points[unsigned(asked[n])], 0, 0
+            for axis in range(3):
+                place = (point[axis] - grid.origin[axis]) * grid.per_unit[axis]
+                eighth = int(min(place, 8 * grid.shape[axis] - 1.0) if place > 0 else 0.0)
+                cell, bits = (
+                    cell * grid.shape[axis] + (eighth >> 3),
+                    bits | 1 << (eighth & 7) + 8 * axis,
+                )
+            start, end = grid.starts[unsigned(cell)], grid.starts[unsigned(cell + 1)]
+            lists[n, 0], lists[n, 1], lists[n, 2] = start, end, bits
+            lists[n, 3] = grid.listed[unsigned(start)] + grid.listed[unsigned(end)]
+        for n in range(first, stop):
+            bits, met, query = lists[n, 2], 0, asked[n]
+            for place in range(lists[n, 0], lists[n, 1]):
+                entry = grid.listed[unsigned(place)]
+                found[0, unsigned(count)], found[1, unsigned(count)] = query, entry >> 24
+                is_met = entry & bits == bits
+                count += is_met & (skipped <= met) & (met < skipped + most)
+                met += is_met
+            has_more[n] = met > skipped + most
     return count

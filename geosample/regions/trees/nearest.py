@@ -1,7 +1,8 @@
 """The nearest of many hulls, by a tree of oriented boxes.
 
 A box that lies along a smooth surface is thin, so a far point looks into few of them. Boxes along
-the axes would all seem about equally near.
+the axes would all seem about equally near. Points that lie together go down the tree together, in
+vector instructions.
 """
 
 import math
@@ -13,11 +14,25 @@ from geosample._arrays import Bools, Floats, Ints, bounding_box
 from geosample._kernel import ZERO, inlined, lean_kernel, unsigned
 from geosample._threads import all_cores, ordered_map
 from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
-from geosample.regions.trees.hulls import CENTRE, POINT, RADIUS, U, V, part, span, way_to
+from geosample.regions.trees.hulls import (
+    CENTRE,
+    POINT,
+    RADIUS,
+    TRIANGLE,
+    U,
+    V,
+    part,
+    span,
+    to_triangle,
+    way_to,
+)
 from geosample.regions.trees.nodes import DEEPEST, NEXT, START, STOP, Nodes, in_space
 
-_AT_ONCE = 2**18  # points, which are sorted together
+_AT_ONCE = 2**19  # points, which are sorted together
 _SAMPLED = 12  # hulls that set the axes of a node's box
+_PACKET = 16  # points
+# Where a packet's rows start, after those of its coordinates.
+_LEAST, _BEST, _TRIED, _END = range(3 * _PACKET, 7 * _PACKET, _PACKET)
 
 
 class Feet(NamedTuple):
@@ -61,25 +76,29 @@ class HullTree:
 
     def _search(self, coords: Floats, reach: Floats, marks: Bools) -> Feet:
         dim, count = coords.shape
-        distances, found, ways = np.empty(count), np.empty(count, np.int64), np.empty((count, 3))
+        feet = Feet(np.empty(count), np.empty(count, np.int64), np.empty((dim, count)))
 
         def search(own: slice) -> None:
             points = in_space(coords[:, own])
             points -= self._origin
             points *= self._scale
-            limits, stack = (reach[own] * self._scale) ** 2, np.empty((DEEPEST, 2))
-            tree = self._nodes.spans, self._boxes, self._hulls
-            _search(*tree, points, _by_place(points), limits, stack, marks, found[own], ways[own])
-            distances[own] = np.where(found[own] < 0, reach[own], np.sqrt(limits) / self._scale)
-            found[own] = np.where(found[own] < 0, -1, self._nodes.order[found[own]])
+            limits, found = (reach[own] * self._scale) ** 2, feet.hulls[own]
+            tree, room = (
+                (self._nodes.spans, self._boxes, self._hulls),
+                (np.empty(DEEPEST, np.int64), np.empty(_END)),
+            )
+            _search(*tree, points, _by_place(points), limits, *room, marks, found)
+            feet.distances[own] = np.where(found < 0, reach[own], np.sqrt(limits) / self._scale)
+            found[:] = np.where(found < 0, -1, self._nodes.order[found])
+            np.add(coords[:, own], points.T[:dim] / self._scale, out=feet.points[:, own])
 
         size = min(max(count // all_cores() + 1, 2**12), _AT_ONCE)
         list(ordered_map(search, [slice(i, i + size) for i in range(0, count, size)], all_cores()))
-        return Feet(distances, found, coords + ways.T[:dim] / self._scale)
+        return feet
 
 
 def _by_place(points: Floats) -> Ints:
-    """An order along Morton's curve, so that each point finds the last one's nodes in the cache."""
+    """An order along Morton's curve, so that the points of a packet lie together."""
     keys = np.empty((2, len(points)), np.uint16)
     _morton(points, keys)
     return np.lexsort(keys)
@@ -154,6 +173,44 @@ def _to_box(box: Floats, p: Vector) -> float:
     return (_beyond(box, ZERO, p) + _beyond(box, ZERO + 5, p) + _beyond(box, ZERO + 10, p)) * 0.25
 
 
+@inlined
+def _lane(lanes: Floats, lane: int) -> Vector:
+    return (
+        lanes[unsigned(lane)],
+        lanes[unsigned(_PACKET + lane)],
+        lanes[unsigned(2 * _PACKET + lane)],
+    )
+
+
+@inlined
+def _any_nearer(box: Floats, lanes: Floats, count: int) -> bool:
+    nearer = 0
+    for lane in range(count):
+        nearer += _to_box(box, _lane(lanes, lane)) < lanes[unsigned(_LEAST + lane)]
+    return nearer > 0
+
+
+@inlined
+def _try_hull(hull: Floats, item: int, lanes: Floats, count: int, is_marking: bool) -> bool:
+    """Whether it is nearer to some point than the best so far, which it then becomes."""
+    corner, u, v = part(hull, POINT), part(hull, U), part(hull, V)
+    if hull[RADIUS] == TRIANGLE:
+        for lane in range(count):
+            lanes[unsigned(_TRIED + lane)] = to_triangle(minus(_lane(lanes, lane), corner), u, v)
+    else:
+        for lane in range(count):
+            way = way_to(hull, _lane(lanes, lane))
+            lanes[unsigned(_TRIED + lane)] = dot(way, way)
+    nearer = 0
+    for lane in range(count):
+        least, best = unsigned(_LEAST + lane), unsigned(_BEST + lane)
+        tried, before, chosen = lanes[unsigned(_TRIED + lane)], lanes[least], lanes[best]
+        nearer += tried < before
+        is_kept = (tried < before) > is_marking
+        lanes[least], lanes[best] = tried if is_kept else before, float(item) if is_kept else chosen
+    return nearer > 0
+
+
 @lean_kernel
 def _search(
     spans: Ints,
@@ -162,41 +219,43 @@ def _search(
     points: Floats,
     order: Ints,
     limits: Floats,
-    stack: Floats,
+    stack: Ints,
+    lanes: Floats,
     marks: Bools,
     found: Ints,
-    ways: Floats,
 ) -> None:
-    """`limits` are squared, and come down to the nearest hull's. With `marks`, they stay."""
-    last = 0
-    for n in order:
-        p, least, best, shortest = row(points, n), limits[n], -1, (0.0, 0.0, 0.0)
-        # It starts with the leaf of the point before, which most often leaves little to search.
-        first = last if last else -1
-        node, waiting = last, int(last > 0)
-        stack[0, 0], stack[0, 1] = 0, 0.0
-        while node >= 0:
+    """The squared `limits` and the `points` become the distances and ways to the nearest hulls."""
+    for first in range(0, len(order), _PACKET):
+        count = min(_PACKET, len(order) - first)
+        for lane in range(count):
+            n = order[first + lane]
+            lanes[lane], lanes[_PACKET + lane], lanes[2 * _PACKET + lane] = row(points, n)
+            lanes[_LEAST + lane], lanes[_BEST + lane] = limits[n], -1
+        middle, stack[0], waiting = _lane(lanes, count // 2), 0, 1
+        while waiting:
+            waiting -= 1
+            node = stack[unsigned(waiting)]
             own = spans[unsigned(node)]
+            if not _any_nearer(boxes[unsigned(node)], lanes, count):
+                continue
             if own[NEXT] == node + 1:
                 for item in range(own[START], own[STOP]):
-                    way = way_to(hulls[unsigned(item)], p)
-                    if dot(way, way) < least:
-                        if len(marks):
-                            marks[item] = True
-                        else:
-                            least, best, shortest, last = dot(way, way), item, way, node
-                node = -1
+                    if _try_hull(hulls[unsigned(item)], item, lanes, count, len(marks) > 0) & (
+                        len(marks) > 0
+                    ):
+                        marks[item] = True
             else:
-                near, far = node + 1, spans[unsigned(node + 1), NEXT]
-                a, b = _to_box(boxes[unsigned(near)], p), _to_box(boxes[unsigned(far)], p)
-                near, far = (near, far) if a <= b else (far, near)
-                stack[unsigned(waiting), 0], stack[unsigned(waiting), 1] = far, max(a, b)
-                waiting += (max(a, b) < least) & (far != first)
-                node = near if (min(a, b) < least) & (near != first) else -1
-            while node < 0 and waiting:
-                waiting -= 1
-                node = (
-                    int(stack[unsigned(waiting), 0]) if stack[unsigned(waiting), 1] < least else -1
+                a, b = node + 1, spans[unsigned(node + 1), NEXT]
+                is_nearer = _to_box(boxes[unsigned(a)], middle) <= _to_box(
+                    boxes[unsigned(b)], middle
                 )
-        limits[n], found[n] = least, best
-        set_row(ways, n, shortest)
+                stack[unsigned(waiting + is_nearer)], stack[unsigned(waiting + 1 - is_nearer)] = (
+                    a,
+                    b,
+                )
+                waiting += 2
+        for lane in range(count):
+            n, best = order[first + lane], int(lanes[_BEST + lane])
+            way = way_to(hulls[best], _lane(lanes, lane)) if best >= 0 else (0.0, 0.0, 0.0)
+            limits[n], found[n] = dot(way, way), best
+            set_row(points, n, way)

@@ -36,7 +36,7 @@ class Trial(NamedTuple):
 
     def means(self, values: Floats | float = 1.0) -> Floats:
         """For each patch, of values at the hits. A miss counts as 0."""
-        hits, counts = self.chosen[self.placed.is_hit], np.bincount(self.chosen)
+        hits, counts = self.placed.of(self.chosen), np.bincount(self.chosen)
         return np.bincount(hits, np.broadcast_to(values, hits.shape), len(counts)) / counts
 
 
@@ -78,7 +78,7 @@ class SurfaceCover:
 
     def _found_acceptance(self) -> float:
         for count in (2**11, 2**20) if len(self.patches) else ():
-            if share := self._proposals(count, fixed_rng()).is_hit.mean():
+            if share := self._proposals(count, fixed_rng()).coords.shape[1] / count:
                 return float(share)
         raise RegionError(
             "No point of the region's boundary was found, so it has no area. The region may be "
@@ -109,13 +109,13 @@ class SurfaceCover:
 
     def measured(self) -> Estimate:
         """The area."""
-        hits = int(np.count_nonzero(self._proposals(_MEASURING, fixed_rng()).is_hit))
+        hits = self._proposals(_MEASURING, fixed_rng()).coords.shape[1]
         mass = float(self.patches.mass.sum())
         return under_envelope(Tally(_MEASURING, _MEASURING, hits), 1.0, mass, np.log(mass))
 
     def some_points(self, count: int, rng: np.random.Generator) -> Floats:
         placed = self._proposals(int(count / max(self.acceptance, 1e-3)), rng)
-        return placed.coords.compress(placed.is_hit, axis=1)
+        return placed.coords if placed.hits is None else placed.coords[:, placed.hits.argsort()]
 
 
 def too_many_crossings(point: Floats) -> EnvelopeExceededError:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Ints, Words
+from geosample._arrays import Words
 from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample._threads import all_cores
@@ -14,7 +14,7 @@ from geosample.engine.alias import alias_table, choose
 from geosample.engine.budget import Budget
 from geosample.engine.loop import Batch, Run
 from geosample.engine.restarts import with_restarts
-from geosample.engine.rows import keep_rows
+from geosample.engine.rows import copy_columns
 from geosample.engine.streams import LANES, Seed, new_key, open_stream, uniforms
 from geosample.errors import BudgetError
 from geosample.regions.base import RegionLike
@@ -116,7 +116,7 @@ class _SurfaceSource:
         self.workers = (
             1 if weights.is_black_box or (region and region.is_black_box) else all_cores()
         )
-        self.largest_batch = 2**16 if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
+        self.largest_batch = 2**15 if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
         self.points, self.elements = np.empty((count, dim)), np.empty(count, dtype=np.int64)
         self.normals = np.empty((count, dim)) if self._boundary.is_trimmed else None
 
@@ -128,14 +128,23 @@ class _SurfaceSource:
         chosen = choose(self._aliases, u[0])
         placed = self._boundary.place(self._patches, chosen, u[1:])
         if placed.is_beyond_mass:
-            raise too_many_crossings(placed.coords[:, 0])
-        return Batch((placed, chosen), self._weights.accepts(placed, chosen, u[1:]))
+            raise too_many_crossings(self._boundary.box.mean(axis=0))
+        placed = self._weights.accepts(placed, chosen, u[1:])
+        accepted = np.full(count, placed.hits is None)
+        if placed.hits is not None:
+            accepted[placed.hits] = True
+        return Batch((placed, chosen), accepted)
 
-    def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:
-        (placed, chosen), accepted = batch.items, batch.accepted
-        used, rows = keep_rows(Batch(placed.coords, accepted), allowed, room, self.points, position)
+    def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, None]:
+        (placed, chosen), accepted = batch.items, batch.accepted[:allowed]
+        kept = np.flatnonzero(accepted)[:room]
+        columns = kept  # of the hits, in the order proposed
+        if placed.hits is not None:
+            columns = np.empty(len(chosen), dtype=np.int64)
+            columns[placed.hits] = np.arange(len(placed.hits))
+            columns = columns.take(kept)
+        copy_columns(placed.coords, columns, self.points[position:])
         if self.normals is not None:
-            keep_rows(Batch(placed.normals, accepted), allowed, room, self.normals, position)
-        kept: Ints = chosen[:used] if used == len(rows) else chosen[:used][accepted[:used]]
-        self.elements[position:][: len(rows)] = self._elements.take(kept)
-        return used, rows
+            copy_columns(placed.normals, columns, self.normals[position:])
+        self.elements[position:][: len(kept)] = self._elements.take(chosen.take(kept))
+        return (int(kept.max(initial=-1)) + 1 if len(kept) == room else len(accepted)), None

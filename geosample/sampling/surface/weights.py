@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, fixed_rng, format_point
+from geosample._arrays import Floats, Ints, fixed_rng, format_point
 from geosample._checks import finite_array
 from geosample.engine.restarts import EnvelopeExceededError
 from geosample.errors import DensityError, GeosampleWarning, warn
@@ -50,12 +50,12 @@ class Weights:
     def masses(self) -> Floats:
         return np.asarray(self.cover.patches.mass * self.envelopes * self.factors)
 
-    def accepts(self, placed: Placed, chosen: Ints, u: Floats) -> Bools:
-        """Which of the points, made from `u` on the chosen patches, are kept.
+    def accepts(self, placed: Placed, chosen: Ints, u: Floats) -> Placed:
+        """Those of the points, made from `u` on the chosen patches, that are kept.
 
         Under a density, the last row of `u` gives their heights.
         """
-        return placed.is_hit
+        return placed
 
     def lift(self, error: EnvelopeExceededError) -> None:
         """Raise the envelopes that were guessed. One proved too low, which casts doubt on all."""
@@ -119,8 +119,8 @@ class _ByVertex(Weights):
         self._values = values[surface.faces[cover.patches.element]][:, :, None]
         self.envelopes, self.acceptance = self._values.max(axis=(1, 2)), 0.7
 
-    def accepts(self, placed: Placed, chosen: Ints, u: Floats) -> Bools:
-        return np.asarray(u[-1] * self.envelopes[chosen] < on_facets(self._values, chosen, u)[0])
+    def accepts(self, placed: Placed, chosen: Ints, u: Floats) -> Placed:
+        return placed.only(u[-1] * self.envelopes[chosen] < on_facets(self._values, chosen, u)[0])
 
 
 def _first_visits(edges: Ints) -> Ints:
@@ -174,13 +174,13 @@ class _UnderDensity(Weights):
     def _means(self, patches: Patches, rng: np.random.Generator) -> Floats:
         """Of the density at a few proposals on each patch."""
         trial = self.cover.trial(patches, rng)
-        return trial.means(self.density.values(trial.placed.coords[:, trial.placed.is_hit]))
+        return trial.means(self.density.values(trial.placed.coords))
 
     def _guess_envelopes(self, rng: np.random.Generator) -> None:
         patches, highest = self.cover.patches, np.zeros(len(self.cover.patches))
         for _ in range(8):
-            chosen, (coords, is_hit, *_) = self.cover.trial(patches, rng)
-            np.maximum.at(highest, chosen[is_hit], self.density.values(coords[:, is_hit]))
+            chosen, placed = self.cover.trial(patches, rng)
+            np.maximum.at(highest, placed.of(chosen), self.density.values(placed.coords))
         places = self._boundary.boxes(patches).mean(axis=0).T
         if self._boundary.region is None:  # the patches are facets, and a pole is often at a corner
             corners, places = (
@@ -198,20 +198,15 @@ class _UnderDensity(Weights):
             highest[highest == 0] = highest.max()
         self.envelopes[self._probed] = (_MARGIN * highest + least)[self._probed]
 
-    def accepts(self, placed: Placed, chosen: Ints, u: Floats) -> Bools:
-        coords, is_hit = placed.coords, placed.is_hit
-        if is_hit.all():
-            values = self.density.values(coords)
-        else:
-            values = np.zeros(len(chosen))
-            values[is_hit] = self.density.values(coords.compress(is_hit, axis=1))
-        envelopes = self.envelopes[chosen]
+    def accepts(self, placed: Placed, chosen: Ints, u: Floats) -> Placed:
+        coords, chosen = placed.coords, placed.of(chosen)
+        values, envelopes = self.density.values(coords), self.envelopes[chosen]
         # A point's rounding may take it a hair beyond its patch, and so over a proved envelope.
         if (above := (values > envelopes * (1 + ROUNDING)) & self._probed[chosen]).any():
             point = coords[:, above.argmax()]
             finding = f"The density is above the envelope found for it at {format_point(point)}."
             raise EnvelopeExceededError(finding, point, values[above][0])
-        return np.asarray(u[-1] * envelopes < values)
+        return placed.only(placed.of(u[-1]) * envelopes < values)
 
     def lift(self, error: EnvelopeExceededError) -> None:
         point, value = error.point, error.value
