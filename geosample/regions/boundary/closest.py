@@ -108,7 +108,6 @@ class _Search:
     def __init__(self, boundary: Boundary, coords: Floats, tolerance: float) -> None:
         self._boundary, self._coords, self._tolerance = boundary, coords, tolerance
         self.distances, self.points = np.full(coords.shape[1], np.inf), np.empty(coords.shape)
-        self._workers = 1 if boundary.region and boundary.region.is_black_box else all_cores()
 
     def run(self, outline: Outline, open_: Ints, halvings: int, known: Feet | None = None) -> None:
         boundary, tolerance = self._boundary, self._tolerance
@@ -180,7 +179,7 @@ class _Search:
                 )
 
         rest = np.flatnonzero(hulls >= 0)
-        list(ordered_map(snap, np.array_split(rest, len(rest) // _AT_ONCE + 1), self._workers))
+        list(ordered_map(snap, np.array_split(rest, len(rest) // _AT_ONCE + 1), boundary.workers))
 
     def _try_near(self, patches: Patches, asked: Ints, places: Floats) -> None:
         points, is_on = self._boundary.snap(patches, places)

@@ -78,7 +78,7 @@ def _check_nothing_is_lost(region: Region, surface: Surface, resolution: int) ->
     boundary = Boundary.of(region)
     step = np.ptp(boundary.box, axis=0) / resolution
     outline = outlined(boundary, boundary.extent / 32, trims=False)
-    some = outline[np.arange(len(outline)) % (len(outline) // 2000 + 1) == 0]
+    some = outline[:: len(outline) // 2000 + 1]
     points = Probes.of(boundary, some, 0.0, count=1).points
     gaps = KDTree(surface.vertices / step).query(points.T / step, distance_upper_bound=3)[0]
     if np.count_nonzero(gaps == np.inf) > _LOST * len(gaps):

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from geosample._arrays import Bools, Floats, lengths
+from geosample._threads import ordered_map
 from geosample.errors import RegionError
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.sheets.base import Patches
@@ -16,6 +17,7 @@ from geosample.regions.trees.hulls import POINT, RADIUS, TRIANGLE, U, V, W
 from geosample.regions.trees.nearest import HullTree
 
 _MOST_ADDED = 500_000  # patches
+_AT_ONCE = 2**12  # patches
 _SEAM = 1 / 48  # of the extent: a buried patch this small is let go, where no proof can be had
 # Where a hull is probed, in its own three vectors. The first is its middle.
 _ON_TRIANGLE = np.array([[1 / 3, 1 / 3, 0], [0, 0, 0], [1, 0, 0], [0, 1, 0], [0.5, 0.5, 0]])
@@ -38,8 +40,12 @@ class Outline:
     def __len__(self) -> int:
         return len(self.errors)
 
-    def __getitem__(self, chosen: Bools) -> Outline:
-        rows = np.flatnonzero(chosen)
+    def __getitem__(self, chosen: Bools | slice) -> Outline:
+        rows = (
+            np.arange(*chosen.indices(len(self)))
+            if isinstance(chosen, slice)
+            else np.flatnonzero(chosen)
+        )
         columns = (column.take(rows, axis=0) for column in (self.hulls, self.errors, self.boxes))
         return Outline(self.patches[rows], *columns)
 
@@ -76,6 +82,15 @@ class Probes:
 
     @classmethod
     def of(cls, boundary: Boundary, outline: Outline, finest: float, count: int = 5) -> Probes:
+        def probe(start: int) -> Probes:
+            return cls._of_few(boundary, outline[slice(start, start + _AT_ONCE)], finest, count)
+
+        parts = list(ordered_map(probe, range(0, len(outline) or 1, _AT_ONCE), boundary.workers))
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(column, axis=-1) for column in columns))
+
+    @classmethod
+    def _of_few(cls, boundary: Boundary, outline: Outline, finest: float, count: int) -> Probes:
         hulls, dim = outline.hulls, boundary.dim
         weights = np.where(
             hulls[:, RADIUS, None, None] == TRIANGLE, _ON_TRIANGLE[:count], _ON_BOX[:count]

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, groups
+from geosample._threads import all_cores
 from geosample.errors import RegionError
 from geosample.regions.base import Region
 from geosample.regions.sheets.base import Exposure, Patches, Placed, Sheet
@@ -45,6 +46,7 @@ class Boundary:
         self.exposure = min((sheet.exposure for sheet in sheets), default=Exposure.UNKNOWN)
         self.is_exact = all(sheet.is_exact for sheet in sheets)
         self.is_proved = all(sheet.is_proved for sheet in sheets)
+        self.workers = 1 if region is not None and region.is_black_box else all_cores()
         self.uniforms = 2 if self.is_exact and self.dim <= 3 else self.dim + 2
         # All facets make one sheet, and so do all spheres, so that each needs only one tree.
         ranked = sorted(enumerate(sheets), key=lambda pair: _kind(pair[1]))

@@ -13,7 +13,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints, bounding_box
 from geosample._kernel import ZERO, inlined, lean_kernel, unsigned
 from geosample._threads import all_cores, ordered_map
-from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
+from geosample._vectors import Vector, cross, dot, minus, plus, times
 from geosample.regions.trees.hulls import (
     CENTRE,
     POINT,
@@ -26,7 +26,7 @@ from geosample.regions.trees.hulls import (
     to_triangle,
     way_to,
 )
-from geosample.regions.trees.nodes import DEEPEST, NEXT, START, STOP, Nodes, in_space
+from geosample.regions.trees.nodes import DEEPEST, NEXT, START, STOP, Nodes
 
 _AT_ONCE = 2**19  # points, which are sorted together
 _SAMPLED = 12  # hulls that set the axes of a node's box
@@ -49,7 +49,7 @@ class Feet(NamedTuple):
 class HullTree:
     def __init__(self, hulls: Floats) -> None:
         centres = hulls[:, :3] + (hulls[:, U:V] + hulls[:, V : V + 3]) / 3 * (hulls[:, RADIUS:] < 0)
-        self._nodes = Nodes.over(centres, leaf_size=2)
+        self._nodes = Nodes.over(centres, leaf_size=4)
         # About the origin and at a size near 1, so that fourth powers neither cancel nor overflow.
         box = bounding_box(centres)
         size = max(np.ptp(box, axis=0).max(), np.abs(hulls[:, U:CENTRE]).max()) or np.abs(box).max()
@@ -76,21 +76,22 @@ class HullTree:
 
     def _search(self, coords: Floats, reach: Floats, marks: Bools) -> Feet:
         dim, count = coords.shape
+        origin = self._origin[:dim, None]
         feet = Feet(np.empty(count), np.empty(count, np.int64), np.empty((dim, count)))
 
         def search(own: slice) -> None:
-            points = in_space(coords[:, own])
-            points -= self._origin
-            points *= self._scale
-            limits, found = (reach[own] * self._scale) ** 2, feet.hulls[own]
-            tree, room = (
-                (self._nodes.spans, self._boxes, self._hulls),
-                (np.empty(DEEPEST, np.int64), np.empty(_END)),
-            )
-            _search(*tree, points, _by_place(points), limits, *room, marks, found)
-            feet.distances[own] = np.where(found < 0, reach[own], np.sqrt(limits) / self._scale)
-            found[:] = np.where(found < 0, -1, self._nodes.order[found])
-            np.add(coords[:, own], points.T[:dim] / self._scale, out=feet.points[:, own])
+            order = _by_place((coords[:, own] - origin) * self._scale)
+            points = (coords[:, own].take(order, axis=1) - origin) * self._scale
+            points = np.vstack([points, np.zeros((3 - dim, len(order))), reach[own].take(order)])
+            points[3] = (points[3] * self._scale) ** 2
+            found, back = np.empty((2, len(order)), np.int64)
+            tree = self._nodes.spans, self._boxes, self._hulls
+            _search(*tree, points, np.empty((DEEPEST, 2)), np.empty(_END), marks, found)
+            back[order] = np.arange(len(order))
+            points, found = points.take(back, axis=1), found.take(back)
+            feet.distances[own] = np.where(found < 0, reach[own], np.sqrt(points[3]) / self._scale)
+            feet.hulls[own] = np.where(found < 0, -1, self._nodes.order[found])
+            np.add(coords[:, own], points[:dim] / self._scale, out=feet.points[:, own])
 
         size = min(max(count // all_cores() + 1, 2**12), _AT_ONCE)
         list(ordered_map(search, [slice(i, i + size) for i in range(0, count, size)], all_cores()))
@@ -99,17 +100,17 @@ class HullTree:
 
 def _by_place(points: Floats) -> Ints:
     """An order along Morton's curve, so that the points of a packet lie together."""
-    keys = np.empty((2, len(points)), np.uint16)
-    _morton(points, keys)
+    keys = np.empty((2, points.shape[1]), np.uint16)
+    _morton(np.ascontiguousarray(points), keys)
     return np.lexsort(keys)
 
 
 @lean_kernel
 def _morton(points: Floats, keys: Ints) -> None:
-    for n in range(len(points)):
+    for n in range(points.shape[1]):
         key = 0
-        for axis in range(3):
-            bits = int(min(max(points[n, axis] * 512 + 512, 0.0), 1023.0))
+        for axis in range(len(points)):
+            bits = int(min(max(points[axis, n] * 512 + 512, 0.0), 1023.0))
             bits = (bits | bits << 16) & 0x30000FF
             bits = (bits | bits << 8) & 0x300F00F
             bits = (bits | bits << 4) & 0x30C30C3
@@ -217,45 +218,47 @@ def _search(
     boxes: Floats,
     hulls: Floats,
     points: Floats,
-    order: Ints,
-    limits: Floats,
-    stack: Ints,
+    stack: Floats,
     lanes: Floats,
     marks: Bools,
     found: Ints,
 ) -> None:
-    """The squared `limits` and the `points` become the distances and ways to the nearest hulls."""
-    for first in range(0, len(order), _PACKET):
-        count = min(_PACKET, len(order) - first)
+    """`points` are `(4, n)`, with their squared reach. They become the way to the nearest hull."""
+    is_marking = len(marks) > 0
+    for first in range(0, len(found), _PACKET):
+        count = min(_PACKET, len(found) - first)
         for lane in range(count):
-            n = order[first + lane]
-            lanes[lane], lanes[_PACKET + lane], lanes[2 * _PACKET + lane] = row(points, n)
-            lanes[_LEAST + lane], lanes[_BEST + lane] = limits[n], -1
-        middle, stack[0], waiting = _lane(lanes, count // 2), 0, 1
+            for axis in range(4):
+                lanes[axis * _PACKET + lane] = points[axis, first + lane]
+            lanes[_BEST + lane] = -1
+        # The middle point sets the order, and often shows by itself that a node is needed.
+        middle, waiting = _lane(lanes, count // 2), 1
+        stack[0, 0], stack[0, 1] = 0, math.inf
         while waiting:
             waiting -= 1
-            node = stack[unsigned(waiting)]
-            own = spans[unsigned(node)]
-            if not _any_nearer(boxes[unsigned(node)], lanes, count):
+            node, gap = unsigned(stack[unsigned(waiting), 0]), stack[unsigned(waiting), 1]
+            if gap >= lanes[_LEAST + count // 2] and not _any_nearer(boxes[node], lanes, count):
                 continue
-            if own[NEXT] == node + 1:
-                for item in range(own[START], own[STOP]):
-                    if _try_hull(hulls[unsigned(item)], item, lanes, count, len(marks) > 0) & (
-                        len(marks) > 0
+            a = int(stack[unsigned(waiting), 0]) + 1
+            if spans[node, NEXT] == a:
+                for item in range(spans[node, START], spans[node, STOP]):
+                    if (
+                        _try_hull(hulls[unsigned(item)], item, lanes, count, is_marking)
+                        & is_marking
                     ):
                         marks[item] = True
             else:
-                a, b = node + 1, spans[unsigned(node + 1), NEXT]
-                is_nearer = _to_box(boxes[unsigned(a)], middle) <= _to_box(
-                    boxes[unsigned(b)], middle
+                b = spans[unsigned(a), NEXT]
+                to_a, to_b = (
+                    _to_box(boxes[unsigned(a)], middle),
+                    _to_box(boxes[unsigned(b)], middle),
                 )
-                stack[unsigned(waiting + is_nearer)], stack[unsigned(waiting + 1 - is_nearer)] = (
-                    a,
-                    b,
-                )
+                one = unsigned(waiting + (to_a <= to_b))
+                other = unsigned(waiting + 1 - (to_a <= to_b))
+                stack[one, 0], stack[one, 1], stack[other, 0], stack[other, 1] = a, to_a, b, to_b
                 waiting += 2
         for lane in range(count):
-            n, best = order[first + lane], int(lanes[_BEST + lane])
+            n, best = first + lane, int(lanes[_BEST + lane])
             way = way_to(hulls[best], _lane(lanes, lane)) if best >= 0 else (0.0, 0.0, 0.0)
-            limits[n], found[n] = dot(way, way), best
-            set_row(points, n, way)
+            points[0, n], points[1, n], points[2, n] = way
+            points[3, n], found[n] = dot(way, way), best

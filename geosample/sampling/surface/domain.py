@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from geosample._arrays import Floats, Ints, bounding_box, fixed_rng
-from geosample._threads import all_cores, ordered_map
+from geosample._threads import ordered_map
 from geosample.engine.tally import Tally
 from geosample.errors import ArgumentError, BoundsWarning, RegionError, warn
 from geosample.io.crs import Crs, warn_if_geographic
@@ -138,8 +138,7 @@ class SurfaceDomain:
             part = slice(start, start + _AT_ONCE)
             normals[part] = find(elements[part], points[part].T).T
 
-        workers = 1 if boundary.region and boundary.region.is_black_box else all_cores()
-        list(ordered_map(look_up, range(0, len(points), _AT_ONCE), workers))
+        list(ordered_map(look_up, range(0, len(points), _AT_ONCE), boundary.workers))
         return normals
 
     def _faces(self, points: Floats, elements: Ints) -> Ints | None:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from geosample._arrays import Words
 from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
-from geosample._threads import all_cores
 from geosample.engine.alias import alias_table, choose
 from geosample.engine.budget import Budget
 from geosample.engine.loop import Batch, Run
@@ -112,10 +111,8 @@ class _SurfaceSource:
         self.mass = float(masses.sum())
         self._aliases = alias_table(masses / self.mass)
         self.acceptance = weights.acceptance
-        region, dim = self._boundary.region, self._boundary.dim
-        self.workers = (
-            1 if weights.is_black_box or (region and region.is_black_box) else all_cores()
-        )
+        dim = self._boundary.dim
+        self.workers = 1 if weights.is_black_box else self._boundary.workers
         self.largest_batch = 2**15 if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
         self.points, self.elements = np.empty((count, dim)), np.empty(count, dtype=np.int64)
         self.normals = np.empty((count, dim)) if self._boundary.is_trimmed else None
