@@ -9,6 +9,7 @@ import sys
 from importlib.metadata import version
 
 from of_boundaries import distances, parts, surfaces, walls
+from of_data import data
 from of_formulas import densities, formulas, volumes, walks
 from of_meshes import contains, growth, imperfect, meshes, prepared, small
 from of_patterns import scatter, spheres
@@ -20,7 +21,7 @@ GROUPS = {
     for kind in (
         (meshes, small, contains, prepared, imperfect, growth),
         (polygons, earcut, rows, formulas, densities),
-        (distances, surfaces, parts, walls),
+        (distances, surfaces, parts, walls, data),
         (volumes, walks, scatter, spheres, startup),
     )
     for group in kind

@@ -1,6 +1,7 @@
-"""Run every demo, and keep a small copy of its picture for the gallery."""
+"""Run every demo, or those named, and keep a small copy of its picture for the gallery."""
 
 import runpy
+import sys
 import tempfile
 from pathlib import Path
 
@@ -11,6 +12,8 @@ DOCS = Path(__file__).parent
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for demo in sorted((DOCS.parent / "demos").glob("*.py")):
+            if sys.argv[1:] and demo.stem not in sys.argv:
+                continue
             runpy.run_path(str(demo))["main"](png=(png := Path(folder, f"{demo.stem}.png")))
             picture = Image.open(png).convert("RGB")
             picture = picture.crop(ImageChops.invert(picture).getbbox())

@@ -17,6 +17,7 @@ from .errors import RepairWarning as RepairWarning
 from .particles.deposition import deposit as deposit
 from .particles.packing import pack as pack
 from .patterns.blue_noise import poisson_disk as poisson_disk
+from .patterns.lattices import lattice as lattice
 from .patterns.poisson import poisson_process as poisson_process
 from .regions.base import Region as Region
 from .regions.base import RegionLike as RegionLike
@@ -39,11 +40,13 @@ from .regions.kinds.primitives.polyhedra import Simplex as Simplex
 from .results.estimate import Estimate as Estimate
 from .results.pattern_reports import BlueNoiseReport as BlueNoiseReport
 from .results.pattern_reports import DepositReport as DepositReport
+from .results.pattern_reports import LatticeReport as LatticeReport
 from .results.pattern_reports import PackingReport as PackingReport
 from .results.pattern_reports import SurfaceReport as SurfaceReport
 from .results.report import Report as Report
 from .results.samples import Samples as Samples
 from .sampling.density.raster import Raster as Raster
+from .sampling.density.texture import Texture as Texture
 from .sampling.maps.rows import sample_points as sample_points
 from .sampling.sampler import Sampler as Sampler
 from .sampling.sampler import sample as sample

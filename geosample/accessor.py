@@ -18,11 +18,13 @@ class Accessor:
         """Points inside, as `geosample.sample`."""
         return gs.sample(self._dataset, n, **options).to_pyvista()
 
-    def sample_surface(self, n: float, *, density: Any = None, **options: Any) -> Any:
-        """Points on the faces. `density` may also be the name of an array of point data."""
-        if isinstance(density, str) and density in getattr(self._dataset, "point_data", ()):
-            density = self._dataset.point_data[density]
-        return gs.sample_surface(self._dataset, n, density=density, **options).to_pyvista()
+    def sample_surface(self, n: float, **options: Any) -> Any:
+        """Points on the faces, as `geosample.sample_surface`."""
+        return gs.sample_surface(self._dataset, n, **options).to_pyvista()
+
+    def lattice(self, spacing: float, **options: Any) -> Any:
+        """A lattice inside, as `geosample.lattice`."""
+        return gs.lattice(self._dataset, spacing, **options).to_pyvista()
 
     def poisson_disk(
         self, radius: float | str | Callable[..., Any] | None = None, **options: Any

@@ -84,10 +84,10 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def require(library: str, purpose: str) -> ModuleType:
+def require(library: str, purpose: str, package: str | None = None) -> ModuleType:
     """Import an optional library, or say in one line how to get it."""
     try:
         return import_module(library)
     except ImportError as error:
-        package = library.split(".")[0]
+        package = package or library.split(".")[0]
         raise MissingLibraryError(f"{purpose} needs {package}: pip install {package}") from error

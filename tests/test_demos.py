@@ -21,8 +21,10 @@ DEMOS = {  # the count, and the least and greatest that the demo may return
     "cone": (3000, *near(1 / 3, 0.08)),
     "formulas": (10_000, *near(np.pi**2, 0.05)),
     "carving": (20_000, 0.04, 0.0408),  # the least squared distance from the drilled axis
-    "terrain": (3000, 0.22, 0.5),  # the highest tree, which is under the tree line
-    "stipple": (2000, *near(1, 0.15)),
+    "terrain": (3000, 0.22, 0.6),  # the highest blade, which is under the snow line
+    "colors": (5000, *near(0.55, 0.04)),  # the mean of a sine is 0
+    "seeds": (3000, *near(300, 0.006)),
+    "stipple": (2000, *near(1, 0)),
     "blue_noise": (1500, *near(0.5471 * 4 / np.pi, 0.07)),
     "packing": (200, 0, np.inf),  # the least gap between spheres
     "deposition": (1500, 1, 2),  # most rest on another, which makes two contacts

@@ -2,13 +2,18 @@
 
 import re
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from dataclasses import fields
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import geosample as gs
 from geosample.cli import options as o
 from geosample.cli.messages import plain_messages
+
+if TYPE_CHECKING:
+    from geosample.cli.jobs import Job
 
 app = typer.Typer(
     add_completion=False,
@@ -44,7 +49,7 @@ def _root(version: Version = False) -> None:
 
 @app.command()
 def sample(
-    shape: o.Shape,
+    shape: o.Shapes,
     n: o.Count = None,
     output: o.Output = None,
     density: o.Density = None,
@@ -52,6 +57,9 @@ def sample(
     surface: o.Surface = False,
     solid: o.Solid = False,
     spacing: o.Spacing = None,
+    lattice: o.Lattice = None,
+    jitter: o.Jitter = 0,
+    signed_distance: o.SignedDistance = False,
     periodic: o.Periodic = False,
     per: o.Per = 1,
     max_proposals: o.Proposals = None,
@@ -69,25 +77,35 @@ def sample(
 ) -> None:
     """Draw exactly N points inside SHAPE or on its surface, and print a report."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Picture, Sampling, ShapeArgument
+        from geosample.cli.sampling import Sampling
 
-        job = Job(
-            ShapeArgument(shape, fill, planar, layer, offset),
-            Picture(plot, show, draw),
-            seed=seed,
-            as_json=as_json,
-            quiet=quiet,
-            output=output,
-            density=density,
-        )
-        job.sample(
-            n, Sampling(method, surface, solid, spacing, periodic, per, max_proposals, timeout)
-        )
+        _run(locals(), Sampling(**_taken(Sampling, locals())))
+
+
+@app.command()
+def stipple(
+    picture: Annotated[list[str], typer.Argument(help="A photograph, or several.")],
+    n: Annotated[float, typer.Option("-n", metavar="N", help="How many dots.")] = 20_000,
+    output: o.Output = None,
+    gamma: Annotated[
+        float, typer.Option(metavar="G", help="Dots follow darkness to this power.")
+    ] = 1,
+    plot: o.Plot = None,
+    show: o.Show = False,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Draw PICTURE in evenly spaced dots, crowded where it is dark. Try -o dots.svg."""
+    with plain_messages(quiet):
+        from geosample.cli.sampling import stipple
+
+        _run(locals() | {"shape": picture}, lambda job: stipple(job, n, gamma))
 
 
 @app.command()
 def volume(
-    shape: o.Shape,
+    shape: o.Shapes,
     rtol: o.Tolerance = None,
     method: o.VolumeMethod = "auto",
     max_proposals: o.Proposals = None,
@@ -105,21 +123,12 @@ def volume(
 ) -> None:
     """Measure the volume or area of SHAPE, and print a report."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Picture, ShapeArgument
-
-        job = Job(
-            ShapeArgument(shape, fill, planar, layer, offset),
-            Picture(plot, show, draw),
-            seed=seed,
-            as_json=as_json,
-            quiet=quiet,
-        )
-        job.volume(rtol, method, max_proposals, timeout)
+        _run(locals(), lambda job: job.volume(rtol, method, max_proposals, timeout))
 
 
 @app.command()
 def pack(
-    shape: o.Shape,
+    shape: o.Shapes,
     radius: o.Radius,
     n: o.Spheres = None,
     output: o.Output = None,
@@ -137,22 +146,15 @@ def pack(
 ) -> None:
     """Add whole spheres to SHAPE at random, until there are N or no more fit."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Picture, ShapeArgument
-
-        job = Job(
-            ShapeArgument(shape, fill, planar, layer, offset),
-            Picture(plot, show, draw),
-            seed=seed,
-            as_json=as_json,
-            quiet=quiet,
-            output=output,
+        _run(
+            locals(),
+            lambda job: job.finish(gs.pack(job.region(), radius, n=n, periodic=periodic, rng=seed)),
         )
-        job.finish(gs.pack(job.region(), radius, n=n, periodic=periodic, rng=seed))
 
 
 @app.command()
 def deposit(
-    shape: o.Shape,
+    shape: o.Shapes,
     radius: o.Radius,
     n: Annotated[float, typer.Option("-n", metavar="N", help="How many spheres.")],
     output: o.Output = None,
@@ -171,17 +173,25 @@ def deposit(
 ) -> None:
     """Drop N spheres into SHAPE, each sticking where it first touches."""
     with plain_messages(quiet):
-        from geosample.cli.jobs import Job, Picture, ShapeArgument
+        _run(
+            locals(),
+            lambda job: job.finish(
+                gs.deposit(job.region(), radius, n, density=density, periodic=periodic, rng=seed)
+            ),
+        )
 
-        job = Job(
-            ShapeArgument(shape, fill, planar, layer, offset),
-            Picture(plot, show, draw),
-            seed=seed,
-            as_json=as_json,
-            quiet=quiet,
-            output=output,
-            density=density,
-        )
-        job.finish(
-            gs.deposit(job.region(), radius, n, density=density, periodic=periodic, rng=seed)
-        )
+
+def _run(options: dict[str, Any], work: Callable[["Job"], None]) -> None:
+    """Do a command's `work` on each of its shapes. `options` are all of its parameters."""
+    from geosample.cli.batches import for_each
+    from geosample.cli.jobs import Job, Picture, ShapeArgument
+
+    shape = ShapeArgument("", **_taken(ShapeArgument, options))
+    picture = Picture(options["plot"], options["show"], options.get("draw", ""))
+    job = Job(**_taken(Job, options | {"shape": shape, "picture": picture}))
+    for_each(options["shape"], job, work)
+
+
+def _taken(kind: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that a dataclass has fields for."""
+    return {field.name: options[field.name] for field in fields(kind) if field.name in options}

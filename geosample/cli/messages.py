@@ -26,10 +26,14 @@ def plain_messages(quiet: bool) -> Iterator[None]:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise typer.Exit(0) from None
         except (GeosampleError, MemoryError, OSError) as error:
-            _say(type(error).__name__, error, typer.colors.RED)
+            say_error(error)
             raise typer.Exit(1) from None
         finally:
             at_terminals.reset(token)
+
+
+def say_error(error: BaseException, shape: str | None = None) -> None:
+    _say(type(error).__name__, error if shape is None else f"{shape}: {error}", typer.colors.RED)
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -4,7 +4,14 @@ from typing import Annotated
 
 import typer
 
-Shape = Annotated[str, typer.Argument(help='A file, or a formula such as "x^2 + y^2 < 1".')]
+Shapes = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="SHAPE...",
+        help='A file, or a formula such as "x^2 + y^2 < 1". For several, or a folder of them, put '
+        "{name} in the output's path.",
+    ),
+]
 Count = Annotated[
     str | None,
     typer.Option(
@@ -26,16 +33,17 @@ Output = Annotated[
         "-o",
         "--output",
         metavar="FILE",
-        help="Write the points: .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, "
-        ".extxyz, .data or .sphere.data (LAMMPS, the second with diameters), or - for CSV on "
-        "standard output.",
+        help="Write the points: .npy, .npz, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, "
+        ".svg, .usda, .extxyz, .data or .sphere.data (LAMMPS, the second with diameters), or - "
+        "for CSV on standard output.",
     ),
 ]
 Density = Annotated[
     str | None,
     typer.Option(
         metavar="FORMULA|FILE",
-        help="Weight the points by a formula, or by a .npy array or a picture over the box.",
+        help="Weight the points by a formula, an array of the model, or a .npy array or a picture "
+        "over the box.",
     ),
 ]
 Method = Annotated[str, typer.Option(metavar="M", help="auto, cover, box, direct, sobol or walk.")]
@@ -67,6 +75,23 @@ Spacing = Annotated[
         help="Keep points R apart: a number, a formula, or auto to suit -n. Without -n, as many "
         "as fit.",
     ),
+]
+Lattice = Annotated[
+    str | None,
+    typer.Option(
+        metavar="S|KIND",
+        help="Fill the shape with a cubic lattice of spacing S; or cubic or close, with --spacing.",
+    ),
+]
+Jitter = Annotated[
+    float,
+    typer.Option(
+        metavar="J",
+        help="Move each point by normal noise of J; on a lattice, within that share of a spacing.",
+    ),
+]
+SignedDistance = Annotated[
+    bool, typer.Option("--signed-distance", help="Add each point's signed distance as a column.")
 ]
 Periodic = Annotated[bool, typer.Option("--periodic", help="Wrap around the sides of a box.")]
 Radius = Annotated[float, typer.Option(metavar="R", help="Of each sphere.")]

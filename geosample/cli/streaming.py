@@ -3,6 +3,7 @@
 import shutil
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from geosample._arrays import Floats
@@ -13,6 +14,7 @@ from geosample.io.write.cloud import Cloud
 from geosample.io.write.formats import STREAMED, write_points
 from geosample.io.write.tables import write_csv
 from geosample.regions.base import Region
+from geosample.results.point_data import PointData, columns_in
 from geosample.results.samples import Samples
 from geosample.sampling.sampler import Sampler
 
@@ -53,14 +55,18 @@ def _attempt(output: str, sampler: Sampler, count: int, seed: int | None) -> Sam
     crs = sampler.region.crs
     with progress_bar("Sampling", count, False if output == "-" else None) as advance:
 
-        def rest() -> Iterator[Floats]:
+        def cloud(points: Floats) -> Cloud:
+            columns = columns_in(sampler.region, points)
+            return Cloud(points, PointData(columns), crs and crs.source, supplied=list(columns))
+
+        def rest() -> Iterator[Cloud]:
             for number, chunk in enumerate(chunks, 1):
                 advance(number * len(first))
-                yield chunk
+                yield cloud(chunk)
 
         token = at_terminals.set(False)  # one bar, and not another for each chunk
         try:
-            write_to(output, Cloud(first, crs=crs and crs.source, count=count, rest=rest()))
+            write_to(output, replace(cloud(first), count=count, rest=rest()))
         finally:
             at_terminals.reset(token)
     return chunks.as_samples(first)

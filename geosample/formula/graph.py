@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial, reduce
@@ -147,7 +147,7 @@ def derived(root: Node, rule: Callable[[Node, list[Result]], Result]) -> dict[No
     return results
 
 
-def substituted(root: Node, coordinates: Sequence[Node]) -> Node:
+def substituted(root: Node, coordinates: Sequence[Node] | Mapping[int, Node]) -> Node:
     """The graph with these in place of its variables."""
 
     def rule(node: Node, args: list[Node]) -> Node:

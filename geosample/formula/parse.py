@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Mapping
 from difflib import get_close_matches
 
 from geosample.errors import FormulaError
@@ -60,14 +61,14 @@ _INFIX = {
 }
 
 
-def parse(text: str) -> Node:
-    """The graph of a formula. Raises `FormulaError`, pointing at the place."""
+def parse(text: str, known: Mapping[str, Node] | None = None) -> Node:
+    """The graph of a formula, which may use `known` names. Raises `FormulaError` at the place."""
     if len(text) > MAX_LENGTH:
         raise FormulaError(
             f"The formula has {len(text):,} characters, over the limit of {MAX_LENGTH:,}. "
             "Write it as a function, or as several regions."
         )
-    return _Parser(text).formula()
+    return _Parser(text, known or {}).formula()
 
 
 def is_path_not_formula(text: str) -> bool:
@@ -83,9 +84,15 @@ def is_path_not_formula(text: str) -> bool:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, known: Mapping[str, Node]) -> None:
+        taken = {*FUNCTIONS, *_CONSTANTS, *_LETTERS, *_INFIX, "not"}
         self.text = text
-        self.tokens = tokenize(text)[::-1]
+        self.known = {
+            name: node
+            for name, node in known.items()
+            if name not in taken and name[:1].isidentifier()
+        }
+        self.tokens = tokenize(text, self.known)[::-1]
         self.depth = 0
         self.first_variable: str | None = None
 
@@ -191,6 +198,10 @@ class _Parser:
 
     def name(self, token: Token) -> Node:
         word = token.text
+        if word in self.known:
+            if self.text.startswith(word, token.position) or word in ("nx", "ny", "nz"):
+                return self.known[word]
+            word = self.text[token.position :][: len(word)]  # an array's name keeps its case
         if word in _CONSTANTS:
             return as_node(_CONSTANTS[word])
         numbered = _NUMBERED.fullmatch(word)
@@ -206,6 +217,8 @@ class _Parser:
         return Node(Op.VARIABLE, value=axis)
 
     def suggestion(self, word: str) -> str:
+        if self.known.keys() - {"nx", "ny", "nz"} and self.next.text != "(":
+            return f"Besides the coordinates, these are known: {', '.join(self.known)}."
         if close := get_close_matches(word, [*FUNCTIONS, *_CONSTANTS, *_LETTERS], n=1):
             return f"Did you mean {close[0]}?"
         if self.next.text == "(":

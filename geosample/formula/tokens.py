@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from typing import NamedTuple
 
 from geosample.errors import FormulaError
@@ -47,10 +48,17 @@ class Token(NamedTuple):
     position: int
 
 
-def tokenize(text: str) -> list[Token]:
-    """The tokens of `text`, and then an end token."""
+def tokenize(text: str, known: Collection[str] = ()) -> list[Token]:
+    """The tokens of `text`, and then an end token. `known` names are taken as spelled."""
     tokens, position = [], 0
+    names = re.compile(
+        "|".join(rf"{re.escape(name)}(?!\w)" for name in sorted(known, key=len, reverse=True))
+    )
     while position < len(text):
+        if known and (match := names.match(text, position)):
+            tokens.append(Token("name", match[0], position))
+            position = match.end()
+            continue
         match = _TOKEN.match(text, position)
         if match is None:
             character = text[position]

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Words, fixed_rng, format_point
+from geosample._arrays import Floats, Words
 from geosample._checks import finite_array, whole_number
-from geosample.engine.streams import Seed, new_key
+from geosample.engine.streams import Seed, block_rng, new_key
 from geosample.errors import ArgumentError
-from geosample.formula.densities import as_field
-from geosample.formula.field import Field
-from geosample.patterns.darts.rules import Rules, checked_radii
+from geosample.patterns.darts.rules import Rules
 from geosample.patterns.domains import Domain, VolumeDomain
 from geosample.patterns.radii import as_number, saturation_count
 from geosample.patterns.sequential_addition import throw_darts
+from geosample.patterns.spacings import ByDensity, ByFormula
 from geosample.regions.base import RegionLike
 from geosample.results.pattern_reports import BlueNoiseReport
 from geosample.results.samples import Samples, too_many
+from geosample.sampling.density.weighting import DensityLike
 from geosample.sampling.surface.domain import SurfaceDomain
 
 _SPARE = 1.04  # a spacing is good enough if at most this many times n points fit
@@ -32,6 +32,7 @@ def poisson_disk(
     radius: float | str | Callable[..., Any] | None = None,
     *,
     n: float | None = None,
+    density: DensityLike | ArrayLike | None = None,
     surface: bool = False,
     solid: bool = False,
     periodic: bool = False,
@@ -46,6 +47,8 @@ def poisson_disk(
             two points keep the larger of their two values apart.
         n: Stop at exactly this many, or raise `BudgetError`. With no radius, about the largest at
             which they fit is found, and given as `report.spacing`.
+        density: The number of points in a place follows it, and 0 means none. `radius` is then
+            the spacing where it is greatest.
         surface: Put the points on the boundary, as in `sample_surface`. Distances are straight.
         solid: On a mesh's surface, leave out the faces that are buried in it.
         periodic: Wrap distances around the sides of a box.
@@ -77,12 +80,21 @@ def poisson_disk(
         is_flat = len(shape) == 1 and domain.dim in (1, shape[0])  # places on a line, or one point
         rows = np.reshape(existing, (-1, domain.dim)) if is_flat else existing
         fixed = finite_array(rows, "existing", None, domain.dim, error=ArgumentError)
+    spread = None if density is None else ByDensity.of(domain, density)
     if radius is None:
-        return _with_count(domain, int(count), fixed, key)
-    field, spacing = None, as_number(radius)
-    if spacing is None:
-        field, spacing = _varying(domain, radius)
-    samples = _thrown(domain, spacing, field, count, fixed, key)
+        return _with_count(domain, spread, int(count), fixed, key)
+    if (number := as_number(radius)) is None and spread is not None:
+        raise ArgumentError(
+            "With a density, radius is one number: the spacing where it is greatest."
+        )
+    if spread is None:
+        samples = _thrown(
+            domain, ByFormula.of(domain, radius) if number is None else number, count, fixed, key
+        )
+    else:
+        # The first to land are spread evenly, so all are thrown, and some are chosen.
+        samples = _thrown(domain, replace(spread, least_radius=number), math.inf, fixed, key)  # type: ignore[arg-type]
+        samples = _first(samples[block_rng(key, 2).permutation(len(samples))], count)
     if len(samples) < count < math.inf:
         raise too_many(
             f"Only {len(samples):,} of the {count:,} points fit at that spacing. Ask for fewer, "
@@ -93,29 +105,41 @@ def poisson_disk(
 
 
 def _thrown(
-    domain: Domain,
-    spacing: float,
-    field: Field | None,
-    most: float,
-    fixed: Floats,
-    key: Words,
+    domain: Domain, spacing: float | ByFormula | ByDensity, most: float, fixed: Floats, key: Words
 ) -> Samples[BlueNoiseReport]:
-    rules = Rules(domain.dim, domain.region, field=field)
-    thrower = throw_darts(domain, rules, spacing, most, key, adds=False, fixed=fixed)
+    varying = None if isinstance(spacing, float) else spacing
+    usual = spacing if isinstance(spacing, float) else spacing.usual
+    thrower = throw_darts(
+        domain,
+        Rules(domain.dim, domain.region, spacing=varying),
+        usual,
+        most,
+        key,
+        adds=False,
+        fixed=fixed,
+    )
     points, tags = thrower.landed()
-    return domain.samples(
+    least = spacing if isinstance(spacing, float) else None
+    if isinstance(spacing, ByDensity):
+        kept = block_rng(key, 1).random(len(points)) < spacing.chances(points.T.copy(), tags)
+        points, tags, least = points[kept], tags[kept], spacing.least_radius
+    samples = domain.samples(
         BlueNoiseReport,
         points,
         thrower.thrown,
         elements=tags,
         method="poisson_disk",
         certified=thrower.is_proved,
-        spacing=spacing if field is None else None,
+        spacing=least,
         saturated=thrower.count < most,
     )
+    is_stipple = isinstance(spacing, ByDensity) and domain.dim == domain.own_dim == 2
+    return replace(samples, _provenance=replace(samples._provenance, is_stipple=is_stipple))
 
 
-def _with_count(domain: Domain, count: int, fixed: Floats, key: Words) -> Samples[BlueNoiseReport]:
+def _with_count(
+    domain: Domain, spread: ByDensity | None, count: int, fixed: Floats, key: Words
+) -> Samples[BlueNoiseReport]:
     """Search for a spacing at which a few more than `count` fit, and stop at `count`."""
     aim = 1.012 * max(count, 1)
     widest = float(np.linalg.norm(np.ptp(domain.box, axis=0)))
@@ -123,7 +147,9 @@ def _with_count(domain: Domain, count: int, fixed: Floats, key: Words) -> Sample
     fits, fails = 0.0, math.inf
     trials = 0
     while not fits or trials < _TRIALS:
-        latest = _thrown(domain, spacing, None, math.inf, fixed, key)
+        latest = _thrown(
+            domain, spread.with_usual(spacing) if spread else float(spacing), math.inf, fixed, key
+        )
         found = len(latest)
         if found >= count:
             fits, best = spacing, latest
@@ -135,47 +161,12 @@ def _with_count(domain: Domain, count: int, fixed: Floats, key: Words) -> Sample
         if not fits < spacing < fails:
             spacing = math.sqrt(fits * fails)
         trials += 1
-    acceptance = count / max(best.report.n_proposed, 1)
-    report = replace(
-        best.report, n_accepted=count, acceptance=acceptance, saturated=len(best) == count
-    )
-    return replace(best[:count], report=report)
+    return _first(best, count)
 
 
-def _varying(domain: Domain, radius: object) -> tuple[Field, float]:
-    """The radius as a field, and the one radius that would give as many points."""
-    if not (isinstance(radius, str) or callable(radius)):
-        raise ArgumentError(
-            f"radius must be a number, a formula or a function, not {type(radius).__name__}."
-        )
-    points = domain.some_points(4096)
-    field = as_field(radius, points)
-    radii = checked_radii(field, points)
-    usual = radii.min() * np.mean((radii.min() / radii) ** domain.own_dim) ** (-1 / domain.own_dim)
-    lowest = _lowest_places(domain, field, points[:, radii.argsort()[:32]])
-    if (least := checked_radii(field, lowest)).min() < 1e-7 * np.median(radii):
-        raise ArgumentError(
-            f"radius falls toward 0 near {format_point(lowest[:, least.argmin()])}, so the points "
-            "would have no end. Give it a floor, as in max(f, 0.001)."
-        )
-    return field, float(usual)
-
-
-def _lowest_places(domain: Domain, field: Field, points: Floats) -> Floats:
-    """A surface's corners, or where a random descent from the `(d, n)` points ends."""
-    if isinstance(domain, SurfaceDomain):
-        return (
-            points
-            if domain.surface is None
-            else np.ascontiguousarray(domain.surface.corners().reshape(-1, domain.dim).T)
-        )
-    rng = fixed_rng()
-    width = np.ptp(domain.box, axis=0)[:, None]
-    for step in range(70):
-        trials = points.repeat(16, axis=1)
-        trials += rng.uniform(-1, 1, trials.shape) * width * 0.7**step / 8
-        trials = np.hstack(
-            [points, trials.compress(domain.region.contains_columns(trials), axis=1)]
-        )
-        points = trials[:, checked_radii(field, trials).argsort()[:32]]
-    return points
+def _first(samples: Samples[BlueNoiseReport], count: float) -> Samples[BlueNoiseReport]:
+    if count >= len(samples):
+        return samples
+    acceptance = count / max(samples.report.n_proposed, 1)
+    report = replace(samples.report, n_accepted=int(count), acceptance=acceptance, saturated=False)
+    return replace(samples[: int(count)], report=report)

@@ -14,6 +14,7 @@ from geosample.regions.base import Region, RegionLike
 from geosample.regions.convert import as_region
 from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.regions.protocol import Enclosure
+from geosample.results.point_data import columns_in
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.results.samples import Samples
@@ -32,6 +33,7 @@ class VolumeDomain:
     crs: Crs | None
     periodic: bool
     measured: Report
+    source: Region  # as it was given, where `region` may be the plain box that it fills
 
     @classmethod
     def of(cls, shape: RegionLike, periodic: bool, job: str, least_dim: int = 1) -> VolumeDomain:
@@ -42,6 +44,7 @@ class VolumeDomain:
             raise ArgumentError(f"periodic must be True or False, not {periodic!r}.")
         warn_if_geographic(crs := region.crs)
         region = region.without_crs()
+        source = region
         if region.is_box:
             region = Box(*region.enclosure.box)
         elif periodic:
@@ -51,7 +54,11 @@ class VolumeDomain:
             )
         check_scale(region.enclosure.box)
         return cls(
-            region, crs, bool(periodic), volume_report(region, 0.01, "auto", None, None, None, 0)
+            region,
+            crs,
+            bool(periodic),
+            volume_report(region, 0.01, "auto", None, None, None, 0),
+            source,
         )
 
     @property
@@ -90,6 +97,7 @@ class VolumeDomain:
             kind(**known),
             crs=self.crs and self.crs.source,
             periodic=(self.periodic,) * self.dim,
+            _columns=columns_in(self.source, points),
             _provenance=Provenance(self.region),
         )
 

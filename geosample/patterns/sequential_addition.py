@@ -6,6 +6,7 @@ from geosample._arrays import Floats, Words
 from geosample._progress import progress_bar
 from geosample.patterns.darts.active_cells import ActiveCells
 from geosample.patterns.darts.balls import Balls, in_space
+from geosample.patterns.darts.grid import LARGER, SMALLER, SUM
 from geosample.patterns.darts.patch_cells import PatchCells
 from geosample.patterns.darts.rules import Rules
 from geosample.patterns.darts.throw import Thrower
@@ -28,16 +29,19 @@ def throw_darts(
 ) -> Thrower:
     """Land `most` balls, or all that fit, clear of the `(m, d)` points that are `fixed`.
 
-    If `adds`, two balls keep the sum of their radii apart, and otherwise the larger. Where a
+    If `adds`, two balls keep the sum of their radii apart, and otherwise one of them. Where a
     `queue` or the rules give the radii, `radius` is the usual one.
     """
     fixed = np.empty((0, domain.dim)) if fixed is None else fixed
     spacing = 2 * radius if adds else radius
     expected = check_radius(domain, radius, spacing, most)
     gap = (domain.size / expected) ** (1 / domain.own_dim)
-    balls = Balls(domain.box, domain.periodic, radius, gap, expected + len(fixed), adds=adds)
-    radii = np.full(len(fixed), radius) if rules.field is None else rules.field.values(fixed.T)
-    balls.throw(in_space(fixed), np.nan_to_num(radii, posinf=0.0).clip(0), forced=True)
+    rule = SUM if adds else SMALLER if rules.spacing and rules.spacing.keeps_the_least else LARGER
+    balls = Balls(domain.box, domain.periodic, radius, gap, expected + len(fixed), rule=rule)
+    radii = (
+        np.full(len(fixed), radius) if rules.spacing is None else rules.spacing.of_fixed(fixed.T)
+    )
+    balls.throw(in_space(fixed), radii.clip(0, 1e300), forced=True)
     cells = _first_cells(domain)
     if rules.walls is not None:  # even a box has places where a ball would cross one
         cells.tags[:] = BOUNDARY

@@ -20,6 +20,7 @@ from geosample.io.crs import Crs
 from geosample.regions.base import Region
 from geosample.regions.bounds.search import empty, search
 from geosample.regions.crowd import Crowd
+from geosample.regions.data.fields import Fields
 from geosample.regions.protocol import EmptyRegionError, Enclosure, Halfspaces, Nearest
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.verdicts import INSIDE, OUTSIDE, Verdicts
@@ -64,7 +65,7 @@ class Combination(Region):
         self.dim, self.crs = first.dim, _common_crs(regions)
         self.is_black_box = any(region.is_black_box for region in regions)
         self._can_gain_axes = all(region._can_gain_axes for region in regions)
-        self._count = len(regions) if is_listed else sum(r._operand_count for r in regions)
+        self.part_count = len(regions) if is_listed else sum(r._operand_count for r in regions)
         self._operators = {operator for operator, _ in rest} or {"|"}
         if not is_listed:
             for place, (operator, region) in enumerate(self._written):
@@ -203,13 +204,26 @@ class Combination(Region):
     def _in_written_order(self) -> list[tuple[_Operand | Crowd, int]]:
         return _crowded(self._operands)
 
+    @property
+    def part_names(self) -> list[str]:
+        names: list[str] = []
+        for _, region in self._operands:
+            is_several = not self._is_listed and region._operand_count > 1
+            names += region.part_names if is_several else [region._name or repr(region)]
+        return names
+
+    def fields(self) -> Fields | None:
+        """Those of the first operand that has any, and holds some of the region."""
+        found = (region.fields() for operator, region in self._operands if operator != "-")
+        return next(filter(None, found), None)
+
     def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
         boxes = (region.box_of_pixels(shape) for _, region in self._operands)
         return next((box for box in boxes if box is not None), None)
 
     @property
     def _operand_count(self) -> int:
-        return 1 if self._is_listed else self._count
+        return 1 if self._is_listed else self.part_count
 
     def _with_dim(self, dim: int) -> Region:
         (_, first), *rest = [(o, region._with_dim(dim)) for o, region in self._operands]

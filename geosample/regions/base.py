@@ -31,6 +31,7 @@ class Region(Geometry):
     """
 
     _can_gain_axes = False  # its dimension is only that of the highest variable in a formula
+    _name: str | None = None  # of the file that it was read from
     _is_ball = False  # whose boundary is known in any dimension
 
     @property
@@ -39,6 +40,11 @@ class Region(Geometry):
         if self.enclosure.warning:
             warn(self.enclosure.warning, BoundsWarning)
         return self.enclosure.box + 0.0  # a copy, and never -0
+
+    @property
+    def part_names(self) -> list[str]:
+        """A name for each number that the column `part` can hold. Empty if it has no parts."""
+        return [str(number) for number in range(self.part_count)]
 
     def contains(self, points: ArrayLike) -> Bools:
         """Which of the `(n, d)` points are inside, as `(n,)` truth values."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal, TypeGuard
 
 from geosample.errors import FormulaError, RegionError
@@ -10,7 +11,7 @@ from geosample.formula.calling import parameter_count
 from geosample.formula.parse import is_path_not_formula
 from geosample.io.crs import Crs
 from geosample.io.read.formats import is_shape_path, read_shape
-from geosample.io.read.shapes import Features, Voxels
+from geosample.io.read.shapes import Features, Triangles, Voxels
 from geosample.regions.algebra import Combination, Operator
 from geosample.regions.base import Region, RegionLike
 from geosample.regions.foreign import is_geo, is_mesh
@@ -36,7 +37,7 @@ def as_region(obj: RegionLike) -> Region:
     if is_path(obj):
         return load(obj)
     if is_mesh(obj):
-        return Mesh(obj)
+        return _solid_or_area(obj, "nonzero")
     if is_geo(obj):
         return Polygon(obj)
     if isinstance(obj, str) or callable(obj):
@@ -68,7 +69,17 @@ def load(
     ...     load(path).contains([[1, 1], [3, 3]]).tolist()
     [True, False]
     """
-    return _region_of(read_shape(path, layer), path, fill, planar)
+    region = _region_of(read_shape(path, layer), path, fill, planar)
+    region._name = Path(path).stem
+    return region
+
+
+def _solid_or_area(mesh: Any, fill: Literal["nonzero", "evenodd"]) -> Region:
+    """A grid that lies flat at one z is a region in the plane. PolyData is always a surface."""
+    is_grid = hasattr(mesh, "n_points") and not hasattr(mesh, "n_strips") and mesh.n_cells
+    if is_grid and mesh.bounds[4] == mesh.bounds[5]:
+        return Polygon._of_flat_cells(Surface.of(mesh))
+    return Mesh(mesh, fill=fill)
 
 
 def load_for_surface(
@@ -92,7 +103,7 @@ def _region_of(
         if isinstance(shape, Voxels):
             return Mask(*shape[:3])._on_map(shape.crs, planar)
         if is_mesh(shape):
-            return Mesh(shape, fill=fill)
+            return _solid_or_area(shape, fill)
         return Polygon(shape, planar=planar)
     except (RegionError, FormulaError) as error:
         error.args = (f"{path}: {error}",)
@@ -103,6 +114,8 @@ def as_surface(obj: Any, solid: bool = False) -> tuple[Surface | Region, Crs | N
     """A mesh's faces as given, lines, a polygon's outline, or else the region. And its CRS."""
     if is_path(obj):
         obj = load_for_surface(obj)
+    if isinstance(obj, tuple) and len(obj) == 2 and not is_mesh(obj) and not is_geo(obj[0]):
+        obj = Triangles(*obj)
     if is_mesh(obj) and not solid:
         return Surface.of(obj), None
     if (lines := lines_of(obj)) is not None:

@@ -13,6 +13,16 @@ class HasTriangles(Protocol):
     def faces(self) -> Any: ...
 
 
+class HasIndexedTriangles(Protocol):
+    """An Open3D mesh."""
+
+    @property
+    def vertices(self) -> Any: ...
+
+    @property
+    def triangles(self) -> Any: ...
+
+
 class HasMeshes(Protocol):
     """A trimesh scene."""
 
@@ -33,7 +43,7 @@ class HasGeoInterface(Protocol):
     def __geo_interface__(self) -> Any: ...
 
 
-MeshLike: TypeAlias = HasTriangles | HasMeshes | HasCells
+MeshLike: TypeAlias = HasTriangles | HasIndexedTriangles | HasMeshes | HasCells
 GeoLike: TypeAlias = HasGeoInterface | dict[str, Any]
 
 
@@ -42,9 +52,10 @@ def is_geo(obj: Any) -> TypeGuard[GeoLike]:
 
 
 def is_mesh(obj: Any) -> TypeGuard[MeshLike]:
-    if is_geo(obj):  # whose columns may have any names
+    if is_geo(obj) or hasattr(obj, "contains_columns"):  # a map's columns may have any names
         return False
-    has_triangles = _has(obj, "vertices") and _has(obj, "faces")
+    has_triangles = _has(obj, "vertices") and (_has(obj, "faces") or _has(obj, "triangles"))
+    has_triangles |= _has(obj, "to_legacy") and _has(obj, "triangle")  # Open3D's tensor kind
     return has_triangles or _has(obj, "to_mesh") or _has(obj, "extract_surface")
 
 

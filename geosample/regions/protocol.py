@@ -21,6 +21,7 @@ from geosample._arrays import Bools, Floats, Ints, axis_names
 from geosample.errors import RegionError
 from geosample.formula.field import Field
 from geosample.io.crs import Crs
+from geosample.regions.data.fields import Fields
 from geosample.regions.facets.slabs import SlabGrid
 from geosample.regions.sheets.base import Sheet
 from geosample.regions.surface import Surface
@@ -82,6 +83,8 @@ class Geometry(ABC):
     crs: Crs | None = None  # of the first two coordinates
     is_black_box = False  # it calls a user's function, which can't judge cells or be put on threads
 
+    part_count = 0  # of the parts that `parts_at` tells apart
+
     # Queries.
 
     @abstractmethod
@@ -120,6 +123,10 @@ class Geometry(ABC):
 
     def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints | None:
         """The first part that holds each point or, given two points, that holds only one."""
+        return None
+
+    def fields(self) -> Fields | None:
+        """The arrays of the dataset that the region was made or cut from."""
         return None
 
     def shell(self) -> Surface | None:

@@ -1,6 +1,6 @@
 """Surfaces as they were given: triangles in space, or the edges of an outline."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,13 @@ from geosample._arrays import Floats, Ints, moved
 from geosample._checks import finite_array
 from geosample.errors import RegionError
 from geosample.io.read.datasets import named_blocks
-from geosample.regions.datasets import outer_surface
+from geosample.io.read.looks import Attribute, Looks, as_rgba
+from geosample.io.read.meshes.faces import Faces, triangulate
+from geosample.io.read.meshes.objects import from_object
+from geosample.io.read.shapes import Triangles
+from geosample.regions.data.datasets import outer_surface
+from geosample.regions.data.fields import Fields
+from geosample.regions.foreign import is_mesh
 
 
 @dataclass(frozen=True)
@@ -25,29 +31,62 @@ class Surface:
     vertex_ids: Ints | None = None
     source_vertices: int | None = None  # how many it has
     source_faces: int | None = None
+    polygons: Ints | None = None  # the face that each triangle was cut from
+    looks: Looks = field(default_factory=Looks)
+    fields: Fields | None = None
+    parts: Ints | None = None  # of each face
+    part_names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, mesh: Any, faces: ArrayLike | None = None) -> "Surface":
-        """A snapshot of a trimesh or pyvista object, or of arrays."""
+        """A snapshot of another library's mesh, or of arrays."""
         if faces is not None:
-            return cls(*_checked(mesh, faces))
-        if hasattr(mesh, "to_mesh"):  # a trimesh scene
-            mesh = mesh.to_mesh()
+            return cls._of_triangles(Triangles(mesh, faces))  # type: ignore[arg-type]
+        if not is_mesh(mesh):
+            raise RegionError(
+                "Mesh takes a trimesh, pyvista or Open3D mesh, or vertices and faces, not "
+                f"{type(mesh).__name__} alone. For a file, use load(path)."
+            )
         if hasattr(mesh, "extract_surface"):
-            vertices, triangles, cells, points = outer_surface(mesh)
-            counts = np.sum([(b.n_points, b.n_cells) for _, b in named_blocks(mesh)], axis=0)
-            return cls(*_checked(vertices, triangles), cells, points, *counts.tolist())
-        if hasattr(mesh, "vertices") and hasattr(mesh, "faces"):
-            return cls(*_checked(mesh.vertices, mesh.faces))
-        raise RegionError(
-            "Mesh takes a trimesh or pyvista mesh, or vertices and faces, not "
-            f"{type(mesh).__name__} alone. For a file, use load(path)."
+            return cls._of_dataset(mesh)
+        return cls._of_triangles(from_object(mesh))
+
+    @classmethod
+    def _of_triangles(cls, mesh: Triangles) -> "Surface":
+        vertices, faces, polygons = _checked(mesh.vertices, mesh.faces)
+        polygons = mesh.polygons if polygons is None else polygons
+        return cls(
+            vertices,
+            faces,
+            polygons=polygons,
+            looks=mesh.looks,
+            parts=mesh.parts,
+            part_names=mesh.part_names,
         )
+
+    @classmethod
+    def _of_dataset(cls, dataset: Any) -> "Surface":
+        vertices, triangles, cells, points = outer_surface(dataset)
+        names, blocks = zip(*named_blocks(dataset), strict=True)
+        n_points, n_cells = np.sum(
+            [(block.n_points, block.n_cells) for block in blocks], axis=0
+        ).tolist()
+        vertices, triangles, _ = _checked(vertices, triangles)
+        surface = cls(vertices, triangles, cells, points, n_points, n_cells, fields=Fields(dataset))
+        if blocks[0] is dataset:
+            return replace(surface, looks=_looks_of(dataset.point_data, points, triangles))
+        ends = np.cumsum([block.n_cells for block in blocks])
+        return replace(surface, parts=np.searchsorted(ends, cells, "right"), part_names=names)
 
     @property
     def face_count(self) -> int:
         """As the source counts them."""
         return self.source_faces or len(self.faces)
+
+    @property
+    def source_triangles(self) -> Ints:
+        """The faces, by the source's numbers for their vertices."""
+        return self.faces if self.vertex_ids is None else self.vertex_ids[self.faces]
 
     def corners(self) -> Floats:
         """`(f, d, d)`: face, corner, coordinate."""
@@ -55,30 +94,59 @@ class Surface:
 
     def transformed(self, matrix: Floats) -> "Surface":
         is_mirror = np.linalg.slogdet(matrix)[0] < 0
-        faces = self.faces[:, ::-1] if is_mirror else self.faces
-        return replace(self, vertices=moved(self.vertices, matrix), faces=faces)
+        return replace(
+            self,
+            vertices=moved(self.vertices, matrix),
+            faces=self.faces[:, ::-1] if is_mirror else self.faces,
+            looks=self.looks.transformed(matrix[:-1, :-1]),
+            fields=self.fields and self.fields.transformed(matrix),
+        )
 
 
-def _checked(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Ints]:
-    """Copies of the arrays."""
+def _looks_of(arrays: Any, points: Ints, triangles: Ints) -> Looks:
+    """From the arrays that pyvista itself would draw with."""
+
+    def attribute(values: Any) -> Attribute | None:
+        return (
+            None if values is None else Attribute(np.array(values[points], dtype=float), triangles)
+        )
+
+    shades = arrays.active_scalars
+    is_color = shades is not None and shades.dtype == np.uint8 and shades.shape[1:] in ((3,), (4,))
+    colors = attribute(as_rgba(shades) if is_color else None)
+    return Looks(
+        attribute(arrays.active_texture_coordinates), attribute(arrays.active_normals), colors
+    )
+
+
+def _checked(vertices: ArrayLike, faces: Any) -> tuple[Floats, Ints, Ints | None]:
+    """Copies of the arrays as triangles, and the face of each if some had more corners."""
     try:
-        triangles = np.asarray(faces)
-    except ValueError:
-        raise RegionError("The faces differ in length. Split them into triangles.") from None
-    if triangles.size == 0:
+        rows = np.asarray(faces)
+        if rows.ndim == 1 and rows.dtype == object:
+            raise ValueError
+        corners, sizes = rows.ravel(), np.full(len(rows), rows.shape[1] if rows.ndim == 2 else 0)
+    except ValueError:  # they differ in length
+        corners, sizes = np.hstack(list(faces)), np.array([np.size(face) for face in faces])
+    except TypeError:
+        corners, sizes = np.array([faces]), np.zeros(1)
+    if corners.size == 0:
         raise RegionError("The mesh has no faces, so it encloses nothing.")
-    if triangles.dtype.kind not in "iu" or triangles.shape[1:] != (3,):
+    if corners.dtype.kind not in "iu" or sizes.min() < 3:
         raise RegionError(
-            f"faces must be integers of shape (n, 3), not {triangles.dtype} of shape "
-            f"{triangles.shape}. Split larger faces into triangles."
+            "faces must be rows of 3 or more integers, such as (n, 3) or (n, 4), not "
+            f"{corners.dtype} in rows of {sizes.min():.0f}."
         )
     points = finite_array(vertices, "vertices", None, 3)
-    if triangles.min() < 0 or triangles.max() >= len(points):
+    if corners.min() < 0 or corners.max() >= len(points):
         raise RegionError(
-            f"The faces name vertices {triangles.min()} to {triangles.max()}, but there are only "
+            f"The faces name vertices {corners.min()} to {corners.max()}, but there are only "
             f"0 to {len(points) - 1}."
         )
-    return points, triangles.astype(np.int32)
+    if len(corners) == 3 * len(sizes):
+        return points, corners.reshape(-1, 3).astype(np.int32), None
+    places, polygons = triangulate(points, Faces(corners, sizes))
+    return points, corners[places].astype(np.int32), polygons
 
 
 def is_flat(vertices: Floats, rounding: float = 1e-15) -> bool:

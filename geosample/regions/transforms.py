@@ -14,6 +14,7 @@ from geosample.formula.program import Program
 from geosample.regions.base import Region
 from geosample.regions.bounds.ends import line_ends
 from geosample.regions.bounds.search import search
+from geosample.regions.data.fields import Fields
 from geosample.regions.matrices import scale_of, stretches
 from geosample.regions.protocol import ClosedForm, EmptyRegionError, Enclosure, Halfspaces, Nearest
 from geosample.regions.sheets.base import Sheet
@@ -31,7 +32,7 @@ class Transformed(Region):
         self._region, self._matrix = region, matrix
         self.dim, self.is_black_box = region.dim, region.is_black_box
         self._linear, self._shift = matrix[:-1, :-1], matrix[:-1, -1]
-        self._scale = scale_of(matrix)
+        self._scale, self.part_count = scale_of(matrix), region.part_count
         self._is_ball = region._is_ball and self._scale is not None
 
     @cached_property
@@ -105,6 +106,10 @@ class Transformed(Region):
         back = self._inverse.values
         return self._region.parts_at(back(inner), None if outer is None else back(outer))
 
+    def fields(self) -> Fields | None:
+        fields = self._region.fields()
+        return fields and fields.transformed(self._matrix)
+
     def shell(self) -> Surface | None:
         shell = self._region.shell()
         return shell and shell.transformed(self._matrix)
@@ -113,6 +118,10 @@ class Transformed(Region):
         if (level := self._region.level()) is None or level.graph is None:
             return None
         return Field.from_graph(pulled_back(level.graph, self._matrix))
+
+    @property
+    def part_names(self) -> list[str]:
+        return self._region.part_names
 
     @property
     def _operand_count(self) -> int:
@@ -125,7 +134,7 @@ class Extruded(Region):
     def __init__(self, region: Region, height: float) -> None:
         self._region, self._span = region, np.array([[0.0], [height]])
         self.dim, self.is_black_box = region.dim + 1, region.is_black_box
-        self.crs = region.crs
+        self.crs, self.part_count = region.crs, region.part_count
 
     def contains_columns(self, coords: Floats) -> Bools:
         within: Bools = (coords[-1] >= 0) & (coords[-1] <= self._span[1])
@@ -190,6 +199,10 @@ class Extruded(Region):
             return None
         z = variables(self.dim)[-1]
         return Field.from_graph(as_level((level.graph <= 0) & (z >= 0) & (z <= self._span[1, 0])))
+
+    @property
+    def part_names(self) -> list[str]:
+        return self._region.part_names
 
     @property
     def _operand_count(self) -> int:

@@ -55,13 +55,21 @@ class SurfaceReport(PatternReport):
 class BlueNoiseReport(PatternReport):
     """Of `poisson_disk`. It is `saturated` if no more points would fit.
 
-    `spacing` is None if it varies from place to place, and `area` is None except on a surface.
+    `spacing` is the least under a density, and None if it is a formula.
+    `area` is None except on a surface.
     """
 
     spacing: float | None
     saturated: bool
     area: float | None = None
     area_stderr: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LatticeReport(PatternReport):
+    """Of `lattice`."""
+
+    spacing: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,24 +1,74 @@
 """Named columns, each with a row for every point."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NoReturn
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geosample._arrays import Floats
 from geosample.errors import ArgumentError
+from geosample.regions.base import Region
+from geosample.regions.data.fields import Makers
+from geosample.regions.on_faces import with_arrays
+
+
+class Supplied:
+    """A column that the model supplies. It is worked out when it is first asked for."""
+
+    def __init__(self, make: Callable[[], NDArray[Any]]) -> None:
+        self._make = cache(make)
+
+    def __call__(self) -> NDArray[Any]:
+        return self._make()
+
+    def __getitem__(self, rows: Any) -> "Supplied":
+        rows = copy.copy(rows)
+        return Supplied(lambda: self()[rows])
+
+
+Column: TypeAlias = NDArray[Any] | Supplied
+
+
+def supplied(points: Floats, makers: Mapping[str, Callable[[], NDArray[Any]]]) -> dict[str, Column]:
+    """Columns that rest on `points`. Copying those would slow every call, so a few are watched."""
+    watched = slice(None, None, len(points) // 256 + 1)
+    before = points[watched].copy()
+
+    def checked(name: str) -> NDArray[Any]:
+        if not np.array_equal(points[watched], before):
+            raise ArgumentError(
+                f"The points were changed in place, so {name!r} can no longer be worked out. Ask "
+                "for it first, or change a copy of them."
+            )
+        return makers[name]()
+
+    return {name: Supplied(partial(checked, name)) for name in makers}
+
+
+def columns_in(region: Region, points: Floats) -> dict[str, Column]:
+    """Those that a region supplies to points inside it."""
+    makers: Makers = {}
+    if region.part_count:
+        makers["part"] = lambda: np.asarray(region.parts_at(np.ascontiguousarray(points.T)))
+    if (fields := region.fields()) is not None:
+        makers = with_arrays(makers, fields.columns(points))
+    return supplied(points, makers) if makers else {}
 
 
 class PointData(Mapping[str, NDArray[Any]]):
     """A read-only mapping from names to arrays."""
 
-    def __init__(self, columns: Mapping[str, NDArray[Any]]) -> None:
+    def __init__(self, columns: Mapping[str, Column]) -> None:
         self._columns = dict(columns)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._columns:
             raise KeyError(f"There is no column {name!r}. The points have {list(self)}.")
-        return self._columns[name]
+        column = self._columns[name]
+        return column() if isinstance(column, Supplied) else column
 
     def __setitem__(self, name: str, column: object) -> NoReturn:
         raise TypeError(f"point_data is read-only. Use samples.with_data(**{{{name!r}: values}}).")

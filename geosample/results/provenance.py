@@ -25,6 +25,7 @@ class Provenance:
     surface: Surface | None = None  # that they are on
     density: Callable[[Floats], Floats] | None = None  # at `(d, n)` points
     proposer: Proposer | None = None
+    is_stipple: bool = False  # their crowding is a picture, so they are drawn as ink
 
 
 Origin = Provenance  # its name in pickles of format 1

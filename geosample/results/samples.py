@@ -9,12 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from geosample._arrays import Floats, Ints
+from geosample._checks import positive
+from geosample.engine.streams import Seed, block_rng, new_key
 from geosample.errors import ArgumentError, BudgetError, GeosampleWarning, require, warn
-from geosample.io.write.cloud import NORMALS, STANDARD, Cloud, as_table, padded
+from geosample.io.write.cloud import COLOR, NORMALS, STANDARD, Cloud, as_table, padded
 from geosample.io.write.formats import write_points
-from geosample.results.pictures.backends import draw
+from geosample.io.write.instances import rotations
+from geosample.results.pictures.backends import check_picture, draw
 from geosample.results.pictures.scene import Scene
-from geosample.results.point_data import PointData, as_index, checked_column
+from geosample.results.pictures.styles import colouring, cut_direction, up_axis
+from geosample.results.point_data import Column, PointData, Supplied, as_index, checked_column
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 
@@ -57,7 +61,7 @@ class Samples(Generic[R]):
     contacts: Ints | None = None
     periodic: tuple[bool, ...] | None = None
     crs: Any = None
-    _columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # those with no attribute
+    _columns: Mapping[str, Column] = field(default_factory=dict)  # those with no attribute
     _provenance: Provenance = field(default_factory=Provenance)
 
     __iter__ = None  # or Python would make one of `__getitem__`, which gives no single points
@@ -65,8 +69,11 @@ class Samples(Generic[R]):
     @property
     def point_data(self) -> Mapping[str, NDArray[Any]]:
         """Every column by name, read-only. The names are those that `to_pyvista` gives."""
+        return PointData(self._all_columns())
+
+    def _all_columns(self) -> dict[str, Column]:
         known = {name: getattr(self, attribute) for name, attribute in _ATTRIBUTES.items()}
-        return PointData({k: v for k, v in known.items() if v is not None} | dict(self._columns))
+        return {name: own for name, own in known.items() if own is not None} | dict(self._columns)
 
     def with_data(self, /, **columns: ArrayLike) -> Self:
         """These points with more columns, or with new values for columns that they have.
@@ -81,12 +88,46 @@ class Samples(Generic[R]):
                     f"The column {name!r} is also .{_ATTRIBUTES[name]}, so it must be numbers of "
                     f"shape {shape}."
                 )
-        return self._with_columns(self.points, {**self.point_data, **checked})
+        return self._with_columns(self.points, self._all_columns() | checked)
 
     def __getitem__(self, rows: slice | ArrayLike) -> Self:
         index = as_index(rows, len(self))
-        columns = {name: column[index] for name, column in self.point_data.items()}
+        columns = {name: column[index] for name, column in self._all_columns().items()}
         return self._with_columns(self.points[index], columns)
+
+    def jitter(self, sigma: float, *, rng: Seed = None) -> Self:
+        """These points, each moved by normal noise of `sigma` along every axis.
+
+        Their columns stay those of where they were. Surface points then lie near the surface, as
+        training data for a distance field does.
+        """
+        noise = block_rng(new_key(rng), 0).normal(
+            0, positive(sigma, "sigma", ArgumentError), self.points.shape
+        )
+        return replace(self, points=self.points + noise)
+
+    def transforms(self, scale: ArrayLike = 1, *, rng: Seed = 0) -> Floats:
+        """`(n, 4, 4)` matrices that stand an instance on each point.
+
+        Its z axis lies along the normal, or upward if there is none, and it has a random spin about
+        that. `scale` is one number or one for each point, and is multiplied by any radius.
+
+        >>> import geosample as gs
+        >>> skin = gs.sample_surface(gs.Ball([0, 0, 0], 1), 5)
+        >>> bool(np.allclose(skin.transforms(0.5) @ [0, 0, 2, 1], np.c_[2 * skin.points, [1] * 5]))
+        True
+        """
+        sizes = checked_column("scale", scale, len(self))
+        if sizes.ndim > 1 or sizes.dtype.kind not in "iuf" or not np.isfinite(sizes).all():
+            raise ArgumentError("scale must be one finite number, or one for each point.")
+        sizes = sizes * (1 if self.radii is None else self.radii)
+        matrices = np.tile(np.eye(4), (len(self), 1, 1))
+        turns = rotations(self.normals, block_rng(new_key(rng), 0).random(len(self)))
+        matrices[:, :3, :3], matrices[:, :3, 3] = (
+            turns * sizes[:, None, None],
+            self._in_space("A matrix"),
+        )
+        return matrices
 
     def _with_columns(self, points: Floats, columns: dict[str, Any]) -> Self:
         known = {attribute: columns.pop(name, None) for name, attribute in _ATTRIBUTES.items()}
@@ -94,7 +135,8 @@ class Samples(Generic[R]):
 
     def __getstate__(self) -> dict[str, Any]:
         # Less the provenance, which is large and may hold a lambda.
-        return {name: value for name, value in vars(self).items() if name != "_provenance"}
+        state = {name: value for name, value in vars(self).items() if name != "_provenance"}
+        return state | {"_columns": dict(PointData(self._columns))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state.pop("_origin", None)  # from format 1, and empty
@@ -112,8 +154,8 @@ class Samples(Generic[R]):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the points in the format that the suffix names, with every digit kept.
 
-        These are .npy, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, .extxyz, and .data,
-        .lmp or .sphere.data for LAMMPS.
+        These are .npy, .npz, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, .svg, .usda,
+        .extxyz, and .data, .lmp or .sphere.data for LAMMPS.
         """
         write_points(path, as_cloud(self))
 
@@ -125,30 +167,79 @@ class Samples(Generic[R]):
         box: bool = False,
         cover: bool = False,
         misses: bool = False,
+        color: str | ArrayLike | None = None,
+        size: float | None = None,
+        up: str | None = None,
+        clip: bool | str | ArrayLike = False,
     ) -> Any:
-        """Draw the points in their region, and return the pyvista plotter or matplotlib figure.
+        """Draw the first 200,000 points in their region, by their first three coordinates.
 
-        It goes to `path`, a .png or .jpg, or else to a window; `show` overrides that. `box`,
-        `cover` and `misses` add the bounding box, the cells proposed in, and proposals that missed.
-        Only the first 200,000 points are drawn, by their first three coordinates.
+        Args:
+            path: A .png or .jpg to write. With none, the picture opens in a window or a notebook.
+            show: Whether to open it, whatever `path` is.
+            box: Add the bounding box.
+            cover: Add the cells that points were proposed in.
+            misses: Add proposals that missed.
+            color: A colour, a column's name, "x", "y" or "z", `(n,)` values or `(n, 3)` RGB. By
+                default it is the model's own colour, or else the density, or else the depth.
+            size: Of a point, in pixels. Spheres have their true size.
+            up: The axis that points up in 3-D. By default it is "y" for glTF, and else "z".
+            clip: Leave out half of the points: the nearer half if True, or those toward an axis
+                such as "x" or "-y", or toward a `(d,)` vector.
+
+        Returns:
+            The pyvista plotter in 3-D, or else the matplotlib figure.
+
+        Raises:
+            ArgumentError: If an option is not understood.
+            FileError: If the picture can't be written at `path`.
+
+        >>> import geosample as gs
+        >>> figure = gs.sample("x^2 + y^2 < 1", 500).plot(show=False, color="x", size=4)
         """
-        source, points = self._provenance, self.points[:_MOST_DRAWN]
-        proposer, is_whole = source.proposer, self.points.shape[1] <= 3
+        check_picture(path)
+        scene = self._scene(color, up, clip)
+        proposer = self._provenance.proposer
         if proposer is None and (cover or misses):
             warn("These points have no one cover and no misses to draw.", GeosampleWarning)
-        proposals = self.report.n_proposed * len(points) // max(self.report.n_accepted, 1)
-        scene = Scene(
-            points[:, :3],
-            self.report.bounds[:, :3],
-            source.region if is_whole else None,
-            source.surface,
-            values=None if source.density is None else source.density(points.T),
-            radii=None if self.radii is None else self.radii[:_MOST_DRAWN],
+        proposals = self.report.n_proposed * len(scene.points) // max(self.report.n_accepted, 1)
+        scene = replace(
+            scene,
+            size=None if size is None else positive(size, "size", ArgumentError),
             box=box,
             cells=proposer.boxes()[:, :, :3] if proposer and cover else None,
             misses=proposer.misses(proposals)[:, :3] if proposer and misses else None,
         )
         return draw(scene, path, path is None if show is None else show)
+
+    def _scene(self, color: Any, up: str | None, clip: Any) -> Scene:
+        source, bounds = self._provenance, self.report.bounds[:, :3]
+        region = source.region if self.points.shape[1] <= 3 else None
+        scene = Scene(self.points[:, :3], bounds, region, source.surface)
+        axis = up_axis(up or ("z" if scene.outline is None else scene.outline.looks.up))
+        cut = cut_direction(clip, bounds.shape[1], axis)
+        rows: Any = slice(_MOST_DRAWN)
+        if cut is not None:
+            rows = np.flatnonzero((scene.points - bounds.mean(axis=0)) @ cut <= 0)[rows]
+        if color is None and COLOR in self.point_data:
+            color = COLOR
+        shades, label = (
+            (None, "") if color is None else colouring(color, self.points, self.point_data)
+        )
+        if isinstance(shades, np.ndarray):
+            shades = shades[rows]
+        elif shades is None and source.density is not None:
+            shades, label = source.density(self.points[rows].T), "density"
+        return replace(
+            scene,
+            points=scene.points[rows],
+            radii=None if self.radii is None else self.radii[rows],
+            color=shades,
+            label=label,
+            up=axis,
+            cut=cut,
+            is_stipple=source.is_stipple,
+        )
 
     def to_pyvista(self) -> Any:
         """The points as `pyvista.PolyData`, with every column as point data."""
@@ -185,7 +276,10 @@ class Samples(Generic[R]):
 def as_cloud(samples: Samples) -> Cloud:
     """As the writers take them."""
     box = samples.report.bounds
-    return Cloud(samples.points, dict(samples.point_data), samples.crs, box, samples.periodic)
+    own = [name for name, column in samples._columns.items() if isinstance(column, Supplied)]
+    return Cloud(
+        samples.points, samples.point_data, samples.crs, box, samples.periodic, supplied=own
+    )
 
 
 def too_many(message: str, placed: Samples) -> BudgetError:

@@ -12,6 +12,7 @@ from geosample.engine.loop import Run, Source
 from geosample.engine.restarts import EnvelopeExceededError, no_safe_envelope
 from geosample.engine.tally import Tally
 from geosample.results.estimate import Estimate
+from geosample.results.point_data import columns_in
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.results.samples import Samples
@@ -45,7 +46,10 @@ class Plan(ABC):
         raise no_safe_envelope(error) from None
 
     def samples(self, points: Floats, report: Report) -> Samples:
-        return Samples(points, report, crs=self.target.crs, _provenance=self.provenance())
+        columns = columns_in(self.target.region, points)
+        return Samples(
+            points, report, crs=self.target.crs, _columns=columns, _provenance=self.provenance()
+        )
 
 
 def report_of(

@@ -1,4 +1,4 @@
-"""Reading VTK's datasets."""
+"""Reading datasets of cells: VTK's, Gmsh's and Abaqus's."""
 
 import logging
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geosample.errors import RepairWarning, require, warn
-from geosample.io.read.files import DAMAGED, MAX_FACES, Unreadable, check_limit
+from geosample.io.read.files import DAMAGED, MAX_FACES, Unreadable, check_limit, read_text
 from geosample.io.read.meshes.faces import POINT_CLOUD
 
 SUFFIXES = ".vtk .vtp .vtu .vts .vtr .vti .vtm .vtmb .pvtp .pvtu .pvts .pvtr .pvti .vtkhdf".split()
@@ -37,6 +37,38 @@ def read_vtk(file: Path) -> Any:
     check_limit(cells, MAX_FACES, "cells")
     if doubts:
         warn(f"VTK read {file}, but doubts it: {doubts[0][:200]}", RepairWarning)
+    return dataset
+
+
+def read_gmsh(file: Path) -> Any:
+    return _from_meshio(require("meshio", "Reading Gmsh files").gmsh.read(file))
+
+
+def read_abaqus(file: Path) -> Any:
+    text = re.sub(r"(?m)^\*\*.*\n", "", read_text(file)).lower()
+    # meshio reads nodes and elements alone, and passes over whatever moves or multiplies them.
+    is_assembly = len(re.findall(r"(?m)^\*(?:part|instance)\b", text)) > 2
+    if is_assembly or re.search(r"(?m)^\*instance.*\n\s*[^*\s]", text):
+        raise Unreadable(
+            "it is an assembly, whose instances are not placed. Write it flat, without parts"
+        )
+    if found := re.search(
+        r"(?m)^\*(include|system|ngen|nfill|ncopy|nmap|elgen|elcopy)\b|^\*node.*(input|system)=",
+        text,
+    ):
+        raise Unreadable(
+            f"it uses {found[0].upper()[:30]}, which is not applied. Write it out flat"
+        )
+    return _from_meshio(require("meshio", "Reading Abaqus files").abaqus.read(file))
+
+
+def _from_meshio(mesh: Any) -> Any:
+    if not mesh.cells:
+        raise Unreadable(POINT_CLOUD if len(mesh.points) else "it has no cells")
+    mesh.cell_sets, mesh.point_sets = {}, {}
+    mesh.point_data.pop("gmsh:dim_tags", None)
+    dataset = require("pyvista", "Reading volume meshes").from_meshio(mesh)
+    check_limit(dataset.n_cells, MAX_FACES, "cells")
     return dataset
 
 

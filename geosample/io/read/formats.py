@@ -10,7 +10,7 @@ from geosample.errors import FileError
 from geosample.io.read import arrays, datasets, geojson, maps, pictures, silhouettes, wkt
 from geosample.io.read.drawings import dxf
 from geosample.io.read.files import read_text, reading
-from geosample.io.read.meshes import gltf, obj, off, ply, stl, threemf
+from geosample.io.read.meshes import exchange, gltf, obj, off, ply, stl, threemf
 from geosample.io.read.tables import is_table, parse_table
 
 
@@ -18,6 +18,15 @@ def is_shape_path(text: str) -> bool:
     """Whether a string is surely a path: it names a file, or ends in a suffix that is read."""
     is_named = Path(text).suffix.lower() in _SUFFIXES or bool(re.match(r"\w+://", text))
     return is_named or os.path.isfile(text)  # noqa: PTH113 (never raises)
+
+
+def shapes_in(folder: Path) -> list[Path]:
+    """The files in a folder whose suffixes are read, less those that only go with others."""
+    found = sorted(
+        file for file in folder.iterdir() if file.suffix.lower() in _SUFFIXES and file.is_file()
+    )
+    beside_models = (*pictures.PICTURES, ".txt", ".json", ".csv")  # textures and notes
+    return [file for file in found if file.suffix.lower() not in beside_models] or found
 
 
 def read_shape(path: str | os.PathLike[str], layer: str | None = None) -> Any:
@@ -55,6 +64,10 @@ _READERS: dict[str, Callable[[Path], Any]] = {
     ".ply": ply.read_ply,
     ".3mf": threemf.read_3mf,
     **dict.fromkeys([".glb", ".gltf"], gltf.read_gltf),
+    **dict.fromkeys([".step", ".stp"], exchange.read_step),
+    ".dae": exchange.read_collada,
+    ".msh": datasets.read_gmsh,
+    ".inp": datasets.read_abaqus,
     **dict.fromkeys(datasets.SUFFIXES, datasets.read_vtk),
     **dict.fromkeys([".geojson", ".json", ".geojsonl"], geojson.read_geojson),
     ".wkt": wkt.read_wkt,

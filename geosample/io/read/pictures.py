@@ -16,7 +16,7 @@ from geosample.io.read.files import Unreadable, check_limit, reading
 PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp")
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP")
 _MAX_PIXELS = 180_000_000  # about Pillow's own limit
-_LUMA = np.array([299.0, 587, 114])  # ITU-R BT.601, in whole thousandths so that white is exact
+LUMA = np.array([299.0, 587, 114])  # ITU-R BT.601, in whole thousandths so that white is exact
 # The tags of TIFF.
 _SUBFILE, _BITS, _DESCRIPTION, _NO_DATA = 254, 258, 270, 42113
 _GEOREFERENCE = {33550, 33922, 34264}
@@ -36,7 +36,7 @@ class Picture(NamedTuple):
     @property
     def brightness(self) -> Floats:
         if self.channels.shape[-1] == 3:
-            return np.asarray(self.channels @ _LUMA / (1000 * self.white))
+            return np.asarray(self.channels @ LUMA / (1000 * self.white))
         return np.asarray(self.channels[..., 0] / np.float64(self.white))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints, moved
+from geosample.io.read.looks import Looks
 
 
 @dataclass(frozen=True)
@@ -21,17 +22,33 @@ class Features:
 class Triangles(NamedTuple):
     vertices: Floats
     faces: Ints
+    looks: Looks = Looks()
+    parts: Ints | None = None  # of each face
+    part_names: tuple[str, ...] = ()
+    polygons: Ints | None = None  # the face that each was cut from, if some were
 
     def transformed(self, matrix: Floats) -> "Triangles":
         """Under a homogeneous matrix. A mirror image still faces outward."""
         is_mirror = np.linalg.slogdet(matrix[:3, :3])[0] < 0
-        return Triangles(moved(self.vertices, matrix), self.faces[:, :: -1 if is_mirror else 1])
+        return self._replace(
+            vertices=moved(self.vertices, matrix),
+            faces=self.faces[:, :: -1 if is_mirror else 1],
+            looks=self.looks.transformed(matrix[:3, :3]),
+        )
 
     @classmethod
-    def joined(cls, parts: list["Triangles"]) -> "Triangles":
-        starts = np.cumsum([0, *(len(part.vertices) for part in parts)])
-        faces = [part.faces + start for part, start in zip(parts, starts, strict=False)]
-        return cls(np.vstack([part.vertices for part in parts]), np.vstack(faces))
+    def joined(cls, pieces: list["Triangles"], names: list[str] | None = None) -> "Triangles":
+        """With `names`, each piece is a part."""
+        starts = np.cumsum([0, *(len(piece.vertices) for piece in pieces)])
+        faces = [piece.faces + start for piece, start in zip(pieces, starts, strict=False)]
+        sizes = list(map(len, faces))
+        return cls(
+            np.vstack([piece.vertices for piece in pieces]),
+            np.vstack(faces),
+            Looks.joined([piece.looks for piece in pieces], sizes),
+            None if names is None else np.repeat(np.arange(len(sizes)), sizes),
+            tuple(names or ()),
+        )
 
 
 class Voxels(NamedTuple):

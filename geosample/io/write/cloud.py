@@ -1,7 +1,7 @@
 """Points on their way to a file."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from geosample.errors import FileError
 
 Columns = dict[str, NDArray[Any]]
 
-NORMALS = "Normals"
+NORMALS, COLOR = "Normals", "color"
 STANDARD = (NORMALS, "radius", "row", "face", "contacts")  # these come first, in this order
 _BARE = STANDARD[:3]  # those that are written where columns have no names
 
@@ -23,12 +23,13 @@ class Cloud:
     """`(n, d)` points, and the `data` that has a row for each."""
 
     points: Floats
-    data: Columns = field(default_factory=dict)
+    data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     crs: Any = None
     box: Floats | None = None
     periodic: tuple[bool, ...] | None = None
     count: int | None = None  # in all, if the `rest` of the points follow chunk by chunk
-    rest: Iterable[Floats] = ()
+    rest: Iterable["Cloud"] = ()
+    supplied: Collection[str] = ()  # the columns that came from the model, and not from the user
 
     def __len__(self) -> int:
         return len(self.points) if self.count is None else self.count
@@ -39,8 +40,8 @@ class Cloud:
 
     def parts(self) -> Iterator["Cloud"]:
         yield self
-        for points in self.rest:
-            yield Cloud(points, crs=self.crs)
+        for part in self.rest:
+            yield replace(part, data={name: part.data[name] for name in self.data})
 
     def coordinates(self, least: int = 1) -> Columns:
         """With zeros for those that it lacks of the `least` that a format needs."""
@@ -52,6 +53,8 @@ class Cloud:
         for name, array in self.data.items():
             if name == NORMALS:
                 split = {f"n{axis}": part for axis, part in _by_axis(array, least).items()}
+            elif name == COLOR and array.dtype == np.uint8 and array.shape[1:] in ((3,), (4,)):
+                split = dict(zip(("red", "green", "blue", "alpha"), array.T, strict=False))
             elif array.ndim > 1:
                 split = {f"{name}_{i}": part for i, part in enumerate(as_table(array).T)}
             else:
@@ -61,6 +64,16 @@ class Cloud:
 
     def columns(self, least: int = 1) -> Columns:
         return joined(self.coordinates(least), self.attributes(least))
+
+    def with_column_named(self, old: str, new: str | None) -> "Cloud":
+        """With None, without it."""
+        data = {new if name == old else name: self.data[name] for name in self.data}
+        return replace(
+            self,
+            data={name: column for name, column in data.items() if name is not None},
+            supplied=[*self.supplied, *filter(None, [new])],
+            rest=(part.with_column_named(old, new) for part in self.rest),
+        )
 
     def for_bare_columns(self) -> "Cloud":
         """Less the columns that readers would not expect where there are no names."""
@@ -73,8 +86,14 @@ def joined(first: Columns, second: Columns) -> Columns:
     return first | second
 
 
+class UnfitColumnError(FileError):
+    column = ""
+
+
 def unfit_column(name: str, why: str) -> FileError:
-    return FileError(f"Can't write the column {name!r}: {why}.")
+    error = UnfitColumnError(f"Can't write the column {name!r}: {why}.")
+    error.column = name
+    return error
 
 
 def as_table(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,18 +1,20 @@
 """Writing points to a file, which appears whole or not at all."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from geosample.errors import FileError, require
-from geosample.io.write import atoms, maps, ply, tables, vtp
-from geosample.io.write.cloud import Cloud
+from geosample.errors import FileError, GeosampleWarning, require, warn
+from geosample.io.write import atoms, dots, instances, maps, ply, tables, vtp
+from geosample.io.write.cloud import Cloud, UnfitColumnError
 
 _WRITERS: dict[str, Callable[[BinaryIO, Cloud], None]] = {
     ".npy": tables.write_npy,
+    ".npz": tables.write_npz,
     ".csv": tables.write_csv,
     ".parquet": tables.write_parquet,
     ".ply": ply.write_ply,
@@ -21,11 +23,13 @@ _WRITERS: dict[str, Callable[[BinaryIO, Cloud], None]] = {
     ".data": atoms.write_lammps,
     ".lmp": atoms.write_lammps,
     ".vtp": vtp.write_vtp,
+    ".usda": instances.write_usda,
+    ".svg": dots.write_svg,
     ".geojson": maps.write_geojson,
     ".gpkg": maps.write_geopackage,
 }
 STREAMED = (".npy", ".csv", ".xyz", ".ply", ".geojson", ".parquet")  # but for GeoParquet
-_ANY_DIMENSION = (".npy", ".csv", ".parquet")
+_ANY_DIMENSION = (".npy", ".npz", ".csv", ".parquet")
 
 
 def check_target(path: str | os.PathLike[str], dim: int, has_crs: bool) -> Path:
@@ -68,7 +72,7 @@ def write_points(path: str | os.PathLike[str], cloud: Cloud) -> None:
     draft = target.with_name(f".geosample-{secrets.token_hex(8)}")
     try:
         with draft.open("xb") as stream:
-            write(stream, cloud)
+            _write_what_fits(write, stream, cloud)
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():
@@ -78,3 +82,30 @@ def write_points(path: str | os.PathLike[str], cloud: Cloud) -> None:
         raise FileError(f"Can't write {file}: {error.strerror or error}") from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _write_what_fits(
+    write: Callable[[BinaryIO, Cloud], None], stream: BinaryIO, cloud: Cloud
+) -> None:
+    """An array that the format can't hold is renamed or left out, unless it is the user's."""
+    renamed: dict[str, str] = {}
+    while True:
+        try:
+            return write(stream, cloud)
+        except UnfitColumnError as error:
+            whole = (
+                error.column if error.column in cloud.supplied else error.column.rpartition("_")[0]
+            )
+            if whole not in cloud.supplied:
+                raise
+            plain = re.sub(r"\W", "_", whole, flags=re.ASCII)
+            while plain in cloud.data or plain in ("x", "y", "z"):
+                plain += "_"
+            if whole in renamed:
+                warn(
+                    f"The model's array {renamed[whole]!r} was left out. {error}", GeosampleWarning
+                )
+            renamed[plain] = whole
+            cloud = cloud.with_column_named(whole, None if whole in renamed else plain)
+            stream.seek(0)
+            stream.truncate()

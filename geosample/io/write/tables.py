@@ -1,6 +1,7 @@
-"""Tables of points: .npy, CSV, plain XYZ and Parquet. Every one keeps all of float64."""
+"""Tables of points: .npy, .npz, CSV, plain XYZ and Parquet. Every one keeps all of float64."""
 
 import re
+import zipfile
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from geosample._progress import progress_bar
 from geosample.errors import require
-from geosample.io.write.cloud import Cloud, Columns
+from geosample.io.write.cloud import Cloud, Columns, joined, unfit_column
 
 _TEXT_ROWS = 65536  # formatted at a time
 
@@ -20,6 +21,16 @@ def write_npy(stream: BinaryIO, cloud: Cloud) -> None:
     for part in cloud.parts():
         table = np.column_stack([*part.columns().values()]) if part.data else part.points
         stream.write(np.ascontiguousarray(table, dtype="<f8").ravel().data)
+
+
+def write_npz(stream: BinaryIO, cloud: Cloud) -> None:
+    """As `np.savez`, which can't take every name."""
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, array in joined({"points": cloud.points}, dict(cloud.data)).items():
+            if re.search(r"^[/\\]|\.\.[/\\]|\0", name):
+                raise unfit_column(name, "in an archive, that name would be a path. Rename it")
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
 
 
 def write_csv(stream: BinaryIO, cloud: Cloud) -> None:

@@ -29,7 +29,7 @@ def write_vtp(stream: BinaryIO, cloud: Cloud) -> None:
 
     data, active = cloud.data, ""
     if NORMALS in data:
-        data, active = data | {NORMALS: padded(data[NORMALS], 3)}, f' Normals="{NORMALS}"'
+        data, active = {**data, NORMALS: padded(data[NORMALS], 3)}, f' Normals="{NORMALS}"'
     stream.write(
         '<?xml version="1.0"?>\n'
         '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'

@@ -7,7 +7,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import ONE, ZERO, inlined, lean_kernel
 from geosample._vectors import Vector, dot, magnitude, minus, plus, row
-from geosample.patterns.darts.grid import Grid, apart, copy_by_slot, enter, gather
+from geosample.patterns.darts.grid import SMALLER, SUM, Grid, apart, copy_by_slot, enter, gather
 
 _FITS_THE_CACHE = 30_000  # entries
 _NEAR = 256  # balls listed around a group of cells; leaving some out only keeps a cell longer
@@ -15,17 +15,17 @@ _AT_ONCE = 2**17  # darts, between which Ctrl-C is heard
 
 
 class Balls:
-    """Balls in a `(2, d)` box, in a grid that grows with them. `usual` and `adds` are as there."""
+    """Balls in a `(2, d)` box, in a grid that grows with them. `usual` and `rule` are as there."""
 
     def __init__(
-        self, box: Floats, periodic: bool, usual: float, gap: float, expected: float, *, adds: bool
+        self, box: Floats, periodic: bool, usual: float, gap: float, expected: float, *, rule: int
     ) -> None:
         """`gap` is the distance between balls, were the `expected` number spread evenly."""
         lower, width = in_space(box)[0], np.ptp(in_space(box), axis=0)
-        shape = np.clip(width // max((3 if adds else 1.5) * usual, gap), 1, 2**40)
+        shape = np.clip(width // max((3 if rule == SUM else 1.5) * usual, gap), 1, 2**40)
         self._shape = shape.astype(np.int64).tolist()
         self._layout = (tuple(lower), tuple(np.where(width > 0, width, 1) / shape))
-        self._rule = (tuple(width * periodic), float(usual), adds)
+        self._rule = (tuple(width * periodic), math.inf if rule == SMALLER else float(usual), rule)
         self._sort_at = _FITS_THE_CACHE
         self._added: list[tuple[Floats, Floats]] = []
         self._make_room(int(1.3 * expected) + 1024)

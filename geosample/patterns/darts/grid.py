@@ -9,6 +9,8 @@ from geosample._arrays import Floats, Ints
 from geosample._kernel import inlined, lean_kernel
 from geosample._vectors import Vector
 
+SUM, LARGER, SMALLER = range(3)
+
 
 class Grid(NamedTuple):
     """A ball larger than `usual` is entered in every bin that its excess reaches."""
@@ -19,7 +21,7 @@ class Grid(NamedTuple):
     strides: tuple[int, int]
     period: Vector  # 0 along an axis that doesn't wrap
     usual: float
-    adds: bool  # two balls keep the sum of their radii apart, and not just the larger
+    rule: int  # whether two balls keep the SUM, the LARGER or the SMALLER of their radii apart
     head: Ints  # the last entry of each slot, or -1
     entries: Floats  # (capacity, 5): x, y, z, radius, the slot's entry before
 
@@ -27,7 +29,13 @@ class Grid(NamedTuple):
 @inlined
 def apart(grid: Grid, one: float, other: float) -> float:
     """The least distance between the centres of two balls of these radii."""
-    return one + other if grid.adds else max(one, other)
+    return (
+        one + other
+        if grid.rule == SUM
+        else max(one, other)
+        if grid.rule == LARGER
+        else min(one, other)
+    )
 
 
 @inlined

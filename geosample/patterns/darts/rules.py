@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from geosample._arrays import Floats, cube_corners, fixed_rng, format_point
-from geosample.errors import ArgumentError
-from geosample.formula.field import Field
+from geosample._arrays import Floats, Ints, cube_corners, fixed_rng
 from geosample.patterns.darts.active_cells import ActiveCells
 from geosample.regions.base import Region
 from geosample.regions.boundary.walls import Walls
@@ -17,21 +16,45 @@ from geosample.regions.verdicts import BOUNDARY, INSIDE, OUTSIDE
 _FINEST_AT_A_WALL = 1 / 512  # of the radius
 
 
+class Spacing(Protocol):
+    """Each dart's own radius."""
+
+    @property
+    def is_black_box(self) -> bool: ...
+
+    @property
+    def keeps_the_least(self) -> bool:
+        """Whether two darts keep the smaller of their radii apart, and not the larger."""
+
+    @property
+    def finest(self) -> float:
+        """The size of the smallest cells that are worth a dart."""
+
+    def at(self, coords: Floats, tags: Ints) -> Floats:
+        """It is 0 where no dart may land."""
+
+    def of_fixed(self, coords: Floats) -> Floats:
+        """For points that were there before, which may lie anywhere."""
+
+    def least(self, cells: ActiveCells) -> tuple[Floats, bool]:
+        """The least in each cell, or inf if none may land there, and whether all that is proved."""
+
+
 @dataclass(frozen=True)
 class Rules:
     """Darts land in `region`, or anywhere on the cells if there is none.
 
-    With `walls` the whole ball must fit. With a `field`, that gives each dart's radius.
+    With `walls` the whole ball must fit.
     """
 
     dim: int
     region: Region | None
     walls: Walls | None = None
-    field: Field | None = None
+    spacing: Spacing | None = None
 
     @property
     def is_black_box(self) -> bool:
-        if self.field is not None and self.field.program is None:
+        if self.spacing is not None and self.spacing.is_black_box:
             return True
         return self.region is not None and self.region.is_black_box
 
@@ -47,8 +70,10 @@ class Rules:
             else:
                 radii[open_] = self.walls.largest_radius(asked, largest)
             radii[radii < smallest] = 0
-        if self.field is not None:
-            radii[radii > 0] = checked_radii(self.field, coords.compress(radii > 0, axis=1))
+        if self.spacing is not None:
+            radii[radii > 0] = self.spacing.at(
+                coords.compress(radii > 0, axis=1), darts.tags[radii > 0]
+            )
         return radii
 
     def judged(
@@ -59,20 +84,6 @@ class Rules:
             return cells
         cells.tags[is_open] = self._verdicts(cells[is_open], smallest, largest, any_landed)
         return cells[cells.tags != OUTSIDE]
-
-    def least_radii(self, cells: ActiveCells) -> tuple[Floats, bool]:
-        """The least that the field can be in each cell, and whether that is proved for all."""
-        assert self.field is not None
-        least = self.field.ranges(*cells.bounds(self.dim))[0]
-        guessed = np.flatnonzero(least == -np.inf)
-        if len(guessed):  # from the middle, on a slope of up to 1 in 2
-            middles = cells.corners[guessed].mean(axis=1).T[: self.dim].copy()
-            if self.region is not None:
-                inside = self.region.contains_columns(middles)
-                guessed, middles = guessed[inside], middles.compress(inside, axis=1)
-            least[guessed] = self.field.values(middles) - cells.size / 4
-        least = np.nan_to_num(least, posinf=0.0).clip(0)
-        return least, not least[guessed].any()  # a guess of 0 claims nothing
 
     def _verdicts(
         self, cells: ActiveCells, smallest: float, largest: float, any_landed: bool
@@ -110,13 +121,3 @@ class Rules:
                 centers.take(open_, axis=1) + offset[:, None]
             )
         return meets
-
-
-def checked_radii(field: Field, coords: Floats) -> Floats:
-    radii = field.values(coords)
-    if (wrong := ~((radii > 0) & (radii < np.inf))).any():
-        raise ArgumentError(
-            f"radius must be finite and above 0, but is {radii[wrong][0]:.6g} at "
-            f"{format_point(coords[:, wrong.argmax()])}."
-        )
-    return radii

@@ -76,6 +76,7 @@ class Thrower:
     def _rounds(self, cells: ActiveCells, stop: float) -> bool:
         """Whether the count reached `stop`."""
         finest = 16 * np.spacing(np.abs(cells.corners).max(initial=0))
+        finest = max(finest, self._rules.spacing.finest if self._rules.spacing else 0)
         while len(cells) and self.count < stop:
             clear, gained = self._throw(cells, stop)
             smallest = self._range(stop)[0]
@@ -147,17 +148,17 @@ class Thrower:
         def cut(part: slice) -> ActiveCells:
             smaller = self._for_radius(cells[part], smallest).cut_to(size, self._balls)
             judged = self._rules.judged(smaller, smallest, largest, self.count > 0)
-            if self._rules.field is None or not len(judged):
+            if self._rules.spacing is None or not len(judged):
                 return judged
-            radii, is_proved = self._rules.least_radii(judged)
+            radii, is_proved = self._rules.spacing.least(judged)
             if not is_proved:
                 self.is_proved = False
-            return replace(judged, least=radii).uncovered(self._balls)
+            return replace(judged, least=radii)[radii < np.inf].uncovered(self._balls)
 
         return joined(self._in_chunks(cut, cells))
 
     def _for_radius(self, cells: ActiveCells, smallest: float) -> ActiveCells:
-        if self._rules.field is not None:
+        if self._rules.spacing is not None:
             return cells
         return replace(cells, least=np.full(len(cells), smallest))
 

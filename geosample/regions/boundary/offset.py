@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, lengths, unit_vectors
+from geosample._arrays import Bools, Floats, Ints, lengths, unit_vectors
 from geosample.io.crs import warn_if_geographic
 from geosample.regions.base import Region
 from geosample.regions.boundary.walls import Clearance
 from geosample.regions.bounds.search import search
+from geosample.regions.data.fields import Fields
 from geosample.regions.protocol import EmptyRegionError, Enclosure, Nearest
 from geosample.regions.sheets.base import Sheet
 from geosample.regions.sheets.probed import Probed
@@ -22,6 +23,7 @@ class Offset(Region):
         warn_if_geographic(region.crs)
         self._region, self._distance = region, distance
         self.dim, self.crs, self.is_black_box = region.dim, region.crs, region.is_black_box
+        self.part_count = region.part_count if distance < 0 else 0
         extent = np.ptp(region.enclosure.box, axis=0).max()
         self._clearance = Clearance(
             region, min(_TOLERANCE[0] * extent, _TOLERANCE[1] * abs(distance))
@@ -92,6 +94,16 @@ class Offset(Region):
         outward = signs * unit_vectors(coords - feet)
         is_exact = (heights * self._distance >= 0) & ~np.isnan(outward[0])
         return Nearest(heights, coords - heights * np.nan_to_num(outward), is_exact)
+
+    def fields(self) -> Fields | None:
+        return self._region.fields() if self._distance < 0 else None
+
+    def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints | None:
+        return self._region.parts_at(inner) if self.part_count else None
+
+    @property
+    def part_names(self) -> list[str]:
+        return self._region.part_names if self.part_count else []
 
     def __repr__(self) -> str:
         return f"{self._region!r}.offset({self._distance:g})"

@@ -97,12 +97,9 @@ class Boundary:
     def patches(self) -> Patches:
         return self._numbered([(n, sheet.patches()) for n, sheet in enumerate(self.sheets)])
 
-    def elements(self, patches: Patches) -> Ints:
-        return (
-            patches.element
-            if len(self.sheets) == 1
-            else self._starts[patches.sheet] + patches.element
-        )
+    def elements(self, patches: Patches, chosen: Ints | slice = slice(None)) -> Ints:
+        own = patches.element[chosen]
+        return own if len(self.sheets) == 1 else self._starts[patches.sheet[chosen]] + own
 
     def split(self, patches: Patches) -> Patches:
         """Their parts, less those that the region proves to be off its boundary."""

@@ -33,6 +33,7 @@ class Balls(Region):
     def __init__(self, centers: ArrayLike, radii: ArrayLike) -> None:
         self._centres = finite_array(centers, "centers", None, None).T.copy()
         self.dim, count = self._centres.shape
+        self.part_count = count
         self._radii = finite_array(radii if np.ndim(radii) else [radii] * count, "radii", count)
         if self._radii.min() <= 0:
             raise RegionError(f"Every radius must be above 0, not {self._radii.min():g}.")

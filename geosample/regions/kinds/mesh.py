@@ -1,26 +1,34 @@
 """Regions enclosed by triangle meshes."""
 
+import warnings
+from contextlib import suppress
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats, Ints, fixed_rng, moved
-from geosample.errors import ArgumentError
+from geosample._arrays import Floats, Ints, fixed_rng, groups, moved
+from geosample.errors import ArgumentError, RegionError, RepairWarning
 from geosample.regions.base import Region
+from geosample.regions.crowd import Crowd
+from geosample.regions.data.fields import Fields
 from geosample.regions.foreign import MeshLike
 from geosample.regions.kinds.solid import FILL_MASKS, Solid
+from geosample.regions.protocol import Geometry
 from geosample.regions.repair.steps import repaired
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.sheets.facets import Facets
 from geosample.regions.surface import Surface
+from geosample.regions.trees.hulls import triangle_hulls
+from geosample.regions.trees.nearest import HullTree
 
 
 class Mesh(Solid):
     """The solid that a surface encloses, as it is now: later edits of the source don't reach it.
 
-    Takes a trimesh mesh or scene, a pyvista dataset, or `(v, 3)` vertices and `(f, 3)` faces.
+    Takes a trimesh mesh or scene, a pyvista dataset, an Open3D mesh, or `(v, 3)` vertices and faces
+    with three corners or more.
     A point is inside where the surface winds around it: at all with `fill="nonzero"`, or an odd
     number of times with `fill="evenodd"`. The test is exact. A point on the surface is inside if
     a tiny step toward +x (then +y, then +z) is. Imperfect meshes are repaired, with one
@@ -42,6 +50,62 @@ class Mesh(Solid):
             raise ArgumentError(f'fill must be "nonzero" or "evenodd", not {fill!r}.')
         self._surface = Surface.of(mesh, faces)
         self._define(*repaired(*_used_part(self._surface), fill), fill)
+
+    @property
+    def vertices(self) -> Floats:
+        """A `(v, 3)` copy of those given, before any repair."""
+        surface = self._surface
+        return surface.vertices.copy() if surface.fields is None else surface.fields.points
+
+    @property
+    def faces(self) -> Ints:
+        """An `(f, 3)` copy of the triangles given. Larger faces are cut up, in their order."""
+        return self._surface.source_triangles.astype(np.int64)
+
+    @property
+    def part_count(self) -> int:  # type: ignore[override]
+        return len(self._surface.part_names)
+
+    @property
+    def part_names(self) -> list[str]:
+        return list(self._surface.part_names)
+
+    def fields(self) -> Fields | None:
+        fields = self._surface.fields
+        return fields if fields is not None and fields.dim == 3 else None
+
+    def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints | None:
+        if (parts := self._surface.parts) is None:
+            return None
+        if self.part_count == 1:
+            return np.zeros(inner.shape[1], dtype=np.int64)
+        if (fields := self.fields()) is not None:
+            return np.searchsorted(fields.cell_ends, fields.locate(inner).cells, "right")
+        numbers, solids = self._closed_parts
+        found = (
+            np.append(numbers, -1)[solids.first_at(inner, None)]
+            if solids
+            else np.full(inner.shape[1], -1)
+        )
+        if len(lost := np.flatnonzero(found < 0)):  # in parts that are closed only together
+            tree = HullTree(triangle_hulls(self._surface.corners()))
+            found[lost] = parts[tree.nearest(inner[:, lost], np.full(len(lost), np.inf)).hulls]
+        return found
+
+    @cached_property
+    def _closed_parts(self) -> tuple[Ints, Crowd | None]:
+        assert self._surface.parts is not None
+        solids: dict[int, Geometry] = {}
+        for number, own in groups(self._surface.parts):
+            used, faces = np.unique(self._surface.faces[own], return_inverse=True)
+            with (
+                suppress(RegionError),
+                warnings.catch_warnings(action="ignore", category=RepairWarning),
+            ):
+                solid = Mesh(self._surface.vertices[used], faces.reshape(-1, 3))
+                solids[number] = solid.with_enclosure(solid.enclosure)
+        crowd = Crowd.of(list(solids.values()), [True] * len(solids)) if solids else None
+        return np.array(list(solids), dtype=np.int64), crowd
 
     @cached_property
     def _has_buried_faces(self) -> bool:

@@ -16,6 +16,7 @@ from geosample.io.read.files import Unreadable
 from geosample.io.read.geojson import from_geojson
 from geosample.io.read.shapes import Features
 from geosample.regions.base import Region
+from geosample.regions.data.fields import Fields
 from geosample.regions.foreign import GeoLike, is_geo
 from geosample.regions.kinds.globe import unwrapped, validated
 from geosample.regions.kinds.solid import Solid
@@ -43,6 +44,8 @@ class Polygon(Solid):
     >>> Polygon([(0, 0), (2, 0), (0, 2)]).contains([[0.5, 0.5], [1.5, 1.5]]).tolist()
     [True, False]
     """
+
+    _fields: Fields | None = None
 
     def __init__(
         self,
@@ -96,6 +99,23 @@ class Polygon(Solid):
     def sheets(self, window: Floats) -> list[Sheet]:
         return [Facets(self.surface().corners(), exposure=Exposure.WHOLE)]
 
+    @classmethod
+    def _of_flat_cells(cls, surface: Surface) -> "Polygon":
+        """A dataset that lies at one z, seen from above."""
+        import shapely
+
+        places, corners = np.unique(surface.vertices[:, :2] + 0.0, axis=0, return_inverse=True)
+        faces = corners.ravel()[surface.faces]
+        edges = np.sort(np.stack([faces, np.roll(faces, 1, axis=1)], axis=2).reshape(-1, 2), axis=1)
+        keys, counts = np.unique(edges @ [len(places), 1], return_counts=True)
+        rim = places[np.stack(np.divmod(keys[counts % 2 == 1], len(places)), axis=1)]
+        area = cls(shapely.build_area(shapely.union_all(shapely.linestrings(rim))))
+        area._fields = surface.fields
+        return area
+
+    def fields(self) -> Fields | None:
+        return self._fields
+
     def nearest(self, coords: Floats) -> Nearest:
         distances, _, points = self._edges.nearest(coords, np.full(coords.shape[1], np.inf))
         signed = np.where(self.contains_columns(coords), -distances, distances)
@@ -113,6 +133,7 @@ class Polygon(Solid):
 
         image = Polygon.__new__(Polygon)
         image._trace(shapely.transform(self._parts, lambda corners: moved(corners, matrix)))
+        image._fields = self._fields and self._fields.transformed(matrix)
         return image
 
     def __repr__(self) -> str:

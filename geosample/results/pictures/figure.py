@@ -1,5 +1,6 @@
 """Drawing by matplotlib: on a line, in the plane, and in space where there is no OpenGL."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from matplotlib.collections import EllipseCollection, LineCollection, PolyCollec
 from matplotlib.figure import Figure
 
 from geosample._arrays import Floats
+from geosample.io.write.dots import dot_radius
 from geosample.results.pictures.scene import (
     COLOURS,
     LINES,
@@ -19,6 +21,7 @@ from geosample.results.pictures.scene import (
 )
 
 _MOST_IN_SPACE = 30_000  # points, which matplotlib sorts by depth in Python
+_DPI = 125
 
 
 def draw_figure(scene: Scene, file: Path | None, show: bool) -> Figure:
@@ -29,11 +32,12 @@ def draw_figure(scene: Scene, file: Path | None, show: bool) -> Figure:
 
     figure: Figure = pyplot.figure(**options) if show else Figure(**options)
     axes = figure.add_subplot(projection="3d" if dim == 3 else None)
-    dots = (_on_a_line, _in_the_plane, _in_space)[dim - 1](axes, scene)
+    paint = _stipple if scene.is_stipple else (_on_a_line, _in_the_plane, _in_space)[dim - 1]
+    dots = paint(axes, scene)
     if scene.values is not None and dots is not None:
-        figure.colorbar(dots, label="density", shrink=0.7)
+        figure.colorbar(dots, label=scene.label, shrink=0.7)
     if file is not None:
-        figure.savefig(file, dpi=125)
+        figure.savefig(file, dpi=_DPI)
     if show:
         pyplot.show()
     return figure
@@ -41,12 +45,36 @@ def draw_figure(scene: Scene, file: Path | None, show: bool) -> Figure:
 
 def _dots(axes: Any, scene: Scene, points: Floats) -> Any:
     size = float(np.clip(20_000 / max(len(points), 1), 0.6, 16))
+    size = size if scene.size is None else (scene.size * 72 / _DPI) ** 2
     if scene.misses is not None:
         axes.scatter(*scene.misses[:_MOST_IN_SPACE].T, s=size, color=MISSES, linewidths=0)
-    colour: dict[str, Any] = {"color": POINTS}
-    if scene.values is not None:
-        colour = {"c": scene.values[: len(points)], "cmap": COLOURS}
+    colour: dict[str, Any] = {"color": POINTS if scene.color is None else scene.color}
+    if isinstance(scene.color, np.ndarray):
+        colour = {
+            "c": scene.color[: len(points)],
+            "cmap": None if scene.values is None else COLOURS,
+        }
     return axes.scatter(*points.T, s=size, linewidths=0, zorder=3, **colour)
+
+
+def _disks(axes: Any, scene: Scene, radii: Floats, plain: str) -> Any:
+    colour: dict[str, Any] = {"array": scene.values, "cmap": COLOURS}
+    if scene.values is None:
+        colour = {"facecolors": plain if scene.color is None else scene.color}
+    place = {"units": "xy", "offsets": scene.points, "offset_transform": axes.transData}
+    disks = EllipseCollection(2 * radii, 2 * radii, 0 * radii, lw=0, **place, **colour)
+    return axes.add_collection(disks)
+
+
+def _stipple(axes: Any, scene: Scene) -> Any:
+    axes.set(aspect="equal", xlim=scene.bounds[:, 0], ylim=scene.bounds[:, 1])
+    axes.set_axis_off()
+    if scene.size is not None:
+        return _dots(
+            axes, replace(scene, color="black") if scene.color is None else scene, scene.points
+        )
+    radius = dot_radius(scene.points, np.ptp(scene.bounds, axis=0).max())
+    return _disks(axes, scene, np.full(len(scene.points), radius), "black")
 
 
 def _on_a_line(axes: Any, scene: Scene) -> Any:
@@ -95,18 +123,7 @@ def _in_the_plane(axes: Any, scene: Scene) -> Any:
     if scene.radii is None:
         dots = _dots(axes, scene, scene.points)
     else:
-        across = 2 * scene.radii
-        dots = EllipseCollection(
-            across,
-            across,
-            0 * across,
-            units="xy",
-            offsets=scene.points,
-            offset_transform=axes.transData,
-            color=POINTS,
-            lw=0,
-        )
-        axes.add_collection(dots)
+        dots = _disks(axes, scene, scene.radii, POINTS)
     margin = 0.03 * np.ptp(scene.bounds, axis=0).max()
     xlim, ylim = (scene.bounds + np.array([[-margin], [margin]])).T
     axes.set(xlim=xlim, ylim=ylim)
@@ -126,6 +143,7 @@ def _in_space(axes: Any, scene: Scene) -> Any:
     xlim, ylim, zlim = np.c_[middle - half, middle + half]
     axes.set(xlim=xlim, ylim=ylim, zlim=zlim, xlabel="x", ylabel="y", zlabel="z")
     axes.set_box_aspect((1, 1, 1))
+    axes.view_init(vertical_axis="xyz"[scene.up])
     if scene.radii is not None:  # the cube of the axes is about 250 typographic points wide
         dots.set_sizes((scene.radii[:_MOST_IN_SPACE] / half * 250) ** 2)
         dots.set(edgecolor="white", linewidth=0.3)

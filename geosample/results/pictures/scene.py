@@ -13,6 +13,7 @@ MISSES = "#e4572e"
 REGION = "#9fb4c7"
 LINES = "#4a5560"
 COLOURS = "viridis"
+DEPTHS = ["#1a4f9c", "#2f8ad8", "#7cc7f0"]  # from far to near
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,21 @@ class Scene:
     bounds: Floats
     region: Region | None = None  # that the points are in
     surface: Surface | None = None  # that they are on
-    values: Floats | None = None  # of the density
+    color: str | Floats | None = None  # one for all, `(n,)` values, or `(n, 3)` RGB from 0 to 1
+    label: str = ""  # of the values
+    face_values: Floats | None = None  # painted on the `surface`, in place of the points
+    size: float | None = None  # of a point, in pixels
+    up: int = 2
+    cut: Floats | None = None  # what lies this way from the middle is left out
+    is_stipple: bool = False
     radii: Floats | None = None
     box: bool = False
     cells: Floats | None = None  # (m, 2, d): the corners of the cover's
     misses: Floats | None = None
+
+    @property
+    def values(self) -> Floats | None:
+        return self.color if isinstance(self.color, np.ndarray) and self.color.ndim == 1 else None
 
     def grid(self, count: int) -> tuple[list[Floats], Bools]:
         """The axes of a grid just beyond the region, and which of its nodes are inside."""

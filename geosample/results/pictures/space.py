@@ -5,17 +5,23 @@ from typing import Any
 
 import numpy as np
 import pyvista as pv
+from matplotlib.colors import LinearSegmentedColormap
+from scipy import ndimage
 
 from geosample._arrays import Floats
 from geosample.results.pictures.scene import (
     COLOURS,
+    DEPTHS,
     LINES,
     MISSES,
-    POINTS,
     REGION,
     Scene,
     box_edges,
 )
+
+_WINDOW = 1000, 800
+_SOLID = 30_000  # points, above which a cloud looks like a body
+_BAR = {"color": "black", "vertical": True, "height": 0.5, "position_y": 0.25, "position_x": 0.89}
 
 
 def draw_in_space(scene: Scene, file: Path | None, show: bool) -> Any:
@@ -27,64 +33,129 @@ def _draw(scene: Scene, file: Path | None, show: bool) -> Any:
     # OpenGL works in float32, so a shape far from the origin is drawn about its own centre.
     middle, size = scene.bounds.mean(axis=0), np.ptp(scene.bounds, axis=0).max()
     origin = middle if np.abs(middle).max() > 100 * size else np.zeros(3)
-    plotter = pv.Plotter(off_screen=not show, window_size=[1000, 800])
+    plotter = pv.Plotter(off_screen=not show, window_size=list(_WINDOW))
     plotter.set_background("white")
-    if (skin := _skin(scene, origin)) is not None and skin.n_points:
-        is_under_points = scene.region is None
-        plotter.add_mesh(
-            skin,
-            color=REGION,
-            opacity=1.0 if is_under_points else 0.2,
-            smooth_shading=True,
-            split_sharp_edges=True,
-        )
-    if len(scene.points):
-        _add_points(plotter, scene, origin)
+    toward = _toward_camera(scene)
+    if scene.face_values is not None:
+        _paint_faces(plotter, scene, origin)
+    else:
+        _add_skin(plotter, scene, origin)
+        if len(scene.points):
+            _add_points(plotter, scene, origin, toward)
     if scene.misses is not None and len(scene.misses):
         plotter.add_points(scene.misses - origin, color=MISSES, point_size=2.5, opacity=0.6)
     if scene.cells is not None:
         plotter.add_mesh(_wires(scene.cells - origin), color=LINES, opacity=0.15)
     if scene.box:
         plotter.add_mesh(_wires(scene.bounds[None] - origin), color=LINES, line_width=2)
-    flatness = min(size / max(np.ptp(scene.bounds[:, 2]), size / 9), 3)  # seen more from above
-    plotter.view_vector((1.0, -1.5, 0.9 * flatness**1.5), viewup=(0, 0, 1))
-    plotter.camera.zoom(0.92 if scene.box or scene.cells is not None else 1.05)
+    plotter.add_axes(color=LINES, viewport=(0, 0, 0.14, 0.16))
+    _frame(plotter, toward, np.eye(3)[scene.up], middle - origin)
     if show:
-        plotter.show(screenshot=file or False)
+        inline = {"jupyter_backend": "static"} if plotter.notebook else {}
+        plotter.show(screenshot=file or False, **inline)
     elif file is not None:
         plotter.screenshot(file)
     return plotter
 
 
-def _add_points(plotter: Any, scene: Scene, origin: Floats) -> None:
-    cloud = pv.PolyData(scene.points - origin)
-    count = len(scene.points)
+def _toward_camera(scene: Scene) -> Floats:
+    """A flat shape is seen more from above, and a cut one from the side that is open."""
+    widths = np.ptp(scene.bounds, axis=0)
+    flatness = min(widths.max() / max(widths[scene.up], widths.max() / 9), 3)
+    way = np.insert([1.0, -1.5 if scene.up == 2 else 1.5], scene.up, 0.9 * flatness**1.2)
+    way /= np.linalg.norm(way)
+    if scene.cut is not None:
+        way += scene.cut * (1.2 - way @ scene.cut)
+    return np.asarray(way / np.linalg.norm(way))
+
+
+def _frame(plotter: Any, toward: Floats, up: Floats, middle: Floats) -> None:
+    """Stand as near as lets everything that is drawn fit in the window."""
+    right = np.cross(up, toward)
+    right /= np.linalg.norm(right)
+    axes = np.array([right, np.cross(toward, right), toward])
+    drawn = [np.asarray(mesh.points) for mesh in plotter.meshes if mesh.n_points]
+    seen = (np.vstack(drawn or [middle - 1, middle + 1]) - middle) @ axes.T
+    has_bar = bool(len(plotter.scalar_bars))
+    slopes = np.tan(np.radians(plotter.camera.view_angle / 2)) * np.array(_WINDOW) / _WINDOW[1]
+    slopes *= [0.76 if has_bar else 0.95, 0.95]
+    # Each side of the view is a plane, which is slid in until it touches.
+    high = (seen[:, :2] + slopes * seen[:, 2:]).max(axis=0)
+    low = (seen[:, :2] - slopes * seen[:, 2:]).min(axis=0)
+    distance = ((high - low) / 2 / slopes).max() or 1.0
+    focus = middle + (high + low) / 2 @ axes[:2] + min(0, seen[:, 2].min()) * toward / 9
+    plotter.camera_position = [middle + [*(high + low) / 2, distance] @ axes, focus, up]
+    plotter.reset_camera_clipping_range()
+
+
+def _add_skin(plotter: Any, scene: Scene, origin: Floats) -> None:
+    is_under_points = scene.region is None
+    if len(scene.points) > _SOLID and scene.radii is None and not is_under_points:
+        return  # so many points show the shape, and a veil would only dull them
+    if (skin := _skin(scene, origin)) is None or not skin.n_points:
+        return
+    if scene.cut is not None:
+        skin = skin.clip(scene.cut, origin=scene.bounds.mean(axis=0) - origin)
+    plotter.add_mesh(
+        skin,
+        color=REGION,
+        opacity=1.0 if is_under_points else 0.2,
+        smooth_shading=True,
+        split_sharp_edges=True,
+    )
+
+
+def _paint_faces(plotter: Any, scene: Scene, origin: Floats) -> None:
+    assert scene.surface is not None
+    skin = pv.PolyData.from_regular_faces(scene.surface.vertices - origin, scene.surface.faces)
+    skin.cell_data[scene.label] = scene.face_values
+    if scene.cut is not None:
+        skin = skin.clip(scene.cut, origin=scene.bounds.mean(axis=0) - origin)
+    plotter.add_mesh(skin, cmap=COLOURS, ambient=0.4, diffuse=0.6, scalar_bar_args=_BAR)
+
+
+def _add_points(plotter: Any, scene: Scene, origin: Floats, toward: Floats) -> None:
+    cloud, count = pv.PolyData(scene.points - origin), len(scene.points)
+    style: dict[str, Any] = {"scalars": "shade", "cmap": COLOURS, "show_scalar_bar": False}
+    if isinstance(scene.color, str):
+        style = {"color": scene.color}
+    elif scene.values is not None:
+        cloud["shade"] = scene.values
+        style |= {"show_scalar_bar": True, "scalar_bar_args": _BAR | {"title": scene.label}}
+    elif scene.color is not None:
+        cloud["shade"], style = scene.color, {"scalars": "shade", "rgb": True}
+    elif scene.radii is not None:
+        cloud["shade"] = scene.radii if np.ptp(scene.radii) else scene.points[:, scene.up]
+    else:
+        cloud["shade"] = _lit(np.asarray(cloud.points), toward, np.eye(3)[scene.up])
+        style = {"scalars": "shade", "rgb": True}
     if scene.radii is not None:
-        facets = 20 if count < 5000 else 8
-        cloud["radius"], cloud["height"] = scene.radii, scene.points[:, 2]
+        facets = 20 if count < 5000 else 10 if count < 50_000 else 6
+        cloud.point_data.set_array(scene.radii, "radius")
         ball = pv.Sphere(radius=1.0, theta_resolution=facets, phi_resolution=facets)
         spheres = cloud.glyph(geom=ball, scale="radius", orient=False)
-        colour = "radius" if np.ptp(scene.radii) else "height"
-        plotter.add_mesh(
-            spheres, scalars=colour, cmap=COLOURS, smooth_shading=True, show_scalar_bar=False
-        )
+        plotter.add_mesh(spheres, smooth_shading=True, **style)
         return
-    style: dict[str, Any] = {"point_size": float(np.clip(500 / count**0.5, 2.5, 9))}
-    if scene.values is None:
-        style["color"] = POINTS
-    else:
-        cloud["density"] = scene.values
-        style |= {
-            "cmap": COLOURS,
-            "scalar_bar_args": {
-                "color": "black",
-                "vertical": True,
-                "height": 0.5,
-                "position_y": 0.25,
-                "position_x": 0.87,
-            },
-        }
-    plotter.add_mesh(cloud, render_points_as_spheres=True, **style)
+    size = scene.size or float(np.clip(700 / count**0.5, 3.5, 9))
+    size *= 1.6 if scene.size is None and scene.color is not None and count > _SOLID else 1
+    plotter.add_mesh(cloud, render_points_as_spheres=True, point_size=size, ambient=0.25, **style)
+
+
+def _lit(points: Floats, toward: Floats, up: Floats) -> Floats:
+    """RGB by depth, and lit as if the cloud were a body whose normals point down its density."""
+    depths = points @ (toward + up / 2)
+    ramp = LinearSegmentedColormap.from_list("depth", DEPTHS)
+    colours: Floats = ramp((depths - depths.min()) / (np.ptp(depths) or 1))[:, :3]
+    if len(points) < _SOLID or not np.ptp(points):
+        return colours
+    places = (points - points.min(axis=0)) * 80 / np.ptp(points, axis=0).max() + 6
+    counts = np.histogramdd(places, [np.arange(end + 7) for end in places.max(axis=0)])[0]
+    blurred = ndimage.gaussian_filter(counts, 2.0)
+    slopes = [ndimage.map_coordinates(s, places.T - 0.5, order=1) for s in np.gradient(blurred)]
+    light = toward + up - np.cross(up, toward) / 2
+    facing = -light @ slopes / np.linalg.norm(light)
+    facing /= np.linalg.norm(slopes, axis=0) + blurred.max() / 50
+    return np.asarray(colours * (0.7 + 0.55 * facing[:, None])).clip(0, 1)
 
 
 def _skin(scene: Scene, origin: Floats) -> Any:

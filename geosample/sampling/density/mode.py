@@ -3,19 +3,16 @@
 import numpy as np
 
 from geosample._arrays import Floats, fixed_rng, scatter
-from geosample.formula.field import Field
 from geosample.regions.base import Region
-from geosample.regions.kinds.pixels import Pixels
 from geosample.regions.verdicts import BOUNDARY, OUTSIDE
 from geosample.sampling.cells import Cells
+from geosample.sampling.density.terms import Term
 
 _FOLLOWED = 64  # cells that go on to the next round
 _CLOSE_ENOUGH = 1.0  # floats leave room for an error of some hundreds
 
 
-def find_mode(
-    field: Field | Pixels, region: Region, interior_points: Floats
-) -> tuple[Floats, float]:
+def find_mode(field: Term, region: Region, interior_points: Floats) -> tuple[Floats, float]:
     """The `(d, 1)` highest point found by closing in on promising cells, and its finite value."""
     box, rng, calm = region.enclosure.box, fixed_rng(), 0
     weights = np.tile(1 / (box[1] - box[0]), (BOUNDARY + 1, 1))  # a row for each verdict

@@ -17,14 +17,16 @@ from geosample.io.read.files import Unreadable, reading
 from geosample.io.read.pictures import PICTURES, placed, read_picture
 from geosample.regions.base import Region
 from geosample.regions.kinds.mask import pixel_array
-from geosample.regions.kinds.pixels import Pixels
+from geosample.regions.pixels import Pixels
+from geosample.sampling.density.factors import Factor
 
 
-class Raster:
+class Raster(Factor):
     """A density that is constant on each pixel of an array filling the box `lower` to `upper`.
 
     Axis i of the array is coordinate i, in any dimension. Pixels with no data (NaN or masked)
-    get no points, and nor does anywhere beyond the box.
+    get no points, and nor does anywhere beyond the box. On a 3-D shape, a 2-D raster is seen from
+    above. It multiplies with any other density by `*`.
 
     >>> import geosample as gs
     >>> right_half = Raster([[0], [1]], lower=[0, 0], upper=[1, 1])
@@ -119,7 +121,7 @@ class Raster:
 
     def _pixels(self, region: Region, is_log: bool) -> Pixels:
         """As the density of `region`."""
-        if self._values.ndim != region.dim:
+        if self._values.ndim != region.dim and (self._values.ndim, region.dim) != (2, 3):
             raise DensityError(
                 f"The raster has shape {self._values.shape}, but the region is in "
                 f"{region.dim} dimensions. To repeat it along an axis, use values[..., None]."
@@ -136,7 +138,7 @@ class Raster:
                 f"The raster's CRS is {crs.name[:80]}, but the region's is {region.crs.name[:80]}. "
                 "Bring the region to the raster's with to_crs."
             )
-        beyond = (self._box - region.enclosure.box) * [[1], [-1]]
+        beyond = (self._box - region.enclosure.box[:, :2]) * [[1], [-1]]
         if (beyond > np.ptp(self._box, axis=0) / self._values.shape).any():
             warn(
                 f"The raster runs from {' to '.join(map(format_point, self._box))}, and the region "
@@ -162,7 +164,7 @@ def raster_over(region: Region, path: str | os.PathLike[str]) -> Raster:
             raise Unreadable(f"a density's file is .npy or a picture: {' '.join(PICTURES)}")
     raster, is_placed = Raster._of_file(path)
     shape = raster.values.shape
-    if len(shape) != region.dim:
+    if len(shape) != region.dim and (len(shape), region.dim) != (2, 3):
         raise DensityError(
             f"{path} has shape {shape}, but a density in {region.dim} dimensions needs "
             f"{region.dim} axes."
@@ -170,4 +172,6 @@ def raster_over(region: Region, path: str | os.PathLike[str]) -> Raster:
     if is_placed:
         return raster
     box = region.box_of_pixels(shape)
-    return Raster(raster._with_gaps(np.nan), *(region.enclosure.box if box is None else box))
+    return Raster(
+        raster._with_gaps(np.nan), *(region.enclosure.box[:, : len(shape)] if box is None else box)
+    )

@@ -11,19 +11,20 @@ import numpy as np
 
 from geosample._arrays import LARGEST_LOG, Floats, format_point
 from geosample.errors import DensityError, EnvelopeError
-from geosample.formula.densities import ROUNDING, as_field, pole, show_exp
+from geosample.formula.densities import ROUNDING, pole, show_exp
 from geosample.regions.base import Region
 from geosample.sampling.cells import Cells
+from geosample.sampling.density.factors import Factor
 from geosample.sampling.density.mode import find_mode
-from geosample.sampling.density.raster import Raster, is_raster_path, raster_over
+from geosample.sampling.density.terms import Setting, Weight, as_weight
 
-DensityLike: TypeAlias = str | float | Callable[..., Any] | Raster | os.PathLike[str]
+DensityLike: TypeAlias = str | float | Callable[..., Any] | Factor | os.PathLike[str]
 
 
 class Weighting(NamedTuple):
     """A density as the user gave it. `bound` is on the density itself, even if `is_log`."""
 
-    source: DensityLike
+    source: DensityLike | Weight
     is_log: bool
     bound: float | None
 
@@ -38,17 +39,18 @@ class Density:
     volume_unit = 1.0  # what a unit of the coordinates' volume stands for, where it weighs 1
     box_share = 1.0  # the mean weight of such a unit over the bounding box
 
-    def __init__(self, weighting: Weighting, region: Region, interior_points: Floats) -> None:
+    def __init__(
+        self,
+        weighting: Weighting,
+        region: Region,
+        interior_points: Floats,
+        setting: Setting | None = None,
+    ) -> None:
         source, self._is_log, self.bound = weighting
-        if is_raster_path(source):
-            source = raster_over(region, str(source))
-        self.is_black_box, self.axes = False, list(range(region.dim))
-        if isinstance(source, Raster):
-            self._field: Any = source._pixels(region, self._is_log)
-        else:
-            self._field = field = as_field(source, interior_points)
-            self.is_black_box = field.program is None
-            self.axes = field.program.axes if field.program else self.axes
+        setting = setting or Setting(region, region.fields())
+        self._field = field = as_weight(source, setting, interior_points, self._is_log)
+        self.is_black_box, self.axes, self._dim = field.is_black_box, field.axes, region.dim
+        self._name = f" {source!r}" if isinstance(source, str) and field.terms else ""
         self.interior_points, self.log_unit = interior_points, 0.0
         if self._is_log:
             top, self.log_unit = find_mode(self._field, region, interior_points)
@@ -75,12 +77,12 @@ class Density:
         if not least >= self._least:
             worst = values.argmin()  # the first NaN, if there is one
             raise DensityError(
-                f"The density is {'negative' if least < 0 else 'NaN'} in the region: {least:.6g} "
-                f"at {format_point(coords[:, worst])}. It must be 0 or more there: mend it, or "
-                "leave that part out of the region."
+                f"The density{self._name} is {'negative' if least < 0 else 'NaN'} in the region: "
+                f"{least:.6g} at {format_point(coords[: self._dim, worst])}. It must be 0 or more "
+                "there: mend it, or leave that part out of the region."
             )
         if most == np.inf:
-            raise pole(coords[:, values.argmax()], self.show(most))
+            raise pole(coords[: self._dim, values.argmax()], self.show(most))
         if self.bound is not None and most > self.bound * (1 + ROUNDING):
             raise EnvelopeError(
                 f"The density is {self.show(most)} at {format_point(coords[:, values.argmax()])}, "

@@ -78,7 +78,7 @@ class SurfaceCover:
 
     def _found_acceptance(self) -> float:
         for count in (2**11, 2**20) if len(self.patches) else ():
-            if share := self._proposals(count, fixed_rng()).coords.shape[1] / count:
+            if share := self._proposals(count, fixed_rng())[0].coords.shape[1] / count:
                 return float(share)
         raise RegionError(
             "No point of the region's boundary was found, so it has no area. The region may be "
@@ -95,7 +95,7 @@ class SurfaceCover:
         factors = np.where(self.patches.axis == UNRESOLVED, 2, 1)
         self.patches, self._lifted = replace(self.patches, mass=self.patches.mass * factors), lifted
 
-    def _proposals(self, count: int, rng: np.random.Generator) -> Placed:
+    def _proposals(self, count: int, rng: np.random.Generator) -> tuple[Placed, Ints]:
         while True:
             chosen = choose(
                 alias_table(self.patches.mass / self.patches.mass.sum()), rng.random(count)
@@ -104,18 +104,18 @@ class SurfaceCover:
                 self.patches, chosen, rng.random((self.boundary.uniforms, count))
             )
             if not placed.is_beyond_mass:
-                return placed
+                return placed, chosen
             self.lift()
 
     def measured(self) -> Estimate:
         """The area."""
-        hits = self._proposals(_MEASURING, fixed_rng()).coords.shape[1]
+        hits = self._proposals(_MEASURING, fixed_rng())[0].coords.shape[1]
         mass = float(self.patches.mass.sum())
         return under_envelope(Tally(_MEASURING, _MEASURING, hits), 1.0, mass, np.log(mass))
 
-    def some_points(self, count: int, rng: np.random.Generator) -> Floats:
-        placed = self._proposals(int(count / max(self.acceptance, 1e-3)), rng)
-        return placed.coords if placed.hits is None else placed.coords[:, placed.hits.argsort()]
+    def some_hits(self, count: int, rng: np.random.Generator) -> tuple[Placed, Ints]:
+        """About `count`, and the patch of each proposal."""
+        return self._proposals(int(count / max(self.acceptance, 1e-3)), rng)
 
 
 def too_many_crossings(point: Floats) -> EnvelopeExceededError:

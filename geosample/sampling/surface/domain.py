@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,15 +16,20 @@ from geosample.io.crs import Crs, warn_if_geographic
 from geosample.regions.base import RegionLike
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.convert import as_surface
+from geosample.regions.data.fields import Makers
+from geosample.regions.kinds.primitives.polyhedra import Box
+from geosample.regions.on_faces import columns_on, with_arrays
 from geosample.regions.sheets.base import Exposure
 from geosample.regions.sheets.facets import Facets
 from geosample.regions.surface import Surface
 from geosample.regions.trees.hulls import triangle_hulls
 from geosample.regions.trees.nearest import HullTree
 from geosample.results.estimate import Estimate
+from geosample.results.point_data import supplied
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.results.samples import Samples
+from geosample.sampling.density.terms import Setting
 from geosample.sampling.surface.cover import SurfaceCover
 
 _AT_ONCE = 2**17  # points
@@ -96,7 +101,7 @@ class SurfaceDomain:
 
     def some_points(self, count: int) -> Floats:
         """`(d, n)`, always the same, and about `count` of them."""
-        return self.cover.some_points(count, fixed_rng())
+        return self.cover.some_hits(count, fixed_rng())[0].coords
 
     def samples(
         self,
@@ -117,18 +122,38 @@ class SurfaceDomain:
             region is None or region.enclosure.proved
         )
         normals = self._normals(points, elements) if normals is None else normals
-        columns: dict[str, Any] = {}
-        if region is not None and region.parts_at(np.empty((self.dim, 0))) is not None:
-            columns["part"] = region.parts_at(*self.boundary.beside(elements, points.T, normals.T))
+        surface, triangles = self._on_faces(points, elements)
+        faces = (
+            triangles
+            if surface is None or surface.face_ids is None
+            else surface.face_ids[triangles]
+        )
         return Samples(
             points,
             kind(**known),
             normals=normals,
-            faces=self._faces(points, elements),
-            _columns=columns,
+            faces=None if surface is None else faces,
+            _columns=supplied(points, self._makers(points, elements, normals, surface, triangles)),
             _provenance=Provenance(region, self.surface),
             crs=self.crs and self.crs.source,
         )
+
+    def _makers(
+        self,
+        points: Floats,
+        elements: Ints,
+        normals: Floats,
+        surface: Surface | None,
+        triangles: Ints,
+    ) -> Makers:
+        if surface is not None and self.dim == 3:
+            return columns_on(surface, points, triangles)
+        region, makers = self.boundary.region, Makers()
+        if region is not None and region.part_count:
+            beside = partial(self.boundary.beside, elements, points.T, normals.T)
+            makers["part"] = lambda: np.asarray(region.parts_at(*beside()))
+        fields = self.setting.fields
+        return makers if fields is None else with_arrays(makers, fields.columns(points))
 
     def _normals(self, points: Floats, elements: Ints) -> Floats:
         boundary, normals = self.boundary, np.empty_like(points)
@@ -141,15 +166,37 @@ class SurfaceDomain:
         list(ordered_map(look_up, range(0, len(points), _AT_ONCE), boundary.workers))
         return normals
 
-    def _faces(self, points: Floats, elements: Ints) -> Ints | None:
-        """As the source numbers them. A solid's were repaired, so they are found by position."""
-        surface = self.surface
-        if surface is None:
-            if self.boundary.region is None or (surface := self.boundary.region.surface()) is None:
-                return None
-            tree = HullTree(triangle_hulls(surface.corners()))
-            elements = tree.nearest(points.T, np.full(len(points), np.inf)).hulls
-        return elements if surface.face_ids is None else surface.face_ids[elements]
+    def _on_faces(self, points: Floats, elements: Ints) -> tuple[Surface | None, Ints]:
+        """The faces as given, and each point's. A solid's were repaired, so they go by position."""
+        region = self.boundary.region
+        if region is None or (surface := region.surface()) is None:
+            return self.surface, elements
+        tree = HullTree(triangle_hulls(surface.corners()))
+        return surface, tree.nearest(points.T, np.full(len(points), np.inf)).hulls
+
+    # As densities see it.
+
+    @cached_property
+    def setting(self) -> Setting:
+        region, width = self.boundary.region, np.ptp(self.box, axis=0)
+        around = Box(*(self.box + (width == 0) * width.max() * [[-1], [1]]))
+        around.crs = self.crs and self.crs.as_planar()
+        fields = getattr(self.surface, "fields", None) if region is None else region.fields()
+        return Setting(around, fields, is_surface=True, surface=self.surface)
+
+    def rows(self, coords: Floats, elements: Ints, normals: Floats | None = None) -> Floats:
+        """Points of the surface, followed by their normals and their elements."""
+        if normals is None:
+            find = self.boundary.outward if self.boundary.is_trimmed else self.boundary.normals
+            normals = find(elements, coords)
+        return np.vstack([coords, normals, elements])
+
+    def row_ranges(self, lower: Floats, upper: Floats, elements: Ints) -> tuple[Floats, Floats]:
+        """The same for the boxes of patches."""
+        normals = np.full((2, *lower.shape), [[[-1.0]], [[1.0]]])
+        if self.surface is not None:
+            normals[:] = self.boundary.normals(elements, lower)
+        return np.vstack([lower, normals[0], elements]), np.vstack([upper, normals[1], elements])
 
 
 def counts(thrown: int, landed: int) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Words
+from geosample._arrays import Floats, Words
 from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.alias import alias_table, choose
@@ -14,7 +14,7 @@ from geosample.engine.budget import Budget
 from geosample.engine.loop import Batch, Run
 from geosample.engine.restarts import with_restarts
 from geosample.engine.rows import copy_columns
-from geosample.engine.streams import LANES, Seed, new_key, open_stream, uniforms
+from geosample.engine.streams import LANES, PILOT_KEY, Seed, new_key, open_stream, uniforms
 from geosample.errors import BudgetError
 from geosample.regions.base import RegionLike
 from geosample.results.estimate import under_envelope
@@ -25,6 +25,8 @@ from geosample.sampling.surface.cover import too_many_crossings
 from geosample.sampling.surface.domain import SurfaceDomain
 from geosample.sampling.surface.weights import Weights, weights_of
 
+_FOR_AN_ENVELOPE = "write the density as a formula, so that one can be proved, and cap any pole"
+_NOT_ZERO = "Check that the density is not 0 on nearly all of the surface"
 _ENOUGH = 2**16  # proposals, for a run to give the area by itself
 
 
@@ -44,8 +46,8 @@ def sample_surface(
             shapely lines. A bare mesh's faces are taken as they are, so it may be open or flat,
             and the result has their numbers as `faces`.
         n: How many points. They are uniform by area or length, unless they are weighted.
-        density: A formula, a function, a `Raster`, or one value for each vertex of a mesh, which
-            is interpolated linearly.
+        density: A formula, which may use the normal's `nx`, `ny` and `nz` and a dataset's arrays;
+            a function; a `Raster` or `Texture`; or one value for each vertex of a mesh.
         face_density: A weight per unit area for each face of a mesh.
         solid: Take the boundary of the solid that a mesh encloses, with buried faces left out.
         rng: A seed or a NumPy generator.
@@ -60,16 +62,29 @@ def sample_surface(
     domain = SurfaceDomain.of(region, solid)
     check_memory(count, 2 * domain.dim + 1)
     weights = weights_of(domain, count, density, face_density)
-    advice = "write the density as a formula, so that one can be proved, and cap any pole"
-    return with_restarts(lambda: _draw(domain, weights, count, key), weights.lift, advice)
+    return with_restarts(lambda: _draw(domain, weights, count, key), weights.lift, _FOR_AN_ENVELOPE)
+
+
+def weighted_points(domain: SurfaceDomain, density: Any, count: int) -> tuple[Floats, float]:
+    """The rows of some points that follow a density, always the same, and its integral."""
+    weights = weights_of(domain, count, density, None)
+
+    def attempt() -> tuple[Floats, float]:
+        source = _SurfaceSource(weights, count)
+        run = Run(source, count, PILOT_KEY, Budget(count, domain.dim, advice=_NOT_ZERO))
+        run.finish(lambda done: None)
+        return domain.rows(
+            source.points.T.copy(), source.elements
+        ), source.mass * run.tally.acceptance
+
+    return with_restarts(attempt, weights.lift, _FOR_AN_ENVELOPE)
 
 
 def _draw(
     domain: SurfaceDomain, weights: Weights, count: int, key: Words
 ) -> Samples[SurfaceReport]:
     source = _SurfaceSource(weights, count)
-    advice = "Check that the density is not 0 on nearly all of the surface"
-    run = Run(source, count, key, Budget(count, domain.dim, advice=advice))
+    run = Run(source, count, key, Budget(count, domain.dim, advice=_NOT_ZERO))
 
     def samples() -> Samples[SurfaceReport]:
         total = under_envelope(run.fair_counts(), 1.0, source.mass, np.log(source.mass))
@@ -97,8 +112,7 @@ def _draw(
         found = samples()
         raise error.carrying(found.points, found.report) from None
     found = samples()
-    density = weights.density and weights.density.as_given
-    return replace(found, _provenance=replace(found._provenance, density=density))
+    return replace(found, _provenance=replace(found._provenance, density=weights.shown))
 
 
 class _SurfaceSource:

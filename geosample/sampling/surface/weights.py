@@ -1,22 +1,18 @@
 """Weights on a surface: an envelope for each patch of its cover, and the test under it."""
 
 import math
-import numbers
-import os
 from typing import Any
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints, fixed_rng, format_point
-from geosample._checks import finite_array
 from geosample.engine.restarts import EnvelopeExceededError
-from geosample.errors import DensityError, GeosampleWarning, warn
+from geosample.errors import DensityError
 from geosample.formula.densities import ROUNDING, pole
-from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.regions.sheets.base import Patches, Placed
-from geosample.regions.sheets.triangles import on_facets
 from geosample.regions.surface import Surface
-from geosample.sampling.density.raster import Raster
+from geosample.sampling.density.on_facets import checked_weights, faces_for
+from geosample.sampling.density.terms import as_weight
 from geosample.sampling.density.weighting import Density, Weighting
 from geosample.sampling.surface.cover import (
     FAIR_ACCEPTANCE,
@@ -40,6 +36,7 @@ class Weights:
     is_weighted = is_black_box = False
     is_proved = True
     density: Any = None
+    shown: Any = None  # the density at coordinates alone, if it needs no more
     envelopes: Any = 1.0  # for each patch
     factors: Any = 1.0  # on the density, for each patch
 
@@ -64,85 +61,37 @@ class Weights:
 
 def weights_of(domain: SurfaceDomain, count: int, density: Any, face_density: Any) -> Weights:
     cover = SurfaceCover(domain.boundary, count)
-    if density is None:
-        weights = Weights(cover)
-    elif callable(density) or isinstance(density, str | numbers.Real | Raster | os.PathLike):
-        weights = _UnderDensity(cover, density)
-    else:
-        weights = _ByVertex(cover, _faces_of(domain, "A value for each vertex"), density)
+    weights = Weights(cover) if density is None else _UnderDensity(cover, domain, density)
     if face_density is not None:
-        surface = _faces_of(domain, "face_density")
-        values = _weights(face_density, "face_density", surface.face_count, "faces")
-        values = values if surface.face_ids is None else values[surface.face_ids]
+        values = for_triangles(face_density, faces_for("face_density", domain.surface))
         weights.factors, weights.is_weighted = values[cover.patches.element], True
     if weights.is_weighted and not 0 < weights.masses.sum() < math.inf:
         raise DensityError("The density is 0 all over the surface, or too large for float64.")
     return weights
 
 
-def _faces_of(domain: SurfaceDomain, what: str) -> Surface:
-    if domain.surface is None:
-        raise DensityError(
-            f"{what} needs a mesh or a polygon as it was given, without solid=True. For other "
-            "surfaces, give the density as a formula or a function."
-        )
-    return domain.surface
-
-
-def _weights(source: Any, name: str, count: int, owners: str) -> Floats:
-    values = finite_array(source, name, None, error=DensityError)
-    if len(values) != count:
-        raise DensityError(f"The {name} has {len(values):,} values for {count:,} {owners}.")
-    if values.min() < 0:
-        raise DensityError(f"The {name} is negative at number {values.argmin()} of the {owners}.")
-    return values
-
-
-class _ByVertex(Weights):
-    is_weighted = True
-
-    def __init__(self, cover: SurfaceCover, surface: Surface, density: Any) -> None:
-        super().__init__(cover)
-        values, dim = finite_array(density, "density", None, error=DensityError), cover.boundary.dim
-        wanted = surface.source_vertices or len(surface.vertices)
-        if dim == 2 and len(values) == len(surface.faces):  # no value for closing corners
-            values = values[_first_visits(surface.faces)]
-        values = _weights(values, "density", wanted, "vertices")
-        if dim == 3 and surface.face_count == wanted:
-            warn(
-                f"The mesh has {wanted} vertices and as many faces. The density's values were "
-                "taken for the vertices; for the faces, pass them as face_density.",
-                GeosampleWarning,
-            )
-        values = values if surface.vertex_ids is None else values[surface.vertex_ids]
-        # As corners in one dimension.
-        self._values = values[surface.faces[cover.patches.element]][:, :, None]
-        self.envelopes, self.acceptance = self._values.max(axis=(1, 2)), 0.7
-
-    def accepts(self, placed: Placed, chosen: Ints, u: Floats) -> Placed:
-        return placed.only(u[-1] * self.envelopes[chosen] < on_facets(self._values, chosen, u)[0])
-
-
-def _first_visits(edges: Ints) -> Ints:
-    """For each corner of closed rings, its number if a ring's last is counted as its first."""
-    starts = edges.min(axis=1)
-    opens_ring = np.diff(starts, prepend=-2) > 1
-    numbers = np.empty(len(edges) + np.count_nonzero(opens_ring), dtype=np.int64)
-    numbers[starts + 1] = np.flatnonzero(opens_ring)[opens_ring.cumsum() - 1]
-    numbers[starts] = np.arange(len(edges))
-    return numbers
+def for_triangles(face_density: Any, surface: Surface) -> Floats:
+    """From a weight for each of the source's faces or cells, or for each triangle cut from them."""
+    owners, count = surface.face_ids, surface.face_count
+    if surface.polygons is not None and np.shape(face_density) == (surface.polygons[-1] + 1,):
+        owners, count = surface.polygons, len(face_density)
+    values = checked_weights(face_density, "face_density", count, "faces")
+    return values if owners is None else values[owners]
 
 
 class _UnderDensity(Weights):
     is_weighted = True
 
-    def __init__(self, cover: SurfaceCover, source: Any) -> None:
+    def __init__(self, cover: SurfaceCover, domain: SurfaceDomain, source: Any) -> None:
         super().__init__(cover)
-        self._boundary, rng = cover.boundary, fixed_rng()
-        width = np.ptp(box := self._boundary.box, axis=0)
-        around = Box(*(box + (width == 0) * width.max() * [[-1], [1]]))
-        self.density = Density(Weighting(source, False, None), around, cover.some_points(1024, rng))
+        self._boundary, self._domain, rng = cover.boundary, domain, fixed_rng()
+        self._reads_more = True  # than the coordinates
+        probes = self._rows(*cover.some_hits(1024, rng))
+        weight = as_weight(source, domain.setting, probes)
+        self._reads_more = weight.rows > domain.dim
+        self.density = Density(Weighting(weight, False, None), domain.setting.region, probes)
         self.is_black_box = self.density.is_black_box
+        self.shown = None if self._reads_more else self.density.as_given
         self._cut_wasteful(rng)
         self.envelopes = self._proved(cover.patches)
         self._probed = self.envelopes == np.inf
@@ -151,6 +100,14 @@ class _UnderDensity(Weights):
             self._guess_envelopes(rng)
         means = self._means(cover.patches, rng)
         self.acceptance = float((cover.patches.mass * means).sum() / (self.masses.sum() or 1))
+
+    def _rows(self, placed: Placed, chosen: Ints) -> Floats:
+        if not self._reads_more:
+            return placed.coords
+        patches, hits = self.cover.patches, placed.of(chosen)
+        return self._domain.rows(
+            placed.coords, self._boundary.elements(patches, hits), placed.normals
+        )
 
     def _cut_wasteful(self, rng: np.random.Generator) -> None:
         """Cut the patches that have no envelope, or one far above the density."""
@@ -169,24 +126,29 @@ class _UnderDensity(Weights):
             cover.patches = Patches.joined([patches[~cut], self._boundary.split(patches[cut])])
 
     def _proved(self, patches: Patches) -> Floats:
-        return np.asarray(self.density.ranges(*self._boundary.boxes(patches))[1].clip(0))
+        lower, upper = self._boundary.boxes(patches)
+        rows = self._domain.row_ranges(lower, upper, self._boundary.elements(patches))
+        return np.asarray(self.density.ranges(*rows)[1].clip(0))
 
     def _means(self, patches: Patches, rng: np.random.Generator) -> Floats:
         """Of the density at a few proposals on each patch."""
         trial = self.cover.trial(patches, rng)
-        return trial.means(self.density.values(trial.placed.coords))
+        return trial.means(self.density.values(self._rows(trial.placed, trial.chosen)))
 
     def _guess_envelopes(self, rng: np.random.Generator) -> None:
         patches, highest = self.cover.patches, np.zeros(len(self.cover.patches))
         for _ in range(8):
             chosen, placed = self.cover.trial(patches, rng)
-            np.maximum.at(highest, placed.of(chosen), self.density.values(placed.coords))
+            np.maximum.at(
+                highest, placed.of(chosen), self.density.values(self._rows(placed, chosen))
+            )
         places = self._boundary.boxes(patches).mean(axis=0).T
         if self._boundary.region is None:  # the patches are facets, and a pole is often at a corner
             corners, places = (
                 patches.corners.reshape(-1, self._boundary.dim).T,
                 patches.corners[:, 0],
             )
+            corners = self._domain.rows(corners, patches.element.repeat(self._boundary.dim))
             at_corners = np.nan_to_num(self.density.unchecked(corners), posinf=np.inf)
             highest = np.maximum(highest, at_corners.reshape(len(highest), -1).max(axis=1))
         top, median = highest.argmax(), np.median(highest)
@@ -199,8 +161,9 @@ class _UnderDensity(Weights):
         self.envelopes[self._probed] = (_MARGIN * highest + least)[self._probed]
 
     def accepts(self, placed: Placed, chosen: Ints, u: Floats) -> Placed:
+        values = self.density.values(self._rows(placed, chosen))
         coords, chosen = placed.coords, placed.of(chosen)
-        values, envelopes = self.density.values(coords), self.envelopes[chosen]
+        envelopes = self.envelopes[chosen]
         # A point's rounding may take it a hair beyond its patch, and so over a proved envelope.
         if (above := (values > envelopes * (1 + ROUNDING)) & self._probed[chosen]).any():
             point = coords[:, above.argmax()]

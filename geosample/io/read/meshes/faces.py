@@ -24,13 +24,14 @@ class Faces(NamedTuple):
         return cls(rows.ravel(), np.full(len(rows), rows.shape[1]))
 
 
-def checked_mesh(vertices: Floats, faces: Faces) -> Triangles:
-    """The mesh that a file holds."""
+def checked_mesh(vertices: Floats, faces: Faces) -> tuple[Triangles, Ints]:
+    """The mesh that a file holds, and the `(t, 3)` places of its corners in `faces.corners`."""
     if not (faces.sizes > 2).any():
         raise Unreadable(POINT_CLOUD if len(vertices) else "it has no vertices and no faces")
     check_limit(int((faces.sizes - 2).clip(0).sum()), MAX_FACES, "faces")
     check_indices(faces.corners, len(vertices))
-    return Triangles(vertices, faces.corners[triangulate(vertices, faces)[0]])
+    places, polygons = triangulate(vertices, faces)
+    return Triangles(vertices, faces.corners[places], polygons=polygons), places
 
 
 def check_indices(indices: Ints, count: int) -> None:

@@ -13,6 +13,7 @@ from geosample._arrays import Floats, Ints
 from geosample.io.read.files import MAX_FACES, Unreadable, check_limit, warn_left_out
 from geosample.io.read.meshes.faces import POINT_CLOUD, check_indices, strip_triangles
 from geosample.io.read.meshes.gltf_data import DRACO, Asset
+from geosample.io.read.meshes.gltf_looks import Materials
 from geosample.io.read.shapes import Triangles
 
 _INSTANCING, _VISIBILITY = "EXT_mesh_gpu_instancing", "KHR_node_visibility"
@@ -38,20 +39,25 @@ def read_gltf(file: Path) -> Triangles:
     shown = [(asset.item("nodes", index), matrix) for index, matrix, is_shown in nodes if is_shown]
     if not asset.document.get("nodes"):
         shown = [({"mesh": i}, np.eye(4)) for i in range(len(asset.document.get("meshes", [])))]
-    parts, faces = list[Triangles](), 0
-    for node, matrix in shown:
-        for mesh in _meshes(asset, node, world) if "mesh" in node else ():
-            copies = _instances(asset, node)
-            faces += max(len(mesh.faces), len(mesh.vertices) // 3) * len(copies)
-            check_limit(faces, MAX_FACES, "faces")
-            check_limit(len(parts) + len(copies), _MAX_NODES, "instances")
-            # A skinned mesh follows its joints, and not its own node.
-            parts += [mesh if "skin" in node else mesh.transformed(matrix @ c) for c in copies]
+    parts, names, faces, materials = list[Triangles](), list[str](), 0, Materials(asset)
+    for node, matrix in (pair for pair in shown if "mesh" in pair[0]):
+        if not (primitives := list(_meshes(asset, node, world, materials))):
+            continue
+        mesh = Triangles.joined([own for own in primitives if len(own.faces)] or primitives)
+        copies = _instances(asset, node)
+        faces += max(len(mesh.faces), len(mesh.vertices) // 3) * len(copies)
+        check_limit(faces, MAX_FACES, "faces")
+        check_limit(len(parts) + len(copies), _MAX_NODES, "instances")
+        # A skinned mesh follows its joints, and not its own node.
+        parts += [mesh if "skin" in node else mesh.transformed(matrix @ copy) for copy in copies]
+        name = node.get("name") or asset.item("meshes", node["mesh"]).get("name") or len(names)
+        names += [str(name)] * len(copies)
     if not any(len(part.faces) for part in parts):
         raise Unreadable(POINT_CLOUD if parts else "its scene has no mesh")
     left_out = Counter(f"the extension {name}" for name in unknown if "meshopt" not in name)
     warn_left_out(left_out, "The file says that it can be read without them.")
-    return Triangles.joined([part for part in parts if len(part.faces)])
+    kept = [number for number, part in enumerate(parts) if len(part.faces)]
+    return Triangles.joined([parts[n] for n in kept], [names[n] for n in kept])
 
 
 def _nodes(asset: Asset) -> Iterator[tuple[int, Floats, bool]]:
@@ -97,7 +103,9 @@ def _instances(asset: Asset, node: dict[str, Any]) -> Floats:
     return _placements({name.lower(): asset.array(index) for name, index in attributes.items()})
 
 
-def _meshes(asset: Asset, node: dict[str, Any], world: dict[int, Floats]) -> Iterator[Triangles]:
+def _meshes(
+    asset: Asset, node: dict[str, Any], world: dict[int, Floats], materials: Materials
+) -> Iterator[Triangles]:
     """Each primitive of a node's mesh, morphed and skinned."""
     mesh = asset.item("meshes", node["mesh"])
     for primitive in mesh["primitives"]:
@@ -114,7 +122,10 @@ def _meshes(asset: Asset, node: dict[str, Any], world: dict[int, Floats]) -> Ite
             vertices = _skinned(vertices, arrays, _joints(asset, node["skin"], world))
         indices = arrays.get("indices", np.arange(len(vertices))).ravel().astype(np.int64)
         check_indices(indices, len(vertices))
-        yield Triangles(vertices, _triangles(indices, primitive.get("mode", _TRIANGLES)))
+        faces = _triangles(indices, primitive.get("mode", _TRIANGLES))
+        yield Triangles(
+            vertices, faces, materials.looks(primitive, faces, "skin" in node or any(weights))
+        )
 
 
 def _triangles(indices: Ints, mode: int) -> Ints:

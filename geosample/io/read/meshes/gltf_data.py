@@ -93,8 +93,11 @@ class Asset:
     def fetch(self, uri: str) -> bytes:
         if uri.startswith("data:"):
             return base64.b64decode(uri.partition(",")[2])
+        return self.path(uri).read_bytes()
+
+    def path(self, uri: str) -> Path:
         is_unescaped = "%" in uri and (self._file.parent / uri).is_file()
-        return beside(self._file, uri if is_unescaped else unquote(uri)).read_bytes()
+        return beside(self._file, uri if is_unescaped else unquote(uri))
 
     def _stored(self, place: dict[str, Any], code: int, shape: tuple[int, int]) -> NDArray[Any]:
         kind = np.dtype(_TYPES[code])

@@ -2,18 +2,22 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from geosample._arrays import Ints
 from geosample.io.read.files import DAMAGED, Unreadable, read_text, warn_left_out
+from geosample.io.read.looks import Attribute, Looks, as_rgba
 from geosample.io.read.meshes.faces import Faces, checked_mesh
 from geosample.io.read.meshes.fields import coordinates, whole_numbers
+from geosample.io.read.meshes.mtl import read_materials
 from geosample.io.read.shapes import Triangles
 
 # Statements that add no area: attributes, groups, lines, and the details of free-form shapes.
 _HARMLESS = set(
-    "vt vn vp vc p l g o s mg mtllib usemtl maplib usemap bevel c_interp d_interp lod "
+    "vp vc p l s mg maplib usemap bevel c_interp d_interp lod "
     "shadow_obj trace_obj ctech stech cstype deg bmat step curv curv2 parm trim hole scrv sp "
     "end con".split()
 )
@@ -21,31 +25,83 @@ _NAMES = {"surf": "free-form surfaces", "call": "calls of other files"}
 
 
 def read_obj(file: Path) -> Triangles:
-    vertices: list[list[str]] = []
+    rows: dict[str, list[list[str]]] = {"v": [], "vt": [], "vn": []}
     corners: list[str] = []
     sizes, defined = [], []
+    # For each statement that names what follows it: the first face after it, and the name.
+    named: dict[str, list[tuple[int, str]]] = {"o": [], "g": [], "usemtl": [], "mtllib": []}
     left_out: Counter[str] = Counter()
     for number, line in enumerate(_lines(read_text(file)), 1):
-        kind, *fields = line.split() or ["g"]
+        kind, *fields = line.split() or ["s"]
         kind = kind.lower()
         if kind in ("v", "f", "fo") and len(fields) < 3:
             raise Unreadable(f"{DAMAGED}: line {number} needs three numbers")
-        if kind == "v":
-            vertices.append(fields)
+        if kind in rows:
+            rows[kind].append(fields)
         elif kind in ("f", "fo"):
             corners += fields
             sizes.append(len(fields))
-            defined.append(len(vertices))
+            defined.append((len(rows["v"]), len(rows["vt"]), len(rows["vn"])))
+        elif kind in named:
+            named[kind].append((len(sizes), " ".join(fields)))
         elif kind not in _HARMLESS:
             left_out[_NAMES.get(kind, f"lines that start with {kind[:20]!r}")] += 1
     if left_out and not sizes:
         raise Unreadable(f"it has no faces, but only {left_out.most_common(1)[0][0]}")
-    ids = whole_numbers([corner.partition("/")[0] for corner in corners])
-    # A negative number counts back from the last vertex so far.
-    ids = np.where(ids < 0, ids + np.repeat(np.array(defined, dtype=int), sizes), ids - 1)
-    mesh = checked_mesh(coordinates(vertices), Faces(ids, np.array(sizes, dtype=int)))
+
+    def indices(column: int) -> Ints:
+        """A negative number counts back from the last so far. One left out comes to -1."""
+        ids = whole_numbers([(corner + "//").split("/")[column] or "0" for corner in corners])
+        so_far = np.array(defined, dtype=int).reshape(-1, 3)[:, column].repeat(sizes)
+        return np.where(ids < 0, ids + so_far, ids - 1)
+
+    mesh, places = checked_mesh(
+        coordinates(rows["v"]), Faces(indices(0), np.array(sizes, dtype=int))
+    )
     warn_left_out(left_out, "Export the model as polygons.")
-    return mesh
+
+    def attribute(kind: str, column: int, width: int) -> Attribute | None:
+        with suppress(Unreadable):  # the shape is sound without it
+            if rows[kind] and 0 <= (ids := indices(column)[places]).max() < len(rows[kind]):
+                return Attribute(
+                    coordinates([[*row, "0", "0"] for row in rows[kind]])[:, :width], ids.clip(-1)
+                )
+        return None
+
+    assert mesh.polygons is not None
+    parts, names = _by_name(
+        max(named["o"], named["g"], key=lambda own: len(own) > 1), mesh.polygons
+    )
+    material, material_names = _by_name(named["usemtl"], mesh.polygons)
+    materials = read_materials(file, [name for _, name in named["mtllib"]], material_names)
+    colors = _vertex_colors(rows["v"], mesh.faces)
+    looks = Looks(
+        attribute("vt", 1, 2),
+        attribute("vn", 2, 3),
+        colors,
+        materials,
+        material if materials else None,
+    )
+    return mesh._replace(
+        looks=looks, parts=parts if names[1:] else None, part_names=names if names[1:] else ()
+    )
+
+
+def _by_name(statements: list[tuple[int, str]], polygons: Ints) -> tuple[Ints, tuple[str, ...]]:
+    """The number of the name that holds for each face, and the names that are used."""
+    starts, names = zip((0, ""), *statements, strict=True)
+    latest = np.searchsorted(starts, polygons, "right") - 1
+    numbers = {name: n for n, name in enumerate(dict.fromkeys(names[i] for i in np.unique(latest)))}
+    return np.array([numbers.get(name, 0) for name in names])[latest], tuple(numbers)
+
+
+def _vertex_colors(vertices: list[list[str]], faces: Ints) -> Attribute | None:
+    has_color = np.array([len(row) >= 6 for row in vertices])
+    with suppress(Unreadable):
+        if has_color.any():
+            colors = as_rgba(coordinates([row[3:] for row in vertices if len(row) >= 6]))
+            return Attribute(colors, np.where(has_color, has_color.cumsum() - 1, -1)[faces])
+    return None
 
 
 def _lines(text: str) -> list[str]:

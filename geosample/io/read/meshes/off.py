@@ -27,4 +27,4 @@ def read_off(file: Path) -> Triangles:
     corners = [i for row, size in zip(rows[v:], sizes, strict=True) for i in row[1 : 1 + size]]
     if len(corners) != sizes.sum() or sizes.min(initial=0) < 0:
         raise cut_short
-    return checked_mesh(coordinates(rows[:v]), Faces(whole_numbers(corners), sizes))
+    return checked_mesh(coordinates(rows[:v]), Faces(whole_numbers(corners), sizes))[0]

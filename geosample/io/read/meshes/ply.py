@@ -9,6 +9,14 @@ from numpy.typing import NDArray
 
 from geosample._arrays import Ints
 from geosample.io.read.files import DAMAGED, Unreadable, decode
+from geosample.io.read.looks import (
+    Attribute,
+    Looks,
+    Material,
+    as_rgba,
+    for_each_face,
+    texture_beside,
+)
 from geosample.io.read.meshes.faces import Faces, checked_mesh, strip_triangles
 from geosample.io.read.meshes.fields import real_numbers, whole_numbers
 from geosample.io.read.shapes import Triangles
@@ -16,6 +24,12 @@ from geosample.io.read.shapes import Triangles
 _C_TYPES = {"char": "i1", "short": "i2", "int": "i4", "uchar": "u1", "ushort": "u2", "uint": "u4"}
 _TYPES = _C_TYPES | {"float": "f4", "double": "f8"}
 _TYPES |= {np.dtype(code).name: code for code in [*_TYPES.values(), "i8", "u8", "f2"]}
+_COLORS = (
+    "red green blue alpha",
+    "red green blue",
+    "diffuse_red diffuse_green diffuse_blue",
+    "r g b",
+)
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 
 
@@ -36,7 +50,7 @@ _Table: TypeAlias = dict[str, tuple[NDArray[Any], Ints]]
 
 
 def read_ply(file: Path) -> Triangles:
-    tables = _tables(file.read_bytes())
+    tables = _tables(data := file.read_bytes())
     vertex = tables.get("vertex", {})
     if not {"x", "y", "z"} <= vertex.keys():
         raise Unreadable("its vertices have no x, y and z")
@@ -48,7 +62,40 @@ def read_ply(file: Path) -> Triangles:
         pieces = np.split(strips, np.flatnonzero(strips < 0) + 1)
         more = Faces.of_rows(np.vstack([strip_triangles(piece[:-1]) for piece in pieces]))
         corners, sizes = np.append(corners, more.corners), np.append(sizes, more.sizes)
-    return checked_mesh(vertices, Faces(corners, sizes))
+    mesh, places = checked_mesh(vertices, Faces(corners, sizes))
+    face = {} if len(strips) else tables["face"]
+    texture = re.search(rb"(?im)^comment\s+TextureFile\s+(.*\S)", data[:8192])
+    return mesh._replace(
+        looks=_looks(
+            mesh, places, vertex, face, texture and texture_beside(file, decode(texture[1]))
+        )
+    )
+
+
+def _looks(
+    mesh: Triangles, places: Ints, vertex: _Table, face: _Table, texture: Material | None
+) -> Looks:
+    def columns(table: _Table, *choices: str) -> NDArray[Any] | None:
+        names = next((c.split() for c in choices if table.keys() >= set(c.split())), None)
+        return None if names is None else np.column_stack([table[name][0] for name in names])
+
+    def at_vertices(values: NDArray[Any] | None) -> Attribute | None:
+        return None if values is None else Attribute(values.astype(np.float64), mesh.faces)
+
+    assert mesh.polygons is not None
+    uv, colors = at_vertices(columns(vertex, "s t", "u v", "texture_u texture_v")), None
+    if "texcoord" in face and np.array_equal(
+        face["texcoord"][1], 2 * _indices({"face": face}, "face").sizes
+    ):
+        uv = Attribute(face["texcoord"][0].reshape(-1, 2).astype(np.float64), places)
+    if (own := columns(vertex, *_COLORS)) is not None:
+        colors = at_vertices(as_rgba(own))
+    elif (own := columns(face, *_COLORS)) is not None:
+        colors = for_each_face(as_rgba(own), mesh.polygons)
+    normals = at_vertices(columns(vertex, "nx ny nz"))
+    if texture is None:
+        return Looks(uv, normals, colors)
+    return Looks(uv, normals, None, (texture,), np.zeros(len(mesh.faces), dtype=int))
 
 
 def _indices(tables: dict[str, _Table], element: str) -> Faces:
@@ -147,6 +194,12 @@ def _table(body: bytes, start: int, element: _Element, order: str) -> tuple[_Tab
         columns = [
             (_gathered(body, kind, first, size), size)
             for (kind, _), first, size in zip(types, firsts.T, sizes.T, strict=True)
+        ]
+    if not order:  # text was read as doubles, but a colour's type tells its scale
+        is_byte = [p.type == "u1" and not p.size_type for p in element.properties]
+        columns = [
+            (c.astype(np.int64) if byte else c, n)
+            for (c, n), byte in zip(columns, is_byte, strict=True)
         ]
     return dict(zip((p.name for p in element.properties), columns, strict=True)), end
 

@@ -42,13 +42,15 @@ def read_3mf(file: Path) -> Triangles:
         instances, faces = sum((package.size(*place) for place in places), np.zeros(2))
         check_limit(int(instances), _MAX_INSTANCES, "instances")
         check_limit(int(faces), MAX_FACES, "faces")
-        parts = [part for item in items for part in package.parts(package.root, item, np.eye(4))]
+        found = [list(package.parts(package.root, item, np.eye(4))) for item in items]
+        parts = [Triangles.joined(own) for own in found if own]
+        names = [package.name(*place) for place, own in zip(places, found, strict=True) if own]
     if not any(len(part.faces) for part in parts):
         raise Unreadable("its build has no mesh to print")
     if package.aids:
         named = ", ".join(f"{kind} ({count:,})" for kind, count in package.aids.items())
         warn(f"These are no part of the model, and were left out: {named}.", RepairWarning)
-    return Triangles.joined(parts)
+    return Triangles.joined(parts, names)
 
 
 class _Package:
@@ -94,6 +96,9 @@ class _Package:
             yield self._mesh(inner, id_).transformed(matrix)
         for component in found.findall("{*}components/{*}component"):
             yield from self.parts(inner, component, matrix, id_)
+
+    def name(self, path: str, id_: str) -> str:
+        return self._objects(path)[id_].get("name", id_)
 
     def _is_printed(self, role: str) -> bool:
         if "negative" in role.lower():

@@ -12,7 +12,7 @@ from geosample.io.read.meshes.faces import Faces, triangulate
 
 _GHOSTS = "vtkGhostType"
 _HIDDEN_CELL, _HIDDEN_POINT = 32 | 8 | 1, 2  # hidden, refined, or another piece's
-_CELL, _POINT = "geosample cell", "geosample point"
+CELL, POINT = "geosample cell", "geosample point"
 _CURVED = 1e-3  # of the area, which flat triangles may lose without a word
 
 
@@ -21,7 +21,7 @@ def outer_surface(dataset: Any) -> tuple[Floats, Ints, Ints, Ints]:
 
     The cells and points of a multiblock are numbered on from block to block.
     """
-    cells = _without_tags(_numbered(dataset))
+    cells = _without_tags(numbered(dataset))
     surface = _extracted(cells, 1)
     if surface.n_strips:
         surface = surface.triangulate()
@@ -34,18 +34,18 @@ def outer_surface(dataset: Any) -> tuple[Floats, Ints, Ints, Ints]:
         np.array(a) for a in (polygons.GetConnectivityArray(), polygons.GetOffsetsArray())
     )
     places, owners = triangulate(vertices, Faces(corners, np.diff(offsets)))
-    cell_ids = np.array(surface.cell_data[_CELL])[surface.n_verts + surface.n_lines :]
-    if (of_solid := np.isin(cell_ids, cells.cell_data[_CELL][_is_solid(cells)])).any():
+    cell_ids = np.array(surface.cell_data[CELL])[surface.n_verts + surface.n_lines :]
+    if (of_solid := np.isin(cell_ids, cells.cell_data[CELL][_is_solid(cells)])).any():
         is_outer = ~(of_solid & _is_back_to_back(vertices, corners, offsets))[owners]
         places, owners = places[is_outer], owners[is_outer]
-    point_ids = np.array(surface.point_data[_POINT])
+    point_ids = np.array(surface.point_data[POINT])
     if not _is_linear(cells):
         point_ids = _nodes_at(vertices, cells)
         _check_curvature(surface, _extracted(cells, 2))
     return vertices, corners[places], cell_ids[owners], point_ids
 
 
-def _numbered(dataset: Any) -> Any:
+def numbered(dataset: Any) -> Any:
     """One dataset with no hidden cells, and no arrays but the numbers of its cells and points."""
     import pyvista
 
@@ -54,8 +54,8 @@ def _numbered(dataset: Any) -> Any:
         bare = block.copy(deep=False)
         bare.clear_data()
         if block.n_cells:
-            bare.cell_data[_CELL] = cells + np.arange(block.n_cells)
-            bare.point_data[_POINT] = points + np.arange(block.n_points)
+            bare.cell_data[CELL] = cells + np.arange(block.n_cells)
+            bare.point_data[POINT] = points + np.arange(block.n_points)
             if (hidden := _hidden(block)).any():
                 bare = bare.cast_to_unstructured_grid().extract_cells(~hidden)
             blocks += [bare] if bare.n_cells else []
@@ -133,7 +133,7 @@ def _nodes_at(vertices: Floats, dataset: Any) -> Ints:
     """VTK loses the numbers of a quadratic cell's nodes, so they are found by position."""
     from scipy.spatial import KDTree
 
-    return np.asarray(dataset.point_data[_POINT][KDTree(dataset.points).query(vertices)[1]])
+    return np.asarray(dataset.point_data[POINT][KDTree(dataset.points).query(vertices)[1]])
 
 
 def _check_curvature(surface: Any, finer: Any) -> None:

@@ -1,0 +1,43 @@
+"""Points that carry a model's data."""
+
+import os
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyvista as pv
+import trimesh
+from PIL import Image
+from timing import N, compare, data_files
+
+import geosample as gs
+
+
+def _probe_loop(grid, count):
+    """Hit and miss in the box, where one probe both tests and interpolates."""
+    rng, found, rate = np.random.default_rng(), 0, 1.0
+    while found < count:
+        size = int(1.05 * (count - found) / rate) + 100
+        trials = pv.PolyData(rng.uniform(*np.reshape(grid.bounds, (3, 2)).T, (size, 3)))
+        probed = trials.sample(grid, locator="static_cell")
+        hits = np.count_nonzero(probed["vtkValidPointMask"])
+        found, rate = found + hits, max(hits / size, 0.01)
+
+
+def _with_arrays(grid):
+    return dict(gs.sample(grid, N).point_data)
+
+
+def data():
+    """A million points with a texture's colours, or with the values of a volume mesh's arrays."""
+    if not (files := data_files()):
+        return
+    rich = Path(os.environ["GEOSAMPLE_TEST_DATA"], "rich")
+    spot = trimesh.load_mesh(files["spot.obj"])
+    texture = Image.open(rich / "spot_texture.png").convert("RGBA")
+    spot.visual = trimesh.visual.TextureVisuals(spot.visual.uv, image=texture)
+    peer = partial(trimesh.sample.sample_surface, spot, N, sample_color=True)
+    compare("spot.obj", lambda: gs.sample_surface(spot, N).point_data["color"], {"trimesh": peer})
+    for name in ("post.vtk", "notch_stress.vtk"):
+        grid = pv.read(rich / name)
+        compare(name, partial(_with_arrays, grid), {"pyvista": partial(_probe_loop, grid, N)})

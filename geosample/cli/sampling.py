@@ -1,0 +1,144 @@
+"""The work of `sample` and `stipple`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geosample as gs
+from geosample._checks import positive, whole_number
+from geosample.cli.jobs import Job
+from geosample.cli.streaming import should_stream, stream_to
+from geosample.errors import ArgumentError
+from geosample.io.crs import Crs
+from geosample.results.samples import Samples
+from geosample.sampling.maps.rows import sample_rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """The options of `sample` that say how the points are drawn."""
+
+    n: str | None  # a number, or the column of a map that has one for each row
+    method: Any
+    surface: bool
+    solid: bool
+    spacing: str | None
+    lattice: str | None
+    jitter: float
+    signed_distance: bool
+    periodic: bool
+    per: float
+    max_proposals: float | None
+    timeout: float | None
+
+    def __post_init__(self) -> None:
+        has_budget = self.method != "auto" or self.max_proposals or self.timeout
+        by_column = isinstance(_number_or_text(self.n), str)
+        faults = {
+            "Say how many points with -n, or how far apart with --spacing.": (
+                self.n is None and self.spacing is None and self.lattice is None
+            ),
+            "--periodic wraps distances, so it needs --spacing.": (
+                self.periodic and self.spacing is None
+            ),
+            "--solid chooses which surface is meant, so it needs --surface.": (
+                self.solid and not self.surface
+            ),
+            "--surface, --spacing and --lattice take no --method and no budget.": (
+                self._is_pattern and has_budget
+            ),
+            "--lattice fills the shape, so it takes no -n, --surface or --periodic.": (
+                self.lattice is not None and (self.n or self.surface or self.periodic)
+            ),
+            f"-n must be a whole number such as 1000 or 1e6, not {self.n!r}.": (
+                by_column and (self._is_pattern or self.signed_distance)
+            ),
+            "--per scales a column of counts, so -n must name one.": (
+                self.per != 1 and not by_column
+            ),
+        }
+        for message in filter(faults.get, faults):
+            raise ArgumentError(message)
+
+    @property
+    def _is_pattern(self) -> bool:
+        return self.surface or self.spacing is not None or self.lattice is not None
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        """Those that `gs.sample` takes."""
+        return {"method": self.method, "max_proposals": self.max_proposals, "timeout": self.timeout}
+
+    def __call__(self, job: Job) -> None:
+        if isinstance(number := _number_or_text(self.n), str):
+            return job.finish(self._moved(self._by_column(job, number), job))
+        count: Any = None if number is None else whole_number(number, "-n")
+        is_solid = self.solid or not self.surface
+        shape = job.region() if is_solid else job.shape.surface()
+        options: dict[str, Any] = {"density": job.density, "rng": job.seed}
+        samples: Samples
+        if self.lattice is not None:
+            samples = self._lattice(job, shape)
+        elif self.spacing is not None:
+            radius = None if self.spacing == "auto" else _number_or_text(self.spacing)
+            options |= {"surface": self.surface, "solid": self.solid, "periodic": self.periodic}
+            samples = gs.poisson_disk(shape, radius, n=count, **options)
+        elif self.surface:
+            samples = gs.sample_surface(
+                shape, count, density=job.density, solid=self.solid, rng=job.seed
+            )
+        elif self._can_stream(job, count, shape):
+            sampler = gs.Sampler(shape, expected=count, density=job.density, **self._options)
+            return job.show(stream_to(str(job.output), sampler, count, job.seed))
+        else:
+            samples = gs.sample(shape, count, **options | self._options)
+        if self.lattice is None:
+            samples = self._moved(samples, job)
+        if self.signed_distance:
+            region = shape if is_solid else job.region()
+            samples = samples.with_data(signed_distance=region.signed_distance(samples.points))
+        return job.finish(samples)
+
+    def _can_stream(self, job: Job, count: int, region: gs.Region) -> bool:
+        is_plain = not (self.jitter or self.signed_distance)
+        return is_plain and job.output is not None and should_stream(job.output, count, region)
+
+    def _moved(self, samples: Samples, job: Job) -> Samples:
+        return samples.jitter(self.jitter, rng=job.seed) if self.jitter else samples
+
+    def _lattice(self, job: Job, region: gs.Region) -> Samples:
+        """--lattice gives the spacing, or else the kind beside a --spacing."""
+        kind: Any = self.lattice
+        spacing = _number_or_text(self.spacing)
+        if spacing is None:
+            kind, spacing = "cubic", _number_or_text(kind)
+        if not isinstance(spacing, float) or job.density is not None:
+            raise ArgumentError(
+                "Give --lattice 0.1, or --lattice close --spacing 0.1, and no --density."
+            )
+        return gs.lattice(region, spacing, kind=kind, jitter=self.jitter, rng=job.seed)
+
+    def _by_column(self, job: Job, name: str) -> Samples:
+        per = positive(self.per, "--per", ArgumentError)
+        features = job.shape.with_column(name)
+        crs = None if features.crs is None else Crs.of(features.crs)
+        if crs is not None and job.shape.planar:
+            crs = crs.as_planar()
+        job.check_output(2, crs is not None)
+        sizes = features.columns[name]
+        return sample_rows(
+            features.geometry, crs, sizes, per, job.density, job.seed, **self._options
+        )
+
+
+def stipple(job: Job, count: float, gamma: float) -> None:
+    ink = gs.Raster.from_image(job.shape.text, invert=True)
+    ink = gs.Raster(ink.values ** positive(gamma, "--gamma", ArgumentError), *ink.bounds)
+    page = gs.Box(*ink.bounds)
+    job.finish(gs.poisson_disk(page, n=whole_number(count, "-n"), density=ink, rng=job.seed))
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

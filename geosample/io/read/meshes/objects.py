@@ -1,0 +1,80 @@
+"""The meshes of trimesh and Open3D, known by what they offer, since both are slow to import."""
+
+from typing import Any
+
+import numpy as np
+
+from geosample.io.read.looks import Attribute, Looks, Material, as_rgba, for_each_face
+from geosample.io.read.shapes import Triangles
+
+
+def from_object(mesh: Any) -> Triangles:
+    """The vertices and faces are not yet checked, nor copied. All else is a snapshot."""
+    if isinstance(mesh, Triangles):
+        return mesh
+    if hasattr(mesh, "graph") and hasattr(mesh, "geometry"):
+        return _from_scene(mesh)
+    if hasattr(mesh, "to_legacy"):  # Open3D's tensor kind
+        mesh = mesh.cpu().to_legacy()
+    if hasattr(mesh, "to_mesh"):
+        mesh = mesh.to_mesh()
+    if not hasattr(mesh, "faces"):
+        return _from_open3d(mesh)
+    return Triangles(mesh.vertices, mesh.faces, _trimesh_looks(mesh))
+
+
+def _from_scene(scene: Any) -> Triangles:
+    nodes = [(name, *scene.graph[name]) for name in scene.graph.nodes_geometry]
+    nodes = [node for node in nodes if len(getattr(scene.geometry[node[2]], "faces", ()))]
+    if not nodes:
+        return Triangles(np.empty((0, 3)), np.empty((0, 3), dtype=int))
+    meshes = {key: from_object(scene.geometry[key]) for _, _, key in nodes}
+    parts = [meshes[key].transformed(matrix) for _, matrix, key in nodes]
+    return Triangles.joined(parts, [str(name) for name, _, _ in nodes])
+
+
+def _trimesh_looks(mesh: Any) -> Looks:
+    visual = getattr(mesh, "visual", None)
+    if visual is None or (kind := visual.kind) is None:
+        return Looks()
+    faces = np.array(mesh.faces)
+    if kind == "vertex":
+        return Looks(colors=Attribute(as_rgba(visual.vertex_colors), faces))
+    if kind == "face":
+        return Looks(colors=for_each_face(as_rgba(visual.face_colors), np.arange(len(faces))))
+    uv = None if visual.uv is None else Attribute(np.array(visual.uv, dtype=float)[:, :2], faces)
+    materials = tuple(
+        map(_trimesh_material, getattr(visual.material, "materials", [visual.material]))
+    )
+    numbers = getattr(visual, "face_materials", None)
+    return Looks(
+        uv,
+        None,
+        None,
+        materials,
+        np.zeros(len(faces), int) if numbers is None else np.array(numbers),
+    )
+
+
+def _trimesh_material(material: Any) -> Material:
+    if hasattr(material, "baseColorTexture"):
+        color = material.baseColorFactor
+        return Material(
+            as_rgba([[255] * 4 if color is None else color])[0],
+            material.baseColorTexture,
+            is_linear=True,
+            is_opaque=material.alphaMode in (None, "OPAQUE"),
+        )
+    image = getattr(material, "image", None)
+    return Material(as_rgba([material.main_color])[0]) if image is None else Material(texture=image)
+
+
+def _from_open3d(mesh: Any) -> Triangles:
+    faces, uv = np.array(mesh.triangles), np.array(getattr(mesh, "triangle_uvs", ()))
+    colors, normals = (np.array(getattr(mesh, f"vertex_{n}", ())) for n in ("colors", "normals"))
+    looks = Looks(
+        Attribute(uv, np.arange(len(uv)).reshape(-1, 3)) if len(uv) else None,
+        Attribute(normals, faces) if len(normals) else None,
+        Attribute(as_rgba(colors), faces) if len(colors) else None,
+    )
+    return Triangles(np.asarray(mesh.vertices), faces, looks)

@@ -1,0 +1,1 @@
+"""The data that a model carries, and its values at points."""

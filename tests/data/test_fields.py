@@ -1,0 +1,145 @@
+"""A dataset's arrays at the points, and as densities."""
+
+import pickle
+
+import meshio
+import numpy as np
+import pytest
+import pyvista as pv
+from pyvista.examples import cells
+from scipy.spatial import KDTree
+
+import geosample as gs
+from tests.files import data_path
+from tests.harness import assert_counts, assert_estimate, assert_follows, assert_mean
+
+
+def unit_grid(nodes=4):
+    return pv.ImageData(dimensions=[nodes] * 3, spacing=[1 / (nodes - 1)] * 3)
+
+
+def twisted():
+    grid = unit_grid().cast_to_structured_grid()
+    inner = (np.abs(grid.points - 0.5) < 0.4).all(axis=1)
+    grid.points[inner] += np.random.default_rng(0).uniform(-0.1, 0.1, (inner.sum(), 3))
+    return grid.cast_to_unstructured_grid()
+
+
+CELLS = {
+    "tetrahedra": lambda: unit_grid().triangulate(),
+    "image": unit_grid,
+    "turned image": lambda: unit_grid().rotate_z(30),
+    "rectilinear": lambda: pv.RectilinearGrid([0, 0.1, 1], [0, 0.7, 1], [0, 1.0]),
+    "hexahedra": twisted,
+    "wedge": cells.Wedge,
+    "pyramid": cells.Pyramid,
+    "quadratic": cells.QuadraticHexahedron,
+    "far": lambda: twisted().translate([1e6, -1e6, 0]),
+}
+
+
+@pytest.mark.parametrize("kind", CELLS)
+def test_a_linear_array_is_met_exactly(kind):
+    grid = CELLS[kind]()
+    grid["ramp"] = np.asarray(grid.points, dtype=float) @ [1, 2, 3]
+    for draw in (gs.sample, gs.sample_surface):
+        found = draw(grid, 2000, rng=0)
+        assert np.allclose(found.point_data["ramp"], found.points @ [1, 2, 3], rtol=0, atol=1e-6)
+    found = gs.sample(grid, 200, rng=0)
+    if kind == "turned image":  # whose cells VTK does not find
+        holders = KDTree(grid.cell_centers().points).query(found.points)[1]
+    else:
+        holders = grid.find_containing_cell(found.points)
+    assert np.mean(holders == found.point_data["cell"]) > 0.97
+
+
+def test_arrays_move_with_the_region():
+    grid = twisted()
+    grid["ramp"] = grid.points[:, 0]
+    found = gs.sample(gs.as_region(grid).translate([5, 0, 0]) - gs.Ball([5, 0, 0], 0.5), 500, rng=0)
+    assert np.allclose(found.point_data["ramp"], found.points[:, 0] - 5, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["tetrahedra", "image", "hexahedra"])
+def test_a_point_array_as_the_density(kind):
+    grid = CELLS[kind]()
+    grid["heat"] = grid["body heat"] = grid.points[:, 2]
+    found = gs.sample(grid, 50_000, density="body heat", rng=0)
+    assert found.report.certified
+    assert_mean(found.points[:, 2], 2 / 3)
+    assert_estimate(found.report.integral, 0.5, rtol=1e-6)
+    found = gs.sample(grid, 50_000, density="heat^2 * x", rng=0)
+    assert_follows(found.points, lambda p: p[:, 2] ** 2 * p[:, 0], [[0] * 3, [1] * 3])
+
+
+def test_a_cell_array_as_the_density():
+    grid = pv.ImageData(dimensions=(3, 2, 2)).cast_to_unstructured_grid()
+    grid.cell_data["w"] = [1, 3]
+    found = gs.sample(grid, 20_000, density="w", rng=0)
+    assert_counts(np.bincount(found.point_data["cell"]), [1, 3])
+    assert np.array_equal(found.point_data["w"], np.where(found.points[:, 0] < 1, 1, 3))
+    assert found.point_data["w"].dtype.kind == "i"
+    assert pickle.loads(pickle.dumps(found[:5])).point_data["w"].shape == (5,)
+
+
+def test_a_flat_grid_is_a_region_or_a_surface():
+    grid = pv.ImageData(dimensions=(3, 3, 1), spacing=(0.5, 0.5, 1))
+    grid["w"] = grid.points[:, 0] * grid.points[:, 1]
+    for draw, dim in ((gs.sample, 2), (gs.sample_surface, 3)):
+        found = draw(grid, 20_000, density="w", rng=0)
+        assert found.points.shape[1] == dim
+        assert np.allclose(found.point_data["w"], found.points[:, :2].prod(axis=1))
+        assert_mean(found.points[:, 0], 2 / 3)
+
+
+@pytest.mark.parametrize(
+    ("density", "words"),
+    [
+        ("Heat", "heat.*wind"),
+        ("wind", "3 components"),
+        ("signed", "negative"),
+        ("2 * cold", "heat"),
+    ],
+)
+def test_unfit_densities_are_named(density, words):
+    grid = unit_grid()
+    grid["heat"], grid["wind"], grid["signed"] = (
+        grid.points[:, 2],
+        grid.points,
+        grid.points[:, 0] - 0.5,
+    )
+    with pytest.raises(gs.GeosampleError, match=f"(?s){words}"):
+        gs.sample(grid, 100, density=density)
+
+
+@pytest.mark.parametrize("name", ["post.vtk", "notch_stress.vtk"])
+def test_real_results_agree_with_the_probe_of_vtk(name):
+    grid = pv.read(path := data_path(f"rich/{name}"))
+    found = gs.sample(path, 2000, rng=0)
+    for array in grid.point_data:  # NaN at nodes that no cell uses would spoil VTK's sums
+        grid[array] = np.nan_to_num(grid[array])
+    probed = pv.PolyData(found.points).sample(grid)
+    same = grid.find_containing_cell(found.points) == found.point_data["cell"]
+    assert same.mean() > 0.97  # VTK takes a point near a face for either cell's
+    for array in grid.point_data:
+        ours, theirs = found.point_data[array][same], probed[array][same]
+        close = np.isclose(
+            ours, theirs, rtol=0, atol=1e-4 * np.nanmax(np.abs(grid[array])), equal_nan=True
+        )
+        assert close.mean() > 0.99, array
+
+
+@pytest.mark.parametrize(("suffix", "kind"), [(".msh", "gmsh"), (".inp", "abaqus")])
+def test_finite_element_files(suffix, kind, tmp_path):
+    grid = unit_grid().triangulate()
+    mesh = meshio.Mesh(grid.points * [1, 2, 3], {"tetra": grid.cells_dict[pv.CellType.TETRA]})
+    meshio.write(path := tmp_path / f"a{suffix}", mesh, kind)
+    assert_estimate(gs.volume(path), 6, rtol=1e-6)
+    path.write_bytes(path.read_bytes()[:60])
+    with pytest.raises(gs.GeosampleError):
+        gs.load(path)
+
+
+def test_a_step_file_has_the_volume_of_its_stl():
+    found = gs.volume(data_path("rich/featuretype.step"), rtol=2e-4, rng=0)
+    assert_estimate(found, 11.6277, rtol=1e-3)
