@@ -18,9 +18,9 @@ class Accessor:
         """Points inside, as `geosample.sample`."""
         return gs.sample(self._dataset, n, **options).to_pyvista()
 
-    def sample_surface(self, n: float, **options: Any) -> Any:
+    def sample_surface(self, n: float, *, density: Any = None, **options: Any) -> Any:
         """Points on the faces, as `geosample.sample_surface`."""
-        return gs.sample_surface(self._dataset, n, **options).to_pyvista()
+        return gs.sample_surface(self._dataset, n, density=density, **options).to_pyvista()
 
     def lattice(self, spacing: float, **options: Any) -> Any:
         """A lattice inside, as `geosample.lattice`."""
@@ -32,11 +32,11 @@ class Accessor:
         """Blue noise, as `geosample.poisson_disk`."""
         return gs.poisson_disk(self._dataset, radius, **options).to_pyvista()
 
-    def pack(self, radius: Any, **options: Any) -> Any:
+    def pack(self, radius: Any = None, **options: Any) -> Any:
         """Whole spheres, as `geosample.pack`, with the point data "radius"."""
         return gs.pack(self._dataset, radius, **options).to_pyvista()
 
-    def deposit(self, radius: float, n: float, **options: Any) -> Any:
+    def deposit(self, radius: Any, n: float | None = None, **options: Any) -> Any:
         """Falling spheres, as `geosample.deposit`."""
         return gs.deposit(self._dataset, radius, n, **options).to_pyvista()
 

@@ -53,7 +53,7 @@ def test_each_command_gives_the_librarys_points(command, call, tmp_path):
         ["sample", SQUARE, "-n", "5", "--periodic"],
         ["sample", SQUARE, "-n", "5", "--solid"],
         ["sample", SQUARE, "-n", "5", "--offset", "-9"],
-        ["sample", SQUARE, "--spacing", "0.1", "--density", "x"],
+        ["sample", SQUARE, "--spacing", "0.1 + x", "--density", "x"],
         ["pack", SQUARE, "--radius", "0.1", "-n", "500"],
         ["deposit", SQUARE, "--radius", "0", "-n", "5"],
     ],

@@ -137,7 +137,8 @@ def test_a_dot_density_map(tmp_path):
     frame.to_file(tmp_path / "a.geojson")
     run(tmp_path / "a.geojson", "-n", "people", "--per", 100, "-o", tmp_path / "dots.gpkg")
     dots = geopandas.read_file(tmp_path / "dots.gpkg")
-    assert (np.bincount(dots.row).tolist(), dots.crs) == ([1, 0, 11], frame.crs)
+    assert np.bincount(dots.row).tolist() in ([1, 0, 11], [2, 0, 10])  # 1.49 is rounded by lot
+    assert dots.crs == frame.crs
     assert shapely.contains(frame.geometry[dots.row].to_numpy(), dots.geometry.to_numpy()).all()
     assert "'people'" in run(tmp_path / "a.geojson", "-n", "folk").stderr
 

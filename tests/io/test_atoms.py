@@ -41,7 +41,7 @@ def test_lammps_spheres_have_diameters(spheres, tmp_path):
 def test_the_columns_of_a_surface_and_of_a_deposit(tmp_path):
     skin = gs.sample_surface(trimesh.creation.box(), 5)
     skin.save(tmp_path / "a.csv")
-    assert (tmp_path / "a.csv").read_text().startswith("x,y,z,nx,ny,nz,face\n")
+    assert (tmp_path / "a.csv").read_text().startswith("x,y,z,nx,ny,nz,face,barycentric_0,")
     skin.save(tmp_path / "a.extxyz")
     assert np.array_equal(ase.io.read(tmp_path / "a.extxyz").arrays["face"], skin.faces)
     pile = gs.deposit(gs.Box([0, 0], [1, 9]), 0.1, 20, periodic=True)

@@ -48,11 +48,15 @@ def test_a_peak_far_narrower_than_a_face():
 
 def test_a_probed_ceiling_that_is_too_low_is_raised():
     def spike(p):
-        return 1 + 99.0 * (np.abs(np.asarray(p)[:, :2] - [0.3141, 0.6535]).max(axis=1) < 4e-4)
+        return 1 + 999.0 * (np.abs(np.asarray(p)[:, :2] - [0.3141, 0.6535]).max(axis=1) < 1.5e-4)
 
-    with pytest.warns(gs.EnvelopeWarning):
-        samples = gs.sample_surface(SHEET.subdivide(), 3e6, density=spike, rng=0)
-    share = 100 * 8e-4**2
+    # One run is likely to meet the spike after some dozens, and its set-up is not.
+    with pytest.warns(gs.EnvelopeWarning) as caught:  # noqa: PT031
+        for seed in range(200):
+            samples = gs.sample_surface(SHEET.subdivide(), 1e6, density=spike, rng=seed)
+            if caught:
+                break
+    share = 1000 * 3e-4**2
     assert_counts(np.bincount(spike(samples.points) > 1), np.array([1, share]))
 
 
@@ -79,7 +83,7 @@ def test_pyvista_keeps_its_numbers_for_cells_and_points():
     samples = gs.sample_surface(grid, 20_000, density=grid.points[:, 0], rng=0)
     assert np.array_equal(samples.faces, np.floor(samples.points) @ [1, 3, 0])
     assert_uniform((samples.points[:, 0] / 3) ** 2)
-    assert set(samples.to_pyvista().point_data) == {"face", "Normals"}
+    assert set(samples.to_pyvista().point_data) == set(samples.point_data) > {"face", "Normals"}
 
 
 def test_an_outline():

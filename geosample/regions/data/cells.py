@@ -1,7 +1,7 @@
 """Finding the cell that holds a point, and interpolating within it as VTK does.
 
-Each node's shape function is a product of three affine factors of the cell's own coordinates. A
-point is in the cell where no factor is negative.
+Each node's shape function is a sum of the terms 1, r, s, t, rs, rt, st and rst in the cell's own
+coordinates. So is the cell's map to space, which Newton's method inverts.
 """
 
 from typing import Any, NamedTuple
@@ -9,16 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import inlined, lean_kernel, unsigned
-from geosample._vectors import Vector, cross, dot, minus, plus, row, times
+from geosample._arrays import Bools, Floats, Ints, groups
+from geosample._kernel import ONE, THREE, TWO, ZERO, inlined, lean_kernel, unsigned
+from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
 from geosample.regions.trees.boxes import BoxTree
 from geosample.regions.trees.nodes import in_space
 
-_FACTORS = {"1": [0, 0, 0, 1], "o": [-1, -1, -1, 1], "p": [-1, -1, 0, 1]}
-_FACTORS |= {name: np.eye(4)[axis].tolist() for axis, name in enumerate("rst")}
-_FACTORS |= {name: (np.eye(4)[3] - np.eye(4)[axis]).tolist() for axis, name in enumerate("RST")}
-# By VTK's number for a kind of cell. A capital is 1 less that coordinate.
+# By VTK's number for a kind of cell. A node's three factors: a capital is 1 less that coordinate,
+# p is 1 - r - s, and o is 1 - r - s - t.
 _SHAPES = {
     5: "p11 r11 s11",  # triangle
     8: "RS1 rS1 Rs1 rs1",  # pixel
@@ -32,12 +30,26 @@ _SHAPES = {
 PIXEL, VOXEL = 8, 11
 LINEAR_KINDS = {2: (5, 8, 9), 3: (10, 11, 12, 13, 14)}  # by dimension
 _SIZES = np.array([len(_SHAPES.get(kind, "").split()) for kind in range(15)])
-_TABLE = np.zeros((15, 8, 3, 4))
-for _kind, _nodes in _SHAPES.items():
-    _TABLE[_kind, : _SIZES[_kind]] = [[_FACTORS[f] for f in node] for node in _nodes.split()]
+_WEDGE = 13
 _MIDDLE = 0.3, 0.3, 0.3
 _WITHIN, _NEAR = 1e-9, 0.5  # how negative a factor may be, in a cell and just beyond the outermost
 _MOST_MET = 340  # cells that a box is looked into for
+
+
+def _coefficients() -> Floats:
+    """By kind, node and term, from the shape functions' values at the corners of the unit cube."""
+    r, s, t = np.indices([2, 2, 2], dtype=float).reshape(3, 8)
+    factors = {"r": r, "s": s, "t": t, "R": 1 - r, "S": 1 - s, "T": 1 - t}
+    factors |= {"1": r**0, "p": 1 - r - s, "o": 1 - r - s - t}
+    values = np.zeros((len(_SIZES), 8, 8))
+    for kind, nodes in _SHAPES.items():
+        values[kind, : _SIZES[kind]] = [
+            factors[a] * factors[b] * factors[c] for a, b, c in map(tuple, nodes.split())
+        ]
+    return np.rint(values @ np.linalg.inv([r**0, r, s, t, r * s, r * t, s * t, r * s * t]))
+
+
+_TABLE = _coefficients()
 
 
 class Located(NamedTuple):
@@ -52,7 +64,7 @@ class Located(NamedTuple):
         """From rows for the nodes. If `clipped`, none goes beyond its own cell's values."""
         table = np.ascontiguousarray(values, dtype=np.float64).reshape(len(values), -1)
         out = np.full((len(self.cells), table.shape[1]), np.nan)
-        _interpolate(_TABLE, _SIZES, self, table, clipped, out)
+        _interpolate(_TABLE, _SIZES, self, table, clipped, np.empty(8), out)
         return out.reshape(len(out), *values.shape[1:])
 
 
@@ -60,20 +72,28 @@ class Cells:
     """Linear cells with `(m, 8)` nodes among the `(v, 3)` points. `ids` number them."""
 
     def __init__(self, points: Floats, kinds: Ints, nodes: Ints, ids: Ints, dim: int) -> None:
-        self._points, self._kinds, self._nodes = points, kinds, nodes
-        self._ids, self._dim = ids, dim
+        self._kinds, self._nodes, self._ids, self._dim = kinds, nodes, ids, dim
         corners = [points.take(column, axis=0).T[:dim] for column in nodes.T]
         lower, upper = np.minimum.reduce(corners), np.maximum.reduce(corners)
         margin = 1e-6 * (upper - lower).max(axis=0)
         self._tree = BoxTree(lower - margin, upper + margin)
-        self._frames = np.empty((len(kinds), 13))
-        _fit_frames(_TABLE, _SIZES, points, kinds, nodes, dim, self._frames)
+        # Each cell's map, from its first node so that far cells lose no digits.
+        is_affine = (_SIZES[kinds] == dim + 1) | np.isin(kinds, [PIXEL, VOXEL])
+        self._maps = np.empty((len(kinds), 4 if is_affine.all() else 8, 3))
+        for kind, own in groups(kinds):
+            at = points[nodes[own, : _SIZES[kind]]]
+            terms = _TABLE[kind, : _SIZES[kind], : self._maps.shape[1]]
+            self._maps[own] = terms.T @ (at - at[:, :1])
+        self._maps[:, 3, 2] += 3 - dim
+        self._frames = np.empty((len(kinds), 5, 3))
+        self._frames[:, 0], self._frames[:, 4, 0] = points[nodes[:, 0]], is_affine
+        _fit_frames(self._maps, self._frames)
 
     def locate(self, coords: Floats) -> Located:
         count, coords = coords.shape[1], coords[: self._dim]
         best, found, places = np.full(count, _NEAR), np.full(count, -1), np.zeros((count, 3))
         is_open, points = np.ones(count, dtype=bool), in_space(coords)
-        mesh = _TABLE, _SIZES, self._points, self._kinds, self._nodes, self._dim, self._frames
+        mesh = self._kinds, self._maps, self._frames
         for asked, cells, _ in self._tree.pairs(coords, coords, is_open):
             _try(*mesh, points, asked, cells, best, found, places, is_open)
         ids = np.where(found < 0, -1, self._ids[found])
@@ -106,61 +126,46 @@ class _Extremes(NamedTuple):
 
 
 @inlined
-def _factor(factor: Floats, place: Vector) -> float:
-    return float(factor[0] * place[0] + factor[1] * place[1] + factor[2] * place[2] + factor[3])
+def _excess(kind: int, place: Vector) -> float:
+    """How far a place is beyond its cell."""
+    r, s, t = place
+    summed = r + s + t if kind in (5, 10) else r + s if kind == _WEDGE else 0.0
+    return max(max(max(r, s), max(t, summed)) - 1, -min(r, s, t))
 
 
 @inlined
-def _excess(shapes: Floats, size: int, place: Vector) -> float:
-    """How far a place is beyond its cell. These few factors include every one that it has."""
-    least = min(
-        _factor(shapes[1, 0], place), _factor(shapes[2, 0], place), _factor(shapes[2, 1], place)
-    )
-    for axis in range(3):
-        least = min(least, _factor(shapes[0, axis], place), _factor(shapes[size - 1, axis], place))
-    return -least
-
-
-@inlined
-def _map(
-    shapes: Floats, size: int, points: Floats, nodes: Ints, dim: int, place: Vector
-) -> tuple[Vector, Vector, Vector, Vector]:
+def _map(terms: Floats, place: Vector) -> tuple[Vector, Vector, Vector, Vector]:
     """A place's offset from the first node, and the rows of the inverse of the Jacobian there."""
-    x = r = s = (0.0, 0.0, 0.0)
-    t = (0.0, 0.0, 3.0 - dim)
-    for node in range(1, size):
-        offset, own = minus(row(points, nodes[node]), row(points, nodes[0])), shapes[node]
-        a, b, c = _factor(own[0], place), _factor(own[1], place), _factor(own[2], place)
-        x = plus(x, times(offset, a * b * c))
-        r = plus(r, times(offset, own[0, 0] * b * c + a * own[1, 0] * c + a * b * own[2, 0]))
-        s = plus(s, times(offset, own[0, 1] * b * c + a * own[1, 1] * c + a * b * own[2, 1]))
-        t = plus(t, times(offset, own[0, 2] * b * c + a * own[1, 2] * c + a * b * own[2, 2]))
-    over = 1 / dot(r, cross(s, t))
-    return x, times(cross(s, t), over), times(cross(t, r), over), times(cross(r, s), over)
+    r, s, t = place
+    by_r, by_s, by_t = row(terms, ONE), row(terms, TWO), row(terms, THREE)
+    x = plus(plus(times(by_r, r), times(by_s, s)), times(by_t, t))
+    if len(terms) > 4:
+        rs, rt, st = row(terms, THREE + 1), row(terms, THREE + 2), row(terms, THREE + 3)
+        rst = row(terms, THREE + 4)
+        rs = plus(rs, times(rst, t))
+        x = plus(plus(x, times(rs, r * s)), plus(times(rt, r * t), times(st, s * t)))
+        by_r = plus(by_r, plus(times(rs, s), times(rt, t)))
+        by_s = plus(by_s, plus(times(rs, r), times(st, t)))
+        by_t = plus(plus(by_t, times(rst, r * s)), plus(times(rt, r), times(st, s)))
+    over = 1 / dot(by_r, cross(by_s, by_t))
+    u, v, w = cross(by_s, by_t), cross(by_t, by_r), cross(by_r, by_s)
+    return x, times(u, over), times(v, over), times(w, over)
 
 
 @lean_kernel
-def _fit_frames(
-    table: Floats, sizes: Ints, points: Floats, kinds: Ints, nodes: Ints, dim: int, frames: Floats
-) -> None:
-    """Each cell's middle, the affine map back from there, and 1 if that is its whole map."""
-    for cell in range(len(kinds)):
-        kind, frame = kinds[cell], frames[cell]
-        x, r, s, t = _map(table[kind], sizes[kind], points, nodes[cell], dim, _MIDDLE)
-        frame[0], frame[1], frame[2] = plus(x, row(points, nodes[cell, 0]))
-        frame[3], frame[4], frame[5], frame[6], frame[7], frame[8] = r + s
-        frame[9], frame[10], frame[11] = t
-        frame[12] = sizes[kind] == dim + 1 or kind in (PIXEL, VOXEL)
+def _fit_frames(maps: Floats, frames: Floats) -> None:
+    """A frame has the first node, the inverse Jacobian in the middle, and whether that is all."""
+    for cell in range(len(maps)):
+        _, u, v, w = _map(maps[cell], _MIDDLE)
+        set_row(frames[cell], ONE, u)
+        set_row(frames[cell], TWO, v)
+        set_row(frames[cell], THREE, w)
 
 
 @lean_kernel
 def _try(
-    table: Floats,
-    sizes: Ints,
-    mesh: Floats,
     kinds: Ints,
-    nodes: Ints,
-    dim: int,
+    maps: Floats,
     frames: Floats,
     points: Floats,
     asked: Ints,
@@ -172,43 +177,47 @@ def _try(
 ) -> None:
     """Each point keeps the cell that it is least beyond."""
     for pair in range(len(asked)):
-        n, cell = unsigned(asked[pair]), unsigned(cells[pair])
-        if not is_open[n]:
+        n, cell = asked[pair], unsigned(cells[pair])
+        if not is_open[unsigned(n)]:
             continue
-        f, shapes, size = frames[cell], table[kinds[cell]], sizes[kinds[cell]]
-        way = minus(row(points, asked[pair]), (f[0], f[1], f[2]))
-        step = (
-            dot(way, (f[3], f[4], f[5])),
-            dot(way, (f[6], f[7], f[8])),
-            dot(way, (f[9], f[10], f[11])),
-        )
-        place, is_solved = plus(_MIDDLE, step), f[12] > 0
-        excess = _excess(shapes, size, place)
-        for _ in range(0 if is_solved or excess > 2 else 40):  # Newton's method
-            x, r, s, t = _map(shapes, size, mesh, nodes[cell], dim, place)
-            way = minus(minus(row(points, asked[pair]), row(mesh, nodes[cell, 0])), x)
-            step = dot(way, r), dot(way, s), dot(way, t)
+        frame = frames[cell]
+        offset, is_solved = minus(row(points, n), row(frame, ZERO)), frame[4, 0] > 0
+        u, v, w = row(frame, ONE), row(frame, TWO), row(frame, THREE)
+        place = (dot(offset, u), dot(offset, v), dot(offset, w)) if is_solved else _MIDDLE
+        for _ in range(0 if is_solved else 40):
+            x, u, v, w = _map(maps[cell], place)
+            way = minus(offset, x)
+            step = dot(way, u), dot(way, v), dot(way, w)
             place, is_solved = plus(place, step), dot(step, step) < 1e-14
-            if is_solved:
-                excess = _excess(shapes, size, place)
+            if is_solved or not dot(step, step) < 100:
                 break
+        excess = _excess(kinds[cell], place)
         if is_solved and excess < best[n]:
             best[n], found[n], is_open[n] = excess, cell, excess > _WITHIN
-            places[n, 0], places[n, 1], places[n, 2] = place
+            set_row(places, n, place)
 
 
 @lean_kernel
 def _interpolate(
-    table: Floats, sizes: Ints, located: Located, values: Floats, clipped: bool, out: Floats
+    table: Floats,
+    sizes: Ints,
+    located: Located,
+    values: Floats,
+    clipped: bool,
+    weights: Floats,
+    out: Floats,
 ) -> None:
     for n in range(len(out)):
-        kind, place = located.kinds[n], row(located.places, n)
+        kind, (r, s, t) = unsigned(located.kinds[n]), row(located.places, n)
+        for node in range(sizes[kind]):
+            c = table[kind, node]
+            level = c[0] + c[1] * r + (c[2] + c[4] * r) * s
+            weights[node] = level + t * (c[3] + c[5] * r + (c[6] + c[7] * r) * s)
         for column in range(out.shape[1] if located.cells[n] >= 0 else 0):
             total, least, most = 0.0, np.inf, -np.inf
             for node in range(sizes[kind]):
-                own, value = table[kind, node], values[unsigned(located.nodes[n, node]), column]
-                total += (
-                    value * _factor(own[0], place) * _factor(own[1], place) * _factor(own[2], place)
-                )
-                least, most = min(least, value), max(most, value)
+                value = values[unsigned(located.nodes[n, node]), column]
+                total += value * weights[node]
+                if clipped:
+                    least, most = min(least, value), max(most, value)
             out[n, column] = min(max(total, least), most) if clipped and total == total else total

@@ -13,6 +13,7 @@ from geosample.regions.trees.nodes import NEXT, START, STOP, Nodes, in_space
 _FIRST_ROUND = 4  # boxes for each query
 _AT_ONCE = 2**22  # pairs
 _FETCHED = 256  # lists at a time
+_CACHED = 2**15  # cells, up to which a finer grid costs no cache misses
 _LONGEST_LISTS = 64  # on average, for a grid to be of use
 
 
@@ -82,14 +83,15 @@ class BoxTree:
     def _grid(self) -> _Grid | None:
         boxes, (origin, end) = self._boxes, self.bounds[0].reshape(2, 3)
         width = (end - origin)[end > origin]
-        side = np.exp((np.log(width).sum() - np.log(len(boxes))) / max(len(width), 1))
-        shape = np.clip((end - origin) // side, 1, len(boxes)).astype(np.int64)
+        cells = max(len(boxes), min(8 * len(boxes), _CACHED))
+        side = np.exp((np.log(width).sum() - np.log(cells)) / max(len(width), 1))
+        shape = np.clip((end - origin) // side, 1, cells).astype(np.int64)
         per_unit = 8 * shape / np.where(end > origin, end - origin, 1)
         ends = (
             ((boxes.reshape(-1, 2, 3) - origin) * per_unit).clip(0, 8 * shape - 1).astype(np.int64)
         )
         entries = (ends[:, 1] // 8 - ends[:, 0] // 8 + 1).prod(axis=1).sum()
-        if max(entries, shape.prod()) > _LONGEST_LISTS * len(boxes):
+        if max(entries, shape.prod()) > _LONGEST_LISTS * cells:
             return None
         starts, listed = np.zeros(shape.prod() + 1, np.int32), np.empty(entries + 1, np.int64)
         _list(ends, shape, starts, listed)

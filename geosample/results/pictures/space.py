@@ -128,7 +128,7 @@ def _add_points(plotter: Any, scene: Scene, origin: Floats, toward: Floats) -> N
         cloud["shade"] = scene.radii if np.ptp(scene.radii) else scene.points[:, scene.up]
     else:
         cloud["shade"] = _lit(np.asarray(cloud.points), toward, np.eye(3)[scene.up])
-        style = {"scalars": "shade", "rgb": True}
+        style = {"scalars": "shade", "rgb": True, "lighting": count < _SOLID}
     if scene.radii is not None:
         facets = 20 if count < 5000 else 10 if count < 50_000 else 6
         cloud.point_data.set_array(scene.radii, "radius")
