@@ -14,8 +14,11 @@ from .errors import GeosampleWarning as GeosampleWarning
 from .errors import MissingLibraryError as MissingLibraryError
 from .errors import RegionError as RegionError
 from .errors import RepairWarning as RepairWarning
+from .particles.coating.coat import coat as coat
 from .particles.deposition import deposit as deposit
 from .particles.packing import pack as pack
+from .particles.sieve import Sieve as Sieve
+from .particles.source import Source as Source
 from .patterns.blue_noise import poisson_disk as poisson_disk
 from .patterns.lattices import lattice as lattice
 from .patterns.poisson import poisson_process as poisson_process
@@ -39,6 +42,7 @@ from .regions.kinds.primitives.polyhedra import Polytope as Polytope
 from .regions.kinds.primitives.polyhedra import Simplex as Simplex
 from .results.estimate import Estimate as Estimate
 from .results.pattern_reports import BlueNoiseReport as BlueNoiseReport
+from .results.pattern_reports import CoatReport as CoatReport
 from .results.pattern_reports import DepositReport as DepositReport
 from .results.pattern_reports import LatticeReport as LatticeReport
 from .results.pattern_reports import PackingReport as PackingReport

@@ -80,6 +80,11 @@ def helper(function: Function) -> Function:
     )
 
 
+def lean_helper(function: Function) -> Function:
+    """A helper of lean kernels that is too long to copy into each caller."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
 def inlined(function: Function) -> Function:
     """Compile a small helper of a hot loop. It can't allocate, and so counts no references."""
     options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False, **_OPTIONS}

@@ -15,7 +15,9 @@ def is_watched() -> bool:
 
 
 @contextmanager
-def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    label: str, total: int | None, show: bool | None
+) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the amount done. With `show=None`, only a terminal sees it."""
     wanted = is_watched() if show is None else show
     due = time.monotonic() + (0 if show else _DELAY)

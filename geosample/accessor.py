@@ -40,6 +40,10 @@ class Accessor:
         """Falling spheres, as `geosample.deposit`."""
         return gs.deposit(self._dataset, radius, n, **options).to_pyvista()
 
+    def coat(self, n: float, **options: Any) -> Any:
+        """Landing points, as `geosample.coat`."""
+        return gs.coat(self._dataset, n, **options).to_pyvista()
+
     def volume(self, **options: Any) -> "gs.Estimate":
         """The volume, as `geosample.volume`."""
         return gs.volume(self._dataset, **options)

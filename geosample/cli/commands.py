@@ -129,8 +129,10 @@ def volume(
 @app.command()
 def pack(
     shape: o.Shapes,
-    radius: o.Radius,
+    radius: o.Radius = None,
     n: o.Spheres = None,
+    fraction: o.Fraction = None,
+    sieve: o.Sieve = None,
     output: o.Output = None,
     periodic: o.Periodic = False,
     offset: o.Offset = 0,
@@ -144,19 +146,24 @@ def pack(
     as_json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """Add whole spheres to SHAPE at random, until there are N or no more fit."""
+    """Put whole spheres in SHAPE at random: N, all that can be added, or densely to a fraction."""
     with plain_messages(quiet):
-        _run(
-            locals(),
-            lambda job: job.finish(gs.pack(job.region(), radius, n=n, periodic=periodic, rng=seed)),
-        )
+        from geosample.cli.particles import Particles
+
+        _run(locals(), Particles(**_taken(Particles, locals())).pack)
 
 
 @app.command()
 def deposit(
     shape: o.Shapes,
-    radius: o.Radius,
-    n: Annotated[float, typer.Option("-n", metavar="N", help="How many spheres.")],
+    radius: o.Radius = None,
+    n: o.Spheres = None,
+    sieve: o.Sieve = None,
+    sticking: o.Sticking = "1",
+    source: o.Source = None,
+    direction: o.Direction = None,
+    cosine: o.Cosine = None,
+    monolayer: o.Monolayer = False,
     output: o.Output = None,
     density: o.Beam = None,
     periodic: o.Periodic = False,
@@ -171,14 +178,37 @@ def deposit(
     as_json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """Drop N spheres into SHAPE, each sticking where it first touches."""
+    """Drop N spheres into SHAPE, or until it is full. Each sticks, or rolls to rest."""
     with plain_messages(quiet):
-        _run(
-            locals(),
-            lambda job: job.finish(
-                gs.deposit(job.region(), radius, n, density=density, periodic=periodic, rng=seed)
-            ),
-        )
+        from geosample.cli.particles import Particles
+
+        _run(locals(), Particles(**_taken(Particles, locals())).deposit)
+
+
+@app.command()
+def coat(
+    shape: o.Shapes,
+    n: Annotated[float, typer.Option("-n", metavar="N", help="How many landings.")],
+    source: o.Source = "top",
+    direction: o.Direction = None,
+    cosine: o.Cosine = None,
+    sticking: o.Sticking = "1",
+    output: o.Output = None,
+    density: o.Beam = None,
+    periodic: o.Periodic = False,
+    offset: o.Offset = 0,
+    layer: o.Layer = None,
+    plot: o.Plot = None,
+    show: o.Show = False,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Find where N particles that fly straight from a source land on the surface of SHAPE."""
+    with plain_messages(quiet):
+        from geosample.cli.particles import Particles
+
+        _run(locals(), Particles(**_taken(Particles, locals())).coat)
 
 
 def _run(options: dict[str, Any], work: Callable[["Job"], None]) -> None:

@@ -94,7 +94,7 @@ class Job:
 
     def check(self) -> None:
         self.picture.check()
-        self._check_not_input(self.picture.path)
+        self.check_not_input(self.picture.path)
         self.check_output(dim=1, has_crs=False)  # what can be told before a large file is read
 
     def region(self) -> Region:
@@ -140,10 +140,10 @@ class Job:
     def check_output(self, dim: int, has_crs: bool) -> None:
         if self.output is None or self.output == "-":
             return
-        self._check_not_input(check_target(self.output, dim, has_crs))
+        self.check_not_input(check_target(self.output, dim, has_crs))
 
-    def _check_not_input(self, path: Path | str | None) -> None:
-        inputs = (self.shape.text, self.density or "")
+    def check_not_input(self, path: Path | str | None, other: str | None = None) -> None:
+        inputs = (self.shape.text, self.density or "", other or "")
         if path is not None and any(is_same_file(Path(path).expanduser(), name) for name in inputs):
             raise FileError(f"{path} is the input. Write to another file.")
 

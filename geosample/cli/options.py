@@ -34,8 +34,8 @@ Output = Annotated[
         "--output",
         metavar="FILE",
         help="Write the points: .npy, .npz, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, "
-        ".svg, .usda, .extxyz, .data or .sphere.data (LAMMPS, the second with diameters), or - "
-        "for CSV on standard output.",
+        ".svg, .usda, .xyzr, .extxyz, .dump, .data or .sphere.data (LAMMPS, the last with "
+        "diameters), or - for CSV on standard output.",
     ),
 ]
 Density = Annotated[
@@ -94,7 +94,37 @@ SignedDistance = Annotated[
     bool, typer.Option("--signed-distance", help="Add each point's signed distance as a column.")
 ]
 Periodic = Annotated[bool, typer.Option("--periodic", help="Wrap around the sides of a box.")]
-Radius = Annotated[float, typer.Option(metavar="R", help="Of each sphere.")]
+Radius = Annotated[float | None, typer.Option(metavar="R", help="Of each sphere.")]
+Sieve = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="In place of --radius: diameters, and the shares passing."),
+]
+Fraction = Annotated[
+    str | None,
+    typer.Option(metavar="F", help="Pack densely, to cover this share of the shape, or max."),
+]
+Sticking = Annotated[
+    str,
+    typer.Option(
+        metavar="P", help="The chance of sticking at each contact. For coat, it may be a formula."
+    ),
+]
+Source = Annotated[
+    str | None,
+    typer.Option(metavar="WHERE", help="top, a point such as 0,0,2, or a shape to start in or on."),
+]
+Direction = Annotated[
+    str | None, typer.Option(metavar="X,Y,Z", help="Of the source. By default, straight down.")
+]
+Cosine = Annotated[
+    str | None,
+    typer.Option(
+        metavar="K", help="Spread the source as cos^K, where 1 is Lambert's; or isotropic."
+    ),
+]
+Monolayer = Annotated[
+    bool, typer.Option("--monolayer", help="Throw away balls that do not end on a wall.")
+]
 Spheres = Annotated[float | None, typer.Option("-n", metavar="N", help="How many spheres.")]
 Beam = Annotated[
     str | None,
@@ -105,3 +135,10 @@ Beam = Annotated[
 Plot = Annotated[str | None, typer.Option(metavar="FILE.png", help="Write a picture.")]
 Show = Annotated[bool, typer.Option("--show", help="Open the picture in a window.")]
 Draw = Annotated[str, typer.Option(metavar="WHAT", help="Add to the picture: box,cover,misses.")]
+
+
+def number_or_text(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

@@ -6,6 +6,7 @@ from typing import Any
 import geosample as gs
 from geosample._checks import positive, whole_number
 from geosample.cli.jobs import Job
+from geosample.cli.options import number_or_text
 from geosample.cli.streaming import should_stream, stream_to
 from geosample.errors import ArgumentError
 from geosample.io.crs import Crs
@@ -32,7 +33,7 @@ class Sampling:
 
     def __post_init__(self) -> None:
         has_budget = self.method != "auto" or self.max_proposals or self.timeout
-        by_column = isinstance(_number_or_text(self.n), str)
+        by_column = isinstance(number_or_text(self.n), str)
         faults = {
             "Say how many points with -n, or how far apart with --spacing.": (
                 self.n is None and self.spacing is None and self.lattice is None
@@ -69,7 +70,7 @@ class Sampling:
         return {"method": self.method, "max_proposals": self.max_proposals, "timeout": self.timeout}
 
     def __call__(self, job: Job) -> None:
-        if isinstance(number := _number_or_text(self.n), str):
+        if isinstance(number := number_or_text(self.n), str):
             return job.finish(self._moved(self._by_column(job, number), job))
         count: Any = None if number is None else whole_number(number, "-n")
         is_solid = self.solid or not self.surface
@@ -79,7 +80,7 @@ class Sampling:
         if self.lattice is not None:
             samples = self._lattice(job, shape)
         elif self.spacing is not None:
-            radius = None if self.spacing == "auto" else _number_or_text(self.spacing)
+            radius = None if self.spacing == "auto" else number_or_text(self.spacing)
             options |= {"surface": self.surface, "solid": self.solid, "periodic": self.periodic}
             samples = gs.poisson_disk(shape, radius, n=count, **options)
         elif self.surface:
@@ -108,9 +109,9 @@ class Sampling:
     def _lattice(self, job: Job, region: gs.Region) -> Samples:
         """--lattice gives the spacing, or else the kind beside a --spacing."""
         kind: Any = self.lattice
-        spacing = _number_or_text(self.spacing)
+        spacing = number_or_text(self.spacing)
         if spacing is None:
-            kind, spacing = "cubic", _number_or_text(kind)
+            kind, spacing = "cubic", number_or_text(kind)
         if not isinstance(spacing, float) or job.density is not None:
             raise ArgumentError(
                 "Give --lattice 0.1, or --lattice close --spacing 0.1, and no --density."
@@ -135,10 +136,3 @@ def stipple(job: Job, count: float, gamma: float) -> None:
     ink = gs.Raster(ink.values ** positive(gamma, "--gamma", ArgumentError), *ink.bounds)
     page = gs.Box(*ink.bounds)
     job.finish(gs.poisson_disk(page, n=whole_number(count, "-n"), density=ink, rng=job.seed))
-
-
-def _number_or_text(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text

@@ -1,172 +1,145 @@
-"""Ballistic deposition: balls fall straight down, and stick where they first touch."""
+"""Balls that fall into a container, and stick or roll."""
 
-from dataclasses import replace
+import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats
-from geosample._checks import check_memory, whole_number
+from geosample._arrays import Floats, Words
+from geosample._checks import check_memory, finite_array, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.streams import Seed, block_rng, new_key
-from geosample.errors import ArgumentError, DensityError
-from geosample.particles.columns import entries, stops
-from geosample.particles.filling import filling
-from geosample.particles.pile import FLOOR, START, Pile, drop, try_falls
+from geosample.errors import ArgumentError
+from geosample.particles.addition import pack_by_addition
+from geosample.particles.falling.ballistic import beam_over, drop_sticky
+from geosample.particles.falling.outcome import Deposit
+from geosample.particles.rolling.pouring import Pouring
+from geosample.particles.sizes import RadiusLike, Sizes
+from geosample.particles.source import Emitter, Source
 from geosample.patterns.domains import VolumeDomain
-from geosample.patterns.radii import UNIT_BALL, as_number, check_rounding, too_large
+from geosample.patterns.radii import check_rounding, too_large
 from geosample.regions.base import RegionLike
-from geosample.regions.boundary.walls import Walls
-from geosample.regions.kinds.mask import Mask
+from geosample.regions.kinds.balls import Balls
 from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.results.pattern_reports import DepositReport
 from geosample.results.samples import Samples, too_many
-from geosample.sampling.density.raster import is_raster_path, raster_over
 from geosample.sampling.density.weighting import DensityLike
-from geosample.sampling.sampler import Sampler
-
-_PATIENCE = 2000  # balls refused in a row, and more in a wide container, before it counts as full
-_SEARCH = 50_000  # columns to try for one that admits a ball
 
 
 def deposit(
     region: RegionLike,
-    radius: float,
-    n: float,
+    radius: RadiusLike,
+    n: float | None = None,
     *,
+    sticking: float = 1,
+    source: Source | None = None,
+    monolayer: bool = False,
+    existing: Samples | Balls | ArrayLike | None = None,
     density: DensityLike | None = None,
     periodic: bool = False,
     rng: Seed = None,
 ) -> Samples[DepositReport]:
-    """`n` disks or spheres that fall along the last axis and stick at their first contact.
-
-    Each enters at a random place where it fits, as high as its column allows. The points are in
-    the order of arrival. A container that fills up first raises `BudgetError`.
+    """Disks or spheres that fall along the last axis, one at a time, and stick or roll to rest.
 
     Args:
         region: The free space of the container, in 2 or 3 dimensions.
-        radius: Of every ball.
-        n: How many.
+        radius: One number, an `(n,)` array, a scipy distribution or a `Sieve`.
+        n: How many. By default, until the container or the monolayer is full.
+        sticking: The chance that a ball freezes at each new contact. Otherwise it rolls on by
+            steepest descent, over balls and walls. 1 gives a loose film, and 0 a poured bed.
+        source: Where the balls come from. `Source("top")` pours them through the opening. With
+            none, each enters as high as its column allows, so also under an overhang.
+        monolayer: Throw away each ball that does not end up on a wall.
+        existing: Balls to land on, which are not in the result: `Samples` with radii, `Balls`,
+            `(m, d + 1)` rows of a centre and a radius, or `(m, d)` centres of balls of `radius`.
         density: The beam's profile, over the horizontal coordinates.
         periodic: Wrap around the sides of a box.
         rng: A seed or a NumPy generator.
 
+    Returns:
+        The `(n, d)` centres in the order of arrival, with `radii`, `contacts` and `report.filling`.
+
+    Raises:
+        ArgumentError: If no ball fits at the source, or the source is aimed away.
+        BudgetError: If the container is full before `n`. Its `samples` are those that landed.
+
     >>> from geosample import Box
-    >>> float(deposit(Box([0, 0], [10, 10]), 0.25, 30, rng=0).points[0, 1])
+    >>> bed = deposit(Box([0, 0], [10, 10]), 0.25, 30, sticking=0, rng=0)
+    >>> round(float(bed.points[0, 1]), 6)
     0.25
     """
-    count = whole_number(n, "n")
-    generator = block_rng(new_key(rng), 0)
-    size = as_number(radius)
-    if size is None:
-        raise ArgumentError(f"deposit takes one number as its radius, not {type(radius).__name__}.")
-    check_memory(count, 16)
+    key, chance = new_key(rng), float(finite_array(sticking, "sticking", error=ArgumentError))
+    if not 0 <= chance <= 1:
+        raise ArgumentError(f"sticking is a chance, from 0 to 1, not {chance:g}.")
+    if not isinstance(monolayer, bool | np.bool_):
+        raise ArgumentError(f"monolayer must be True or False, not {monolayer!r}.")
+    count = math.inf if n is None else whole_number(n, "n")
     domain = VolumeDomain.of(region, periodic, "deposit", least_dim=2)
-    box, walls = domain.box, Walls(domain.region, size)
-    if 2 * size > np.ptp(box, axis=0).min():
-        raise too_large(size)
-    check_rounding(box, size, size)
-    beam = _beam(domain, size, density)
-    pile = Pile.empty(box, domain.periodic, size, count)
-    layer = int(min(np.prod(np.ptp(box, axis=0)[:-1] / size), 2**16))
-    patience = _PATIENCE + 4 * layer
-    placed = tried = admitted = refused = 0
-    with progress_bar("Depositing", count, None) as advance:
-        while placed < count and refused < patience:
-            batch = min(max(layer, 512, placed // 8), 2**16, 2 * (count - placed) + refused + 64)
-            batch = min(batch * (tried + 1) // (admitted + 1), 2**16)
-            columns = beam.sample(batch, rng=generator).points.T
-            falls = _falls(domain, walls, pile, columns, size)
-            placed, used, refused = drop(pile, placed, falls, refused, patience)
-            tried += used
-            admitted += int(np.isfinite(falls[:used, START]).sum())
-            if not admitted and tried > _SEARCH:
-                raise too_large(size, "there is nowhere under the beam that it fits")
-            advance(placed)
-    samples = _samples(domain, pile, placed, tried, size)
-    if placed < count:
+    sizes = Sizes.of(radius, domain.dim)
+    count, fixed = sizes.check_count(count), _existing(existing, sizes)
+    check_memory(0 if count == math.inf else count, 16)
+    smallest, largest = sizes.extremes()
+    if 2 * largest > np.ptp(domain.box, axis=0).min():
+        raise too_large(largest)
+    check_rounding(domain.box, smallest, smallest)
+    is_top = source is None or getattr(source, "_is_top", False)
+    if (own := getattr(source, "density", None)) is not None or not is_top:
+        if density is not None:
+            raise ArgumentError("Give the density to the Source, and not to deposit too.")
+        density = own
+    beam = beam_over(domain, smallest if sizes.law is None else 0.0, density) if is_top else None
+    emitter = Emitter.of(source or Source("top"), domain.box, beam)
+    is_straight = is_top and emitter.cosine is None and not emitter.axis[:-1].any()
+    is_ballistic = chance == 1 and sizes.is_one_number and is_straight and not len(fixed)
+    is_box = domain.region.is_box
+    with progress_bar("Depositing", None if count == math.inf else int(count), None) as advance:
+        if beam and is_ballistic and not monolayer and (source is None or is_box):
+            found = drop_sticky(domain, beam, sizes.usual, count, block_rng(key, 0), advance)
+        elif is_ballistic and monolayer and is_box and density is None and n is None:
+            found = _saturated_floor(domain, sizes.usual, key)
+        else:
+            rules = source is not None, chance, bool(monolayer)
+            found = Pouring(domain, sizes, emitter, *rules, fixed, key).run(count, advance)
+    samples = found.samples(domain)
+    if len(samples) < count < math.inf:
         raise too_many(
-            f"The container is full after {placed:,} of {count:,} balls: the last {refused:,} "
-            "found no room to enter. A deposit is loose: ask for fewer, or make it taller.",
+            f"The {'monolayer' if monolayer else 'container'} is full after {len(samples):,} of "
+            f"{count:,} balls: the last {found.refused:,} found no room. Ask for fewer, or leave n "
+            "out to fill it.",
             samples,
         )
     return samples
 
 
-def _beam(domain: VolumeDomain, radius: float, density: DensityLike | None) -> Sampler:
-    """Where balls come from, seen from above."""
-    floor = domain.box[:, :-1]
-    if is_raster_path(density):
-        density = raster_over(Box(*floor), str(density))
-    narrow = floor if domain.periodic else floor + np.array([[radius], [-radius]])
-    if (np.ptp(floor, axis=0) <= 2 * radius * (1 + 1e-9)).any() and not domain.periodic:
-        raise too_large(radius)
-    options: dict[str, Any] = {"density": density, "expected": 10**5, "progress": False}
-    try:
-        return Sampler(Box(*narrow), **options)
-    except DensityError:  # it need only be valid over the container
-        if (shadow := _shadow(domain, radius)) is None:
-            raise
-    return Sampler(shadow, **options)
+def _saturated_floor(domain: VolumeDomain, radius: float, key: Words) -> Deposit:
+    """A sticky monolayer is random sequential addition, which can find the very last gaps."""
+    floor = VolumeDomain.of(Box(*domain.box[:, :-1]), domain.periodic, "deposit")
+    disks = pack_by_addition(floor, radius, math.inf, key)
+    points = np.c_[disks.points, np.full(len(disks), domain.box[0, -1] + radius)]
+    radii, contacts = np.full(len(disks), radius), np.zeros(len(disks), np.int64)
+    return Deposit(points, radii, contacts, disks.report.n_proposed, 0)
 
 
-def _shadow(domain: VolumeDomain, radius: float) -> Mask | None:
-    """The container seen from above, in pixels. None for a box, or if they would be too many."""
-    shape = np.ceil(np.ptp(domain.box, axis=0) / radius * [*[3] * (domain.dim - 1), 1])
-    if domain.region.is_box or shape.prod() > 1e9:
-        return None
-    from scipy.ndimage import binary_erosion
-
-    *across, heights = (
-        low + (np.arange(count) + 0.5) / count * (high - low)
-        for low, high, count in zip(*domain.box, shape, strict=True)
-    )
-    columns = np.array(np.meshgrid(*across, indexing="ij"))
-    shadow = np.zeros(columns.shape[1:], dtype=bool)
-    for height in heights:
-        open_ = columns[:, ~shadow]
-        shadow[~shadow] = domain.region.contains_columns(
-            np.vstack([open_, np.full(open_.shape[1], height)])
+def _existing(balls: Any, sizes: Sizes) -> Floats:
+    """As rows of a centre and a radius."""
+    dim = sizes.dim
+    if isinstance(balls, Balls):
+        balls = balls.centers, balls.radii
+    elif isinstance(balls, Samples):
+        balls = balls.points if balls.radii is None else (balls.points, balls.radii)
+    if isinstance(balls, tuple) and len(balls) == 2 and np.ndim(balls[0]) == 2:
+        if np.shape(balls[0])[1] != dim or np.shape(balls[1]) not in ((), (len(balls[0]),)):
+            raise ArgumentError(f"existing must have (m, {dim}) centres and m radii.")
+        balls = np.c_[balls[0], np.broadcast_to(balls[1], len(balls[0]))]
+    if balls is None or not np.size(balls):
+        return np.empty((0, dim + 1))
+    rows = finite_array(np.atleast_2d(balls), "existing", None, None, error=ArgumentError)
+    if rows.shape[1] == dim and sizes.is_one_number:
+        rows = np.c_[rows, np.full(len(rows), sizes.usual)]
+    if rows.shape[1] != dim + 1 or rows[:, -1].min() <= 0:
+        raise ArgumentError(
+            f"existing must be Samples with radii, Balls, or rows of {dim} coordinates and a "
+            f"radius above 0, but has shape {rows.shape}."
         )
-    return Mask(binary_erosion(shadow), *domain.box[:, :-1])
-
-
-def _falls(
-    domain: VolumeDomain, walls: Walls, pile: Pile, columns: Floats, radius: float
-) -> Floats:
-    """The rows that `drop` takes: where each ball enters, and where a wall would stop it."""
-    bottom, top = domain.box[:, -1]
-    falls = np.zeros((columns.shape[1], 4))
-    falls[:, : len(columns)] = columns.T
-    falls[:, START] = top - radius if domain.periodic else entries(walls, columns, radius)
-    falls[:, FLOOR] = bottom + radius
-    if domain.region.is_box:
-        return falls
-    # The pile only grows, so walls matter no further down than it now is.
-    on_pile = np.empty(len(falls))
-    try_falls(pile, falls, on_pile)
-    free = np.flatnonzero(on_pile <= falls[:, START])
-    start, end = falls[free, START], on_pile[free]
-    stop = stops(walls, columns.take(free, axis=1), start, end, radius)
-    falls[free, FLOOR] = np.where(stop > end, stop, bottom + radius)
-    return falls
-
-
-def _samples(
-    domain: VolumeDomain, pile: Pile, count: int, tried: int, radius: float
-) -> Samples[DepositReport]:
-    points = pile.balls[:count, [0, 1, 2] if domain.dim == 3 else [0, 2]]
-    below = pile.resting_on[:count]
-    contacts = (below >= 0) + np.bincount(below[below >= 0], minlength=count)
-    samples = domain.samples(
-        DepositReport,
-        np.ascontiguousarray(points),
-        tried,
-        method="deposit",
-        certified=not domain.region.is_black_box,
-        covered_fraction=count * UNIT_BALL[domain.dim] * radius**domain.dim / domain.size,
-        contacts=float(contacts.mean()) if count else None,
-        filling=filling(domain, points[:, -1], radius) if count else None,
-    )
-    wraps = (*[domain.periodic] * (domain.dim - 1), False)
-    return replace(samples, radii=np.full(count, radius), contacts=contacts, periodic=wraps)
+    return rows

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints, fixed_rng
-from geosample.errors import ArgumentError, RegionError
+from geosample.errors import ArgumentError, BudgetError, RegionError
 from geosample.io.crs import Crs, warn_if_geographic
 from geosample.regions.base import Region, RegionLike
+from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.convert import as_region
 from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.regions.protocol import Enclosure
+from geosample.results.estimate import Estimate
 from geosample.results.point_data import columns_in
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
@@ -75,6 +78,25 @@ class VolumeDomain:
     def size(self) -> float:
         assert self.measured.volume is not None
         return self.measured.volume.value
+
+    def measured_for(self, count: float) -> VolumeDomain:
+        """With its size known to a small part of one in `count`, as far as that is quick."""
+        assert self.measured.volume is not None
+        if self.measured.volume.stderr * count < 0.1 * self.size:
+            return self
+        exact = Boundary.of(self.region).enclosed_volume()
+        # Faces that coincide would count twice, which the rough size shows.
+        if exact is not None and abs(exact - self.size) < 5 * self.measured.volume.stderr:
+            ratio = exact / np.ptp(self.box, axis=0).prod()
+            volume, log = Estimate(exact, 0.0), Estimate(math.log(exact), 0.0)
+            report = replace(self.measured, volume=volume, log_volume=log, volume_ratio=ratio)
+            return replace(self, measured=report)
+        region = self.region.with_enclosure(Enclosure(self.box, self.region.enclosure.proved))
+        rtol = max(0.15 / count, 1e-3 if region.is_black_box else 1e-5)
+        try:
+            return replace(self, measured=volume_report(region, rtol, "auto", 3e7, None, None, 0))
+        except BudgetError as error:
+            return replace(self, measured=error.report)
 
     def some_points(self, count: int) -> Floats:
         """`(d, count)`, always the same."""

@@ -4,9 +4,9 @@ import numpy as np
 
 from geosample._arrays import Floats, Words
 from geosample._progress import progress_bar
+from geosample.patterns.cell_list import LARGER, SMALLER, SUM
 from geosample.patterns.darts.active_cells import ActiveCells
 from geosample.patterns.darts.balls import Balls, in_space
-from geosample.patterns.darts.grid import LARGER, SMALLER, SUM
 from geosample.patterns.darts.patch_cells import PatchCells
 from geosample.patterns.darts.rules import Rules
 from geosample.patterns.darts.throw import Thrower

@@ -65,6 +65,14 @@ class Halfspaces(NamedTuple):
     limits: Floats
 
 
+class Lathe(NamedTuple):
+    """`corners` are `(k, 2)`: how far from the `axis` through `origin`, and how far along it."""
+
+    origin: Floats
+    axis: Floats
+    corners: Floats
+
+
 class Nearest(NamedTuple):
     """Signed distances to the boundary, negative inside, and `(d, n)` points that far away.
 
@@ -115,6 +123,10 @@ class Geometry(ABC):
 
     def nearest(self, coords: Floats) -> Nearest | None:
         """The nearest points of the boundary, by a closed form."""
+        return None
+
+    def lathe(self) -> Lathe | None:
+        """Its outline about an axis, if it is a solid of revolution with straight sides."""
         return None
 
     def boundary_area(self) -> float | None:

@@ -16,7 +16,14 @@ from geosample.regions.bounds.ends import line_ends
 from geosample.regions.bounds.search import search
 from geosample.regions.data.fields import Fields
 from geosample.regions.matrices import scale_of, stretches
-from geosample.regions.protocol import ClosedForm, EmptyRegionError, Enclosure, Halfspaces, Nearest
+from geosample.regions.protocol import (
+    ClosedForm,
+    EmptyRegionError,
+    Enclosure,
+    Halfspaces,
+    Lathe,
+    Nearest,
+)
 from geosample.regions.sheets.base import Sheet
 from geosample.regions.sheets.facets import Facets
 from geosample.regions.sheets.flat import box_facets
@@ -97,6 +104,12 @@ class Transformed(Region):
             return None
         points = self._linear @ found.points + self._shift[:, None]
         return Nearest(found.distances * self._scale, points, found.is_exact)
+
+    def lathe(self) -> Lathe | None:
+        if self._scale is None or (own := self._region.lathe()) is None:
+            return None
+        origin, axis = self._linear @ own.origin + self._shift, self._linear @ own.axis
+        return Lathe(origin, axis / self._scale, own.corners * self._scale)
 
     def boundary_area(self) -> float | None:
         area = self._scale and self._region.boundary_area()

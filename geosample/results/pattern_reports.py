@@ -52,6 +52,16 @@ class SurfaceReport(PatternReport):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoatReport(SurfaceReport):
+    """Of `coat`. `landed` is the share of the particles launched that landed, with its error."""
+
+    landed: Estimate
+
+    def _rows(self) -> dict[str, object]:
+        return super()._rows() | {"landed": self.landed}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BlueNoiseReport(PatternReport):
     """Of `poisson_disk`. It is `saturated` if no more points would fit.
 

@@ -61,6 +61,7 @@ class Samples(Generic[R]):
     contacts: Ints | None = None
     periodic: tuple[bool, ...] | None = None
     crs: Any = None
+    flux: Floats | None = None
     _columns: Mapping[str, Column] = field(default_factory=dict)  # those with no attribute
     _provenance: Provenance = field(default_factory=Provenance)
 
@@ -221,7 +222,11 @@ class Samples(Generic[R]):
         rows: Any = slice(_MOST_DRAWN)
         if cut is not None:
             rows = np.flatnonzero((scene.points - bounds.mean(axis=0)) @ cut <= 0)[rows]
-        if color is None and COLOR in self.point_data:
+        if color is None and self.flux is not None and source.surface is not None:
+            ids = source.surface.face_ids
+            flux = self.flux if ids is None else self.flux[ids]
+            scene = replace(scene, face_values=flux, label="flux")
+        elif color is None and COLOR in self.point_data:
             color = COLOR
         shades, label = (
             (None, "") if color is None else colouring(color, self.points, self.point_data)
@@ -235,7 +240,7 @@ class Samples(Generic[R]):
             points=scene.points[rows],
             radii=None if self.radii is None else self.radii[rows],
             color=shades,
-            label=label,
+            label=label or scene.label,
             up=axis,
             cut=cut,
             is_stipple=source.is_stipple,

@@ -139,8 +139,14 @@ def test_it_has_the_capabilities_of_its_kind(name):
     assert (region.shell() is not None) == ("mesh" in name and name in FACETED)
     assert (region.box_of_pixels((5, 7)) is not None) == (name == "mask")
     assert region.is_box == (name == "box")
+    if (lathe := region.lathe()) is not None:
+        across = np.cross(lathe.axis, [1, 2, 3]) / np.linalg.norm(np.cross(lathe.axis, [1, 2, 3]))
+        corners = lathe.origin + lathe.corners @ [across, lathe.axis]
+        assert np.allclose(region.signed_distance(corners), 0)
     assert region.fields() is None or "vtk" in name or "pyvista" in name
-    assert not region.part_count or region.parts_at(region.bounds.T.copy()).max() < region.part_count
+    assert (
+        not region.part_count or region.parts_at(region.bounds.T.copy()).max() < region.part_count
+    )
     assert region.is_black_box == (name == "opaque in a box") == (not region.enclosure.proved)
     assert region.enclosure.warning is None
 

@@ -32,7 +32,7 @@ def parse_table(text: str) -> Features:
     """Raises `Unreadable`, naming the line, at anything that it would otherwise have to guess."""
     import shapely
 
-    header, rows = _rows(text)
+    header, rows = table_rows(text)
     width = len(rows[0][1]) if rows else 2
     for number, fields in rows:
         if len(fields) != width:
@@ -41,7 +41,7 @@ def parse_table(text: str) -> Features:
             )
     x, y, crs = _choose_columns(header, [fields for _, fields in rows], width)
     corners = np.array(
-        [[_value(fields[i], number) for i in (x, y)] for number, fields in rows]
+        [[table_value(fields[i], number) for i in (x, y)] for number, fields in rows]
     ).reshape(-1, 2)
     rings = _rings(_as_one_loop(corners))
     if any(len(ring) < 3 for ring in rings):
@@ -50,7 +50,7 @@ def parse_table(text: str) -> Features:
     return Features(np.array([areas[0] if len(areas) == 1 else nested(areas)]), crs)
 
 
-def _rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
+def table_rows(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The last line above the numbers, and the rows of fields with their line numbers."""
     lines = unicodedata.normalize("NFKC", text).lower().replace("−", "-").split("\n")
     bare = enumerate((re.sub(r"\s#\s.*", "", line) for line in lines), 1)
@@ -107,7 +107,7 @@ def _choose_columns(header: list[str], rows: list[list[str]], width: int) -> tup
     return used[0], used[1], None
 
 
-def _value(field: str, number: int) -> float:
+def table_value(field: str, number: int) -> float:
     if not _NUMBER.fullmatch(field) or not math.isfinite(value := float(field.replace("d", "e"))):
         raise Unreadable(f"line {number} has {field[:30]!r} where a finite number should be")
     return value

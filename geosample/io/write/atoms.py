@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Floats, bounding_box
+from geosample.errors import FileError
 from geosample.io.write.cloud import NORMALS, STANDARD, Cloud, padded, unfit_column
 from geosample.io.write.tables import spelled, text_rows, write_xyz
 
@@ -68,16 +69,41 @@ def write_lammps_spheres(stream: BinaryIO, cloud: Cloud) -> None:
     stream.writelines(text_rows(columns, "%r 1 %r 1.0 %r %r %r\n", stream))
 
 
-def _write_header(stream: BinaryIO, cloud: Cloud, style: str) -> None:
-    lines = ["LAMMPS data file from geosample", ""]
-    lines += [f"{len(cloud.points)} atoms", "1 atom types", ""]
+def write_lammps_dump(stream: BinaryIO, cloud: Cloud) -> None:
+    """One frame, as `dump custom` writes it, which `read_dump` and OVITO take."""
+    count, wraps = len(cloud.points), [*(cloud.periodic or ()), False, False, False][:3]
+    columns = {"id": np.arange(count) + 1, "type": np.ones(count, int), **cloud.coordinates(3)}
+    columns |= {} if cloud.radii is None else {"radius": cloud.radii}
+    lines = ["ITEM: TIMESTEP", "0", "ITEM: NUMBER OF ATOMS", str(count)]
+    lines += ["ITEM: BOX BOUNDS " + " ".join("pp" if axis else "ff" for axis in wraps)]
+    lines += [*map(_numbers, _holding_box(cloud).T), f"ITEM: ATOMS {' '.join(columns)}", ""]
+    stream.write("\n".join(lines).encode())
+    stream.writelines(text_rows(columns, " ".join(["%r"] * len(columns)) + "\n", stream))
+
+
+def write_xyzr(stream: BinaryIO, cloud: Cloud) -> None:
+    """Plain rows of x, y, z and the radius."""
+    if cloud.radii is None:
+        raise FileError("A .xyzr file holds spheres, and these points have no radii. Use .xyz.")
+    columns = cloud.coordinates(3) | {"radius": cloud.radii}
+    stream.writelines(text_rows(columns, "%r %r %r %r\n", stream))
+
+
+def _holding_box(cloud: Cloud) -> Floats:
+    """LAMMPS drops atoms on the upper side of a fixed box, and rounds at the lower."""
     box = _box(cloud)
     if len(cloud.points):
-        # LAMMPS drops atoms on the upper side of a fixed box, and rounds at the lower.
         is_fixed = ~np.array([*(cloud.periodic or ()), False, False, False][:3])
         hair = 1e-9 * np.ptp(box, axis=0) + 4 * np.spacing(np.abs(box).max(axis=0))
         gaps = (padded(bounding_box(cloud.points), 3) - box) * [[1], [-1]]
         box += (is_fixed & (gaps < hair)) * hair * [[-1], [1]]
+    return box
+
+
+def _write_header(stream: BinaryIO, cloud: Cloud, style: str) -> None:
+    lines = ["LAMMPS data file from geosample", ""]
+    lines += [f"{len(cloud.points)} atoms", "1 atom types", ""]
+    box = _holding_box(cloud)
     for axis, ends in zip("xyz", box.T, strict=True):
         lines.append(f"{_numbers(ends)} {axis}lo {axis}hi")
     if len(cloud.points):  # LAMMPS refuses an empty section

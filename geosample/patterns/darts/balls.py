@@ -7,7 +7,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import ONE, ZERO, inlined, lean_kernel
 from geosample._vectors import Vector, dot, magnitude, minus, plus, row
-from geosample.patterns.darts.grid import SMALLER, SUM, Grid, apart, copy_by_slot, enter, gather
+from geosample.patterns.cell_list import SMALLER, SUM, Grid, apart, copy_by_slot, enter, gather
 
 _FITS_THE_CACHE = 30_000  # entries
 _NEAR = 256  # balls listed around a group of cells; leaving some out only keeps a cell longer
@@ -21,21 +21,15 @@ class Balls:
         self, box: Floats, periodic: bool, usual: float, gap: float, expected: float, *, rule: int
     ) -> None:
         """`gap` is the distance between balls, were the `expected` number spread evenly."""
-        lower, width = in_space(box)[0], np.ptp(in_space(box), axis=0)
-        shape = np.clip(width // max((3 if rule == SUM else 1.5) * usual, gap), 1, 2**40)
-        self._shape = shape.astype(np.int64).tolist()
-        self._layout = (tuple(lower), tuple(np.where(width > 0, width, 1) / shape))
-        self._rule = (tuple(width * periodic), math.inf if rule == SMALLER else float(usual), rule)
+        side = max((3 if rule == SUM else 1.5) * usual, gap)
+        self._layout = in_space(box), periodic, math.inf if rule == SMALLER else usual, side
+        self._rule = rule
         self._sort_at = _FITS_THE_CACHE
         self._added: list[tuple[Floats, Floats]] = []
         self._make_room(int(1.3 * expected) + 1024)
 
     def _make_room(self, capacity: int) -> None:
-        slots = 2 << capacity.bit_length()
-        ni, nj, nk = self._shape
-        strides = (nj * nk, nk) if ni * nj * nk <= slots else (0x9E3779B1, 0x85EBCA77)
-        head, entries = np.full(slots, -1, dtype=np.int32), np.empty((capacity, 5))
-        self._grid = Grid(*self._layout, (ni, nj, nk), strides, *self._rule, head, entries)  # type: ignore[arg-type]
+        self._grid = Grid.empty(*self._layout, capacity, self._rule)
         self._used = 0
         added, self._added = self._added, []
         for centers, radii in added:
@@ -85,7 +79,7 @@ class Balls:
         result = np.ones((len(corners), len(offsets)), dtype=bool)
         if self._used:
             spread, part = tuple(offsets.max(axis=0).tolist()), tuple(half.tolist())
-            near, columns = np.empty((_NEAR, 4)), np.empty((5, _NEAR))
+            near, columns = np.empty((_NEAR, 5)), np.empty((5, _NEAR))
             _cull(self._grid, corners, least, offsets, spread, part, near, columns, result)
         return result
 

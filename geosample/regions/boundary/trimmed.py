@@ -141,6 +141,20 @@ class Boundary:
         else:
             yield from ((n, self.sheets[n], own) for n, own in groups(numbers))
 
+    def enclosed_volume(self) -> float | None:
+        """By the divergence theorem, if it is all facets and none has a buried middle or corner."""
+        if len(self.sheets) > 1 or not isinstance(self.sheets[0], Facets):
+            return None
+        patches, dim = self.patches, self.dim
+        middles, normals = patches.corners.mean(axis=1).T, self.normals(patches.element, self.box.T)
+        sides = self.sides(patches.element, middles, normals)
+        for corner in patches.corners.transpose(1, 2, 0):
+            near = corner + (middles - corner) / 64
+            if not (sides * self.sides(patches.element, near, normals)).all():
+                return None
+        heights = ((middles - self.box.mean(axis=0)[:, None]) * normals).sum(axis=0)
+        return float((heights * sides * patches.mass).sum() / dim)
+
     # Points.
 
     def place(self, patches: Patches, chosen: Ints, u: Floats) -> Placed:

@@ -44,6 +44,16 @@ class Balls(Region):
         self._corners = np.array([self._centres - self._radii, self._centres + self._radii])
         self._crowd = Crowd(self._corners, np.ones(count, dtype=bool), [(family, np.arange(count))])
 
+    @property
+    def centers(self) -> Floats:
+        """A `(k, d)` copy."""
+        return self._centres.T.copy()
+
+    @property
+    def radii(self) -> Floats:
+        """A `(k,)` copy."""
+        return self._radii.copy()
+
     def contains_columns(self, coords: Floats) -> Bools:
         return self._crowd.after(coords, np.zeros(coords.shape[1], dtype=bool))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, unsigned
+from geosample._vectors import Vector, row
 from geosample.regions.trees.nodes import NEXT, START, STOP, Nodes, in_space
 
 _FIRST_ROUND = 4  # boxes for each query
@@ -43,8 +44,8 @@ class BoxTree:
     def __init__(self, lower: Floats, upper: Floats) -> None:
         boxes = np.hstack([in_space(lower), in_space(upper)])
         self.nodes = Nodes.over(boxes[:, :3] / 2 + boxes[:, 3:] / 2, leaf_size=4)
-        self._boxes, self.bounds = boxes[self.nodes.order], np.empty((len(self.nodes.spans), 6))
-        _enclose(self.nodes.spans, self._boxes, self.bounds)
+        self.boxes, self.bounds = boxes[self.nodes.order], np.empty((len(self.nodes.spans), 6))
+        _enclose(self.nodes.spans, self.boxes, self.bounds)
 
     def pairs(
         self, lower: Floats, upper: Floats, is_open: Bools | None = None, limit: float = np.inf
@@ -66,7 +67,7 @@ class BoxTree:
                     np.empty(len(part), bool),
                 )
                 if grid is None:
-                    tree = self.nodes.spans, self.bounds, self._boxes
+                    tree = self.nodes.spans, self.bounds, self.boxes
                     count = _in_tree(*tree, lows, highs, part, seen, most, found, has_more)
                 else:
                     lists = np.empty((len(part), 4), np.int64)
@@ -81,7 +82,7 @@ class BoxTree:
 
     @cached_property
     def _grid(self) -> _Grid | None:
-        boxes, (origin, end) = self._boxes, self.bounds[0].reshape(2, 3)
+        boxes, (origin, end) = self.boxes, self.bounds[0].reshape(2, 3)
         width = (end - origin)[end > origin]
         cells = max(len(boxes), min(8 * len(boxes), _CACHED))
         side = np.exp((np.log(width).sum() - np.log(cells)) / max(len(width), 1))
@@ -114,7 +115,7 @@ def _enclose(spans: Ints, boxes: Floats, bounds: Floats) -> None:
 
 
 @inlined
-def _meets(box: Floats, low: Floats, high: Floats) -> bool:
+def meets(box: Floats, low: Vector, high: Vector) -> bool:
     above = (box[0] <= high[0]) & (box[1] <= high[1]) & (box[2] <= high[2])
     return bool(above & (low[0] <= box[3]) & (low[1] <= box[4]) & (low[2] <= box[5]))
 
@@ -134,16 +135,16 @@ def _in_tree(
 ) -> int:
     count = 0
     for n in range(len(asked)):
-        low, high = lows[asked[n]], highs[asked[n]]
+        low, high = row(lows, asked[n]), row(highs, asked[n])
         node, met = 0, 0
         while node < len(spans) and met <= skipped + most:
-            if not _meets(bounds[unsigned(node)], low, high):
+            if not meets(bounds[unsigned(node)], low, high):
                 node = spans[unsigned(node), NEXT]
                 continue
             if spans[node, NEXT] == node + 1:
                 for item in range(spans[node, START], spans[node, STOP]):
                     found[0, count], found[1, count] = asked[n], item
-                    is_met = _meets(boxes[unsigned(item)], low, high)
+                    is_met = meets(boxes[unsigned(item)], low, high)
                     count += is_met & (skipped <= met) & (met < skipped + most)
                     met += is_met
             node += 1

@@ -80,7 +80,7 @@ class HullTree:
         feet = Feet(np.empty(count), np.empty(count, np.int64), np.empty((dim, count)))
 
         def search(own: slice) -> None:
-            order = _by_place((coords[:, own] - origin) * self._scale)
+            order = by_place((coords[:, own] - origin) * self._scale)
             points = (coords[:, own].take(order, axis=1) - origin) * self._scale
             points = np.vstack([points, np.zeros((3 - dim, len(order))), reach[own].take(order)])
             points[3] = (points[3] * self._scale) ** 2
@@ -98,8 +98,8 @@ class HullTree:
         return feet
 
 
-def _by_place(points: Floats) -> Ints:
-    """An order along Morton's curve, so that the points of a packet lie together."""
+def by_place(points: Floats) -> Ints:
+    """The order of `(d, n)` points within 1 of the origin along Morton's curve."""
     keys = np.empty((2, points.shape[1]), np.uint16)
     _morton(np.ascontiguousarray(points), keys)
     return np.lexsort(keys)

@@ -113,7 +113,11 @@ def _in_the_plane(axes: Any, scene: Scene) -> Any:
     if scene.region is not None:
         (x, y), inside = scene.grid(200 if scene.region.is_black_box else 900)
         axes.contourf(x, y, inside.T * 1.0, [0.5, 2], colors=[REGION], alpha=0.3)
-    if (outline := scene.outline) is not None:
+    if (outline := scene.outline) is not None and scene.face_values is not None:
+        edges = LineCollection(list(outline.corners()), array=scene.face_values, cmap=COLOURS, lw=5)
+        axes.figure.colorbar(axes.add_collection(edges), label=scene.label, shrink=0.7)
+        scene = replace(scene, points=scene.points[:0])
+    elif outline is not None:
         axes.add_collection(LineCollection(list(outline.corners()), colors=LINES, linewidths=0.6))
     for boxes, width in ((scene.cells, 0.3), (scene.bounds[None] if scene.box else None, 1.0)):
         if boxes is not None:
@@ -134,7 +138,11 @@ def _in_space(axes: Any, scene: Scene) -> Any:
     from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
     middle, half = scene.bounds.mean(axis=0), np.ptp(scene.bounds, axis=0).max() / 2
-    if (surface := scene.outline) is not None and len(surface.faces) <= _MOST_IN_SPACE:
+    if (surface := scene.outline) is not None and scene.face_values is not None:
+        faces = Poly3DCollection(surface.corners(), array=scene.face_values, cmap=COLOURS, lw=0)
+        axes.figure.colorbar(axes.add_collection3d(faces), label=scene.label, shrink=0.7)
+        scene = replace(scene, points=scene.points[:0])
+    elif surface is not None and len(surface.faces) <= _MOST_IN_SPACE:
         axes.add_collection3d(Poly3DCollection(surface.corners(), fc=REGION, alpha=0.12, lw=0))
     for boxes in (scene.cells, scene.bounds[None] if scene.box else None):
         if boxes is not None:

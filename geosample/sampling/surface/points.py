@@ -1,5 +1,6 @@
 """Independent points on a surface."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from geosample.engine.loop import Batch, Run
 from geosample.engine.restarts import with_restarts
 from geosample.engine.rows import copy_columns
 from geosample.engine.streams import LANES, PILOT_KEY, Seed, new_key, open_stream, uniforms
+from geosample.engine.tally import Tally
 from geosample.errors import BudgetError
 from geosample.regions.base import RegionLike
 from geosample.results.estimate import under_envelope
@@ -67,15 +69,22 @@ def sample_surface(
 
 def weighted_points(domain: SurfaceDomain, density: Any, count: int) -> tuple[Floats, float]:
     """The rows of some points that follow a density, always the same, and its integral."""
-    weights = weights_of(domain, count, density, None)
+    source, tally = _bare(weights_of(domain, count, density, None), count, PILOT_KEY)
+    return domain.rows(source.points.T.copy(), source.elements), source.mass * tally.acceptance
 
-    def attempt() -> tuple[Floats, float]:
+
+def surface_sampler(domain: SurfaceDomain, density: Any) -> Callable[[int, Seed], Floats]:
+    """Draws `(n, d)` bare points again and again, with one set-up."""
+    weights = weights_of(domain, 10**5, density, None)
+    return lambda count, rng: _bare(weights, count, new_key(rng))[0].points
+
+
+def _bare(weights: Weights, count: int, key: Words) -> tuple["_SurfaceSource", Tally]:
+    def attempt() -> tuple[_SurfaceSource, Tally]:
         source = _SurfaceSource(weights, count)
-        run = Run(source, count, PILOT_KEY, Budget(count, domain.dim, advice=_NOT_ZERO))
+        run = Run(source, count, key, Budget(count, weights.cover.boundary.dim, advice=_NOT_ZERO))
         run.finish(lambda done: None)
-        return domain.rows(
-            source.points.T.copy(), source.elements
-        ), source.mass * run.tally.acceptance
+        return source, run.tally
 
     return with_restarts(attempt, weights.lift, _FOR_AN_ENVELOPE)
 

@@ -18,7 +18,7 @@ from geosample.regions.kinds.primitives.projections import (
     profile,
     revolved,
 )
-from geosample.regions.protocol import ClosedForm, Nearest
+from geosample.regions.protocol import ClosedForm, Lathe, Nearest
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.sheets.spheres import Spheres
 from geosample.regions.warps import in_disk, in_unit_ball, on_circles
@@ -115,8 +115,12 @@ class Cylinder(Primitive):
     def _place(self, u: Floats) -> Floats:
         return np.vstack([self._radius * in_disk(u), self._height * u[2]])
 
-    def nearest(self, coords: Floats) -> Nearest:
+    def lathe(self) -> Lathe:
         corners = [(0, 0), (self._radius, 0), (self._radius, self._height), (0, self._height)]
+        return Lathe(np.zeros(3), np.eye(3)[2], np.array(corners, dtype=float))
+
+    def nearest(self, coords: Floats) -> Nearest:
+        corners = self.lathe().corners.tolist()
         return self._at(coords, revolved(coords, on_segments(profile(coords), corners)))
 
     def boundary_area(self) -> float:
@@ -146,8 +150,12 @@ class Cone(Primitive):
         depth = np.cbrt(u[2])  # below the apex, as a share of the height
         return np.vstack([self._radius * depth * in_disk(u), self._height * (1 - depth)])
 
-    def nearest(self, coords: Floats) -> Nearest:
+    def lathe(self) -> Lathe:
         corners = [(0, 0), (self._radius, 0), (0, self._height)]
+        return Lathe(np.zeros(3), np.eye(3)[2], np.array(corners, dtype=float))
+
+    def nearest(self, coords: Floats) -> Nearest:
+        corners = self.lathe().corners.tolist()
         return self._at(coords, revolved(coords, on_segments(profile(coords), corners)))
 
     def boundary_area(self) -> float:

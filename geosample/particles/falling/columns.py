@@ -15,15 +15,16 @@ _ENTRY = 1 / 16  # of the radius: how near to the highest place an entry is
 _CONTACT = 1e-9  # the same for a contact with a wall
 
 
-def entries(walls: Walls, columns: Floats, radius: float) -> Floats:
+def entries(walls: Walls, columns: Floats, radius: Floats | float) -> Floats:
     """The greatest height at which a ball fits above each `(d - 1, n)` place, or -inf."""
     region, box = walls.region, walls.region.enclosure.box
+    radii, radius = np.broadcast_to(radius, columns.shape[1]), float(np.min(radius))
     bottom, top = box[0, -1] + radius, box[1, -1] - radius
     if region.is_box:
         room = np.minimum(columns - box[0, :-1, None], box[1, :-1, None] - columns).min(axis=0)
         return np.where(room >= radius, top, -np.inf)
     # With a little to spare, or it could stick at once to a wall that it only slides along.
-    wider = radius * (1 + 3 * walls.tolerance + _CONTACT)
+    wider = radii * (1 + 3 * walls.tolerance + _CONTACT)
     best = np.full(columns.shape[1], -np.inf)
     owner = np.arange(len(best))
     half = (top - bottom) / 2
@@ -31,11 +32,11 @@ def entries(walls: Walls, columns: Floats, radius: float) -> Floats:
     while len(owner):
         points = _at(columns, owner, middle)
         if 2 * half < radius:
-            hopeful = walls.fit(points, radius - half)
+            hopeful = walls.fit(points, radii[owner] - half)
         else:
             hopeful = region.classify(*_around(points, 0.0, half)) != OUTSIDE
         owner, middle = owner[hopeful], middle[hopeful]
-        fits = walls.fit(points.compress(hopeful, axis=1), wider)
+        fits = walls.fit(points.compress(hopeful, axis=1), wider[owner])
         np.maximum.at(best, owner[fits], middle[fits])
         if half < _ENTRY * radius:
             break

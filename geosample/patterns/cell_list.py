@@ -1,7 +1,10 @@
-"""A hashed grid of bins, in which balls are entered and their neighbours found."""
+"""A cell list for balls of mixed sizes: hashed bins, in which their neighbours are found.
+
+Blue noise, packing and rolling all use it.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +27,18 @@ class Grid(NamedTuple):
     rule: int  # whether two balls keep the SUM, the LARGER or the SMALLER of their radii apart
     head: Ints  # the last entry of each slot, or -1
     entries: Floats  # (capacity, 5): x, y, z, radius, the slot's entry before
+
+    @classmethod
+    def empty(
+        cls, box: Floats, wraps: Any, usual: float, side: float, capacity: int, rule: int = SUM
+    ) -> "Grid":
+        """Over a `(2, 3)` box, with bins of at least that `side`. Balls may lie beyond it."""
+        width, slots = np.ptp(box, axis=0), 2 << capacity.bit_length()
+        ni, nj, nk = shape = tuple(np.clip(width // side, 1, 2**40).astype(np.int64).tolist())
+        strides = (nj * nk, nk) if ni * nj * nk <= slots else (0x9E3779B1, 0x85EBCA77)
+        layout: Any = tuple(box[0]), tuple(np.where(width > 0, width, 1) / shape), shape, strides
+        head, entries = np.full(slots, -1, dtype=np.int32), np.empty((capacity, 5))
+        return cls._make([*layout, tuple(width * wraps), float(usual), rule, head, entries])
 
 
 @inlined
@@ -71,7 +86,10 @@ def _beyond(low: float, high: float, x: float) -> float:
 
 @inlined
 def gather(grid: Grid, low: Vector, high: Vector, radius: float, near: Floats) -> int:
-    """List the balls that a dart of `radius` in a box could touch, until `near` is full."""
+    """List the balls that a dart of `radius` in a box could touch, until `near` is full.
+
+    A row is a centre, a radius and an entry. A ball may be listed more than once.
+    """
     max_distance = apart(grid, radius, grid.usual)
     count = 0
     xs = _bins(grid, 0, low[0] - max_distance, high[0] + max_distance)
@@ -90,7 +108,7 @@ def gather(grid: Grid, low: Vector, high: Vector, radius: float, near: Floats) -
                     gap = _beyond(low[0], high[0], x) + _beyond(low[1], high[1], y)
                     gap += _beyond(low[2], high[2], z)
                     spare = near[np.uint64(count)]
-                    spare[0], spare[1], spare[2], spare[3] = x, y, z, ball[3]
+                    spare[0], spare[1], spare[2], spare[3], spare[4] = x, y, z, ball[3], entry
                     count += gap < apart(grid, radius, ball[3]) ** 2
                     if count == len(near):
                         return count

@@ -1,0 +1,90 @@
+"""The work of `pack`, `deposit` and `coat`."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import typer
+
+import geosample as gs
+from geosample.cli.jobs import Job
+from geosample.cli.options import number_or_text
+from geosample.cli.streaming import write_to
+from geosample.errors import ArgumentError, BudgetError
+from geosample.results.samples import as_cloud
+
+
+@dataclass(frozen=True, kw_only=True)
+class Particles:
+    """The options of the three commands. Each has only some."""
+
+    n: Any
+    periodic: bool
+    radius: float | None = None
+    sieve: str | None = None
+    fraction: str | None = None
+    sticking: str = "1"
+    source: str | None = None
+    direction: str | None = None
+    cosine: str | None = None
+    monolayer: bool = False
+
+    def pack(self, job: Job) -> None:
+        fraction: Any = number_or_text(self.fraction)
+        sizes = self._sizes(job, may_follow=fraction is not None and self.n is not None)
+        try:
+            packing = gs.pack(
+                job.region(),
+                sizes,
+                n=self.n,
+                fraction=fraction,
+                periodic=self.periodic,
+                rng=job.seed,
+            )
+        except BudgetError as error:
+            if fraction is not None and job.output is not None and error.samples is not None:
+                write_to(job.output, as_cloud(error.samples))
+                typer.echo(f"The densest packing found was written to {job.output}.", err=True)
+            raise
+        job.finish(packing)
+
+    def deposit(self, job: Job) -> None:
+        has_source = any(flag is not None for flag in (self.source, self.direction, self.cosine))
+        options: dict[str, Any] = self._options(job) | {"monolayer": self.monolayer}
+        options |= {"source": self._source(job)} if has_source else {"density": job.density}
+        sizes = self._sizes(job)
+        job.finish(gs.deposit(job.region(), sizes, self.n, **options))
+
+    def coat(self, job: Job) -> None:
+        source = self._source(job)
+        job.finish(gs.coat(job.shape.surface(), self.n, source=source, **self._options(job)))
+
+    def _options(self, job: Job) -> dict[str, Any]:
+        return {
+            "sticking": number_or_text(self.sticking),
+            "periodic": self.periodic,
+            "rng": job.seed,
+        }
+
+    def _sizes(self, job: Job, may_follow: bool = False) -> Any:
+        given = (self.radius is not None) + (self.sieve is not None)
+        if given == 2 or not (given or may_follow):
+            raise ArgumentError("Give the sizes by either --radius or --sieve.")
+        job.check_not_input(job.output, self.sieve)
+        return self.radius if self.sieve is None else gs.Sieve.from_file(self.sieve)
+
+    def _source(self, job: Job) -> gs.Source:
+        job.check_not_input(job.output, self.source)
+        where = self.source or "top"
+        cosine: Any = number_or_text(self.cosine)
+        direction: Any = self.direction and _numbers_or_text(self.direction)
+        return gs.Source(
+            _numbers_or_text(where), direction=direction, cosine=cosine, density=job.density
+        )
+
+
+def _numbers_or_text(text: str) -> list[float] | str:
+    try:
+        return [float(word) for word in re.split(r"[,\s]+", text.strip(" []()"))]
+    except ValueError:
+        return text

@@ -1,0 +1,115 @@
+"""Where the particles from a source land on a surface."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints
+from geosample._checks import check_memory, whole_number
+from geosample._progress import progress_bar
+from geosample.engine.budget import Budget
+from geosample.engine.loop import Run
+from geosample.engine.streams import Seed, new_key
+from geosample.errors import ArgumentError, BudgetError, RegionError
+from geosample.particles.coating.flights import Flights
+from geosample.particles.coating.histories import Histories, Landings, Sticking
+from geosample.particles.source import Emitter, Source
+from geosample.regions.base import RegionLike
+from geosample.regions.sheets.triangles import sizes
+from geosample.regions.surface import Surface
+from geosample.results.estimate import under_envelope
+from geosample.results.pattern_reports import CoatReport
+from geosample.results.samples import Samples
+from geosample.sampling.density.weighting import DensityLike
+from geosample.sampling.surface.domain import SurfaceDomain
+
+_PATIENCE = 3  # seconds with no landing at all
+
+
+def coat(
+    surface: RegionLike,
+    n: float,
+    *,
+    source: Source,
+    sticking: DensityLike = 1,
+    periodic: bool = False,
+    rng: Seed = None,
+) -> Samples[CoatReport]:
+    """Exactly `n` independent landing points of particles that fly straight from a source.
+
+    The particles meet no gas and no other particle, and the surface does not grow.
+
+    Args:
+        surface: Anything that `sample_surface` takes, in 2 or 3 dimensions. Both its sides count.
+        n: How many landings.
+        source: Where the particles start, and which way they fly.
+        sticking: The chance of staying at each strike: a number, or a formula or function of
+            position. A particle that does not stick leaves by Lambert's law.
+        periodic: Wrap the sides of the bounding box, along every axis but the last.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        The `(n, d)` points, with `normals` on the side struck and the column "bounces".
+        `report.landed` is the share of those launched that landed. For a mesh, `flux` is that
+        share for each face, per unit area.
+
+    Raises:
+        ArgumentError: If `sticking` is outside 0 to 1, or the source does not suit the surface.
+        BudgetError: If hardly any land, or some are shut in where nothing sticks.
+
+    >>> import geosample as gs
+    >>> film = coat(gs.Ball([0, 0, 0], 1), 10_000, source=Source([0, 0, 2], cosine=1), rng=0)
+    >>> abs(film.report.landed.value - 1 / 4) < 0.02  # the view factor
+    True
+    """
+    count, key = whole_number(n, "n"), new_key(rng)
+    if not isinstance(periodic, bool | np.bool_):
+        raise ArgumentError(f"periodic must be True or False, not {periodic!r}.")
+    domain = SurfaceDomain.of(surface)
+    if domain.dim > 3:
+        raise RegionError(f"coat works in 2 or 3 dimensions, not {domain.dim}.")
+    if periodic and not np.ptp(domain.box, axis=0)[:-1].all():
+        raise ArgumentError("periodic wraps the sides of the bounding box, and that has no width.")
+    check_memory(count, 2 * domain.dim + 3)
+    emitter, chances = Emitter.of(source, domain.box), Sticking(sticking, domain)
+    histories = Histories(domain, Flights(domain, periodic), emitter, chances, count)
+    run = Run(histories, count, key, Budget(count, 6, advice="", patience=_PATIENCE))
+    try:
+        with progress_bar("Coating", count, None) as advance:
+            run.finish(advance)
+    except BudgetError as error:
+        if hasattr(error, "points"):
+            raise
+        found = _samples(domain, histories.landings, run, periodic)
+        raise BudgetError(
+            f"Only {len(found):,} of the first {run.tally.drawn:,} particles landed: the source "
+            "sees little or none of the surface, or little sticks where it does. Check where it "
+            "is, its direction (by default down the last axis) and the sticking."
+        ).carrying(found.points, found.report) from None
+    return _samples(domain, histories.landings, run, periodic)
+
+
+def _samples(
+    domain: SurfaceDomain, landings: Landings, run: Run[None], periodic: bool
+) -> Samples[CoatReport]:
+    points, normals, elements, bounces = Landings._make(
+        column[: run.tally.accepted] for column in landings
+    )
+    landed = under_envelope(run.fair_counts(), 1.0, 1.0, 0.0)
+    fields = {"method": "coat", "certified": True, "landed": landed}
+    samples = domain.samples(
+        CoatReport, points, run.tally.proposed, elements, normals, None, **fields
+    )
+    flux = None
+    if domain.surface is not None and samples.faces is not None:
+        flux = _per_area(domain.surface, samples.faces) / max(run.tally.proposed, 1)
+    columns = {"bounces": bounces, **samples._columns}
+    wraps = (*[True] * (domain.dim - 1), False) if periodic else None
+    return replace(samples, flux=flux, periodic=wraps, _columns=columns)
+
+
+def _per_area(surface: Surface, faces: Ints) -> Floats:
+    areas = sizes(np.ascontiguousarray(surface.corners()))
+    if surface.face_ids is not None:
+        areas = np.bincount(surface.face_ids, areas, surface.face_count).astype(float)
+    return np.asarray(np.bincount(faces, minlength=len(areas)) / np.where(areas > 0, areas, 1))

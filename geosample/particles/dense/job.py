@@ -1,0 +1,117 @@
+"""The arguments of a dense packing, and its result."""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats, Words
+from geosample._checks import finite_array
+from geosample._progress import progress_bar
+from geosample.engine.streams import block_rng
+from geosample.errors import ArgumentError, GeosampleWarning, warn
+from geosample.particles.addition import check_fit
+from geosample.particles.dense.jamming import Packing
+from geosample.particles.dense.targets import RANDOM_CLOSE, Target
+from geosample.particles.sizes import Sizes, usual_radius, volume_of
+from geosample.patterns.domains import VolumeDomain
+from geosample.patterns.radii import UNIT_BALL, check_rounding
+from geosample.results.pattern_reports import PackingReport
+from geosample.results.samples import Samples, too_many
+
+_ORDERED = 0.8  # the fraction past which equal disks form crystals
+
+
+def pack_densely(
+    domain: VolumeDomain, radius: Any, count: float, fraction: Any, key: Words
+) -> Samples[PackingReport]:
+    if (radius is None) == (count == math.inf):
+        raise ArgumentError("With a fraction, give either radius or n: the other one follows.")
+    is_max, dim, rng = isinstance(fraction, str), domain.dim, block_rng(key, 1)
+    share = _checked(fraction, dim)
+    if radius is None:
+        if not count:
+            raise ArgumentError("No fraction can be covered by n=0 spheres.")
+        domain = domain.measured_for(count)
+        radius = (share * domain.size / count / UNIT_BALL[dim]) ** (1 / dim)
+        sizes, radii = Sizes(dim, radius), Sizes(dim, radius).draw(int(count), rng)
+    else:
+        sizes = Sizes.of(radius, dim)
+        domain = domain.measured_for(domain.size / volume_of(np.array([sizes.usual]), dim))
+        radii = sizes.with_volume(share * domain.size, rng)
+        radii = sizes.draw(1, rng) if is_max and not len(radii) else radii
+        check_fit(domain, radii.max(initial=0) or sizes.usual, key)
+    check_rounding(domain.box, sizes.usual, sizes.usual / 1e3)
+    if not len(radii):
+        return _samples(domain, np.empty((0, dim)), radii, is_max)
+    with progress_bar("Relaxing", None, None) as advance:
+        ticks = itertools.count()
+        target = Target(domain, sizes, count < math.inf, rng, lambda: advance(next(ticks)))
+        packing = target.start(radii)
+        is_reached = not is_max and target.reaches(packing)
+        packing = packing if is_reached else target.densest(packing)
+    points, found = _in_region(packing)
+    if not (is_reached or is_max) and (is_reached := volume_of(found, dim) > share * domain.size):
+        points, found = _thinned(points, found, share * domain.size, target)  # it did, by luck
+    samples = _samples(domain, points, found, is_max or not is_reached)
+    covered = samples.report.covered_fraction
+    if not (is_reached or is_max):
+        raise too_many(
+            f"fraction={share:g} can't be reached by a random packing of these spheres here. The "
+            f'best was {covered:.4f}, with {len(samples):,} of them. Ask for less, or for "max".',
+            samples,
+        )
+    if dim == 2 and covered > _ORDERED and usual_radius(found, 2) < 1.004 * found.mean():
+        warn(
+            f"Disks of one size form patches of crystal at a fraction of {covered:.2f}. For a "
+            "random packing, mix sizes, such as 1 and 1.4.",
+            GeosampleWarning,
+        )
+    return samples
+
+
+def _checked(fraction: Any, dim: int) -> float:
+    if isinstance(fraction, str):
+        if fraction != "max":
+            raise ArgumentError(f'fraction is a number or "max", not {fraction!r}.')
+        return RANDOM_CLOSE[dim]
+    share = float(finite_array(fraction, "fraction", error=ArgumentError))
+    if not 0 < share < 1:
+        raise ArgumentError(f"fraction must lie between 0 and 1, not {share:g}.")
+    return share
+
+
+def _in_region(packing: Packing) -> tuple[Floats, Floats]:
+    """The centres and radii, in the order that the radii were drawn in."""
+    order, domain = packing.numbers.argsort(), packing.container.domain
+    points = packing.container.to_region(packing.points[order])
+    if domain.periodic:
+        lower, upper = domain.box
+        points = np.minimum(lower + (points - lower) % (upper - lower), np.nextafter(upper, lower))
+    return points, packing.given[packing.numbers[order]] * packing.scale
+
+
+def _thinned(points: Floats, radii: Floats, volume: float, target: Target) -> tuple[Floats, Floats]:
+    dim = points.shape[1]
+    if target.is_counted:
+        return points, radii * (volume / volume_of(radii, dim)) ** (1 / dim)
+    order = target.rng.permutation(len(radii))
+    kept = np.sort(order[UNIT_BALL[dim] * (radii[order] ** dim).cumsum() <= volume])
+    return points[kept], radii[kept]
+
+
+def _samples(
+    domain: VolumeDomain, points: Floats, radii: Floats, is_jammed: bool
+) -> Samples[PackingReport]:
+    samples = domain.samples(
+        PackingReport,
+        points,
+        len(points),
+        method="pack",
+        certified=not domain.region.is_black_box,
+        saturated=is_jammed,
+        covered_fraction=volume_of(radii, domain.dim) / domain.size,
+    )
+    return replace(samples, radii=radii)

@@ -1,0 +1,60 @@
+"""Where the spheres of a dense packing start, and where those that are stuck go."""
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints
+from geosample.particles.dense.container import Container
+from geosample.patterns.cell_list import SUM
+from geosample.patterns.darts.balls import Balls
+from geosample.regions.trees.nearest import by_place
+
+_TRIALS = 2**16  # points, at least
+
+
+def evenly(container: Container, radii: Floats, rng: np.random.Generator) -> Floats:
+    """Random centres that give each part of the container nearly its exact share of the volume.
+
+    Many random points are put in order along a space-filling curve. The spheres, shuffled, each
+    take a stretch of it in proportion to their volume, and start within that.
+    """
+    trials = container.scatter(max(3 * len(radii), min(_TRIALS, 500 * len(radii))), rng)
+    order = rng.permutation(len(radii))
+    volumes = radii[order] ** container.domain.dim
+    shares = np.empty(len(radii))
+    shares[order] = (volumes.cumsum() - volumes / 2) / volumes.sum()
+    chosen = trials[along_curve(container, trials)[(shares * len(trials)).astype(np.int64)]]
+    return np.asarray(chosen + _noise(container, len(radii), rng))
+
+
+def along_curve(container: Container, points: Floats) -> Ints:
+    return by_place(points.T / np.abs(container.box).max())
+
+
+def into_voids(
+    container: Container, points: Floats, radii: Floats, moved: Ints, rng: np.random.Generator
+) -> None:
+    """Put the `moved` spheres, largest first, in the widest gaps that the others leave."""
+    moved = moved[np.argsort(-radii[moved], kind="stable")]
+    stays = np.delete(np.arange(len(points)), moved)
+    box, periodic = container.box[:, : container.domain.dim], container.domain.periodic
+    balls = Balls(box, periodic, 1.0, 2.0, len(points), rule=SUM)
+    balls.throw(points[stays], radii[stays], forced=True)
+    darts = container.scatter(min(max(_TRIALS // 4, 20 * len(points)), 2**22), rng)
+    darts = darts[balls.uncovered(darts[:, None], *_at(darts, 0.1 * radii[moved].min()))[:, 0]]
+    limits = container.largest_radius(darts, radii[moved].max())
+    for size in np.unique(np.frexp(radii[moved])[1])[::-1]:
+        own = moved[np.frexp(radii[moved])[1] == size]
+        for share in 0.93 ** np.arange(60):
+            kept = balls.throw(darts, share * limits * (1 + 1e-9), share * radii[own], len(own))
+            points[own[: len(kept)]], own = darts[kept], own[len(kept) :]
+            if not len(own):
+                break
+
+
+def _at(darts: Floats, radius: float) -> tuple[Floats, Floats, Floats]:
+    return np.full(len(darts), radius), np.zeros((1, 3)), np.zeros(3)
+
+
+def _noise(container: Container, count: int, rng: np.random.Generator) -> Floats:
+    """Enough to part two spheres that took one point."""
+    return rng.normal(0, 1e-3, (count, 3)) * (np.arange(3) < container.domain.dim)

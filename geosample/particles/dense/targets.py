@@ -1,0 +1,71 @@
+"""Packing to a given fraction, or to the greatest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.particles.dense.container import Container
+from geosample.particles.dense.jamming import Packing
+from geosample.particles.sizes import Sizes
+from geosample.patterns.domains import VolumeDomain
+
+RANDOM_CLOSE = {2: 0.84, 3: 0.64}  # of nearly equal spheres, far from any wall
+_SHAKES, _RESTARTS = 4, 5
+
+
+@dataclass
+class Target:
+    """With `is_counted`, the radii follow from the fraction. Otherwise the count does."""
+
+    domain: VolumeDomain
+    sizes: Sizes
+    is_counted: bool
+    rng: np.random.Generator
+    tick: Callable[[], None]
+
+    def start(self, radii: Floats) -> Packing:
+        return Packing(self._container, radii, self.rng, self.tick)
+
+    @cached_property
+    def _container(self) -> Container:
+        smallest = max(self.sizes.extremes()[0], self.sizes.usual / 4)
+        return Container(self.domain, self.sizes.usual, smallest)
+
+    def reaches(self, packing: Packing) -> bool:
+        """Whether all of its spheres could be got clear."""
+        room = RANDOM_CLOSE[self.domain.dim] * self.domain.size / packing.volume
+        # Near jamming, a squeeze first finds a denser arrangement than creeping up on it does.
+        is_clear, scale = packing.separate(1.03 if 0.95 < room < 1.025 else 1.01)
+        for _ in range(_SHAKES):
+            if is_clear or scale < 0.995:
+                break
+            packing.shake()
+            is_clear, scale = packing.separate(1.01)
+        return is_clear
+
+    def densest(self, packing: Packing) -> Packing:
+        """One that is clear, and within a few thousandths of jamming."""
+        dim, scale = self.domain.dim, packing.jamming_scale()
+        # Holes left by many that are taken out would not close, so it starts again with fewer.
+        for _ in range(0 if self.is_counted else _RESTARTS):
+            radii = self.sizes.with_volume(1.003 * scale**dim * packing.volume, self.rng)
+            if 0.99 < scale**dim < 1.001 or not len(radii):
+                break
+            packing = self.start(radii)
+            scale = packing.jamming_scale()
+        spare, is_clear = 5e-4, False
+        while not is_clear:
+            factor = max(scale * (1 - spare), 0.8)
+            if self.is_counted:
+                packing.rescale(factor)
+            elif factor < 1 or spare > 5e-4:
+                packing.remove(1 - factor**dim)
+                packing.shake()
+            is_clear, scale = packing.separate(1 + spare if self.is_counted else 1.005)
+            spare *= 1.3
+        return packing

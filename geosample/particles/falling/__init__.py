@@ -1,0 +1,1 @@
+"""Balls that fall straight down and stick, and what all deposits share."""

@@ -1,0 +1,111 @@
+"""Ballistic deposition: balls fall straight down, and stick where they first touch."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample._checks import check_memory
+from geosample.errors import DensityError
+from geosample.particles.falling.columns import entries, stops
+from geosample.particles.falling.outcome import SEARCH, Deposit, layer_in, patience_in
+from geosample.particles.falling.pile import FLOOR, START, Pile, drop, try_falls
+from geosample.patterns.domains import VolumeDomain
+from geosample.patterns.radii import UNIT_BALL, too_large
+from geosample.regions.boundary.walls import Walls
+from geosample.regions.kinds.mask import Mask
+from geosample.regions.kinds.primitives.polyhedra import Box
+from geosample.sampling.density.raster import is_raster_path, raster_over
+from geosample.sampling.density.weighting import DensityLike
+from geosample.sampling.sampler import Sampler
+
+
+def drop_sticky(
+    domain: VolumeDomain,
+    beam: Sampler,
+    radius: float,
+    count: float,
+    rng: np.random.Generator,
+    advance: Callable[[int], None],
+) -> Deposit:
+    """Equal balls, each from as high as its column allows."""
+    box, walls = domain.box, Walls(domain.region, radius)
+    most = int(min(count, 1.1 * domain.size / UNIT_BALL[domain.dim] / radius**domain.dim + 9))
+    check_memory(most, 16)
+    pile = Pile.empty(box, domain.periodic, radius, most)
+    layer, patience = layer_in(box, radius), patience_in(box, radius)
+    placed = tried = admitted = refused = 0
+    while placed < most and refused < patience:
+        batch = min(max(layer, 512, placed // 8), 2**16, 2 * (most - placed) + refused + 64)
+        batch = min(batch * (tried + 1) // (admitted + 1), 2**16)
+        falls = _falls(domain, walls, pile, beam.sample(batch, rng=rng).points.T, radius)
+        placed, used, refused = drop(pile, placed, falls, refused, patience)
+        tried += used
+        admitted += int(np.isfinite(falls[:used, START]).sum())
+        if not admitted and tried > SEARCH:
+            raise too_large(radius, "there is nowhere under the beam that it fits")
+        advance(placed)
+    points = pile.balls[:placed, [0, 1, 2] if domain.dim == 3 else [0, 2]]
+    below = pile.resting_on[:placed]
+    contacts = (below >= 0) + np.bincount(below[below >= 0], minlength=placed)
+    return Deposit(points, np.full(placed, radius), contacts, tried, refused)
+
+
+def beam_over(domain: VolumeDomain, radius: float, density: DensityLike | None) -> Sampler:
+    """Where balls come from, seen from above."""
+    floor = domain.box[:, :-1]
+    if is_raster_path(density):
+        density = raster_over(Box(*floor), str(density))
+    narrow = floor if domain.periodic else floor + np.array([[radius], [-radius]])
+    if (np.ptp(floor, axis=0) <= 2 * radius * (1 + 1e-9)).any() and not domain.periodic:
+        raise too_large(radius)
+    options: dict[str, Any] = {"density": density, "expected": 10**5, "progress": False}
+    try:
+        return Sampler(Box(*narrow), **options)
+    except DensityError:  # it need only be valid over the container
+        if (shadow := _shadow(domain, radius or np.ptp(floor, axis=0).max() / 99)) is None:
+            raise
+    return Sampler(shadow, **options)
+
+
+def _shadow(domain: VolumeDomain, radius: float) -> Mask | None:
+    """The container seen from above, in pixels. None for a box, or if they would be too many."""
+    shape = np.ceil(np.ptp(domain.box, axis=0) / radius * [*[3] * (domain.dim - 1), 1])
+    if domain.region.is_box or shape.prod() > 1e9:
+        return None
+    from scipy.ndimage import binary_erosion
+
+    *across, heights = (
+        low + (np.arange(count) + 0.5) / count * (high - low)
+        for low, high, count in zip(*domain.box, shape, strict=True)
+    )
+    columns = np.array(np.meshgrid(*across, indexing="ij"))
+    shadow = np.zeros(columns.shape[1:], dtype=bool)
+    for height in heights:
+        open_ = columns[:, ~shadow]
+        shadow[~shadow] = domain.region.contains_columns(
+            np.vstack([open_, np.full(open_.shape[1], height)])
+        )
+    return Mask(binary_erosion(shadow), *domain.box[:, :-1])
+
+
+def _falls(
+    domain: VolumeDomain, walls: Walls, pile: Pile, columns: Floats, radius: float
+) -> Floats:
+    """The rows that `drop` takes: where each ball enters, and where a wall would stop it."""
+    bottom, top = domain.box[:, -1]
+    falls = np.zeros((columns.shape[1], 4))
+    falls[:, : len(columns)] = columns.T
+    falls[:, START] = top - radius if domain.periodic else entries(walls, columns, radius)
+    falls[:, FLOOR] = bottom + radius
+    if domain.region.is_box:
+        return falls
+    # The pile only grows, so walls matter no further down than it now is.
+    on_pile = np.empty(len(falls))
+    try_falls(pile, falls, on_pile)
+    free = np.flatnonzero(on_pile <= falls[:, START])
+    start, end = falls[free, START], on_pile[free]
+    stop = stops(walls, columns.take(free, axis=1), start, end, radius)
+    falls[free, FLOOR] = np.where(stop > end, stop, bottom + radius)
+    return falls

@@ -1,0 +1,48 @@
+"""What a deposition ends with, and when it ends."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints
+from geosample.particles.falling.filling import filling
+from geosample.particles.sizes import volume_of
+from geosample.patterns.domains import VolumeDomain
+from geosample.results.pattern_reports import DepositReport
+from geosample.results.samples import Samples
+
+SEARCH = 50_000  # starts to try for one that admits a ball
+
+
+def layer_in(box: Floats, radius: float) -> int:
+    """The squares of one radius in the floor."""
+    return int(min(np.prod(np.ptp(box, axis=0)[:-1] / radius), 2**20))
+
+
+def patience_in(box: Floats, radius: float) -> int:
+    """How many balls must be refused in a row for the container to count as full."""
+    return 2000 + 4 * layer_in(box, radius)
+
+
+class Deposit(NamedTuple):
+    points: Floats
+    radii: Floats
+    contacts: Ints
+    tried: int
+    refused: int  # in a row, at the end
+
+    def samples(self, domain: VolumeDomain) -> Samples[DepositReport]:
+        count = len(self.radii)
+        samples = domain.samples(
+            DepositReport,
+            np.ascontiguousarray(self.points),
+            self.tried,
+            method="deposit",
+            certified=not domain.region.is_black_box,
+            covered_fraction=volume_of(self.radii, domain.dim) / domain.size,
+            contacts=float(self.contacts.mean()) if count else None,
+            filling=filling(domain, self.points[:, -1], self.radii) if count else None,
+        )
+        wraps = (*[domain.periodic] * (domain.dim - 1), False)
+        return replace(samples, radii=self.radii, contacts=self.contacts, periodic=wraps)

@@ -1,0 +1,166 @@
+"""Balls from a source into a container, until there are enough or no more can enter."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, Words
+from geosample.engine.streams import block_rng, open_stream
+from geosample.errors import ArgumentError
+from geosample.particles.falling.columns import entries
+from geosample.particles.falling.outcome import SEARCH, Deposit, patience_in
+from geosample.particles.rolling import bed as fates
+from geosample.particles.rolling.bed import Bed, Rules, Throws
+from geosample.particles.rolling.obstacles import RING, TOUCH, WallTree
+from geosample.particles.sizes import Sizes
+from geosample.particles.source import Emitter
+from geosample.patterns.domains import VolumeDomain
+from geosample.patterns.radii import too_large
+from geosample.regions.boundary.trimmed import Boundary
+from geosample.regions.boundary.walls import Walls
+from geosample.regions.trees.hulls import CENTRE, RADIUS, U, V, W
+
+_BATCH = 2**13  # tries, between which Ctrl-C is heard
+_NUDGE = 1e-6  # of the radius, so that no ball is left balanced on the very top of another
+
+
+@dataclass
+class Pouring:
+    """Without `is_poured`, each ball enters as high as its column allows."""
+
+    domain: VolumeDomain
+    sizes: Sizes
+    emitter: Emitter
+    is_poured: bool
+    sticking: float
+    is_monolayer: bool
+    existing: Floats  # (m, d + 1): centres and radii
+    key: Words
+
+    def __post_init__(self) -> None:
+        self._rng, self._unit = block_rng(self.key, 0), self.sizes.usual
+        self._origin = self.domain.box.mean(axis=0)
+        self._axes = [0, 1, 2] if self.domain.dim == 3 else [0, 2]
+        self._walls = Walls(self.domain.region, self._unit / 2)
+        tree, error = self._wall_tree()
+        self._headroom = (error + tree.margin + 4 * TOUCH) * self._unit
+        box = self._local(self.domain.box)
+        rules = Rules(self.sticking, self.is_monolayer, box[1, 2] - 2 * self._headroom / self._unit)
+        existing = np.c_[self._local(self.existing[:, :-1]), self.existing[:, -1] / self._unit]
+        wraps = np.array([self.domain.periodic] * 2 + [False])
+        self._bed = Bed(box, wraps, tree, rules, existing, open_stream(self.key, 1))
+
+    def _turned(self, vectors: Floats) -> Floats:
+        turned = np.zeros((len(vectors), 3))
+        turned[:, self._axes] = vectors[:, : self.domain.dim]
+        return turned
+
+    def _local(self, points: Floats) -> Floats:
+        return self._turned((points[:, : self.domain.dim] - self._origin) / self._unit)
+
+    def _wall_tree(self) -> tuple[WallTree, float]:
+        """And how far its hulls may stand off the true walls."""
+        region, (lower, upper) = self.domain.region, self._local(self.domain.box)
+        if self.domain.periodic:
+            floor = np.zeros((1, 16))
+            floor[0, [2, U, V + 1]] = lower[2], *[1e3 + 9 * (upper - lower).max()] * 2
+            return WallTree.of(floor), 0.0
+        if (lathe := region.lathe()) is not None:
+            rings, corners = np.zeros((len(lathe.corners) - 1, 16)), lathe.corners / self._unit
+            rings[:, :U], rings[:, U:V] = self._local(lathe.origin[None]), lathe.axis
+            rings[:, V : V + 2], rings[:, W : W + 2], rings[:, RADIUS] = (
+                corners[:-1],
+                corners[1:],
+                RING,
+            )
+            return WallTree.of(rings), 0.0
+        clearance = self._walls.clearance
+        hulls = clearance.outline.hulls.copy()
+        for start in (0, CENTRE):
+            hulls[:, start : start + 3] = self._local(hulls[:, start:])
+        for start in (U, V, W):
+            hulls[:, start : start + 3] = self._turned(hulls[:, start:] / self._unit)
+        hulls[hulls[:, RADIUS] > 0, RADIUS] /= self._unit
+        margin = 0.0 if Boundary.of(region).is_proved else clearance.tolerance / self._unit
+        return WallTree.of(hulls, margin), clearance.outline.errors.max() / self._unit
+
+    def run(self, count: float, advance: Callable[[int], None]) -> Deposit:
+        bed, sizes, first = self._bed, self.sizes, len(self.existing)
+        patience = patience_in(self.domain.box, self._unit) * (4 if self.is_monolayer else 1)
+        # A ball that is refused tries again, or else the larger ones would be too few.
+        must_land = sizes.listed is not None or not (sizes.is_one_number or self.is_monolayer)
+        waiting = sizes.draw(int(count) if must_land and count < math.inf else 0, self._rng)
+        radii: list[Floats] = [np.empty(0)]
+        tally, refused, unfit = np.zeros(fates.OFF_THE_WALL + 1, np.int64), 0, 0
+        while (placed := bed.count - first) < count and refused < patience and unfit < SEARCH:
+            tried = tally[fates.UNTRIED + 1 :].sum()
+            effort = (tried + 2) / (placed + 1)
+            tries = min(math.ceil(4 * effort), 256) if must_land else 1
+            size = min(
+                max(tried + 256, refused), _BATCH, 2 * (count - placed) * effort + unfit + 64
+            )
+            size = int(size) // tries + 1
+            if len(waiting) < size and not (must_land and count < math.inf):
+                waiting = np.concatenate([waiting, sizes.draw(size, self._rng)])
+            owners = np.arange(min(size, len(waiting))).repeat(max(tries, size // len(waiting)))
+            found = self._throw(waiting, owners, first + count)
+            landed = owners[found == fates.LANDED]
+            radii.append(waiting[landed])
+            waiting = np.delete(waiting, landed if must_land else owners)
+            tally += np.bincount(found, minlength=len(tally))
+            if len(landed):
+                found, refused, unfit = found[np.flatnonzero(found == fates.LANDED)[-1] :], 0, 0
+            refused += int(np.count_nonzero(found >= fates.BLOCKED))
+            unfit += int(np.count_nonzero(found == fates.NO_FIT))
+            advance(bed.count - first)
+        if count and not placed:
+            self._explain(tally, waiting)
+        points = bed.rows[first:, self._axes] * self._unit + self._origin
+        tried = int(tally[fates.UNTRIED + 1 :].sum())
+        return Deposit(
+            points, np.concatenate(radii), bed.contacts[first:].copy(), tried, refused + unfit
+        )
+
+    def _throw(self, waiting: Floats, owners: Ints, most: float) -> Ints:
+        """The fates of the tries."""
+        rng, radii, top = self._rng, waiting[owners], self.domain.box[1, -1]
+        starts, ways = self.emitter.starts(len(owners), rng), self.emitter.ways(len(owners), rng)
+        if self.sticking < 1:
+            starts[:-1] += _NUDGE * radii * rng.uniform(-1, 1, starts[:-1].shape)
+        highest = top - radii - self._headroom
+        if self.is_poured or self.domain.region.is_box:
+            starts[-1] = np.where(starts[-1] <= top, np.minimum(starts[-1], highest), starts[-1])
+        else:
+            starts[-1] = np.minimum(entries(self._walls, starts[:-1], radii), highest).clip(-1e300)
+        inside = self.domain.region.contains_columns(starts)
+        own = (
+            self._local(starts.T[inside]),
+            self._turned(ways.T[inside]),
+            radii[inside] / self._unit,
+        )
+        throws = Throws(*own, owners[inside], np.zeros(len(own[2]), np.int64))
+        self._bed.throw(throws, int(min(most, 2**62)))
+        found = np.full(len(owners), fates.NO_FIT)
+        found[inside] = throws.fates
+        # Tries outside count only if they came before the ball's landing.
+        landing = np.full(owners[-1] + 1, len(owners))
+        landing[owners[found == fates.LANDED]] = np.flatnonzero(found == fates.LANDED)
+        last = landing[landing < len(owners)].max() if self._bed.count >= most else len(owners)
+        found[np.arange(len(owners)) > np.minimum(landing[owners], last)] = fates.UNTRIED
+        return found
+
+    def _explain(self, tally: Ints, waiting: Floats) -> None:
+        """Raise if no ball landed through a fault of the arguments, and not for want of room."""
+        if tally[fates.BLOCKED] or tally[fates.OFF_THE_WALL]:
+            return
+        if tally[fates.LOST]:
+            raise ArgumentError("The source is aimed away from the container: no ball lands in it.")
+        radius = waiting[0] if len(waiting) else self._unit
+        if not self.is_poured:
+            raise too_large(radius, "there is nowhere under the beam that it fits")
+        raise ArgumentError(
+            f"No ball of radius {radius:g} fits in the container at the source. The source must be "
+            'inside it, and "top" needs a flat opening at the top that is wider than a ball.'
+        )
