@@ -170,3 +170,34 @@ def kdtree_pores(centres, radius, n):
         return tree.query(coords.T, distance_upper_bound=radius, workers=-1)[0] == np.inf
 
     return box_loop(contains, [0] * 3, [1] * 3, n)
+
+
+def open3d_coat(vertices, faces, n, sticking):
+    """Landing points from a Lambert source over the top of the box, in float32."""
+    import open3d as o3d
+
+    scene, rng = o3d.t.geometry.RaycastingScene(), np.random.default_rng()
+    scene.add_triangles(np.float32(vertices), np.uint32(faces))
+    lower, upper = np.float32(vertices.min(axis=0)), np.float32(vertices.max(axis=0))
+    lift, found, size = 1e-5 * (upper - lower).max(), [], 2**17
+
+    def lambert(normals):
+        ways = rng.standard_normal(normals.shape, dtype=np.float32)
+        return normals + ways / np.sqrt(np.einsum("ij,ij->i", ways, ways))[:, None]
+
+    while sum(map(len, found)) < n:
+        starts = lower + (upper - lower) * rng.random((size, 3), dtype=np.float32)
+        starts[:, 2], ways = upper[2] + lift, lambert(np.tile(np.float32([0, 0, -1]), (size, 1)))
+        while len(starts):
+            hits = scene.cast_rays(o3d.core.Tensor.from_numpy(np.hstack([starts, ways])))
+            met = np.flatnonzero(np.isfinite(times := hits["t_hit"].numpy()))
+            ways = ways.take(met, axis=0)
+            points = starts.take(met, axis=0) + times[met, None] * ways
+            is_free = rng.random(len(met)) >= sticking
+            found.append(points.compress(~is_free, axis=0))
+            normals = hits["primitive_normals"].numpy().take(met[is_free], axis=0)
+            normals *= -np.sign(np.einsum("ij,ij->i", normals, ways.compress(is_free, axis=0)))[
+                :, None
+            ]
+            starts, ways = points.compress(is_free, axis=0) + lift * normals, lambert(normals)
+    return np.concatenate(found)[:n]

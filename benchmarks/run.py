@@ -12,6 +12,7 @@ from of_boundaries import distances, parts, surfaces, walls
 from of_data import data
 from of_formulas import densities, formulas, volumes, walks
 from of_meshes import contains, growth, imperfect, meshes, prepared, small
+from of_particles import coating, dense, rolling
 from of_patterns import scatter, spheres
 from of_polygons import earcut, polygons, rows
 from of_startup import startup
@@ -22,7 +23,7 @@ GROUPS = {
         (meshes, small, contains, prepared, imperfect, growth),
         (polygons, earcut, rows, formulas, densities),
         (distances, surfaces, parts, walls, data),
-        (volumes, walks, scatter, spheres, startup),
+        (volumes, walks, scatter, spheres, dense, rolling, coating, startup),
     )
     for group in kind
 }

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, scatter
 from geosample._checks import finite_array
 from geosample.errors import ArgumentError
 from geosample.regions.base import RegionLike
@@ -122,24 +123,23 @@ class Emitter:
         )
 
     def ways(self, count: int, rng: np.random.Generator) -> Floats:
-        axes = np.repeat(self.axis[:, None], count, axis=1)
+        if self.cosine is None:
+            return np.tile(self.axis, (count, 1)).T
+        power = 0.0 if isinstance(self.cosine, str) else self.cosine
+        if len(self.axis) == 2:
+            across = 2 * rng.beta((power + 1) / 2, (power + 1) / 2, (1, count)) - 1
+            cosines = np.sqrt(1 - across[0] ** 2)
+        else:
+            cosines = (1 - rng.random(count)) ** (1 / (power + 1))
+            turns = (2 * np.pi * rng.random(count)).astype(
+                np.float32
+            )  # whose sines are far quicker
+            across = np.array([np.cos(turns), np.sin(turns)], dtype=float)
+            across *= np.sqrt((1 - cosines**2) / (across[0] ** 2 + across[1] ** 2))
         if isinstance(self.cosine, str):
-            return np.asarray(about(axes, 0, rng) * rng.choice([-1.0, 1.0], count))
-        return axes if self.cosine is None else about(axes, self.cosine, rng)
-
-
-def about(axes: Floats, power: float, rng: np.random.Generator) -> Floats:
-    """Unit vectors on the side of each of the `(d, n)` axes, with a density of cos^power."""
-    count, across = axes.shape[1], tangents(axes)
-    if len(axes) == 2:
-        sines = 2 * rng.beta((power + 1) / 2, (power + 1) / 2, count) - 1
-        return np.asarray(axes * np.sqrt(1 - sines**2) + across[0] * sines)
-    u, turns = rng.random((2, count))
-    cosines = (1 - u) ** (1 / (power + 1))
-    sines, turns = np.sqrt(1 - cosines**2), 2 * np.pi * turns
-    return np.asarray(
-        axes * cosines + across[0] * (sines * np.cos(turns)) + across[1] * (sines * np.sin(turns))
-    )
+            cosines *= rng.choice([-1.0, 1.0], count)
+        frame = np.vstack([tangents(self.axis[:, None])[..., 0], self.axis])
+        return np.asarray(np.einsum("kn,kd->dn", np.vstack([across, cosines]), frame))
 
 
 def _starts(
@@ -155,10 +155,8 @@ def _starts(
     if source._is_top:
         if not np.ptp(box, axis=0)[:-1].all():
             raise ArgumentError('The target has no width from above, so "top" has no area.')
-        floor = beam or Sampler(Box(*box[:, :-1]), **options)
-        return lambda count, rng: np.vstack(
-            [floor.sample(count, rng=rng).points.T, np.full(count, box[1, -1])]
-        ), False
+        floor = beam or (None if source.density is None else Sampler(Box(*box[:, :-1]), **options))
+        return partial(_on_top, box, floor), False
     found, _ = as_surface(where, False)
     if isinstance(found, Surface) and _is_sheet(where, found):
         _check_dim("mesh", found.vertices.shape[1], dim)
@@ -168,6 +166,16 @@ def _starts(
     _check_dim("region", region.dim, dim)
     sampler = Sampler(region, **options)
     return lambda count, rng: sampler.sample(count, rng=rng).points.T.copy(), region.is_black_box
+
+
+def _on_top(box: Floats, floor: Sampler | None, count: int, rng: np.random.Generator) -> Floats:
+    starts = np.empty((box.shape[1], count))
+    if floor is None:
+        starts[:-1] = scatter(box[0, :-1, None], box[1, :-1, None], rng, each=count)
+    else:
+        starts[:-1] = floor.sample(count, rng=rng).points.T
+    starts[-1] = box[1, -1]
+    return starts
 
 
 def _is_sheet(where: Any, surface: Surface) -> bool:

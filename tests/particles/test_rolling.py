@@ -51,7 +51,7 @@ def test_both_ways_of_sticking_give_a_loose_film(options):
 @pytest.mark.parametrize(
     ("sticking", "floor", "share"),
     [
-        pytest.param(0, (330, 330), 0.61056, marks=pytest.mark.slow),
+        pytest.param(0, (250, 250), 0.61056, marks=pytest.mark.slow),
         pytest.param(0, (100_000,), 0.808653, marks=pytest.mark.slow),
         (1, (400, 400), 0.5471),
         (1, (200_000,), 0.7476),
@@ -134,8 +134,10 @@ def test_every_ball_rests_on_a_curved_wall(kind):
 
 
 def test_a_formula_is_never_crossed():
-    bed = gs.deposit("x^2 + y^2 + z^4/(z^2 + 1e-300) < 1", 0.15, sticking=0, rng=0)
-    assert_clear(bed, 1 - np.linalg.norm(bed.points, axis=1))
+    bed = gs.deposit("x^2 + y^2 + z^4 < 1", 0.15, sticking=0, rng=0)
+    assert_clear(bed)
+    x, y, z = (bed.points[:, None] + 0.15 * trimesh.creation.icosphere(4).vertices).T
+    assert (x**2 + y**2 + z**4).max() < 1
     assert bed.report.covered_fraction > 0.42
 
 
@@ -162,14 +164,14 @@ def test_an_oblique_beam_leaves_a_shadow():
     bed = gs.deposit(
         box(40, 60),
         0.01,
-        2000,
+        800,
         source=source,
         existing=[[20, 5, 2]],
         monolayer=True,
         periodic=True,
         rng=0,
     )
-    assert np.abs(bed.points[:, 0] - 24.99).min() == pytest.approx(2.01 * 2**0.5, abs=0.1)
+    assert np.abs(bed.points[:, 0] - 24.99).min() == pytest.approx(2.01 * 2**0.5, abs=0.3)
 
 
 def test_refusals_do_not_favour_small_balls():

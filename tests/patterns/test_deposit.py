@@ -89,7 +89,7 @@ def test_a_full_container_hands_over_what_was_placed():
     [
         (gs.Box([0], [1]), 0.1, {}, "2 to 3 dimensions"),
         (gs.Cone(1, 1), -1, {}, "above 0"),
-        (gs.Cone(1, 1), [0.1], {}, "one number"),
+        (gs.Cone(1, 1), [0.1], {}, "1 radii"),
         (gs.Cone(1, 1), 0.45, {}, "too large"),
         (gs.Cone(1, 1), 0.1, {"periodic": True}, "box"),
         (gs.Cone(1, 1), 0.1, {"density": "z"}, "3 dimensions"),

@@ -12,7 +12,8 @@ from geosample.engine.loop import Run
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import ArgumentError, BudgetError, RegionError
 from geosample.particles.coating.flights import Flights
-from geosample.particles.coating.histories import Histories, Landings, Sticking
+from geosample.particles.coating.histories import Histories, Sticking
+from geosample.particles.coating.strikes import Landings
 from geosample.particles.source import Emitter, Source
 from geosample.regions.base import RegionLike
 from geosample.regions.sheets.triangles import sizes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Bools, Floats, Ints
 from geosample.regions.boundary.trimmed import Boundary, Hits
 from geosample.regions.sheets.base import Exposure, step_for
 from geosample.regions.sheets.facets import Facets
@@ -18,7 +18,8 @@ class Flights:
             np.zeros(domain.dim),
             periodic,
         )
-        if domain.surface is not None and np.abs(domain.box).max() > 9 * domain.boundary.extent:
+        self._is_far = np.abs(domain.box).max() > 9 * domain.boundary.extent
+        if domain.surface is not None and self._is_far:
             self.origin = domain.box.mean(axis=0)
             sheet = Facets(domain.surface.corners() - self.origin, exposure=Exposure.WHOLE)
             self._boundary = Boundary([sheet], domain.box - self.origin)
@@ -52,18 +53,20 @@ class Flights:
         hits.times[wraps] = np.nan
         return hits, starts
 
-    def before(self, starts: Floats, ways: Floats, times: Floats) -> Floats:
-        """Places just short of the hits. The way there was free, so none is behind another face."""
-        back = np.minimum(self._step, times / 2)
-        places, region = starts + (times - back) * ways, self._boundary.region
-        if region is None:
-            return np.asarray(places)
+    def backs(self, starts: Floats, ways: Floats, times: Floats) -> Floats:
+        """How far short of its hit each ray starts again. That way was free, so it can't leak."""
+        back, region = np.fmin(self._step, times / 2), self._boundary.region
+        if region is None or not self._is_far:
+            return np.asarray(back)
+
+        def is_inside(rays: Ints, short: Floats) -> Bools:
+            places = starts[:, rays] + (times - short)[rays] * ways[:, rays]
+            return region.contains_columns(np.ascontiguousarray(places))
+
         # Far from the origin, rounding may put a grazing one on the wrong side.
-        side = region.contains_columns(np.ascontiguousarray(starts + times / 2 * ways))
-        wrong = np.flatnonzero(region.contains_columns(np.ascontiguousarray(places)) != side)
-        while len(wrong):
-            back[wrong] = np.minimum(8 * back[wrong], times[wrong] / 2)
-            places[:, wrong] = own = starts[:, wrong] + (times - back)[wrong] * ways[:, wrong]
-            is_wrong = region.contains_columns(np.ascontiguousarray(own)) != side[wrong]
-            wrong = wrong[is_wrong & (back[wrong] < times[wrong] / 2)]
-        return np.asarray(places)
+        rays = np.flatnonzero(times < np.inf)
+        sides = is_inside(rays, times / 2)
+        while (is_wrong := is_inside(rays, back) != sides).any():
+            rays, sides = rays[is_wrong], sides[is_wrong]
+            back[rays] = np.minimum(8 * back[rays], times[rays] / 2)
+        return np.asarray(back)

@@ -1,43 +1,27 @@
 """Whole histories of particles, as the draw loop's proposals. A hit is one that lands."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, Words, fixed_rng, format_point
+from geosample._arrays import Floats, Words, fixed_rng, format_point
 from geosample._checks import finite_array
 from geosample._threads import check_stop
 from geosample.engine.loop import Batch
-from geosample.engine.streams import block_rng
+from geosample.engine.streams import block_rng, new_key, open_stream
 from geosample.errors import ArgumentError, BudgetError
 from geosample.formula.densities import ROUNDING
 from geosample.particles.coating.flights import Flights
-from geosample.particles.source import Emitter, about
+from geosample.particles.coating.strikes import Landings, Strikes, settle
+from geosample.particles.source import Emitter
+from geosample.regions.boundary.trimmed import Hits
+from geosample.regions.trees.nodes import in_space
 from geosample.sampling.density.terms import Weight, as_weight
 from geosample.sampling.surface.domain import SurfaceDomain
 
 _TRAPPED = 10**6  # flights with no end to any, each round counting as `_ROUND` more
 _ROUND = 60
 _NEVER = 1e-7  # a chance of sticking
-
-
-class Landings(NamedTuple):
-    """With a row for each particle."""
-
-    points: Floats
-    normals: Floats
-    elements: Ints
-    bounces: Ints
-
-    @classmethod
-    def empty(cls, count: int, dim: int) -> "Landings":
-        (points, normals), (elements, bounces) = (
-            np.empty((2, count, dim)),
-            np.empty((2, count), int),
-        )
-        return cls(points, normals, elements, bounces)
 
 
 class Sticking:
@@ -55,22 +39,32 @@ class Sticking:
             source, domain.setting, rows := domain.rows(placed.coords, elements)
         )
         self.is_black_box = self._weight.is_black_box
-        self.at(lambda: rows)
+        self._checked(self._weight, rows)
 
-    def at(self, rows: Callable[[], Floats]) -> Floats | float:
+    def at(self, starts: Floats, ways: Floats, hits: Hits, origin: Floats) -> Floats:
         if isinstance(self._weight, float):
-            return self._weight
-        chances = self._weight.values(own := rows())
+            return np.full(len(hits.times), self._weight)
+        chances, met = np.zeros(len(hits.times)), np.flatnonzero(hits.times < np.inf)
+        start, way, normals = starts[:, met], ways[:, met], hits.normals[:, met]
+        normals *= -np.copysign(1, np.einsum("ij,ij->j", normals, way))
+        rows = np.vstack(
+            [start + hits.times[met] * way + origin[:, None], normals, hits.elements[met]]
+        )
+        chances[met] = self._checked(self._weight, np.ascontiguousarray(rows)) if len(met) else 0
+        return chances
+
+    def _checked(self, weight: Weight, rows: Floats) -> Floats:
+        chances = weight.values(rows)
         if (wrong := ~(np.abs(chances - 0.5) <= 0.5 + ROUNDING)).any():
             raise ArgumentError(
                 f"sticking is a chance, from 0 to 1, but is {chances[wrong][0]:.6g} at "
-                f"{format_point(own[: self._dim, wrong.argmax()])}."
+                f"{format_point(rows[: self._dim, wrong.argmax()])}."
             )
         return chances
 
 
 class Histories:
-    largest_batch = 2**15
+    largest_batch = 2**16
 
     def __init__(
         self,
@@ -91,10 +85,8 @@ class Histories:
 
     def _launch(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         emitter, flights = self._emitter, self._flights
-        starts, ways = (
-            emitter.starts(count, rng) - flights.origin[:, None],
-            emitter.ways(count, rng),
-        )
+        starts, ways = emitter.starts(count, rng), emitter.ways(count, rng)
+        starts -= flights.origin[:, None]
         if emitter.is_top:  # just above, so that the highest faces are struck
             starts[-1] += flights.lift / 4
             return starts, ways
@@ -102,64 +94,51 @@ class Histories:
         return starts + flights.lift * ahead, ways
 
     def try_batch(self, rng: np.random.Generator, count: int) -> Batch:
-        flights, origin = self._flights, self._flights.origin[:, None]
-        starts, ways = self._launch(rng, count)
-        ends, landed = Landings.empty(count, len(starts)), np.zeros(count, dtype=bool)
-        flying, bounces = np.arange(count), np.zeros(count, np.int64)
+        flights, origin, dim = self._flights, self._flights.origin, len(self._flights.origin)
+        starts, ways = map(in_space, self._launch(rng, count))
+        ends, flying, stream = (
+            Landings.empty(count, 3),
+            np.arange(count),
+            open_stream(new_key(rng), 0),
+        )
         futile, hazard = 0, 0.0
         while before := len(flying):
-            hits, starts = flights.fly(starts, ways)
-            struck, wrapped = (
-                np.flatnonzero(hits.times < np.inf),
-                np.flatnonzero(np.isnan(hits.times)),
+            way = ways[:before].T[:dim]
+            hits, start = flights.fly(starts[:before].T[:dim], way)
+            backs, chances = (
+                flights.backs(start, way, hits.times),
+                self._sticking.at(start, way, hits, origin),
             )
-            start, way, normals = (a.take(struck, axis=1) for a in (starts, ways, hits.normals))
-            times, elements = hits.times[struck], hits.elements[struck]
-            normals *= np.copysign(1, -np.einsum("ij,ij->j", normals, way))
-            points = start + times * way + origin
-            chances = self._sticking.at(partial(np.vstack, [points, normals, elements]))
-            sticks = rng.random(len(struck)) < chances
-            stuck, free = np.flatnonzero(sticks), np.flatnonzero(~sticks)
-            done = flying[struck[stuck]]
-            ends.points[done], ends.normals[done] = points.T[stuck], normals.T[stuck]
-            ends.elements[done], ends.bounces[done], landed[done] = (
-                elements[stuck],
-                bounces[done],
-                True,
-            )
-            bounces[flying[struck[free]]] += 1
-            flying = flying[np.concatenate([struck[free], wrapped])]
-            start = flights.before(start.take(free, axis=1), way.take(free, axis=1), times[free])
-            starts = np.hstack([start, starts.take(wrapped, axis=1)])
-            ways = np.hstack(
-                [about(normals.take(free, axis=1), 1, rng), ways.take(wrapped, axis=1)]
-            )
-            futile, hazard = (
-                futile + before + _ROUND,
-                hazard + np.sum(np.broadcast_to(chances, times.shape)),
-            )
-            if len(flying) < before or hazard > _NEVER * futile:
+            strikes = Strikes(hits.times, hits.elements, in_space(hits.normals), backs, chances)
+            starts = in_space(start)
+            left, taken = settle(starts, ways, flying, strikes, dim, stream, ends)
+            flying, futile, hazard = flying[:left], futile + before + _ROUND, hazard + taken
+            if left < before or hazard > _NEVER * futile:
                 futile, hazard = 0, 0.0
             elif futile > _TRAPPED:
-                raise _trapped(
-                    len(flying), bounces[flying].max(), starts[:, 0] + origin[:, 0], len(struck)
-                )
+                raise _trapped(left, ends.bounces[flying].max(), starts[0, :dim] + origin)
             check_stop()
-        return Batch(ends, landed)
+        return Batch(ends, ends.elements >= 0)
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, None]:
-        accepted = batch.accepted[:allowed]
+        accepted, origin = batch.accepted[:allowed], self._flights.origin
         kept = np.flatnonzero(accepted)[:room]
-        for column, own in zip(self.landings, batch.items, strict=True):
-            column[position : position + len(kept)] = own.take(kept, axis=0)
+        found = Landings._make(column.take(kept, axis=0) for column in batch.items)
+        found = found._replace(
+            points=found.points[:, : len(origin)], normals=found.normals[:, : len(origin)]
+        )
+        for column, own in zip(self.landings, found, strict=True):
+            column[position : position + len(kept)] = own
+        if origin.any():
+            self.landings.points[position : position + len(kept)] += origin
         return (int(kept.max(initial=-1)) + 1 if len(kept) == room else len(accepted)), None
 
 
-def _trapped(count: int, bounces: int, place: Floats, struck: int) -> BudgetError:
+def _trapped(count: int, bounces: int, place: Floats) -> BudgetError:
     why = (
         f"have bounced up to {bounces:,} times, and neither stick nor escape. They seem to be shut "
         "in where sticking is 0: raise it there, or open the vessel"
-        if struck or bounces
+        if bounces
         else "fly round and round the periodic box, and strike nothing. Tilt the source"
     )
     error = BudgetError(f"{count:,} particles, such as one at {format_point(place)}, {why}.")

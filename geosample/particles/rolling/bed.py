@@ -133,7 +133,7 @@ def _follow(
             p, length, reach = _wrapped(grid, p), 0.0, (1 + _SEEN) * radius
             if is_flying:  # in long strides while it is above every ball
                 above = (p[2] - 1.001 * radius - top) / max(-way[2], 1e-9)
-                stride = 8 * radius / max(abs(way[0]) + abs(way[1]), 0.01)
+                stride = 8 * (1 + step) * radius / max(abs(way[0]) + abs(way[1]), 0.01)
                 length, reach = min(above, stride) if above > radius else 3 * radius, radius + TOUCH
             count = look_along(grid, walls, p, plus(p, times(way, length)), reach, top, around.near)
             if count == len(around.near):

@@ -88,7 +88,7 @@ class Pouring:
 
     def run(self, count: float, advance: Callable[[int], None]) -> Deposit:
         bed, sizes, first = self._bed, self.sizes, len(self.existing)
-        patience = patience_in(self.domain.box, self._unit) * (4 if self.is_monolayer else 1)
+        patience = patience_in(self.domain.box, self._unit) * (2 if self.is_monolayer else 1)
         # A ball that is refused tries again, or else the larger ones would be too few.
         must_land = sizes.listed is not None or not (sizes.is_one_number or self.is_monolayer)
         waiting = sizes.draw(int(count) if must_land and count < math.inf else 0, self._rng)

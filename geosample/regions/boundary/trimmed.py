@@ -30,7 +30,7 @@ _FEW_SHEETS = 8
 
 
 class Hits(NamedTuple):
-    """For each ray, when it first meets the boundary or inf, and the element and normal there."""
+    """For each ray, when it first meets the boundary or inf, and any element and normal there."""
 
     times: Floats
     elements: Ints
@@ -278,6 +278,13 @@ class Boundary:
     def first_hits(self, starts: Floats, ways: Floats) -> Hits:
         """Of the rays `start + t * way` for t above 0, where the `(d, n)` ways have length 1."""
         count = starts.shape[1]
+        if not self.is_trimmed and len(self.sheets) == 1 and self.is_exact:
+            elements, times, _ = self.sheets[0].crossings(
+                starts, ways, np.full(count, np.inf), first=True
+            )
+            is_flat = isinstance(self.sheets[0], Facets)  # so that its normals need no points
+            points = starts if is_flat else starts + np.where(elements < 0, 0, times) * ways
+            return Hits(times, elements, self.normals(elements, points))
         hits = Hits(np.full(count, np.inf), np.full(count, -1), np.zeros(starts.shape))
         open_, passed = np.arange(count), np.zeros(count)
         while len(open_):

@@ -41,9 +41,9 @@ class _Grid(NamedTuple):
 class BoxTree:
     """Over finite boxes with `(d, m)` corners. It heeds only the first three axes."""
 
-    def __init__(self, lower: Floats, upper: Floats) -> None:
+    def __init__(self, lower: Floats, upper: Floats, leaf_size: int = 4) -> None:
         boxes = np.hstack([in_space(lower), in_space(upper)])
-        self.nodes = Nodes.over(boxes[:, :3] / 2 + boxes[:, 3:] / 2, leaf_size=4)
+        self.nodes = Nodes.over(boxes[:, :3] / 2 + boxes[:, 3:] / 2, leaf_size)
         self.boxes, self.bounds = boxes[self.nodes.order], np.empty((len(self.nodes.spans), 6))
         _enclose(self.nodes.spans, self.boxes, self.bounds)
 

@@ -69,6 +69,13 @@ def _halve(centres: Floats, leaf_size: int, order: Ints, spans: Ints, stack: Int
 
 def in_space(coords: Floats) -> Floats:
     """`(d, n)` points as `(n, 3)`: padded with zeros, or without their further coordinates."""
+    if (
+        len(coords) == 3
+        and coords.dtype == float
+        and coords.flags.f_contiguous
+        and coords.flags.writeable
+    ):
+        return coords.T
     rows = np.zeros((coords.shape[1], 3))
     rows[:, : len(coords)] = coords[:3].T
     return rows

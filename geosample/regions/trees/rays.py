@@ -1,7 +1,7 @@
 """Where rays cross many triangles or spheres."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from geosample._arrays import Floats, Ints
 from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, times
 from geosample.regions.trees.boxes import BoxTree
-from geosample.regions.trees.nodes import DEEPEST, NEXT, START, STOP, in_space
+from geosample.regions.trees.nodes import DEEPEST, in_space
+from geosample.regions.trees.wide import WIDTH, WideTree, entered, lowest_bit, slab
 
 _WIDER = 1 + 1e-15  # so that rounding never lets a ray slip past a box
 
@@ -33,35 +34,27 @@ class RayTree:
             )
         else:
             lower, upper = corners.min(axis=1), corners.max(axis=1)
-        self._boxes, self._are_spheres = BoxTree(lower.T, upper.T), are_spheres
-        self._corners = corners[self._boxes.nodes.order]
+        boxes = BoxTree(lower.T, upper.T, leaf_size=2)
+        self._order, self._are_spheres = boxes.nodes.order, are_spheres
+        self._corners, self._tree = corners[self._order], WideTree.of(boxes)
 
     def crossings(self, starts: Floats, ways: Floats, ends: Floats, *, first: bool) -> Crossings:
         """Of `start + t * way` for t above 0 and up to `ends`.
 
         With `first`, the first crossing, and no count. Otherwise that of the lowest element.
         """
-        count, nodes = starts.shape[1], self._boxes.nodes
+        count = starts.shape[1]
         found = Crossings(
             np.empty(count, np.int64), np.array(ends, float), np.empty(count, np.int64)
         )
-        tree = nodes.spans, nodes.order, self._boxes.bounds, self._corners, self._are_spheres
-        _cast(*tree, in_space(starts), in_space(ways), first, np.empty((DEEPEST, 2)), found)
-        return found
-
-
-@inlined
-def _entry(box: Floats, start: Vector, inverse: Vector, end: float) -> float:
-    """When the ray enters the box, or inf."""
-    near, far = 0.0, end
-    for axis in range(3):
-        a, b = (
-            (box[axis] - start[axis]) * inverse[axis],
-            (box[3 + axis] - start[axis]) * inverse[axis],
+        tree = self._tree, self._order, self._corners, self._are_spheres
+        waiting, entries = (
+            np.empty(WIDTH * DEEPEST, np.int64),
+            np.empty(WIDTH * DEEPEST, np.float32),
         )
-        a, b = (b, a) if inverse[axis] < 0 else (a, b)
-        near, far = a if a > near else near, b if b < far else far  # which passes over NaN
-    return near if near <= far * _WIDER else math.inf
+        room = waiting, entries, np.empty(WIDTH, np.float32)
+        _cast(*tree, in_space(starts), in_space(ways), first, *room, found)
+        return found
 
 
 @inlined
@@ -99,20 +92,31 @@ def _at_sphere(corners: Floats, start: Vector, way: Vector) -> float:
 
 @lean_kernel
 def _cast(
-    spans: Ints,
+    tree: WideTree,
     order: Ints,
-    bounds: Floats,
     corners: Floats,
     are_spheres: bool,
     starts: Floats,
     ways: Floats,
     first: bool,
-    stack: Floats,
+    waiting: Ints,
+    entries: Any,
+    lanes: Any,
     found: Crossings,
 ) -> None:
     for n in range(len(starts)):
         start, way, end = row(starts, n), row(ways, n), found.times[n]
-        inverse = 1 / way[0], 1 / way[1], 1 / way[2]
+        # For the boxes, it starts near the tree and has a speed of 1, so that float32 will do.
+        speed = math.sqrt(dot(way, way))
+        unit = times(way, 1 / speed)
+        local = times(minus(start, (tree.origin[0], tree.origin[1], tree.origin[2])), tree.scale)
+        skipped, speed = max(-dot(local, unit) - 1, 0.0), speed * tree.scale
+        local = plus(local, times(unit, skipped))
+        x, y, z = (
+            slab(local[0], unit[0], ZERO),
+            slab(local[1], unit[1], ONE),
+            slab(local[2], unit[2], TWO),
+        )
         k = (
             ZERO
             if abs(way[0]) > max(abs(way[1]), abs(way[2]))
@@ -121,12 +125,17 @@ def _cast(
             else TWO
         )
         axes = (k + 1) % 3, (k + 2) % 3, k
-        shear = ways[n, axes[0]] / ways[n, k], ways[n, axes[1]] / ways[n, k], 1 / ways[n, k]
-        best, time, count, node, waiting = -1, math.inf, 0, 0, 0
-        while node >= 0:
-            own = spans[unsigned(node)]
-            if own[NEXT] == node + 1:
-                for item in range(own[START], own[STOP]):
+        over = 1 / ways[n, k]
+        shear = ways[n, axes[0]] * over, ways[n, axes[1]] * over, over
+        best, time, count, depth, waiting[0], entries[0] = -1, math.inf, 0, 1, 0, 0
+        limit = np.float32(min(end * speed - skipped + 1e-6, 9.0))
+        while depth:
+            depth -= 1
+            node = waiting[unsigned(depth)]
+            if entries[unsigned(depth)] > limit:
+                continue
+            if node < 0:
+                for item in range(~node >> 2, (~node >> 2) + (~node & 3)):
                     if are_spheres:
                         t = _at_sphere(corners[unsigned(item)], start, way)
                     else:
@@ -135,17 +144,21 @@ def _cast(
                         count += 1
                         if best < 0 or order[item] < best or (first and t < end):
                             best, time, end = order[item], t, t if first else end
-                node = -1
-            else:
-                near, far = node + 1, spans[unsigned(node + 1), NEXT]
-                a = _entry(bounds[unsigned(near)], start, inverse, end)
-                b = _entry(bounds[unsigned(far)], start, inverse, end)
-                near, far = (near, far) if a <= b else (far, near)
-                stack[unsigned(waiting), 0], stack[unsigned(waiting), 1] = far, max(a, b)
-                waiting += max(a, b) < math.inf
-                node = near if min(a, b) < math.inf else -1
-            while node < 0 and waiting:
-                waiting -= 1
-                is_ahead = stack[unsigned(waiting), 1] <= end * _WIDER
-                node = int(stack[unsigned(waiting), 0]) if is_ahead else -1
+                            limit = np.float32(min(end * speed - skipped + 1e-6, 9.0))
+                continue
+            met = entered(tree.sides[unsigned(node)], (x, y, z), limit, lanes)
+            nearest, least = depth, np.float32(np.inf)
+            while met:
+                lane, top, met = lowest_bit(met), unsigned(depth), met & met - 1
+                waiting[top], entries[top] = tree.children[unsigned(node), lane], lanes[lane]
+                nearest, least = depth if lanes[lane] < least else nearest, min(lanes[lane], least)
+                depth += 1
+            if nearest < depth - 1:  # it goes on top
+                a, b = unsigned(nearest), unsigned(depth - 1)
+                waiting[a], waiting[b], entries[a], entries[b] = (
+                    waiting[b],
+                    waiting[a],
+                    entries[b],
+                    least,
+                )
         found.elements[n], found.times[n], found.counts[n] = best, time, count
