@@ -70,7 +70,7 @@ def imperfect():
     """A million points in open meshes, beside a box loop around libigl's fast winding number."""
     files = data_files("imperfect:")
     for name in ("stanford-bunny.obj", "teapot.obj") if files else ():
-        vertices, faces = read_shape(files[name])
+        vertices, faces = read_shape(files[name])[:2]
         with warnings.catch_warnings(action="ignore", category=gs.RepairWarning):
             loop = partial(peers.libigl_loop, vertices, faces, N)
             compare(name, partial(sample_arrays, vertices, faces), {"libigl": loop})

@@ -1,8 +1,7 @@
-"""Spheres of many sizes in a mesh, none through its wall."""
+"""A dense bed of graded grains in a mesh: none overlaps another, or crosses the wall."""
 
 from pathlib import Path
 
-import numpy as np
 import typer
 
 import geosample as gs
@@ -10,20 +9,13 @@ import geosample as gs
 KNOT = Path(__file__).parent.parent / "shapes/knot.stl"
 
 
-def least_gap(centers, radii):
-    gaps = (
-        np.linalg.norm(centers[:i] - centers[i], axis=1) - radii[:i] - radii[i]
-        for i in range(1, len(radii))
-    )
-    return min(map(np.min, gaps), default=np.inf)
-
-
-def main(n: int = 4000, png: Path | None = None):
-    radii = 0.3 * np.arange(20, n + 20) ** -0.4 * 20**0.4
-    samples = gs.pack(KNOT, radii, rng=0)
-    print(samples.report)
-    samples.plot(png)
-    return least_gap(samples.points, samples.radii)
+def main(n: int = 6000, png: Path | None = None):
+    finest = 2.2 * n ** (-1 / 3)  # which makes about n grains
+    sand = gs.Sieve([finest, 1.7 * finest, 3 * finest], [0, 0.6, 1])
+    bed = gs.pack(KNOT, sand, fraction=0.55, rng=0)
+    print(bed.report)
+    bed.plot(png)
+    return bed.report.covered_fraction
 
 
 if __name__ == "__main__":

@@ -64,10 +64,11 @@ def deposit(
         ArgumentError: If no ball fits at the source, or the source is aimed away.
         BudgetError: If the container is full before `n`. Its `samples` are those that landed.
 
-    >>> from geosample import Box
-    >>> bed = deposit(Box([0, 0], [10, 10]), 0.25, 30, sticking=0, rng=0)
-    >>> round(float(bed.points[0, 1]), 6)
-    0.25
+    Examples:
+        >>> from geosample import Box
+        >>> bed = deposit(Box([0, 0], [10, 10]), 0.25, 30, sticking=0, rng=0)
+        >>> round(float(bed.points[0, 1]), 6)
+        0.25
     """
     key, chance = new_key(rng), float(finite_array(sticking, "sticking", error=ArgumentError))
     if not 0 <= chance <= 1:

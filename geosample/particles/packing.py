@@ -46,9 +46,10 @@ def pack(
         ArgumentError: If a radius is not above 0, or fits nowhere.
         BudgetError: If `n` or `fraction` is out of reach. Its `samples` are a valid packing.
 
-    >>> disks = pack("x^2 + y^2 < 1", 0.1, fraction=0.7, rng=0)
-    >>> len(disks), bool((disks.points**2).sum(axis=1).max() <= 0.9**2)
-    (70, True)
+    Examples:
+        >>> disks = pack("x^2 + y^2 < 1", 0.1, fraction=0.7, rng=0)
+        >>> len(disks), bool((disks.points**2).sum(axis=1).max() <= 0.9**2)
+        (70, True)
     """
     count, key = math.inf if n is None else whole_number(n, "n"), new_key(rng)
     if fraction is None:

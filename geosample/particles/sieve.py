@@ -26,10 +26,12 @@ class Sieve:
     Raises:
         ArgumentError: If the curve does not rise from nothing passing to all of it.
 
-    >>> import geosample as gs
-    >>> bed = gs.pack(gs.Box([0, 0], [99, 99]), Sieve([1, 2, 4], [0, 0.5, 1]), fraction=0.7, rng=0)
-    >>> round(float(np.average(bed.radii < 1, weights=bed.radii**2)), 2)
-    0.5
+    Examples:
+        >>> import geosample as gs
+        >>> sand = Sieve([1, 2, 4], [0, 0.5, 1])
+        >>> bed = gs.pack(gs.Box([0, 0], [99, 99]), sand, fraction=0.7, rng=0)
+        >>> round(float(np.average(bed.radii < 1, weights=bed.radii**2)), 2)
+        0.5
     """
 
     def __init__(self, diameters: ArrayLike, passing: ArrayLike) -> None:
@@ -64,6 +66,13 @@ class Sieve:
 
         Raises:
             FileError: If the file is not such a table.
+
+        Examples:
+            >>> import pathlib, tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "sand.csv")
+            ...     _ = path.write_text("mm,passing\\n1,0\\n2,50\\n4,100")
+            ...     sand = Sieve.from_file(path)
         """
         return cls(*read_grading(path))
 

@@ -40,8 +40,9 @@ class Source:
     Raises:
         ArgumentError: If `direction` is 0, `cosine` is negative, or a point is given a density.
 
-    >>> Source([0, 0, 1], cosine=1)
-    Source([0.0, 0.0, 1.0], cosine=1.0)
+    Examples:
+        >>> Source([0, 0, 1], cosine=1)
+        Source([0.0, 0.0, 1.0], cosine=1.0)
     """
 
     def __init__(

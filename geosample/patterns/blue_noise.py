@@ -55,9 +55,17 @@ def poisson_disk(
         existing: `(m, d)` points to keep clear of. They are not in the result.
         rng: A seed or a NumPy generator.
 
-    >>> from scipy.spatial.distance import pdist
-    >>> bool(pdist(poisson_disk("x^2 + y^2 < 1", 0.1, rng=0).points).min() >= 0.1)
-    True
+    Returns:
+        The `(n, d)` points in the order that they were placed, with `normals` on a surface.
+
+    Raises:
+        ArgumentError: If the radius is not above 0, or would need more memory than there is.
+        BudgetError: If `n` points don't fit. Its `samples` are those that did.
+
+    Examples:
+        >>> from scipy.spatial.distance import pdist
+        >>> bool(pdist(poisson_disk("x^2 + y^2 < 1", 0.1, rng=0).points).min() >= 0.1)
+        True
     """
     if radius is None and n is None:
         raise ArgumentError("Give a radius, or n, or both.")

@@ -40,9 +40,16 @@ def lattice(
             spacing. Those that end up inside are kept.
         rng: A seed or a NumPy generator.
 
-    >>> from geosample import Box
-    >>> lattice(Box([0, 0], [1, 0.5]), 0.5).points.tolist()
-    [[0.25, 0.25], [0.75, 0.25]]
+    Returns:
+        The `(n, d)` nodes.
+
+    Raises:
+        ArgumentError: If `spacing` is not above 0, or `kind` is unknown.
+
+    Examples:
+        >>> from geosample import Box
+        >>> lattice(Box([0, 0], [1, 0.5]), 0.5).points.tolist()
+        [[0.25, 0.25], [0.75, 0.25]]
     """
     size, share = (
         positive(spacing, "spacing", ArgumentError),

@@ -30,13 +30,23 @@ def poisson_process(
 ) -> Samples:
     """The events of a Poisson process. Their number is Poisson, with the integral as its mean.
 
-    `intensity` is the events for each unit of volume: a number, a formula, a function or a
-    `Raster`. `bound` is an envelope on it, checked and never needed. Time is one more coordinate,
-    and in one dimension the events come sorted.
+    Args:
+        region: Anything that `as_region` takes. Time is one more coordinate.
+        intensity: The events for each unit of volume: a number, a formula, a function or a
+            `Raster`.
+        bound: An envelope on the intensity. It is checked, and never needed.
+        rng: A seed or a NumPy generator.
 
-    >>> times = poisson_process("0 <= x <= 24", "5 + 4*sin(pi*x/12)", rng=0).points[:, 0]
-    >>> bool((np.diff(times) > 0).all())
-    True
+    Returns:
+        The `(n, d)` events. In one dimension they are sorted.
+
+    Raises:
+        DensityError: If the intensity is negative, NaN or unbounded in the region.
+
+    Examples:
+        >>> times = poisson_process("0 <= x <= 24", "5 + 4*sin(pi*x/12)", rng=0).points[:, 0]
+        >>> bool((np.diff(times) > 0).all())
+        True
     """
     region, key = as_region(region), new_key(rng)
     if bound is not None:

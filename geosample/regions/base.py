@@ -24,10 +24,11 @@ class Region(Geometry):
 
     Combine regions with `|`, `&` and `-`. The other side may be anything that `as_region` takes.
 
-    >>> import geosample as gs
-    >>> bead = gs.Ball([0, 0, 0], 1) - "x^2 + y^2 < 0.1"
-    >>> bead.contains([[0, 0, 0], [0.5, 0, 0]]).tolist()
-    [False, True]
+    Examples:
+        >>> import geosample as gs
+        >>> bead = gs.Ball([0, 0, 0], 1) - "x^2 + y^2 < 0.1"
+        >>> bead.contains([[0, 0, 0], [0.5, 0, 0]]).tolist()
+        [False, True]
     """
 
     _can_gain_axes = False  # its dimension is only that of the highest variable in a formula
@@ -47,39 +48,82 @@ class Region(Geometry):
         return [str(number) for number in range(self.part_count)]
 
     def contains(self, points: ArrayLike) -> Bools:
-        """Which of the `(n, d)` points are inside, as `(n,)` truth values."""
+        """Which points are inside.
+
+        Args:
+            points: `(n, d)` coordinates.
+
+        Returns:
+            `(n,)` truth values.
+
+        Raises:
+            ArgumentError: If the points have another dimension than the region.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.Ball([0, 0], 1).contains([[0.5, 0], [2, 0]]).tolist()
+            [True, False]
+        """
         return self._contains_many(_as_rows(points, self.dim).T)
 
     def signed_distance(self, points: ArrayLike, *, tol: float | None = None) -> Floats:
-        """The distance from each of the `(n, d)` points to the boundary, negative inside.
+        """The Euclidean distance from each point to the boundary, negative inside.
 
-        It is exact to rounding for meshes, polygons and primitives. Elsewhere it is within `tol`,
-        by default 1e-3 of the region's extent. Raises `ArgumentError` if `tol` can't be met.
+        Args:
+            points: `(n, d)` finite coordinates.
+            tol: The error allowed, by default 1e-3 of the region's extent. Meshes, polygons and
+                primitives are exact to rounding.
 
-        >>> import geosample as gs
-        >>> pair = gs.Ball([0, 0, 0], 1) | gs.Ball([1, 0, 0], 1)
-        >>> pair.signed_distance([[0.5, 0, 0], [3, 0, 0]]).round(2).tolist()
-        [-0.87, 1.0]
+        Returns:
+            `(n,)` distances.
+
+        Raises:
+            ArgumentError: If a point is not finite, or `tol` can't be met.
+
+        Examples:
+            >>> import geosample as gs
+            >>> pair = gs.Ball([0, 0, 0], 1) | gs.Ball([1, 0, 0], 1)
+            >>> pair.signed_distance([[0.5, 0, 0], [3, 0, 0]]).round(2).tolist()
+            [-0.87, 1.0]
         """
         return self._closest(points, tol).distances
 
     def closest_point(self, points: ArrayLike, *, tol: float | None = None) -> Floats:
-        """The `(n, d)` points of the boundary that are `signed_distance` from these.
+        """The nearest point of the boundary to each point.
 
-        >>> import geosample as gs
-        >>> gs.Box([0, 0], [2, 1]).closest_point([[3, 3], [1, 0.25]]).tolist()
-        [[2.0, 1.0], [1.0, 0.0]]
+        Args:
+            points: `(n, d)` finite coordinates.
+            tol: As in `signed_distance`.
+
+        Returns:
+            `(n, d)` points of the boundary.
+
+        Raises:
+            ArgumentError: If a point is not finite, or `tol` can't be met.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.Box([0, 0], [2, 1]).closest_point([[3, 3], [1, 0.25]]).tolist()
+            [[2.0, 1.0], [1.0, 0.0]]
         """
         return np.ascontiguousarray(self._closest(points, tol).points.T)
 
     def offset(self, distance: float) -> Region:
-        """This region grown by `distance`, with rounded edges, or shrunk if that is negative.
+        """This region grown, with rounded edges, or shrunk.
 
-        Raises `RegionError` if nothing is left.
+        Args:
+            distance: How far the boundary moves outward. A negative one moves it inward.
 
-        >>> import geosample as gs
-        >>> gs.Box([0, 0], [2, 1]).offset(0.5).contains([[2.4, 1], [2.4, 1.4]]).tolist()
-        [True, False]
+        Returns:
+            A new region.
+
+        Raises:
+            RegionError: If nothing is left.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.Box([0, 0], [2, 1]).offset(0.5).contains([[2.4, 1], [2.4, 1.4]]).tolist()
+            [True, False]
         """
         from geosample.regions.boundary.offset import Offset
 
@@ -87,41 +131,106 @@ class Region(Geometry):
         return Offset(self, amount) if amount else self
 
     def to_pyvista(self, *, resolution: int = 128) -> Any:
-        """The boundary as `pyvista.PolyData`: closed triangles that face outward, or lines in 2-D.
+        """The boundary as a mesh. Flat faces are exact.
 
-        Flat faces are exact. Any other boundary is traced on a grid with `resolution` cells along
-        each side of the bounding box, with a warning if that loses a part of it.
+        Any other boundary is traced on a grid, with a warning if that loses a part of it.
 
-        >>> import geosample as gs
-        >>> round(gs.Box([0, 0, 0], [1, 2, 3]).to_pyvista().volume, 6)
-        6.0
+        Args:
+            resolution: The cells of that grid along each side of the bounding box.
+
+        Returns:
+            `pyvista.PolyData`: closed triangles that face outward, or lines in 2-D.
+
+        Raises:
+            MissingLibraryError: If pyvista is not installed.
+
+        Examples:
+            >>> import geosample as gs
+            >>> round(gs.Box([0, 0, 0], [1, 2, 3]).to_pyvista().volume, 6)
+            6.0
         """
         from geosample.regions.boundary.contour import to_pyvista
 
         return to_pyvista(self, whole_number(resolution, "resolution", least=2))
 
     def translate(self, v: ArrayLike) -> Region:
-        """This region moved by the vector `v`."""
+        """This region, moved.
+
+        Args:
+            v: The `(d,)` vector to move by.
+
+        Returns:
+            A new region.
+
+        Raises:
+            RegionError: If `v` is not d finite numbers.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.Box([0, 0], [1, 1]).translate([2, 0]).contains([[2.5, 0.5]]).tolist()
+            [True]
+        """
         return self.transform(homogeneous(np.eye(self.dim), finite_array(v, "v", self.dim)))
 
     def scale(self, s: ArrayLike) -> Region:
-        """This region stretched about the origin, by one factor or by one for each axis."""
+        """This region, stretched about the origin.
+
+        Args:
+            s: One factor, or `(d,)` factors, one for each axis.
+
+        Returns:
+            A new region.
+
+        Raises:
+            RegionError: If a factor is 0 or not finite.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.Ball([0, 0], 1).scale([3, 1]).contains([[2.5, 0], [0, 2.5]]).tolist()
+            [True, False]
+        """
         factors = finite_array([s] * self.dim if np.ndim(s) == 0 else s, "s", self.dim)
         return self.transform(np.diag(factors))
 
     def rotate(self, angle: float, axis: ArrayLike | None = None) -> Region:
-        """This region turned about the origin by `angle` radians, from x toward y.
+        """This region, turned about the origin.
 
-        In three dimensions, `axis` is a direction to turn about, by the right-hand rule.
+        Args:
+            angle: In radians, from x toward y.
+            axis: In three dimensions, a `(3,)` direction to turn about, by the right-hand rule.
 
-        >>> import geosample as gs
-        >>> gs.Box([0, 0], [2, 1]).rotate(np.pi / 2).contains([[-0.5, 1.5], [1.5, 0.5]]).tolist()
-        [True, False]
+        Returns:
+            A new region.
+
+        Raises:
+            RegionError: If the angle is not finite, or the axis is 0.
+
+        Examples:
+            >>> import geosample as gs
+            >>> turned = gs.Box([0, 0], [2, 1]).rotate(np.pi / 2)
+            >>> turned.contains([[-0.5, 1.5], [1.5, 0.5]]).tolist()
+            [True, False]
         """
         return self.transform(rotation(self.dim, angle, axis))
 
     def transform(self, matrix: ArrayLike) -> Region:
-        """The image of this region under a homogeneous `(d + 1, d + 1)` or a `(d, d)` matrix."""
+        """The image of this region under an affine map.
+
+        Args:
+            matrix: A homogeneous `(d + 1, d + 1)` matrix as in trimesh, or a `(d, d)` one.
+
+        Returns:
+            A new region.
+
+        Raises:
+            RegionError: If the matrix is singular, or has another shape.
+
+        Examples:
+            >>> import geosample as gs
+            >>> sheared = gs.Box([0, 0], [1, 1]).transform([[1, 1], [0, 1]])
+            >>> sheared.contains([[1.5, 0.9]]).tolist()
+            [True]
+        """
         dim, array = self.dim, finite_array(matrix, "matrix", None, None)
         if array.shape == (dim, dim):
             array = homogeneous(array, np.zeros(dim))
@@ -142,7 +251,22 @@ class Region(Geometry):
         return self._transformed(array)
 
     def extrude(self, height: float) -> Region:
-        """The prism over this region, with a new last coordinate from 0 to `height`."""
+        """The prism over this region.
+
+        Args:
+            height: The new last coordinate runs from 0 to this.
+
+        Returns:
+            A new region, of one more dimension.
+
+        Raises:
+            RegionError: If `height` is not above 0.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.Ball([0, 0], 1).extrude(3).bounds.tolist()
+            [[-1.0, -1.0, 0.0], [1.0, 1.0, 3.0]]
+        """
         from geosample.regions.transforms import Extruded
 
         return Extruded(self, positive(height, "height"))

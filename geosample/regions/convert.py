@@ -25,12 +25,23 @@ _OPERATORS: dict[str, Operator] = {"union": "|", "intersection": "&", "differenc
 
 
 def as_region(obj: RegionLike) -> Region:
-    """A region from a trimesh or pyvista object, a geometry, a path, a formula or a function.
+    """The region that an object stands for. Every function that takes a region calls this.
 
-    A string is a path if it names a file or ends in a known suffix, and otherwise a formula.
+    Args:
+        obj: A region; a trimesh, pyvista or Open3D object; a shapely or geopandas one; a function;
+            a path; or a formula. A string is a path if it names a file or ends in a known suffix.
 
-    >>> as_region("x^2 + y^2 + z^2 < 1").dim
-    3
+    Returns:
+        The region.
+
+    Raises:
+        RegionError: If the object is no shape.
+        FormulaError: If a formula can't be read.
+        FileError: If a file can't be read.
+
+    Examples:
+        >>> as_region("x^2 + y^2 + z^2 < 1").dim
+        3
     """
     if isinstance(obj, Region):
         return obj
@@ -57,17 +68,27 @@ def load(
     planar: bool = False,
     layer: str | None = None,
 ) -> Region:
-    """The region in a local file, whose suffix tells its format.
+    """The region in a local file.
 
-    `fill` is as in `Mesh` and `planar` as in `Polygon`. `layer` chooses among those of a
-    GeoPackage or a zip of shapefiles.
+    Args:
+        path: Its suffix tells the format.
+        fill: For a mesh, as in `Mesh`.
+        planar: For a map, take longitude and latitude as flat.
+        layer: Which layer of a GeoPackage or a zip of shapefiles.
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "triangle.wkt")
-    ...     _ = path.write_text("POLYGON ((0 0, 4 0, 0 3, 0 0))")
-    ...     load(path).contains([[1, 1], [3, 3]]).tolist()
-    [True, False]
+    Returns:
+        A `Mesh`, `Polygon`, `Mask` or `Implicit`.
+
+    Raises:
+        FileError: If the file is broken, or has a feature that can't be read right.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "triangle.wkt")
+        ...     _ = path.write_text("POLYGON ((0 0, 4 0, 0 3, 0 0))")
+        ...     load(path).contains([[1, 1], [3, 3]]).tolist()
+        [True, False]
     """
     region = _region_of(read_shape(path, layer), path, fill, planar)
     region._name = Path(path).stem
@@ -126,15 +147,23 @@ def as_surface(obj: Any, solid: bool = False) -> tuple[Surface | Region, Crs | N
 
 
 def union(parts: Iterable[RegionLike]) -> Region:
-    """The union of any number of regions, or of anything that `as_region` takes.
+    """The union of any number of regions. A query costs about the logarithm of their number.
 
-    A query costs about the logarithm of their number. A point's `part` is the place in the list
-    of the first that holds it.
+    Args:
+        parts: Regions of one dimension, or anything that `as_region` takes.
 
-    >>> import geosample as gs
-    >>> beads = union(gs.Ball([x, 0], 0.25) for x in range(1000))
-    >>> beads.contains([[999, 0], [998.5, 0]]).tolist()
-    [True, False]
+    Returns:
+        A region. The column `part` of its points is the place in `parts` of the first that holds
+        each.
+
+    Raises:
+        RegionError: If there are no parts, or their dimensions differ.
+
+    Examples:
+        >>> import geosample as gs
+        >>> beads = union(gs.Ball([x, 0], 0.25) for x in range(1000))
+        >>> beads.contains([[999, 0], [998.5, 0]]).tolist()
+        [True, False]
     """
     if isinstance(parts, str) or not isinstance(parts, Iterable) or not (listed := list(parts)):
         raise RegionError("union takes a list of one or more regions.")

@@ -13,11 +13,17 @@ from geosample.errors import ArgumentError
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its standard error. A volume or an integral also has its `log`, an `Estimate`
-    that holds where the value is too small or too large for a float.
+    """A value and its standard error.
 
-    >>> print(Estimate(3.14159, 0.0021))
-    3.1416 ± 0.0021
+    Attributes:
+        value: The best guess.
+        stderr: Its standard error, which is 0 for an exact value.
+        log: For a volume or an integral, an `Estimate` of its logarithm. That holds where the value
+            is too small or too large for a float.
+
+    Examples:
+        >>> print(Estimate(3.14159, 0.0021))
+        3.1416 ± 0.0021
     """
 
     value: float
@@ -35,7 +41,21 @@ class Estimate:
         return self.log is None or abs(self.log.value) < LARGEST_LOG
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """The range that holds the true value with the given chance, by the normal law."""
+        """The range that holds the true value with a given chance, by the normal law.
+
+        Args:
+            confidence: That chance.
+
+        Returns:
+            The lower end and the upper.
+
+        Raises:
+            ArgumentError: If `confidence` is not between 0 and 1.
+
+        Examples:
+            >>> [round(end, 2) for end in Estimate(10, 1).interval(0.95)]
+            [8.04, 11.96]
+        """
         if not 0 < confidence < 1:
             raise ArgumentError(f"confidence must be between 0 and 1, not {confidence!r}.")
         reach = NormalDist().inv_cdf((1 + confidence) / 2) * self.stderr

@@ -53,7 +53,11 @@ class SurfaceReport(PatternReport):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CoatReport(SurfaceReport):
-    """Of `coat`. `landed` is the share of the particles launched that landed, with its error."""
+    """Of `coat`.
+
+    Attributes:
+        landed: The share of the particles launched that landed, with its standard error.
+    """
 
     landed: Estimate
 

@@ -17,9 +17,25 @@ from geosample.results.estimate import Estimate
 class Report:
     """The account of a run. It prints as a table.
 
-    `acceptance` is this run's. `volume_ratio` is the textbook acceptance whatever the method: the
-    region's volume over that of its box or `proposal`, or with a density, the integral over
-    `bound` times that volume. `certified` is true when the box and the envelope are proved.
+    Attributes:
+        method: How the points were drawn.
+        bounds: The `(2, d)` box that was sampled.
+        n_proposed: The proposals made.
+        n_accepted: The points kept.
+        acceptance: `n_accepted / n_proposed` in this run.
+        volume_ratio: The textbook acceptance, whatever the method: the region's volume over that of
+            its box or `proposal`. With a density, it is the integral over `bound` times that
+            volume.
+        volume: The region's volume, or None with a density.
+        integral: The integral of the density, if there is one.
+        bound: The envelope on the density.
+        certified: Whether the box and the envelope are proved, and not just probed.
+        ess: For a Markov chain, the effective sample size.
+
+    Examples:
+        >>> import geosample as gs
+        >>> round(gs.sample(gs.Ball([0, 0], 1), 10).report.volume_ratio, 4)
+        0.7854
     """
 
     method: str
@@ -38,7 +54,16 @@ class Report:
     ess: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain values, fit for JSON. What is absent or not finite is None."""
+        """The fields as plain values, fit for JSON.
+
+        Returns:
+            Each field by its name. What is absent or not finite is None.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.sample("0 < x < 1", 10).report.to_dict()["n_accepted"]
+            10
+        """
         return {name: _plain(getattr(self, name)) for name in self._keys()}
 
     def _keys(self) -> list[str]:

@@ -36,19 +36,30 @@ _ATTRIBUTES = dict(zip(STANDARD, ("normals", "radii", "rows", "faces", "contacts
 
 @dataclass(frozen=True, eq=False)
 class Samples(Generic[R]):
-    """`(n, d)` float64 `points`, and the `report` of the run that drew them.
+    """Points, their columns, and the report of the run that drew them.
 
-    The order is random, unless the function that made them says otherwise.
+    The order is random, unless the function that made them says otherwise. A slice, a mask or
+    indices in brackets give `Samples` again, with every column and the same report. An attribute
+    that does not apply is None.
 
-    Where they apply, it also has `(n, d)` `normals`; `(n,)` `radii`, `contacts`, and the `faces` of
-    a mesh or `rows` of a map that the points lie in; the axes that are `periodic`; and a `crs`.
-    `point_data` holds those columns and any others. A slice, a mask or indices in brackets give
-    `Samples` again, with every column and the same report.
+    Attributes:
+        points: `(n, d)` float64 coordinates.
+        report: What was done, with the volume or the area.
+        normals: `(n, d)` unit normals, on a surface.
+        radii: `(n,)` radii of spheres.
+        rows: `(n,)` numbers of the map's rows that the points lie in.
+        faces: `(n,)` numbers of the mesh's faces that they lie on.
+        contacts: `(n,)` counts of the other balls that each touches.
+        periodic: For each axis, whether it wraps around.
+        crs: A map's coordinate reference system.
+        flux: After `coat` on a mesh, `(f,)` shares of the particles launched that landed on each
+            face, per unit area.
 
-    >>> import geosample as gs
-    >>> disks = gs.pack(gs.Box([0, 0], [1, 1]), 0.1, n=5, rng=0)
-    >>> disks.with_data(mass=[5, 4, 3, 2, 1])[:2].point_data["mass"].tolist()
-    [5, 4]
+    Examples:
+        >>> import geosample as gs
+        >>> disks = gs.pack(gs.Box([0, 0], [1, 1]), 0.1, n=5, rng=0)
+        >>> disks.with_data(mass=[5, 4, 3, 2, 1])[:2].point_data["mass"].tolist()
+        [5, 4]
     """
 
     points: Floats
@@ -79,7 +90,19 @@ class Samples(Generic[R]):
     def with_data(self, /, **columns: ArrayLike) -> Self:
         """These points with more columns, or with new values for columns that they have.
 
-        Each is an array with a row for every point, or one value for them all.
+        Args:
+            **columns: Each is an array with n rows, or one value for all the points.
+
+        Returns:
+            New `Samples`.
+
+        Raises:
+            ArgumentError: If a column has another length, or is not numbers, truth values or text.
+
+        Examples:
+            >>> import geosample as gs
+            >>> list(gs.sample("0 < x < 1", 5).with_data(mass=2).point_data)
+            ['mass']
         """
         checked = {name: checked_column(name, new, len(self)) for name, new in columns.items()}
         for name in checked.keys() & _ATTRIBUTES:
@@ -97,10 +120,22 @@ class Samples(Generic[R]):
         return self._with_columns(self.points[index], columns)
 
     def jitter(self, sigma: float, *, rng: Seed = None) -> Self:
-        """These points, each moved by normal noise of `sigma` along every axis.
+        """These points, each moved by normal noise. Surface points then lie near the surface.
 
-        Their columns stay those of where they were. Surface points then lie near the surface, as
-        training data for a distance field does.
+        Args:
+            sigma: The standard deviation along each axis.
+            rng: A seed or a NumPy generator.
+
+        Returns:
+            New `Samples`, whose columns are still those of where the points were.
+
+        Raises:
+            ArgumentError: If `sigma` is not above 0.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.sample_surface(gs.Ball([0, 0], 1), 5).jitter(0.01).points.shape
+            (5, 2)
         """
         noise = block_rng(new_key(rng), 0).normal(
             0, positive(sigma, "sigma", ArgumentError), self.points.shape
@@ -108,15 +143,26 @@ class Samples(Generic[R]):
         return replace(self, points=self.points + noise)
 
     def transforms(self, scale: ArrayLike = 1, *, rng: Seed = 0) -> Floats:
-        """`(n, 4, 4)` matrices that stand an instance on each point.
+        """Matrices that stand an instance on each point.
 
-        Its z axis lies along the normal, or upward if there is none, and it has a random spin about
-        that. `scale` is one number or one for each point, and is multiplied by any radius.
+        Its z axis lies along the normal, or upward if there is none, with a random spin about that.
 
-        >>> import geosample as gs
-        >>> skin = gs.sample_surface(gs.Ball([0, 0, 0], 1), 5)
-        >>> bool(np.allclose(skin.transforms(0.5) @ [0, 0, 2, 1], np.c_[2 * skin.points, [1] * 5]))
-        True
+        Args:
+            scale: One number or `(n,)` of them. It is multiplied by the radius, if there is one.
+            rng: A seed or a NumPy generator, for the spins.
+
+        Returns:
+            `(n, 4, 4)` homogeneous matrices.
+
+        Raises:
+            ArgumentError: If a scale is not finite, or the points have over three dimensions.
+
+        Examples:
+            >>> import geosample as gs
+            >>> skin = gs.sample_surface(gs.Ball([0, 0, 0], 1), 5)
+            >>> tips = skin.transforms(0.5) @ [0, 0, 2, 1]
+            >>> bool(np.allclose(tips[:, :3], 2 * skin.points))
+            True
         """
         sizes = checked_column("scale", scale, len(self))
         if sizes.ndim > 1 or sizes.dtype.kind not in "iuf" or not np.isfinite(sizes).all():
@@ -153,10 +199,22 @@ class Samples(Generic[R]):
         return f"<Samples: {len(self):,} points in {self.points.shape[1]}-D>"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the points in the format that the suffix names, with every digit kept.
+        """Write the points and their columns. The file appears whole or not at all.
 
-        These are .npy, .npz, .csv, .parquet, .ply, .xyz, .vtp, .geojson, .gpkg, .svg, .usda,
-        .extxyz, and .data, .lmp or .sphere.data for LAMMPS.
+        Args:
+            path: Its suffix names the format: .npy, .npz, .csv, .parquet, .ply, .xyz, .vtp,
+                .geojson, .gpkg, .svg, .usda, .xyzr, .extxyz, or for LAMMPS .dump, .data and
+                .sphere.data.
+
+        Raises:
+            FileError: If the file can't be written, or its format can't hold a column.
+
+        Examples:
+            >>> import tempfile, geosample as gs
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     gs.sample("x^2 + y^2 < 1", 5).save(f"{folder}/disk.npy")
+            ...     np.load(f"{folder}/disk.npy").shape
+            (5, 2)
         """
         write_points(path, as_cloud(self))
 
@@ -195,8 +253,9 @@ class Samples(Generic[R]):
             ArgumentError: If an option is not understood.
             FileError: If the picture can't be written at `path`.
 
-        >>> import geosample as gs
-        >>> figure = gs.sample("x^2 + y^2 < 1", 500).plot(show=False, color="x", size=4)
+        Examples:
+            >>> import geosample as gs
+            >>> figure = gs.sample("x^2 + y^2 < 1", 500).plot(show=False, color="x", size=4)
         """
         check_picture(path)
         scene = self._scene(color, up, clip)
@@ -247,7 +306,19 @@ class Samples(Generic[R]):
         )
 
     def to_pyvista(self) -> Any:
-        """The points as `pyvista.PolyData`, with every column as point data."""
+        """The points for pyvista.
+
+        Returns:
+            `pyvista.PolyData`, with every column as point data.
+
+        Raises:
+            ArgumentError: If the points have over three dimensions.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.sample("x^2 + y^2 < 1", 5).to_pyvista().n_points
+            5
+        """
         cloud = require("pyvista", "to_pyvista").PolyData(self._in_space("pyvista"))
         for name, column in self.point_data.items():
             if name != NORMALS:
@@ -260,13 +331,37 @@ class Samples(Generic[R]):
         return cloud
 
     def to_trimesh(self) -> Any:
-        """The points as a `trimesh.PointCloud`."""
+        """The points for trimesh.
+
+        Returns:
+            A `trimesh.PointCloud`.
+
+        Raises:
+            ArgumentError: If the points have over three dimensions.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.sample("x^2 + y^2 < 1", 5).to_trimesh().vertices.shape
+            (5, 3)
+        """
         import trimesh
 
         return trimesh.PointCloud(self._in_space("trimesh"))
 
     def to_shapely(self) -> Any:
-        """The points as a `shapely.MultiPoint`."""
+        """The points for shapely.
+
+        Returns:
+            A `shapely.MultiPoint`.
+
+        Raises:
+            ArgumentError: If the points have over three dimensions.
+
+        Examples:
+            >>> import geosample as gs
+            >>> len(gs.sample("x^2 + y^2 < 1", 5).to_shapely().geoms)
+            5
+        """
         import shapely
 
         points = self.points if self.points.shape[1] == 2 else self._in_space("shapely")

@@ -58,9 +58,19 @@ def sample(
         progress: Whether to show a bar. By default, long work shows one at a terminal.
         rng: A seed or a NumPy generator.
 
-    >>> disk = sample("x^2 + y^2 <= 1", 100_000, rng=0)
-    >>> disk.points.shape, round(4 * disk.report.volume_ratio, 1)
-    ((100000, 2), 3.1)
+    Returns:
+        The `(n, d)` points in random order, with a `report` that has the volume.
+
+    Raises:
+        RegionError: If the region is malformed, empty, flat or unbounded.
+        DensityError: If the density is negative, NaN, unbounded or all zero in the region.
+        EnvelopeError: If `bound` or `proposal` does not enclose the target.
+        BudgetError: If the run is hopeless, or its budget runs out.
+
+    Examples:
+        >>> disk = sample("x^2 + y^2 <= 1", 100_000, rng=0)
+        >>> disk.points.shape, round(4 * disk.report.volume_ratio, 1)
+        ((100000, 2), 3.1)
     """
     count, region = whole_number(n, "n"), as_region(region)
     check_memory(count, region.dim)
@@ -83,14 +93,19 @@ def sample(
 class Sampler:
     """A region made ready once, to be sampled many times.
 
-    The set-up is tuned for `expected` points in all. That changes the speed, and which points a
-    seed gives, but never their distribution. The other options are those of `sample`.
+    The other options, and the errors, are those of `sample`.
 
-    >>> import numpy as np
-    >>> sampler = Sampler("0 < x < 1", density="x^2")
-    >>> whole = sampler.sample(1000, rng=1).points
-    >>> np.array_equal(np.vstack(list(sampler.stream(1000, chunk=300, rng=1))), whole)
-    True
+    Args:
+        region: Anything that `as_region` takes.
+        expected: How many points will be drawn in all. That changes the speed, and which points a
+            seed gives, but never their distribution.
+
+    Examples:
+        >>> import numpy as np
+        >>> sampler = Sampler("0 < x < 1", density="x^2")
+        >>> whole = sampler.sample(1000, rng=1).points
+        >>> np.array_equal(np.vstack(list(sampler.stream(1000, chunk=300, rng=1))), whole)
+        True
     """
 
     def __init__(
@@ -123,16 +138,44 @@ class Sampler:
         self._runner, self._progress = Runner(plan, budget, workers), progress
 
     def sample(self, n: float, *, rng: Seed = None) -> Samples:
-        """Exactly `n` independent points."""
+        """Exactly `n` independent points.
+
+        Args:
+            n: How many points.
+            rng: A seed or a NumPy generator.
+
+        Returns:
+            The `(n, d)` points and their report.
+
+        Raises:
+            BudgetError: If the budget runs out.
+
+        Examples:
+            >>> Sampler("x^2 + y^2 < 1").sample(10, rng=0).points.shape
+            (10, 2)
+        """
         count, key = whole_number(n, "n"), new_key(rng)
         check_memory(count, self.region.dim)
         with progress_bar("Sampling", count, self._progress) as advance:
             return self._runner.samples(count, key, advance)
 
     def stream(self, n: float, *, chunk: float = 1_000_000, rng: Seed = None) -> Stream:
-        """The points of `sample(n)` for the same seed, `chunk` rows at a time, in flat memory.
+        """The points of `sample(n)` for the same seed, a chunk at a time, in flat memory.
 
-        The iterator has a `report` of them all, once it has given the last chunk.
+        Args:
+            n: How many points in all.
+            chunk: The rows of each chunk.
+            rng: A seed or a NumPy generator.
+
+        Returns:
+            An iterator of `(chunk, d)` arrays. It has a `report` once it has given the last.
+
+        Raises:
+            EnvelopeError: If a probed envelope proves too low after points were handed out.
+
+        Examples:
+            >>> [len(chunk) for chunk in Sampler("0 < x < 1").stream(250, chunk=100)]
+            [100, 100, 50]
         """
         count, size = whole_number(n, "n"), whole_number(chunk, "chunk", 1)
         check_memory(min(count, size), self.region.dim)
@@ -140,9 +183,24 @@ class Sampler:
         return Stream(self._runner, count, size, new_key(rng))
 
     def to_dask(self, n: float, *, chunk: float = 1_000_000, rng: Seed = None) -> Any:
-        """The points of `sample(n)` for the same seed, as a lazy Dask array of `chunk` rows a task.
+        """The points of `sample(n)` for the same seed, as a lazy Dask array.
 
         Each worker is sent the prepared sampler once. A budget applies to each task by itself.
+
+        Args:
+            n: How many points in all.
+            chunk: The rows of each task.
+            rng: A seed or a NumPy generator.
+
+        Returns:
+            An `(n, d)` Dask array.
+
+        Raises:
+            MissingLibraryError: If Dask is not installed.
+
+        Examples:
+            >>> Sampler("0 < x < 1").to_dask(1e9).shape
+            (1000000000, 1)
         """
         count, size = whole_number(n, "n"), whole_number(chunk, "chunk", 1)
         self._runner.forecast(count)

@@ -45,10 +45,24 @@ def ars(
     """Exactly `n` independent draws from a log-concave density, given its logarithm alone.
 
     This is adaptive rejection sampling (Gilks and Wild, 1992) with a hull of secants, so it needs
-    no derivative. Raises `DensityError` if the target is seen not to be log-concave.
+    no derivative.
 
-    >>> round(float(ars("999*log(x) - x", 100_000, support=(0, np.inf), rng=0).values.mean()), -1)
-    1000.0
+    Args:
+        logpdf: The logarithm of the unnormalised density, as a formula or a function.
+        n: How many draws.
+        support: `(lower, upper)`, outside which the density is 0.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        `Draws` with `(n,)` values.
+
+    Raises:
+        DensityError: If the density is seen not to be log-concave.
+
+    Examples:
+        >>> draws = ars("999*log(x) - x", 100_000, support=(0, np.inf), rng=0)
+        >>> round(float(draws.values.mean()), -1)
+        1000.0
     """
     count, key = whole_number(n, "n"), new_key(rng)
     target, hull = _adapt(logpdf, support, is_concave=True)
@@ -79,9 +93,22 @@ def arms(logpdf: Any, n: float, *, support: tuple[float, float], rng: Seed = Non
     This is adaptive rejection Metropolis sampling (Gilks, Best and Tan, 1995): a Metropolis step
     makes up for wherever the hull is too low. The report gives the effective sample size.
 
-    >>> two_humps = "log(exp(-(x - 4)^2/2) + exp(-(x + 4)^2/2))"
-    >>> arms(two_humps, 100, support=(-20, 20), rng=0).report.correlated
-    True
+    Args:
+        logpdf: The logarithm of the unnormalised density, as a formula or a function.
+        n: How many draws.
+        support: The finite `(lower, upper)` outside which the density is 0.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        `Draws` with `(n,)` values.
+
+    Raises:
+        DensityError: If the density is NaN, or 0 wherever it is tried.
+
+    Examples:
+        >>> two_humps = "log(exp(-(x - 4)^2/2) + exp(-(x + 4)^2/2))"
+        >>> arms(two_humps, 100, support=(-20, 20), rng=0).report.correlated
+        True
     """
     count, key = whole_number(n, "n"), new_key(rng)
     target, hull = _adapt(logpdf, support, is_concave=False)

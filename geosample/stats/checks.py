@@ -41,14 +41,23 @@ class Check:
         )
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, ax: Any = None) -> Any:
-        """Draw the histogram with the reference over it, and return the matplotlib axes.
+        """Draw the histogram with the reference over it.
 
-        With `path` the picture is saved. Otherwise, show it with `matplotlib.pyplot.show()`.
+        Args:
+            path: A picture to write. Otherwise, show it with `matplotlib.pyplot.show()`.
+            ax: The matplotlib axes to draw on.
 
-        >>> from matplotlib.figure import Figure
-        >>> checked = check(np.linspace(0, 1, 500) ** 0.5, "x", support=(0, 1))
-        >>> checked.plot(ax=Figure().subplots()).get_legend_handles_labels()[1]
-        ['500 draws', 'reference']
+        Returns:
+            The axes.
+
+        Raises:
+            MissingLibraryError: If matplotlib is not installed.
+
+        Examples:
+            >>> from matplotlib.figure import Figure
+            >>> checked = check(np.linspace(0, 1, 500) ** 0.5, "x", support=(0, 1))
+            >>> checked.plot(ax=Figure().subplots()).get_legend_handles_labels()[1]
+            ['500 draws', 'reference']
         """
         require("matplotlib", "Plotting")
         if ax is None and path is not None:  # no window, so no display is needed
@@ -88,13 +97,24 @@ def _save(figure: Any, path: str | os.PathLike[str]) -> None:
 def check(values: Any, reference: Any, *, log: bool = False, support: Any = None) -> Check:
     """Test draws of one variable against a reference, and compare their moments.
 
-    The reference is a scipy distribution, an unnormalised formula or function (with `log` and
-    `support` as in `rejection`), or an array of other draws. Whole numbers get a chi-square test
-    and others Kolmogorov-Smirnov. Correlated `Draws` are thinned first.
+    Whole numbers get a chi-square test, and others Kolmogorov-Smirnov.
 
-    >>> from scipy import stats
-    >>> check(np.random.default_rng(0).normal(0.2, 1, 5000), stats.norm()).pvalue < 1e-6
-    True
+    Args:
+        values: `(n,)` numbers, or `Draws`. Correlated `Draws` are thinned first.
+        reference: A scipy distribution, an unnormalised formula or function, or other draws.
+        log: The formula or function is a logarithm.
+        support: `(lower, upper)`, outside which it is 0.
+
+    Returns:
+        The p-value, and the moments found and expected.
+
+    Raises:
+        ArgumentError: If the values are not finite numbers of one variable.
+
+    Examples:
+        >>> from scipy import stats
+        >>> check(np.random.default_rng(0).normal(0.2, 1, 5000), stats.norm()).pvalue < 1e-6
+        True
     """
     from scipy import stats
 

@@ -51,14 +51,18 @@ class DrawReport(Report):
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """`values`, `(n,)` for a scalar variable, and the `report` of the run that drew them.
+    """Draws from a distribution.
 
-    `trials` holds the proposals that each draw took, or is None for a Markov chain.
+    Attributes:
+        values: `(n,)` for one variable, and `(n, d)` for several.
+        report: The account of the run.
+        trials: `(n,)` counts of the proposals that each draw took, or None for a Markov chain.
 
-    >>> from geosample.stats import gamma
-    >>> draws = gamma(2.5, 100, rng=0)
-    >>> np.shape(draws), int(draws.trials.sum()) == draws.report.n_proposed
-    ((100,), True)
+    Examples:
+        >>> from geosample.stats import gamma
+        >>> draws = gamma(2.5, 100, rng=0)
+        >>> np.shape(draws), int(draws.trials.sum()) == draws.report.n_proposed
+        ((100,), True)
     """
 
     values: NDArray[Any]

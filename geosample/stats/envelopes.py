@@ -20,13 +20,23 @@ from geosample.stats.targets import LogTarget
 def envelope(target: Any, proposal: Any, *, log: bool = False, support: Any = None) -> float:
     """The least M with `target <= M * proposal` everywhere, with no margin.
 
-    With `log=True` the target is given as its logarithm; the result is still M. `support` is
-    `(lower, upper)`, outside which the target is 0. Raises `EnvelopeError` if the proposal misses
-    part of the support, if its tails are too light, or if the ratio has a pole.
+    Args:
+        target: A formula, a function or a scipy distribution.
+        proposal: A scipy distribution, or any object with the same methods.
+        log: The target is given as its logarithm. The result is still M.
+        support: `(lower, upper)`, outside which the target is 0.
 
-    >>> from scipy import stats
-    >>> round(envelope(stats.beta(2, 2), stats.uniform()), 6)
-    1.5
+    Returns:
+        M.
+
+    Raises:
+        EnvelopeError: If the proposal misses part of the support, its tails are too light, or the
+            ratio has a pole.
+
+    Examples:
+        >>> from scipy import stats
+        >>> round(envelope(stats.beta(2, 2), stats.uniform()), 6)
+        1.5
     """
     log_bound = survey(*checked_pair(target, proposal, log, support)).peak.log_ratio
     if abs(log_bound) > LARGEST_LOG:
@@ -54,12 +64,26 @@ def tune(
     log: bool = False,
     support: Any = None,
 ) -> Tuned:
-    """The proposal `family(p)` with the least M, for `p` in `interval`.
+    """The member of a family of proposals that has the least M.
 
-    >>> from scipy import stats
-    >>> best = tune(stats.gamma(2.5), lambda scale: stats.expon(scale=scale), (0.5, 10))
-    >>> round(best.parameter, 3), round(best.bound, 4)
-    (2.5, 1.6587)
+    Args:
+        target: A formula, a function or a scipy distribution.
+        family: A function from one number to a proposal.
+        interval: The `(lower, upper)` range of that number.
+        log: The target is given as its logarithm.
+        support: `(lower, upper)`, outside which the target is 0.
+
+    Returns:
+        The best number, its proposal, and its M.
+
+    Raises:
+        EnvelopeError: If no member has a finite M.
+
+    Examples:
+        >>> from scipy import stats
+        >>> best = tune(stats.gamma(2.5), lambda scale: stats.expon(scale=scale), (0.5, 10))
+        >>> round(best.parameter, 3), round(best.bound, 4)
+        (2.5, 1.6587)
     """
     from scipy.optimize import minimize_scalar
 

@@ -29,8 +29,22 @@ def metropolis(
     A warm-up fits the steps to the target and is then discarded. The report gives the effective
     sample size. One chain can't tell that it has missed a distant mode.
 
-    >>> metropolis("-(x^2 + y^2)/2", [0, 0], 2000, rng=0).values.shape
-    (2000, 2)
+    Args:
+        logpdf: The logarithm of the unnormalised density, as a formula or a function.
+        start: A number or a `(d,)` point, where the density is above 0.
+        n: How many draws.
+        support: `(lower, upper)`, outside which the density is 0.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        `Draws` with `(n,)` or `(n, d)` values.
+
+    Raises:
+        DensityError: If the density is NaN where the chain goes.
+
+    Examples:
+        >>> metropolis("-(x^2 + y^2)/2", [0, 0], 2000, rng=0).values.shape
+        (2000, 2)
     """
     count, stream = whole_number(n, "n"), block_rng(new_key(rng), 0)
     point = finite_array(start, "start", None, error=ArgumentError)

@@ -33,14 +33,29 @@ def truncated_normal(
     scale: ArrayLike = 1,
     rng: Seed = None,
 ) -> Draws:
-    """`n` draws of a normal variable held between two limits, right however far into a tail.
+    """Draws of a normal variable held between two limits, right however far into a tail.
 
-    The limits are in the variable's own units, and may be infinite. Any parameter may be an array
-    of length `n`, one for each draw; an array of any other shape gives `(n, *shape)` draws. The
-    proposals are those of Robert, "Simulation of truncated normal variables" (1995).
+    Any parameter may be an `(n,)` array, one for each draw. An array of any other shape gives `(n,
+    *shape)` draws. The proposals are those of Robert, "Simulation of truncated normal variables"
+    (1995).
 
-    >>> bool((truncated_normal(100, np.inf, 1000, rng=0).values > 100).all())
-    True
+    Args:
+        lower: The lower limit, in the variable's own units. It may be infinite.
+        upper: The upper limit, likewise.
+        n: How many draws.
+        loc: The mean of the normal before it is cut.
+        scale: Its standard deviation.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        `Draws` with n rows of values.
+
+    Raises:
+        ArgumentError: If `upper` is not above `lower`, or `scale` is not above 0.
+
+    Examples:
+        >>> bool((truncated_normal(100, np.inf, 1000, rng=0).values > 100).all())
+        True
     """
     shape, table = _broadcast(n, lower=lower, upper=upper, loc=loc, scale=scale)
     start, end, centre, spread = table.T
@@ -52,14 +67,25 @@ def truncated_normal(
 
 
 def gamma(shape: ArrayLike, n: float, *, rng: Seed = None) -> Draws:
-    """`n` draws of a gamma variable of unit scale, for any `shape` above 0.
+    """Draws of a gamma variable of unit scale.
 
-    `shape` may be an array, as in `truncated_normal`. The method is that of Marsaglia and Tsang,
-    "A simple method for generating gamma variables" (2000). For a tiny shape, draws below the
-    least float come out as 0.
+    The method is that of Marsaglia and Tsang, "A simple method for generating gamma variables"
+    (2000). For a tiny shape, draws below the least float come out as 0.
 
-    >>> round(float(gamma(0.5, 100_000, rng=0).values.mean()), 1)
-    0.5
+    Args:
+        shape: A number, or an array as in `truncated_normal`.
+        n: How many draws.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        `Draws` with n rows of values.
+
+    Raises:
+        ArgumentError: If a shape is not above 0.
+
+    Examples:
+        >>> round(float(gamma(0.5, 100_000, rng=0).values.mean()), 1)
+        0.5
     """
     size, table = _broadcast(n, shape=shape)
     shapes = table[:, 0]

@@ -29,14 +29,25 @@ def conditioned(
 ) -> Draws:
     """Exactly `n` independent objects that meet a condition.
 
-    `propose(k, rng)` gives `k` objects, as an array with one in each row or as a list, and
-    `accept(objects)` gives a truth value for each. The report's `volume_ratio` estimates the
-    chance of the condition. The budget is as in `geosample.sample`.
+    Args:
+        propose: `propose(k, rng)` gives k objects, as a list or as the rows of an array.
+        accept: `accept(objects)` gives `(k,)` truth values.
+        n: How many objects.
+        max_proposals: The budget, as in `geosample.sample`.
+        timeout: Likewise, in seconds.
+        rng: A seed or a NumPy generator.
 
-    >>> def walks(k, rng):
-    ...     return rng.choice([-1, 1], (k, 10)).cumsum(axis=1)
-    >>> conditioned(walks, lambda paths: paths.min(axis=1) > 0, 50, rng=0).values.shape
-    (50, 10)
+    Returns:
+        `Draws` with n values. `report.volume_ratio` estimates the chance of the condition.
+
+    Raises:
+        BudgetError: If the condition is too rare.
+
+    Examples:
+        >>> def walks(k, rng):
+        ...     return rng.choice([-1, 1], (k, 10)).cumsum(axis=1)
+        >>> conditioned(walks, lambda paths: paths.min(axis=1) > 0, 50, rng=0).values.shape
+        (50, 10)
     """
     count, key = whole_number(n, "n"), new_key(rng)
 

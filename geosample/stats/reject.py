@@ -52,13 +52,23 @@ def rejection(
         squeeze: A cheap formula or function beneath the target, which saves calls. It is checked.
         log: The target and the squeeze are given as logarithms. `bound` is still M itself.
         support: `(lower, upper)`, outside which the target is 0.
-        max_proposals, timeout: The budget, as in `geosample.sample`.
+        max_proposals: The budget, as in `geosample.sample`.
+        timeout: Likewise, in seconds.
         rng: A seed or a NumPy generator.
 
-    >>> from scipy import stats
-    >>> draws = rejection("x^7 * (1 - x)^3", stats.uniform(), 10_000, support=(0, 1), rng=0)
-    >>> draws.values.shape, round(draws.report.predicted_acceptance, 2)
-    ((10000,), 0.34)
+    Returns:
+        `Draws` with `(n,)` or `(n, d)` values. `report.bound` is M.
+
+    Raises:
+        EnvelopeError: If no M exists, `bound` is too low, or the squeeze is above the target.
+        DensityError: If the target is negative, NaN, or 0 wherever it is tried.
+        BudgetError: If M is so large that the run is hopeless.
+
+    Examples:
+        >>> from scipy import stats
+        >>> draws = rejection("x^7 * (1 - x)^3", stats.uniform(), 10_000, support=(0, 1), rng=0)
+        >>> draws.values.shape, round(draws.report.predicted_acceptance, 2)
+        ((10000,), 0.34)
     """
     count, key = whole_number(n, "n"), new_key(rng)
     target, proposal = checked_pair(target, proposal, log, support, count)

@@ -37,14 +37,29 @@ def importance(
     support: Any = None,
     rng: Seed = None,
 ) -> WeightedEstimate:
-    """The mean of `f` under `target`, from `n` weighted proposals. Neither need be normalised.
+    """The mean of `f` under `target`, from `n` weighted proposals.
 
-    `log` and `support` are as in `rejection`. The weights need no bound, but if they have none
-    the error may be understated, and you are warned.
+    The weights need no bound. If they have none the error may be understated, and you are warned.
 
-    >>> from scipy import stats
-    >>> round(importance("x^2", "exp(-x^2/2)", stats.cauchy(), 100_000, rng=0).value, 1)
-    1.0
+    Args:
+        f: A formula or a function.
+        target: A formula, a function or a scipy distribution. It need not be normalised.
+        proposal: A scipy distribution, or any object with the same methods.
+        n: How many proposals.
+        log: The target is given as its logarithm.
+        support: `(lower, upper)`, outside which the target is 0.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        The mean, with its standard error and the effective sample size.
+
+    Raises:
+        EnvelopeError: If the proposal misses part of the target's support.
+
+    Examples:
+        >>> from scipy import stats
+        >>> round(importance("x^2", "exp(-x^2/2)", stats.cauchy(), 100_000, rng=0).value, 1)
+        1.0
     """
     count, stream = whole_number(n, "n", least=2), block_rng(new_key(rng), 0)
     target, proposal = checked_pair(target, proposal, log, support, count)

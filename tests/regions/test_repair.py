@@ -174,7 +174,7 @@ def test_the_inside_survives_reordering_flipping_scaling_and_moving(
 
 @pytest.mark.slow
 def test_the_truck_is_near_its_generalised_winding_number():
-    vertices, faces = read_shape(data_path("meshes/truck.obj"))
+    vertices, faces = read_shape(data_path("meshes/truck.obj"))[:2]
     with pytest.warns(gs.RepairWarning):
         region = gs.Mesh(vertices, faces)
     points = np.random.default_rng(0).uniform(*region.bounds, (600, 3))
@@ -185,7 +185,7 @@ def test_the_truck_is_near_its_generalised_winding_number():
 
 @pytest.mark.slow
 def test_the_double_sided_chair_is_the_solid_of_one_side():
-    vertices, faces = read_shape(data_path("meshes/chair_doublesided.obj"))
+    vertices, faces = read_shape(data_path("meshes/chair_doublesided.obj"))[:2]
     with pytest.warns(gs.RepairWarning, match="double-sided"):
         region = gs.Mesh(vertices, faces)
     one_side = trimesh.Trimesh(vertices, faces)

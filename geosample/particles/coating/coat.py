@@ -58,10 +58,11 @@ def coat(
         ArgumentError: If `sticking` is outside 0 to 1, or the source does not suit the surface.
         BudgetError: If hardly any land, or some are shut in where nothing sticks.
 
-    >>> import geosample as gs
-    >>> film = coat(gs.Ball([0, 0, 0], 1), 10_000, source=Source([0, 0, 2], cosine=1), rng=0)
-    >>> abs(film.report.landed.value - 1 / 4) < 0.02  # the view factor
-    True
+    Examples:
+        >>> import geosample as gs
+        >>> film = coat(gs.Ball([0, 0, 0], 1), 10_000, source=Source([0, 0, 2], cosine=1), rng=0)
+        >>> abs(film.report.landed.value - 1 / 4) < 0.02  # the view factor
+        True
     """
     count, key = whole_number(n, "n"), new_key(rng)
     if not isinstance(periodic, bool | np.bool_):

@@ -20,14 +20,22 @@ _FACES = 2_000_000  # of a shell, past which each ball gets fewer
 
 
 class Balls(Region):
-    """The union of balls with `(k, d)` centres, and one radius or one for each. They may overlap.
+    """The union of many balls, which may overlap.
 
     A query costs about log k, so the pore space of a packing is an ordinary region.
 
-    >>> import geosample as gs
-    >>> box = gs.Box([0, 0], [4, 2])
-    >>> (box - Balls([[1, 1], [3, 1]], [1, 0.5])).contains([[1.9, 1], [2.1, 1]]).tolist()
-    [False, True]
+    Args:
+        centers: `(k, d)` coordinates.
+        radii: One radius, or `(k,)` of them.
+
+    Raises:
+        RegionError: If a radius is not above 0, or a centre is not finite.
+
+    Examples:
+        >>> import geosample as gs
+        >>> box = gs.Box([0, 0], [4, 2])
+        >>> (box - Balls([[1, 1], [3, 1]], [1, 0.5])).contains([[1.9, 1], [2.1, 1]]).tolist()
+        [False, True]
     """
 
     def __init__(self, centers: ArrayLike, radii: ArrayLike) -> None:

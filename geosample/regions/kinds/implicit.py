@@ -30,15 +30,27 @@ from geosample.regions.verdicts import INSIDE, OUTSIDE, Verdicts, in_box
 class Implicit(LevelSet):
     """The points where a formula or function is true or, if it gives a number, at most 0.
 
-    A function takes one array for each coordinate or, with a single parameter, the `(n, d)`
-    array. The bounding box is proved for formulas and for functions made of NumPy operations,
-    and probed for other functions. `lower` and `upper` give a box in place of that search; the
-    region is then the part within it.
+    The bounding box is proved for formulas and for functions made of NumPy operations. For other
+    functions it is probed, with a warning.
 
-    >>> Implicit("x^2 <= y <= 1").bounds.tolist()
-    [[-1.0, 0.0], [1.0, 1.0]]
-    >>> Implicit(lambda x, y: np.hypot(x - 5, y) - 1).contains([[5, 0], [0, 0]]).tolist()
-    [True, False]
+    Args:
+        f: A formula; a function of one `(n,)` array for each coordinate; or a function of the `(n,
+            d)` array.
+        dim: The dimension, if `f` does not show it.
+        lower: With `upper`, the `(d,)` corners of a box to use in place of the search. The region
+            is then the part within it.
+        upper: See `lower`.
+
+    Raises:
+        FormulaError: If the formula can't be read.
+        RegionError: If the function is no test of points. An empty or unbounded region raises it
+            once its box is needed.
+
+    Examples:
+        >>> Implicit("x^2 <= y <= 1").bounds.tolist()
+        [[-1.0, 0.0], [1.0, 1.0]]
+        >>> Implicit(lambda x, y: np.hypot(x - 5, y) - 1).contains([[5, 0], [0, 0]]).tolist()
+        [True, False]
     """
 
     def __init__(

@@ -18,12 +18,20 @@ from geosample.regions.verdicts import Verdicts, verdicts
 
 
 class Mask(Region):
-    """The true pixels of an array that fills the box from `lower` to `upper`.
+    """The true pixels or voxels of an array that fills a box.
 
-    Axis i of the array is coordinate i. A number is true unless it is 0, NaN or masked.
+    Args:
+        array: Of d dimensions, where axis i is coordinate i. A number is true unless it is 0, NaN
+            or masked.
+        lower: The box's `(d,)` lower corner.
+        upper: Its upper corner.
 
-    >>> Mask([[False, True], [False, False]], [0, 0], [2, 2]).bounds.tolist()
-    [[0.0, 1.0], [1.0, 2.0]]
+    Raises:
+        RegionError: If no pixel is true, or the corners don't suit the array.
+
+    Examples:
+        >>> Mask([[False, True], [False, False]], [0, 0], [2, 2]).bounds.tolist()
+        [[0.0, 1.0], [1.0, 2.0]]
     """
 
     def __init__(self, array: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:

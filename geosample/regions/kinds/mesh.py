@@ -25,18 +25,25 @@ from geosample.regions.trees.nearest import HullTree
 
 
 class Mesh(Solid):
-    """The solid that a surface encloses, as it is now: later edits of the source don't reach it.
+    """The solid that a surface encloses. Later edits of the source don't reach it.
 
-    Takes a trimesh mesh or scene, a pyvista dataset, an Open3D mesh, or `(v, 3)` vertices and faces
-    with three corners or more.
-    A point is inside where the surface winds around it: at all with `fill="nonzero"`, or an odd
-    number of times with `fill="evenodd"`. The test is exact. A point on the surface is inside if
-    a tiny step toward +x (then +y, then +z) is. Imperfect meshes are repaired, with one
-    `RepairWarning` if that takes a guess.
+    The inside test is exact. A point on the surface is inside if a tiny step toward +x (then +y,
+    then +z) is. An imperfect mesh is repaired, with one `RepairWarning` if that takes a guess.
 
-    >>> import trimesh
-    >>> Mesh(trimesh.creation.box()).contains([[0, 0, 0], [1, 0, 0]]).tolist()
-    [True, False]
+    Args:
+        mesh: A trimesh mesh or scene, a pyvista dataset, an Open3D mesh, or `(v, 3)` vertices.
+        faces: With vertices, `(f, k)` indices of them, for k of 3 or more.
+        fill: A point is inside where the surface winds around it at all ("nonzero"), or an odd
+            number of times ("evenodd").
+
+    Raises:
+        RegionError: If the mesh is malformed. One that encloses nothing raises it once its inside
+            is needed.
+
+    Examples:
+        >>> import trimesh
+        >>> Mesh(trimesh.creation.box()).contains([[0, 0, 0], [1, 0, 0]]).tolist()
+        [True, False]
     """
 
     def __init__(

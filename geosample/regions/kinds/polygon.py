@@ -34,15 +34,23 @@ _LINE, _RING, _POLYGON, _FIRST_COLLECTION = 1, 2, 3, 4  # shapely's type ids
 class Polygon(Solid):
     """The area of a planar geometry, with any holes and any number of parts.
 
-    Takes a shapely geometry or several, a GeoSeries or GeoDataFrame, anything with
-    `__geo_interface__`, or the `(n, 2)` corners of one ring. Where parts overlap, the area counts
-    once. The test is exact. A point on the outline is inside if a tiny step toward +x (then +y) is.
+    Where parts overlap, the area counts once. The inside test is exact. A point on the outline is
+    inside if a tiny step toward +x (then +y) is.
 
-    With a geographic `crs`, its own or the one given, x and y are longitude and latitude: points
-    are uniform per true area, and areas are in square metres. `planar=True` forgoes that.
+    Args:
+        geometry: A shapely geometry or several, a GeoSeries or GeoDataFrame, anything with
+            `__geo_interface__`, or the `(n, 2)` corners of one ring.
+        crs: The coordinate reference system, if the geometry has none. With a geographic one, x and
+            y are longitude and latitude: points are uniform per true area, and areas are in square
+            metres.
+        planar: Take longitude and latitude as flat.
 
-    >>> Polygon([(0, 0), (2, 0), (0, 2)]).contains([[0.5, 0.5], [1.5, 1.5]]).tolist()
-    [True, False]
+    Raises:
+        RegionError: If the geometry has no area, or a coordinate is not finite.
+
+    Examples:
+        >>> Polygon([(0, 0), (2, 0), (0, 2)]).contains([[0.5, 0.5], [1.5, 1.5]]).tolist()
+        [True, False]
     """
 
     _fields: Fields | None = None
@@ -79,7 +87,7 @@ class Polygon(Solid):
         # Shells run anticlockwise and holes clockwise, so that overlapping parts never cancel.
         is_shell = np.diff(owner, prepend=-1) > 0
         sizes = shapely.get_num_coordinates(rings)
-        backward = np.repeat(shapely.is_ccw(rings) != is_shell, sizes - 1)
+        backward = np.repeat(_are_anticlockwise(rings, vertices) != is_shell, sizes - 1)
         first = np.delete(np.arange(len(vertices), dtype=np.int32), sizes.cumsum() - 1)
         start, end = first + backward, first + ~backward
         self._define(vertices, np.column_stack([start, end, end]), "nonzero")
@@ -138,6 +146,15 @@ class Polygon(Solid):
 
     def __repr__(self) -> str:
         return f"<Polygon of {len(self._faces):,} edges>"
+
+
+def _are_anticlockwise(rings: Any, vertices: Floats) -> Any:
+    import shapely
+
+    # GEOS multiplies coordinates, so vast or tiny ones are scaled first, which is exact.
+    if abs(exponent := np.frexp(np.abs(vertices).max(initial=0))[1]) > 300:
+        rings = shapely.transform(rings, lambda corners: np.ldexp(corners, -exponent))
+    return shapely.is_ccw(rings)
 
 
 def lines_of(source: Any) -> tuple[Surface, Crs | None] | None:

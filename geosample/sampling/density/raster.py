@@ -22,17 +22,26 @@ from geosample.sampling.density.factors import Factor
 
 
 class Raster(Factor):
-    """A density that is constant on each pixel of an array filling the box `lower` to `upper`.
+    """A density that is constant on each pixel of an array that fills a box.
 
-    Axis i of the array is coordinate i, in any dimension. Pixels with no data (NaN or masked)
-    get no points, and nor does anywhere beyond the box. On a 3-D shape, a 2-D raster is seen from
-    above. It multiplies with any other density by `*`.
+    There are no points beyond the box. On a 3-D shape, a 2-D raster is seen from above. It
+    multiplies with any other density by `*`.
 
-    >>> import geosample as gs
-    >>> right_half = Raster([[0], [1]], lower=[0, 0], upper=[1, 1])
-    >>> samples = gs.sample(gs.Box([0, 0], [1, 1]), 100, density=right_half, rng=0)
-    >>> bool(samples.points[:, 0].min() >= 0.5)
-    True
+    Args:
+        values: An array of d dimensions, where axis i is coordinate i. Pixels with no data (NaN or
+            masked) get no points.
+        lower: The box's `(d,)` lower corner.
+        upper: Its upper corner.
+
+    Raises:
+        DensityError: If the values are not numbers, or the corners don't suit them.
+
+    Examples:
+        >>> import geosample as gs
+        >>> right_half = Raster([[0], [1]], lower=[0, 0], upper=[1, 1])
+        >>> samples = gs.sample(gs.Box([0, 0], [1, 1]), 100, density=right_half, rng=0)
+        >>> bool(samples.points[:, 0].min() >= 0.5)
+        True
     """
 
     _crs: Crs | None = None
@@ -53,16 +62,29 @@ class Raster(Factor):
         *,
         invert: bool = False,
     ) -> Raster:
-        """A picture, upright: x runs to the right and y upward. By default it lies as `from_file`.
+        """A picture, upright: x runs to the right and y upward.
 
-        The weight is the brightness from 0 to 1, or with `invert` the darkness, times the
-        opacity. So a transparent pixel gets no points either way.
+        The weight is the brightness from 0 to 1, times the opacity.
 
-        >>> import tempfile, PIL.Image
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     PIL.Image.fromarray(np.uint8([[0, 51, 255]])).save(f"{folder}/ramp.png")
-        ...     Raster.from_image(f"{folder}/ramp.png").values.tolist()
-        [[0.0], [0.2], [1.0]]
+        Args:
+            path: The picture's file.
+            lower: With `upper`, the `(2,)` corners to stretch it between. By default it lies as in
+                `from_file`.
+            upper: See `lower`.
+            invert: Take the darkness instead. A transparent pixel gets no points either way.
+
+        Returns:
+            The raster.
+
+        Raises:
+            FileError: If the picture can't be read.
+
+        Examples:
+            >>> import tempfile, PIL.Image
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     PIL.Image.fromarray(np.uint8([[0, 51, 255]])).save(f"{folder}/ramp.png")
+            ...     Raster.from_image(f"{folder}/ramp.png").values.tolist()
+            [[0.0], [0.2], [1.0]]
         """
         raster = cls._of_picture(path, invert)[0]
         if lower is None and upper is None:
@@ -73,13 +95,23 @@ class Raster(Factor):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Raster:
-        """A GeoTIFF where its georeference says, or else a picture or .npy at one unit a pixel.
+        """A raster where its georeference says, or else at one unit to a pixel.
 
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     np.save(f"{folder}/weights.npy", np.ones((4, 3)))
-        ...     Raster.from_file(f"{folder}/weights.npy").bounds.tolist()
-        [[0.0, 0.0], [4.0, 3.0]]
+        Args:
+            path: A GeoTIFF, another picture, or a .npy array.
+
+        Returns:
+            The raster.
+
+        Raises:
+            FileError: If the file can't be read, or its georeference is rotated.
+
+        Examples:
+            >>> import tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     np.save(f"{folder}/weights.npy", np.ones((4, 3)))
+            ...     Raster.from_file(f"{folder}/weights.npy").bounds.tolist()
+            [[0.0, 0.0], [4.0, 3.0]]
         """
         return cls._of_file(path)[0]
 

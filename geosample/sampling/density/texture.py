@@ -19,10 +19,15 @@ class Texture(Factor):
             its edges. The weight is its brightness from 0 to 1, times its opacity.
         invert: Take its darkness instead.
 
-    >>> import geosample as gs, pyvista
-    >>> right_half = Texture([[0, 1]])
-    >>> bool(gs.sample_surface(pyvista.Plane(), 100, density=right_half).points[:, 0].min() > 0)
-    True
+    Raises:
+        FileError: If the picture can't be read.
+        DensityError: When it is used on a shape with no texture coordinates.
+
+    Examples:
+        >>> import geosample as gs, pyvista
+        >>> right_half = Texture([[0, 1]])
+        >>> bool(gs.sample_surface(pyvista.Plane(), 100, density=right_half).points[:, 0].min() > 0)
+        True
     """
 
     def __init__(self, picture: Any, *, invert: bool = False) -> None:

@@ -31,16 +31,27 @@ from geosample.sampling.sampler import sample
 def sample_points(
     geoseries: Any, size: Any, *, density: DensityLike | None = None, rng: Seed = None
 ) -> Any:
-    """Points in each row of a GeoSeries or GeoDataFrame, in the form that geopandas gives them.
+    """Points in each row of a map, in the form that geopandas gives them.
 
-    `size` is one count, a count for each row, or the name of a column. The result is a GeoSeries
-    of MultiPoints with the same index and CRS, empty where a row is empty or missing. With a
-    geographic CRS the points are uniform per true area.
+    Args:
+        geoseries: A GeoSeries or GeoDataFrame. With a geographic CRS, the points are uniform per
+            true area.
+        size: One count, a count for each row, or the name of a column of counts.
+        density: As in `sample`.
+        rng: A seed or a NumPy generator.
 
-    >>> import geopandas, shapely
-    >>> squares = geopandas.GeoSeries([shapely.box(0, 0, 1, 1), None, shapely.box(2, 0, 3, 1)])
-    >>> sample_points(squares, [5, 3, 20], rng=0).count_geometries().tolist()
-    [5, 0, 20]
+    Returns:
+        A GeoSeries of MultiPoints with the same index and CRS, empty where a row is empty or
+        missing.
+
+    Raises:
+        ArgumentError: If a count is negative or not whole, or there is no such column.
+
+    Examples:
+        >>> import geopandas, shapely
+        >>> squares = geopandas.GeoSeries([shapely.box(0, 0, 1, 1), None, shapely.box(2, 0, 3, 1)])
+        >>> sample_points(squares, [5, 3, 20], rng=0).count_geometries().tolist()
+        [5, 0, 20]
     """
     import shapely
 

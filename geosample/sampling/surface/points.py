@@ -54,11 +54,20 @@ def sample_surface(
         solid: Take the boundary of the solid that a mesh encloses, with buried faces left out.
         rng: A seed or a NumPy generator.
 
-    >>> import geosample as gs
-    >>> skin = sample_surface(gs.Box([0, 0, 0], [2, 2, 2]) - gs.Ball([0, 0, 0], 1), 10_000, rng=0)
-    >>> on_ball = skin[skin.point_data["part"] == 1]
-    >>> bool(np.allclose(on_ball.normals, -on_ball.points)), round(skin.report.area)
-    (True, 23)
+    Returns:
+        The `(n, d)` points, with `normals`, the model's data in `point_data`, and `report.area`.
+
+    Raises:
+        RegionError: If the boundary has no area, or no end.
+        DensityError: If the density is negative, NaN or all zero on the surface.
+
+    Examples:
+        >>> import geosample as gs
+        >>> bitten = gs.Box([0, 0, 0], [2, 2, 2]) - gs.Ball([0, 0, 0], 1)
+        >>> skin = sample_surface(bitten, 10_000, rng=0)
+        >>> on_ball = skin[skin.point_data["part"] == 1]
+        >>> bool(np.allclose(on_ball.normals, -on_ball.points)), round(skin.report.area)
+        (True, 23)
     """
     count, key = whole_number(n, "n"), new_key(rng)
     domain = SurfaceDomain.of(region, solid)

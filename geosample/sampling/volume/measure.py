@@ -57,11 +57,22 @@ def volume(
         method: "cover" for stratified hit-and-miss, or "walk" for a product of ratios measured by
             Markov chains. "auto" takes a closed form, else the first, else with a warning the
             second.
-        max_proposals, timeout, workers, rng: As in `sample`.
+        max_proposals: Raise `BudgetError` after this many points are tested.
+        timeout: Raise `BudgetError` after this many seconds.
+        workers: Threads to use; all cores by default.
+        rng: A seed or a NumPy generator.
 
-    >>> low, high = volume("x^2 + y^2 < 1", rtol=1e-5, rng=0).interval(0.999999)
-    >>> low < math.pi < high
-    True
+    Returns:
+        The volume, with its standard error. For a map in degrees it is in square metres.
+
+    Raises:
+        RegionError: If the region is malformed, empty, flat or unbounded.
+        BudgetError: If `rtol` is out of reach. Its `report.volume` is the best so far.
+
+    Examples:
+        >>> low, high = volume("x^2 + y^2 < 1", rtol=1e-5, rng=0).interval(0.999999)
+        >>> low < math.pi < high
+        True
     """
     estimate = volume_report(region, rtol, method, max_proposals, timeout, workers, rng).volume
     assert estimate is not None

@@ -31,10 +31,18 @@ def unit_ball(dim: int) -> ClosedForm:
 
 
 class Ellipsoid(Primitive):
-    """An ellipsoid with the given radius along each axis, in any dimension.
+    """An ellipsoid along the axes, in any dimension.
 
-    >>> Ellipsoid([0, 0], [2, 1]).bounds.tolist()
-    [[-2.0, -1.0], [2.0, 1.0]]
+    Args:
+        center: `(d,)` coordinates.
+        radii: `(d,)` radii, one along each axis.
+
+    Raises:
+        RegionError: If a radius is not above 0.
+
+    Examples:
+        >>> Ellipsoid([0, 0], [2, 1]).bounds.tolist()
+        [[-2.0, -1.0], [2.0, 1.0]]
     """
 
     def __init__(self, center: ArrayLike, radii: ArrayLike) -> None:
@@ -82,10 +90,18 @@ class Ellipsoid(Primitive):
 
 
 class Ball(Ellipsoid):
-    """The points within `radius` of `center`, in any dimension.
+    """A disk or a ball, in any dimension.
 
-    >>> Ball([1, 2, 3], 0.5).bounds.tolist()
-    [[0.5, 1.5, 2.5], [1.5, 2.5, 3.5]]
+    Args:
+        center: `(d,)` coordinates.
+        radius: Its radius.
+
+    Raises:
+        RegionError: If the radius is not above 0.
+
+    Examples:
+        >>> Ball([1, 2, 3], 0.5).bounds.tolist()
+        [[0.5, 1.5, 2.5], [1.5, 2.5, 3.5]]
     """
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
@@ -96,8 +112,16 @@ class Ball(Ellipsoid):
 class Cylinder(Primitive):
     """A cylinder about the z axis, standing on z = 0.
 
-    >>> Cylinder(1, 3).bounds.tolist()
-    [[-1.0, -1.0, 0.0], [1.0, 1.0, 3.0]]
+    Args:
+        radius: Of its base.
+        height: Of its top.
+
+    Raises:
+        RegionError: If a size is not above 0.
+
+    Examples:
+        >>> Cylinder(1, 3).bounds.tolist()
+        [[-1.0, -1.0, 0.0], [1.0, 1.0, 3.0]]
     """
 
     def __init__(self, radius: float, height: float) -> None:
@@ -130,8 +154,16 @@ class Cylinder(Primitive):
 class Cone(Primitive):
     """A cone about the z axis, standing on z = 0 with its apex up.
 
-    >>> Cone(1, 2).contains([[0.4, 0, 1], [0.6, 0, 1]]).tolist()
-    [True, False]
+    Args:
+        radius: Of its base.
+        height: Of its apex.
+
+    Raises:
+        RegionError: If a size is not above 0.
+
+    Examples:
+        >>> Cone(1, 2).contains([[0.4, 0, 1], [0.6, 0, 1]]).tolist()
+        [True, False]
     """
 
     def __init__(self, radius: float, height: float) -> None:
@@ -163,10 +195,18 @@ class Cone(Primitive):
 
 
 class Torus(Primitive):
-    """The points within `minor` of a circle of radius `major` about the z axis, in z = 0.
+    """A ring about the z axis, centred on the origin.
 
-    >>> Torus(2, 0.5).bounds.tolist()
-    [[-2.5, -2.5, -0.5], [2.5, 2.5, 0.5]]
+    Args:
+        major: The radius of the circle through the middle of its tube.
+        minor: The radius of the tube.
+
+    Raises:
+        RegionError: If a radius is not above 0.
+
+    Examples:
+        >>> Torus(2, 0.5).bounds.tolist()
+        [[-2.5, -2.5, -0.5], [2.5, 2.5, 0.5]]
     """
 
     def __init__(self, major: float, minor: float) -> None:

@@ -21,8 +21,16 @@ from geosample.regions.sheets.flat import box_facets, polytope_facets
 class Box(Primitive):
     """The points between two corners, in any dimension.
 
-    >>> Box([0, 0], [2, 1]).contains([[2, 1], [2, 1.5]]).tolist()
-    [True, False]
+    Args:
+        lower: The `(d,)` lower corner.
+        upper: The `(d,)` upper corner.
+
+    Raises:
+        RegionError: If `upper` is not above `lower` along every axis.
+
+    Examples:
+        >>> Box([0, 0], [2, 1]).contains([[2, 1], [2, 1.5]]).tolist()
+        [True, False]
     """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -80,10 +88,17 @@ class _Polyhedron(Primitive):
 
 
 class Simplex(_Polyhedron):
-    """The hull of `(d + 1, d)` vertices: a triangle, a tetrahedron, and so on.
+    """A triangle, a tetrahedron, and so on.
 
-    >>> Simplex([[0, 0], [1, 0], [0, 1]]).contains([[0.5, 0.5], [0.6, 0.5]]).tolist()
-    [True, False]
+    Args:
+        vertices: Its `(d + 1, d)` corners.
+
+    Raises:
+        RegionError: If it is flat.
+
+    Examples:
+        >>> Simplex([[0, 0], [1, 0], [0, 1]]).contains([[0.5, 0.5], [0.6, 0.5]]).tolist()
+        [True, False]
     """
 
     def __init__(self, vertices: ArrayLike) -> None:
@@ -119,8 +134,16 @@ class Simplex(_Polyhedron):
 class Polytope(_Polyhedron):
     """The points where `A @ x <= b`, in any dimension. It may be unbounded, as an operand.
 
-    >>> Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1]).bounds.round(6).tolist()
-    [[0.0, 0.0], [1.0, 1.0]]
+    Args:
+        A: `(m, d)` outward normals, of any length.
+        b: `(m,)` limits.
+
+    Raises:
+        RegionError: If the shapes disagree, or a value is not finite.
+
+    Examples:
+        >>> Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1]).bounds.round(6).tolist()
+        [[0.0, 0.0], [1.0, 1.0]]
     """
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
