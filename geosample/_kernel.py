@@ -9,7 +9,8 @@ import numba
 import numpy as np
 from numba.core import event
 
-from geosample._cache import KernelCache
+from geosample._jit.cache import KernelCache
+from geosample._jit.pipeline import Pipeline
 from geosample._progress import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,7 +21,7 @@ ZERO, ONE, TWO, THREE = (cast(int, np.int64(number)) for number in range(4))
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 # Never fastmath: exact predicates and interval proofs rest on IEEE rounding.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 
 
 def kernel(function: Function) -> Function:
@@ -40,6 +41,7 @@ def kernel(function: Function) -> Function:
                 cause = cause.__cause__
             raise cause or error from None
 
+    call.compile = compiled.compile  # type: ignore[attr-defined]
     return cast(Function, call)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import geosample as gs
-from geosample import _cache
+from geosample._jit import cache as _cache
 
 PACKAGE = Path(gs.__file__).parent
 MODULES = {

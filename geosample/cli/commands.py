@@ -211,6 +211,15 @@ def coat(
         _run(locals(), Particles(**_taken(Particles, locals())).coat)
 
 
+@app.command("compile")
+def compile_() -> None:
+    """Compile everything now, so that no later run has to. It takes a minute or two."""
+    with plain_messages(False):
+        from geosample.cli.compiling import compile_all
+
+        compile_all()
+
+
 def _run(options: dict[str, Any], work: Callable[["Job"], None]) -> None:
     """Do a command's `work` on each of its shapes. `options` are all of its parameters."""
     from geosample.cli.batches import for_each

@@ -20,6 +20,8 @@ import numba
 import numpy as np
 from numba.core import caching, serialize
 
+from geosample._jit import ahead
+
 # Stale entries that a folder keeps, so that two versions that share it don't evict each other.
 _SPARE = 64
 
@@ -42,9 +44,11 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return caching.CompileResultCacheImpl(self._function)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         with suppress(Exception):
             entry = self._entry(signature, context.codegen())
+            if not entry.exists():
+                ahead.share(self._function, entry.parent)
+            context.refresh()
             checksum, _, payload = entry.read_bytes().partition(b"\n")
             if checksum == _checksum(entry, payload):  # damaged machine code would crash
                 return self._numba.rebuild(context, pickle.loads(payload))
@@ -73,6 +77,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         variant = _digest(line, _described(signature), codegen.magic_tuple(), sys.version)
         name = f"{module}-{_fingerprint(module)}-{function.__name__}-{variant}.nbc"
         return Path(self._numba.locator.get_cache_path(), name)
+
+
+def folder_of(function: Callable[..., Any]) -> Path | None:
+    """Where a kernel beside that function would be kept, if anywhere."""
+    with suppress(RuntimeError):  # Numba's word for finding no folder to write in
+        return Path(caching.CompileResultCacheImpl(function).locator.get_cache_path())
+    return None
 
 
 def _described(kind: Any) -> object:

@@ -1,0 +1,116 @@
+"""The work of `compile`: small jobs that, between them, call every kernel."""
+
+import importlib.util
+import os
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
+
+import numpy as np
+import shapely
+import trimesh
+import typer
+
+import geosample as gs
+from geosample._jit.ahead import SWITCH
+from geosample._jit.cache import folder_of
+from geosample._threads import all_cores
+from geosample.errors import FileError
+
+
+def _shapes() -> list[gs.Region]:
+    ball = gs.Mesh(trimesh.creation.icosphere(2))
+    return [
+        ball,
+        gs.Polygon(shapely.Point(0, 0).buffer(1)),
+        gs.Box([-1] * 3, [1] * 3),
+        gs.Ball([0] * 3, 1),
+        gs.Implicit("x^4 + y^4 + x*y < 1"),
+        ball - "x^2 + y^2 + (z - 1)^2 < 0.1",
+    ]
+
+
+def points() -> None:
+    for shape in _shapes():
+        gs.sample(shape, 1e6)
+        gs.sample(shape, 1000, density="2 + x")
+        gs.sample(shape, 1000, method="sobol")
+        gs.sample(shape, 100, method="walk")
+        gs.volume(shape)
+    holed = trimesh.creation.icosphere(4)
+    holed.faces = np.r_[holed.faces[9:], holed.faces[:1, ::-1]]
+    gs.sample(holed + holed.copy().apply_translation([1e3] * 3), 1e5)
+    gs.sample(gs.Mask([[0, 1], [1, 1]], [0, 0], [1, 1]), 100)
+    gs.sample(gs.Box([0, 0], [1, 1]), 100, density=gs.Raster([[0, 1]], [0, 0], [1, 1]))
+    gs.sample(gs.Polygon(shapely.box(0, 0, 9, 9), crs=4326), 100)
+    if importlib.util.find_spec("geopandas"):
+        squares = [shapely.box(x, 0, x + 1, 1) for x in range(99)]
+        gs.sample_points(importlib.import_module("geopandas").GeoSeries(squares), 9)
+
+
+def boundaries() -> None:
+    beads = gs.Balls(np.arange(90).reshape(-1, 3), 1)
+    others = [gs.Ellipsoid([0, 0], [1, 2]), gs.union(gs.Ball([x, 0], 0.6) for x in range(30))]
+    for shape in [*_shapes(), beads, *others]:
+        skin = gs.sample_surface(shape, 1000, density="1 + x^2")
+        dict(gs.sample_surface(shape, 1000).point_data)
+        shape.closest_point(skin.points[:9] + 0.1)
+        gs.sample(shape.offset(-0.1), 100)
+
+
+def patterns() -> None:
+    for shape in _shapes():
+        gs.poisson_disk(shape, 0.3)
+        gs.poisson_disk(shape, 0.3, surface=True)
+    gs.poisson_disk(gs.Box([0, 0], [1, 1]), 0.004)
+
+
+def particles() -> None:
+    for shape in _shapes():
+        gs.pack(shape, 0.2)
+        gs.pack(shape, 0.2, fraction=0.4)
+        gs.deposit(shape, 0.1, 9)
+        gs.deposit(shape, 0.1, 9, sticking=0)
+
+
+def films() -> None:
+    for shape in _shapes():
+        gs.coat(shape, 100, source=gs.Source("top", cosine=1), sticking=0.5)
+
+
+def data() -> None:
+    ball = trimesh.creation.icosphere(1)
+    picture = importlib.import_module("PIL.Image").new("RGB", (2, 2), "white")
+    ball.visual = trimesh.visual.TextureVisuals(ball.vertices[:, :2], image=picture)
+    dict(gs.sample_surface(ball, 100, density=gs.Texture(picture)).point_data)
+    if importlib.util.find_spec("pyvista"):
+        grid = importlib.import_module("pyvista").ImageData(dimensions=(3, 3, 3))
+        grid["field"] = grid.points[:, 0]
+        for cells in (grid, grid.cast_to_unstructured_grid(), grid.triangulate()):
+            dict(gs.sample(cells, 100, density="field").point_data)
+
+
+def distributions() -> None:
+    gs.stats.truncated_normal(4, 6, 100)
+    gs.stats.gamma(2.5, 100)
+    gs.stats.ars("-x^2", 100)
+    gs.stats.arms("-x^2", 100, support=(-9, 9))
+    gs.stats.metropolis("-x^2", 0, 100)
+
+
+def compile_all() -> None:
+    """Fill the cache, on all cores."""
+    if folder_of(points) is None:
+        raise FileError("There is no folder to keep the kernels in. Set NUMBA_CACHE_DIR to one.")
+    jobs = particles, points, boundaries, films, patterns, data, distributions  # the longest first
+    with ProcessPoolExecutor(min(all_cores(), len(jobs)), get_context("spawn")) as pool:
+        for done in as_completed([pool.submit(_quietly, job) for job in jobs]):
+            typer.echo(f"Compiled {done.result()}.", err=True)
+
+
+def _quietly(job: Callable[[], None]) -> str:
+    os.environ[SWITCH] = "0"  # the cores are busy already
+    with warnings.catch_warnings(action="ignore", category=gs.GeosampleWarning):
+        job()
+    return job.__name__
