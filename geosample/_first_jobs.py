@@ -13,9 +13,9 @@ from geosample.engine import alias, rows, streams
 Call = tuple[Any, ...]  # a kernel, then its arguments
 
 _VECTOR, _TABLE = np.empty(0), np.empty((0, 0))
-_INTS, _LONGS, _VERDICTS = (np.empty(0, kind) for kind in (np.int32, np.int64, np.int8))
+_INTS, _LONGS, _VERDICTS = np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0, np.int8)
 _WORDS = np.empty(0, np.uint64)
-_OPEN_STREAM = streams.open_stream, _WORDS, 0
+_OPEN_STREAM = streams._seed, _WORDS, 0, _WORDS
 _KEEP = rows._keep, _TABLE, np.empty(0, bool), _TABLE
 
 
@@ -29,10 +29,9 @@ def mesh() -> list[Call]:
     grid = slabs.SlabGrid(_VECTOR, _VECTOR, _LONGS, _LONGS, _INTS, _VERDICTS)
     return [
         (grids.find_pairs, facets, top, _INTS, _INTS, pairs),
-        (windings.winding_numbers, facets, top, 1.0, _TABLE),
-        (slabs.judge_points, grid, _TABLE),
-        (fitting._fit, facets, _TABLE, top, 0, _INTS, _LONGS),
-        (grid_cover._propose, grid, _WORDS, 0),
+        (windings.winding_numbers, facets, top, 1.0, _TABLE, _INTS),
+        (slabs._judge, grid, _TABLE, _VERDICTS),
+        (grid_cover._propose, grid, _WORDS, _TABLE, _VERDICTS),
         _OPEN_STREAM,
         _KEEP,
         (fitting.survey, top, 0, _LONGS, _INTS, _VERDICTS),
@@ -49,12 +48,21 @@ def formula() -> list[Call]:
 
     tape = points.Tape(_LONGS.reshape(0, 0), _VECTOR, _LONGS, 0)
     return [
-        (cells.run_on_cells, tape, _TABLE, _TABLE),
+        (cells.run_on_cells, tape, _TABLE, _TABLE, _TABLE, np.empty((0, 0, 0))),
         (points.run_on_points, tape, _TABLE, _TABLE, _TABLE),
-        (cell_cover._propose, _TABLE, _VERDICTS, 0, _WORDS, 0),
+        (
+            cell_cover._propose,
+            _TABLE,
+            _VERDICTS,
+            _WORDS,
+            _TABLE,
+            _VERDICTS,
+            np.empty(0, np.uint32),
+            _VECTOR,
+        ),
         _OPEN_STREAM,
-        (search._halve, _TABLE, _TABLE, _VECTOR, 0),
+        (search._cut, _TABLE, _TABLE, _VECTOR, 0, _TABLE, _TABLE),
         (cover_cells._halve, _TABLE, _TABLE, _VERDICTS, _TABLE, 0, _TABLE, _TABLE),
-        (alias.alias_table, _VECTOR),
+        (alias._pair_rows, _VECTOR, _TABLE, _LONGS),
         _KEEP,
     ]

@@ -11,6 +11,7 @@ from numba.core import event
 
 from geosample._jit.cache import KernelCache
 from geosample._jit.pipeline import Pipeline
+from geosample._jit.stack import scratch as scratch
 from geosample._progress import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,9 +20,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 ZERO, ONE, TWO, THREE = (cast(int, np.int64(number)) for number in range(4))
 # An index that is unsigned is not checked for a minus sign. To mypy it is still an int.
 unsigned = cast(Callable[[Any], int], np.uint64)
+# A narrow index is widened, or a helper would be compiled once for each width.
+wide = cast(Callable[[Any], int], np.int64)
 
 # Never fastmath: exact predicates and interval proofs rest on IEEE rounding.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "pipeline_class": Pipeline,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -75,19 +83,16 @@ event.register("numba:compile", _Announcer())
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(
-        Function,
-        numba.njit(no_cpython_wrapper=True, forceinline=False, _nrt=True, **_OPTIONS)(function),
-    )
-
-
-def lean_helper(function: Function) -> Function:
-    """A helper of lean kernels that is too long to copy into each caller."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    """Compile a function that only kernels call, and that is too long to copy into each."""
+    return _linked(function, forceinline=False)  # which it would else inherit from its caller
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper of a hot loop. It can't allocate, and so counts no references."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    """Compile a small helper of a hot loop."""
+    return _linked(function, forceinline=True)
+
+
+def _linked(function: Function, **options: bool) -> Function:
+    """A helper can't allocate, and so counts no references."""
+    options |= {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))

@@ -72,6 +72,7 @@ class Scratch:
             (self.package / name).write_text(text)
         for file in PACKAGE.glob("_[a-z]*.py"):
             shutil.copy(file, self.package)
+        shutil.copytree(PACKAGE / "_jit", self.package / "_jit", ignore=lambda *_: ["__pycache__"])
         self.env = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
         self.env |= {"PYTHONPATH": str(root / "site"), "XDG_CACHE_HOME": str(root / "user")}
 

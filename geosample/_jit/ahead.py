@@ -25,8 +25,9 @@ import numba
 from geosample._threads import all_cores
 
 SWITCH = "GEOSAMPLE_COMPILE_AHEAD"
-# The first kernel that a job needs, and the job's name.
-_JOBS = {"_position_keys": "mesh", "run_on_cells": "formula", "run_on_points": "formula"}
+# The kernels that a job may need first, and the job's name. A polygon's is that of a mesh.
+_JOBS = dict.fromkeys(["_position_keys", "_measure"], "mesh")
+_JOBS |= dict.fromkeys(["run_on_cells", "run_on_points"], "formula")
 _PATIENCE = 60  # seconds, after which a claim is taken to be abandoned
 _helpers: dict[str, tuple[subprocess.Popen[bytes], Path]] = {}
 

@@ -1,7 +1,9 @@
 """Numba's pipeline, less the work that no kernel needs.
 
 Numba optimises every helper by itself and turns it into machine code, though only the copies that
-are linked into kernels ever run. It also optimises each kernel twice, once within its wrapper.
+are linked into kernels ever run. It also copies long helpers into each caller, and each kernel into
+its wrapper.
+
 Leaving that out takes its private methods, so it is done only on versions that were tested.
 """
 
@@ -41,6 +43,8 @@ class _Pipeline(compiler.Compiler):  # type: ignore[misc]
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The code of one function, and of those that it calls."""
 
+    _final_module: Any
+
     @property
     def _is_only_linked(self) -> bool:
         module = self._final_module
@@ -48,9 +52,9 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def _optimize_functions(self, module: Any) -> None:
         """Only put variables in registers, which pruning the reference counts needs."""
-        if _defined(module, _WRAPPER):
-            for function in _defined(self._final_module, _OURS):
-                function.add_function_attribute("noinline")
+        for function in _defined(module, _OURS):
+            if b"alwaysinline" not in b" ".join(function.attributes):
+                function.add_function_attribute("noinline")  # or LLVM would optimise every copy
         module.data_layout = self._codegen._data_layout
         manager = llvm.create_new_module_pass_manager()
         manager.add_sroa_pass()

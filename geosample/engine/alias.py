@@ -3,16 +3,21 @@
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import kernel
+from geosample._kernel import kernel, lean_kernel
 
 STAY, OTHER = 0, 1  # the columns of a table
 
 
-@kernel
 def alias_table(chances: Floats) -> Floats:
     """Walker's table by Vose's method: the chance to keep each row, and the row to take if not."""
+    table = np.empty((len(chances), 2))
+    _pair_rows(chances, table, np.empty(len(chances), dtype=np.int64))
+    return table
+
+
+@lean_kernel
+def _pair_rows(chances: Floats, table: Floats, queue: Ints) -> None:
     m = len(chances)
-    table, queue = np.empty((m, 2)), np.empty(m, dtype=np.int64)
     light, heavy = 0, m  # the light rows are queue[:light], and the heavy queue[heavy:]
     heaviest = 0
     for i in range(m):
@@ -35,7 +40,6 @@ def alias_table(chances: Floats) -> Floats:
             heavy += 1
         else:
             light -= 1
-    return table
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from geosample._arrays import Floats, Words, fixed_rng
-from geosample._kernel import helper, inlined, kernel
+from geosample._kernel import helper, inlined, kernel, lean_kernel, scratch
 from geosample.errors import ArgumentError
 
 Seed: TypeAlias = (
@@ -79,14 +79,19 @@ def uniforms(stream: Words, rows: int, count: int) -> Floats:
     return u
 
 
-@kernel
 def open_stream(key: Words, block: int) -> Words:
     """The state of a block's stream: `LANES` words for each of SFC64's a, b, c and counter."""
-    stream, discarded = np.empty(4 * LANES, dtype=np.uint64), np.empty(LANES)
+    stream = np.empty(4 * LANES, dtype=np.uint64)
+    _seed(key, block, stream)
+    return stream
+
+
+@lean_kernel
+def _seed(key: Words, block: int, stream: Words) -> None:
+    discarded = scratch(np.float64, LANES, None)
     for lane in range(LANES):
         for word in range(3):
             stream[word * LANES + lane] = _split_mix(key[word], block * LANES + lane)
         stream[3 * LANES + lane] = 1
     for _ in range(_WARM_UP):
         fill_uniform(stream, discarded)
-    return stream

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from geosample._arrays import Floats
-from geosample._kernel import helper, inlined, kernel, unsigned
+from geosample._kernel import helper, inlined, lean_kernel, unsigned
 from geosample.formula.graph import Op
 from geosample.formula.intervals import INF, Range, arithmetic, logic, meet, polynomial, wave, where
 from geosample.formula.points import CHUNK, Tape, copy, sweep_wave
@@ -66,12 +64,12 @@ def _sweep(op: int, out: Floats, x: Floats, y: Floats, z: Floats, count: int) ->
             _write(out, i, arithmetic(op, _read(x, i), _read(y, i)))
 
 
-@kernel
-def run_on_cells(tape: Tape, lower: Floats, upper: Floats) -> Floats:
-    """See `Program.ranges`."""
+@lean_kernel
+def run_on_cells(
+    tape: Tape, lower: Floats, upper: Floats, registers: Floats, ranges: Floats
+) -> None:
+    """See `Program.ranges`. `registers` is room for three chunks in each."""
     code, m = tape.code, lower.shape[1]
-    ranges = np.empty((3, len(tape.results), m))
-    registers = np.empty((tape.registers, 3 * CHUNK))
     for start in range(0, m, CHUNK):
         count = min(CHUNK, m - start)
         for step in range(len(code)):
@@ -92,4 +90,3 @@ def run_on_cells(tape: Tape, lower: Floats, upper: Floats) -> Floats:
             for row in range(len(tape.results)):
                 result = registers[tape.results[row]][part * CHUNK :]
                 copy(result, ranges[part, row][start:], count)
-    return ranges

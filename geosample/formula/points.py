@@ -37,7 +37,7 @@ def cube(x: float) -> float:
     return _above_underflow(x * x * x, x)
 
 
-@helper
+@inlined
 def whole_power(x: float, exponent: float) -> float:
     product, factor, bits = 1.0, x, int(exponent)
     while bits:

@@ -34,7 +34,10 @@ class Program:
         Whatever `values` gives at a point of a closed cell lies in that cell's range. Where
         every value is NaN, the least exceeds the greatest.
         """
-        return run_on_cells(self._tape, np.ascontiguousarray(lower), np.ascontiguousarray(upper))
+        tape, lower, upper = self._tape, np.ascontiguousarray(lower), np.ascontiguousarray(upper)
+        ranges = np.empty((3, len(tape.results), lower.shape[1]))
+        run_on_cells(tape, lower, upper, np.empty((tape.registers, 3 * CHUNK)), ranges)
+        return ranges
 
     def parametrised(self, dim: int) -> tuple["Program", Floats]:
         """This program with its constants read from further coordinates, after the first `dim`.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, Words
-from geosample._kernel import ZERO, inlined, lean_helper, lean_kernel, unsigned
+from geosample._kernel import ZERO, helper, inlined, lean_kernel, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, set_row, times
 from geosample.engine.streams import next_uniform
 from geosample.particles.rolling.descent import DOWN, GAP, NONE, WHICH, descend, measure, steepest
@@ -112,7 +112,7 @@ def _wrapped(grid: Grid, p: Vector) -> Vector:
     return x, grid.origin[1] + y % grid.period[1] if grid.period[1] else p[1], p[2]
 
 
-@lean_helper
+@helper
 def _follow(
     grid: Grid,
     walls: WallTree,

@@ -3,7 +3,7 @@
 import math
 
 from geosample._arrays import Floats
-from geosample._kernel import inlined, lean_helper, unsigned
+from geosample._kernel import helper, inlined, unsigned
 from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
 from geosample.particles.rolling.flight import SLOPE
 from geosample.particles.rolling.obstacles import TOUCH, Around, gap_to, is_wall
@@ -17,7 +17,7 @@ _PULL = 1e-4  # of its weight: how hard a support may pull before it is seen to 
 _ALIKE = 0.9  # the cosine between the normals of two pieces of one smooth wall
 
 
-@lean_helper
+@helper
 def measure(around: Around, count: int, p: Vector, radius: float, close: Floats) -> int:
     """List the obstacles that one step could reach."""
     found, reach = 0, 1.3 * STEP * radius
@@ -39,7 +39,7 @@ def _loads(one: Vector, other: Vector) -> tuple[float, float]:
     return (one[2] - cosine * other[2]) * over, (other[2] - cosine * one[2]) * over
 
 
-@lean_helper
+@helper
 def steepest(close: Floats, count: int) -> tuple[Vector, int, int]:
     """The unit way down, or 0 at rest, and the rows of `close` that support the ball on it.
 
@@ -70,7 +70,7 @@ def steepest(close: Floats, count: int) -> tuple[Vector, int, int]:
     return (0.0, 0.0, 0.0), NONE, NONE
 
 
-@lean_helper
+@helper
 def _onto(around: Around, a: int, b: int, p: Vector, radius: float) -> tuple[Vector, float]:
     """The nearest place that touches the supports, and their least load, which is NaN if none."""
     for _ in range(9):
@@ -98,7 +98,7 @@ def _likeness(around: Around, close: Floats, support: int, k: int, normal: Vecto
     return dot(row(close, support), normal)
 
 
-@lean_helper
+@helper
 def descend(
     around: Around, close: Floats, count: int, p: Vector, radius: float, way: Vector, a: int, b: int
 ) -> tuple[Vector, bool]:

@@ -2,7 +2,7 @@
 
 import math
 
-from geosample._kernel import inlined, lean_helper, unsigned
+from geosample._kernel import helper, inlined, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, times
 from geosample.particles.rolling.obstacles import RING, TOUCH, Around, gap_to, is_wall
 from geosample.regions.trees.hulls import RADIUS
@@ -10,7 +10,7 @@ from geosample.regions.trees.hulls import RADIUS
 SLOPE = 1e-12  # a rate of approach that is only rounding
 
 
-@lean_helper
+@helper
 def first_touch(
     around: Around, count: int, p: Vector, way: Vector, radius: float, length: float
 ) -> float:

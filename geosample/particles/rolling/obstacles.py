@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import inlined, lean_helper, unsigned
+from geosample._kernel import helper, inlined, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, times
 from geosample.patterns.cell_list import Grid, gather
 from geosample.regions.trees.boxes import BoxTree, meets
@@ -45,7 +45,7 @@ class Around(NamedTuple):
     margin: float
 
 
-@lean_helper
+@helper
 def look_along(
     grid: Grid, walls: WallTree, a: Vector, b: Vector, reach: float, top: float, near: Floats
 ) -> int:
@@ -66,7 +66,7 @@ def look_along(
     return count
 
 
-@lean_helper
+@helper
 def _from_wall(hull: Floats, p: Vector) -> Vector:
     if hull[RADIUS] != RING:
         return times(way_to(hull, p), -1.0)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Words, bounding_box, everywhere, extremes, fixed_rng, scatter
-from geosample._kernel import inlined, kernel
+from geosample._kernel import inlined, lean_kernel
 from geosample.errors import RegionError
 from geosample.regions.base import Region
 from geosample.regions.bounds.probe import HORIZON, probe, unbounded
@@ -183,11 +183,18 @@ def _effort(region: Region, is_open: bool) -> int:
     return 10_000 if region.is_black_box or region.dim > _FEW_DIMENSIONS else 300_000
 
 
-@kernel
 def _halve(lower: Floats, upper: Floats, extent: Floats, turn: int) -> tuple[Floats, Floats]:
     """Halve the cells, given the region's known `extent`."""
+    start, end = np.empty((2, len(lower), 2 * lower.shape[1]))
+    _cut(lower, upper, extent, turn, start, end)
+    return start, end
+
+
+@lean_kernel
+def _cut(
+    lower: Floats, upper: Floats, extent: Floats, turn: int, start: Floats, end: Floats
+) -> None:
     dim, count = lower.shape
-    start, end = np.empty((dim, 2 * count)), np.empty((dim, 2 * count))
     has_scale = True
     for length in extent:
         has_scale &= length > 0
@@ -204,7 +211,6 @@ def _halve(lower: Floats, upper: Floats, extent: Floats, turn: int) -> tuple[Flo
                 across, widest = axis, width
         cut = _middle(lower[across, cell], upper[across, cell], extent[across])
         end[across, cell] = start[across, count + cell] = cut
-    return start, end
 
 
 @inlined

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ZERO, inlined, kernel, lean_kernel, unsigned
+from geosample._kernel import ZERO, inlined, lean_kernel, unsigned
 from geosample._threads import map_slices
 from geosample._vectors import Vector, cross, dot, magnitude, minus, per, plus, row, set_row, times
 from geosample.regions.facets.grids import START, WINDING, Grids
@@ -39,17 +39,21 @@ def fit_slabs(
     facets: Facets, top: Grids, fill: int, cells: Ints, words: Ints, workers: int
 ) -> Floats:
     """Write the `words` of those boundary cells. Returns the undecided share of each."""
-    vertices, normals = _in_cells(facets, top)
-    facets = facets._replace(vertices=vertices)
-    return map_slices(
-        lambda part: _fit(facets, normals, top, fill, cells[part], words), len(cells), workers
-    )
-
-
-@kernel
-def _in_cells(facets: Facets, top: Grids) -> tuple[Floats, Floats]:
-    """The vertices from the centre of the first cell, and the facets' unit normals."""
     vertices, normals = np.empty((len(facets.vertices), 3)), np.empty((len(facets.faces), 3))
+    _in_cells(facets, top, vertices, normals)
+    facets = facets._replace(vertices=vertices)
+
+    def fit(part: slice) -> Floats:
+        undecided = np.empty(len(cells[part]))
+        _fit(facets, normals, top, fill, cells[part], words, undecided)
+        return undecided
+
+    return map_slices(fit, len(cells), workers)
+
+
+@lean_kernel
+def _in_cells(facets: Facets, top: Grids, vertices: Floats, normals: Floats) -> None:
+    """Write the vertices from the centre of the first cell, and the facets' unit normals."""
     origin, step = row(top.origin, ZERO), row(top.step, ZERO)
     for v in range(len(vertices)):
         place = minus(per(minus(row(facets.vertices, v), origin), step), (0.5, 0.5, 0.5))
@@ -59,7 +63,6 @@ def _in_cells(facets: Facets, top: Grids) -> tuple[Floats, Floats]:
         normal = cross(minus(b, a), (1.0, 0.0, 0.0) if facets.planar else minus(c, a))
         normal = times(normal, 1 / (math.sqrt(dot(normal, normal)) + 1e-100))
         set_row(normals, f, normal)
-    return vertices, normals
 
 
 @inlined
@@ -82,11 +85,17 @@ def _verdict_at(top: Grids, fill: int, i: int, j: int, k: int) -> int:
     return INSIDE * int(top.cells[unsigned((i * nj + j) * nk + k), WINDING] & fill != 0)
 
 
-@kernel
+@lean_kernel
 def _fit(
-    facets: Facets, normals: Floats, top: Grids, fill: int, cells: Ints, words: Ints
-) -> Floats:
-    undecided, slack = np.empty(len(cells)), per(top.slack, row(top.step, ZERO))
+    facets: Facets,
+    normals: Floats,
+    top: Grids,
+    fill: int,
+    cells: Ints,
+    words: Ints,
+    undecided: Floats,
+) -> None:
+    slack = per(top.slack, row(top.step, ZERO))
     half, nj, nk = plus((0.5, 0.5, 0.5), slack), top.shape[0, 1], top.shape[0, 2]
     for number in range(len(cells)):
         cell = cells[number]
@@ -115,4 +124,3 @@ def _fit(
             _verdict_at(top, fill, i + (x > 0), j + (y > 0), k + (z > 0)),
         )
         undecided[number] = thickness(words[cell])
-    return undecided

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ONE, ZERO, helper, inlined, kernel, lean_kernel, unsigned
+from geosample._kernel import ONE, ZERO, helper, inlined, lean_kernel, scratch, unsigned, wide
 from geosample._vectors import Vector, minus, per, plus, row, scaled
 from geosample.regions.facets.overlap import AXES, Facets, corners, separating_axis, slab
 from geosample.regions.facets.predicates import edge_crossing, triangle_crossing
@@ -17,6 +17,7 @@ from geosample.regions.facets.predicates import edge_crossing, triangle_crossing
 START, WINDING = 0, 1  # the columns of `cells`
 CELL, FACET, CHANGE = 0, 1, 2  # the columns of `pairs`
 _FEW_CELLS = 4  # for a facet whose box meets no more, testing them costs more than it saves
+_LIMITS = 2 * AXES
 NESTED = 1 << 30  # in place of a winding number: the cell holds grid (value - NESTED)
 
 
@@ -64,35 +65,35 @@ def _length(span: tuple[int, int]) -> int:
 def _limits(a: Vector, b: Vector, c: Vector, half: Vector, limits: Floats) -> tuple[int, int]:
     """Solve each separating axis for the last index that it involves.
 
-    A row (u, v, least, most) of `limits[0]` says least <= j + u i <= most, and one of `limits[1]`
-    says least <= k + u i + v j <= most. Returns how many rows each has.
+    A row (u, v, least, most) in the first half of `limits` says least <= j + u i <= most, and one
+    in the second says least <= k + u i + v j <= most. Returns how many rows each half has.
     """
     on_j = on_k = 0
     for number in range(AXES):
         x, y, z = separating_axis(number, a, b, c)
         negligible = 1e-9 * (abs(x) + abs(y) + abs(z))
         if abs(z) > negligible:
-            which, place, axis = 1, on_k, (x / z, y / z, 1.0)
+            place, axis = AXES + on_k, (x / z, y / z, 1.0)
             on_k += 1
         elif abs(y) > negligible:
-            which, place, axis = 0, on_j, (x / y, 1.0, 0.0)
+            place, axis = on_j, (x / y, 1.0, 0.0)
             on_j += 1
         else:
             continue
-        limits[which, place, 0], limits[which, place, 1] = axis[0], axis[1]
-        limits[which, place, 2], limits[which, place, 3] = slab(axis, a, b, c, half)
+        limits[place, 0], limits[place, 1] = axis[0], axis[1]
+        limits[place, 2], limits[place, 3] = slab(axis, a, b, c, half)
     return on_j, on_k
 
 
 @inlined
 def _narrow(
-    limits: Floats, which: int, rows: int, i: int, j: int, span: tuple[int, int]
+    limits: Floats, first: int, rows: int, i: int, j: int, span: tuple[int, int]
 ) -> tuple[int, int]:
     least, most = float(span[0]), float(span[1])
-    for place in range(rows):
-        shift = limits[which, place, 0] * i + limits[which, place, 1] * j
-        least = max(least, limits[which, place, 2] - shift)
-        most = min(most, limits[which, place, 3] - shift)
+    for place in range(first, first + rows):
+        shift = limits[place, 0] * i + limits[place, 1] * j
+        least = max(least, limits[place, 2] - shift)
+        most = min(most, limits[place, 3] - shift)
     return (math.ceil(least), math.floor(most)) if least <= most else (1, 0)
 
 
@@ -102,14 +103,14 @@ def _straddles(a: float, b: float, c: float, half: float, side: int) -> bool:
     return (min(min(a, b), c) <= side - 1 + half) & (max(max(a, b), c) >= side - half)
 
 
-@kernel
+@lean_kernel
 def find_pairs(facets: Facets, grids: Grids, grid_of: Ints, face_of: Ints, pairs: Ints) -> int:
     """Write a row for each cell of grid `grid_of[n]` that facet `face_of[n]` meets.
 
     `CHANGE` is what the facet adds to the winding number on the way to the next cell of the row.
     Returns the number of pairs. If `pairs` has too few rows, the rest are only counted.
     """
-    limits, count, grid = np.empty((2, AXES, 4)), 0, -1
+    limits, count, grid = scratch(np.float64, _LIMITS, 4), 0, -1
     centre = (0.5, 0.5, 0.5)
     origin = step = density = half = centre
     for task in range(len(face_of)):
@@ -118,7 +119,7 @@ def find_pairs(facets: Facets, grids: Grids, grid_of: Ints, face_of: Ints, pairs
             origin, step = row(grids.origin, grid), row(grids.step, grid)
             density, half = per((1.0, 1.0, 1.0), step), plus(centre, per(grids.slack, step))
             ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
-        face = face_of[task]
+        face = wide(face_of[task])
         a, b, c = corners(facets.vertices, facets.faces, face)
         a = minus(scaled(minus(a, origin), density), centre)
         b = minus(scaled(minus(b, origin), density), centre)
@@ -133,7 +134,7 @@ def find_pairs(facets: Facets, grids: Grids, grid_of: Ints, face_of: Ints, pairs
             j_first, j_last = _narrow(limits, ZERO, on_j, i, ZERO, j_span)
             reaches_side = facets.planar | _straddles(a[0], b[0], c[0], half[0], i)
             for j in range(j_first, j_last + 1):
-                k_first, k_last = _narrow(limits, ONE, on_k, i, j, k_span)
+                k_first, k_last = _narrow(limits, ONE * AXES, on_k, i, j, k_span)
                 may_cross = reaches_side & _straddles(a[1], b[1], c[1], half[1], j)
                 for k in range(k_first, k_last + 1):
                     change = 0
@@ -179,7 +180,7 @@ def start_rows(facets: Facets, grids: Grids) -> None:
             before, cell = grids.first[grid] + previous * nk, grids.first[grid] + line * nk
             cells[cell, WINDING] = cells[before, WINDING]
             for entry in range(cells[before, START], cells[before + 1, START]):
-                cells[cell, WINDING] += crossing(facets, grids.listed[entry], p, q)
+                cells[cell, WINDING] += crossing(facets, wide(grids.listed[entry]), p, q)
 
 
 @lean_kernel

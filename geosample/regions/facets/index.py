@@ -76,8 +76,9 @@ class Index:
         return SlabGrid(origin, step, top.shape[0, real], words, occupied[:count], verdicts[:count])
 
     def windings(self, coords: Floats) -> Ints:
-        coords = np.ascontiguousarray(coords)
-        return winding_numbers(self._facets, self._grids, self._scale, coords)
+        coords, numbers = np.ascontiguousarray(coords), np.empty(coords.shape[1], dtype=np.int32)
+        winding_numbers(self._facets, self._grids, self._scale, coords, numbers)
+        return numbers
 
     def contains(self, coords: Floats) -> Bools:
         if not self._has_slabs:

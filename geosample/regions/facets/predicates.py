@@ -8,7 +8,7 @@ infinitely small e, so a segment through an edge or a vertex crosses just one of
 
 import numpy as np
 
-from geosample._kernel import helper, inlined
+from geosample._kernel import helper, inlined, scratch
 from geosample._vectors import Vector, cross, dot, magnitude, minus, plus
 
 UNSURE = 2  # in place of a crossing
@@ -39,7 +39,7 @@ def _two_product(a: float, b: float) -> tuple[float, float]:
 @helper
 def _decide(a: Vector, b: Vector, c: Vector, d: Vector, e: Vector, f: Vector) -> int:
     """The exact sign of (a - b) . ((c - d) x (e - f)), with `a` moved to break a tie."""
-    parts = np.empty(_MAX_PARTS)  # the sum so far, smallest part first
+    parts = scratch(np.float64, _MAX_PARTS, None)  # the sum so far, smallest part first
     for nudge in range(-1, 3):  # first as it is, then for a step along each axis
         count = 0
         # Six signed products of three differences, each difference split in two exact halves.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ZERO, kernel
+from geosample._kernel import ZERO, lean_kernel
 from geosample._vectors import cross, dot, minus
 from geosample.regions.facets.overlap import Facets, corners
 
@@ -31,10 +31,9 @@ class Resolution(NamedTuple):
     cells_visited: float  # that the points are spread over, roughly
 
 
-@kernel
-def _measure(facets: Facets) -> Floats:
+@lean_kernel
+def _measure(facets: Facets, sums: Floats) -> None:
     """Sums along each axis: the facets' shadows, then their extents. Last, the volume within."""
-    sums = np.zeros((3, 3))
     apex = corners(facets.vertices, facets.faces, ZERO)[0]
     for face in range(len(facets.faces)):
         a, b, c = corners(facets.vertices, facets.faces, face)
@@ -45,7 +44,6 @@ def _measure(facets: Facets) -> Floats:
             least, most = min(min(a[axis], b[axis]), c[axis]), max(max(a[axis], b[axis]), c[axis])
             sums[1, axis] += most - least
         sums[2, 0] += dot(minus(a, apex), normal) / (4 if facets.planar else 6)
-    return sums
 
 
 def choose_resolution(
@@ -55,7 +53,8 @@ def choose_resolution(
 
     The `points` are to be drawn in the solid if `filling`, and else are queries across the box.
     """
-    shadow, length, (volume, _, _) = _measure(facets)
+    _measure(facets, sums := np.zeros((3, 3)))
+    shadow, length, (volume, _, _) = sums
     box = extent.prod()
     area = shadow / (box / extent)  # in units of the box's own faces
     # The boundary cells' volume is about sum(area / shape), and least when those terms are equal.

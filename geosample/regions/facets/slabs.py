@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import helper, inlined, kernel, unsigned
+from geosample._kernel import helper, inlined, lean_kernel, scratch, unsigned
 from geosample._vectors import Vector
 from geosample.regions.verdicts import BOUNDARY, OUTSIDE, Verdicts
 
@@ -84,16 +84,21 @@ def thickness(word: int) -> float:
     return min((_field(word >> _HIGH) - _field(word >> _LOW)) / LARGEST, 1.0)
 
 
-@kernel
 def judge_points(grid: SlabGrid, coords: Floats) -> Verdicts:
     """A verdict on each of the `(d, n)` points: `BOUNDARY` if it lies within its cell's slab."""
-    verdicts, skip = np.empty(coords.shape[1], np.int8), 3 - len(coords)
-    offsets, cell, words = np.zeros((3, CHUNK)), np.empty(CHUNK), np.empty(CHUNK, np.int64)
+    _judge(grid, coords, verdicts := np.empty(coords.shape[1], np.int8))
+    return verdicts
+
+
+@lean_kernel
+def _judge(grid: SlabGrid, coords: Floats, verdicts: Verdicts) -> None:
+    offsets, skip = scratch(np.float64, 3, CHUNK), 3 - len(coords)
+    cell, words = scratch(np.float64, CHUNK, None), scratch(np.int64, CHUNK, None)
     for first in range(0, len(verdicts), CHUNK):
         count = min(CHUNK, len(verdicts) - first)
         # Find each point's cell, and its place there. Beyond the grid, the cell is under 0.
         for n in range(count):
-            cell[n] = 0
+            cell[n] = offsets[0, n] = 0
         for axis in range(len(coords)):
             along, offset = coords[axis][first:], offsets[skip + axis]
             origin, density, size = grid.origin[axis], 1 / grid.step[axis], float(grid.shape[axis])
@@ -108,4 +113,3 @@ def judge_points(grid: SlabGrid, coords: Floats) -> Verdicts:
         judge_chunk(words, offsets, out)
         for n in range(count):
             out[n] = out[n] if cell[n] >= 0 else OUTSIDE
-    return verdicts

@@ -6,7 +6,7 @@ The work goes in short passes, so that reads from memory overlap and the arithme
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ZERO, inlined, kernel, unsigned
+from geosample._kernel import ZERO, inlined, lean_kernel, scratch, unsigned, wide
 from geosample._vectors import Vector, minus, row, set_row
 from geosample.regions.facets.grids import NESTED, START, WINDING, Grids, corner_of, crossing
 from geosample.regions.facets.overlap import Facets, corners
@@ -42,16 +42,16 @@ def _cell_in(grids: Grids, grid: int, p: Vector) -> tuple[int, Vector]:
     return cell_number(grids, grid, i, j, k), corner
 
 
-@kernel
-def winding_numbers(facets: Facets, grids: Grids, scale: float, coords: Floats) -> Ints:
-    """How often the surface winds around each of the `(d, n)` points."""
-    numbers = np.empty(coords.shape[1], dtype=np.int32)
+@lean_kernel
+def winding_numbers(
+    facets: Facets, grids: Grids, scale: float, coords: Floats, numbers: Ints
+) -> None:
+    """Write how often the surface winds around each of the `(d, n)` points."""
     cells, (low, high) = grids.cells, extent_of(grids)
-    starts, ends = np.empty((_CHUNK, 3)), np.empty((_CHUNK, 3))
-    cell_of, vectors = np.empty(_CHUNK, dtype=np.int32), np.empty(_SIZE)
-    changes = np.empty(_CHUNK, dtype=np.int32)
+    starts, ends = scratch(np.float64, _CHUNK, 3), scratch(np.float64, _CHUNK, 3)
+    cell_of, work = scratch(np.int32, _CHUNK, None), scratch(np.uint32, _CHUNK, 2)
     for first in range(0, len(numbers), _CHUNK):
-        count, windings, tests = min(_CHUNK, len(numbers) - first), numbers[first:], 0
+        count, windings = min(_CHUNK, len(numbers) - first), numbers[first:]
         # Find each point's cell. The grid's first corner stands in for any point beyond the grid.
         for n in range(count):
             p = column(coords, first + n, scale)
@@ -66,34 +66,29 @@ def winding_numbers(facets: Facets, grids: Grids, scale: float, coords: Floats) 
                 cell_of[n], corner = _cell_in(grids, windings[n] - NESTED, row(ends, n))
                 set_row(starts, n, corner)
                 windings[n] = cells[cell_of[n], WINDING]
-            tests += cells[unsigned(cell_of[n] + 1), START] - cells[unsigned(cell_of[n]), START]
-        # List the facets to test.
-        work, tests = np.empty((tests, 2), dtype=np.uint32), 0
-        for n in range(count):
-            start, stop = cells[unsigned(cell_of[n]), START], cells[unsigned(cell_of[n] + 1), START]
-            for entry in range(start, stop):
-                work[unsigned(tests), 0], work[unsigned(tests), 1] = (
-                    n,
-                    grids.listed[unsigned(entry)],
-                )
-                tests += 1
-        for done in range(0, tests, _CHUNK):
-            _add_crossings(facets, work[done:][:_CHUNK], starts, ends, vectors, changes, windings)
-    return numbers
+        # List the facets to test, a chunk at a time.
+        n, entry, stop = -1, 0, 0
+        while n < count:
+            tests = 0
+            while tests < _CHUNK and n < count:
+                taken = min(stop - entry, _CHUNK - tests)
+                for place in range(taken):
+                    at = unsigned(tests + place)
+                    work[at, 0], work[at, 1] = n, grids.listed[unsigned(entry + place)]
+                tests, entry = tests + taken, entry + taken
+                if entry == stop:
+                    n += 1
+                    cell = cell_of[min(n, count - 1)]
+                    entry, stop = cells[unsigned(cell), START], cells[unsigned(cell + 1), START]
+            _add_crossings(facets, work, tests, starts, ends, windings)
 
 
 @inlined
 def _add_crossings(
-    facets: Facets,
-    work: Ints,
-    starts: Floats,
-    ends: Floats,
-    vectors: Floats,
-    changes: Ints,
-    windings: Ints,
+    facets: Facets, work: Ints, count: int, starts: Floats, ends: Floats, windings: Ints
 ) -> None:
-    """For each (point, facet) in `work`, on the way from the point's start to its end."""
-    count = min(len(work), _CHUNK)
+    """For `count` rows (point, facet) of `work`, on the way from the point's start to its end."""
+    vectors, changes = scratch(np.float64, _SIZE, None), scratch(np.int32, _CHUNK, None)
     for test in range(count):
         n = work[test, 0]
         p, (a, b, c) = row(starts, n), corners(facets.vertices, facets.faces, work[test, 1])
@@ -112,5 +107,5 @@ def _add_crossings(
     for test in range(count):
         n, change = work[test, 0], changes[test]
         if change == UNSURE:
-            change = crossing(facets, work[test, 1], row(starts, n), row(ends, n))
+            change = crossing(facets, wide(work[test, 1]), row(starts, n), row(ends, n))
         windings[n] += change

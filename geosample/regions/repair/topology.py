@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, Words, bounding_box
-from geosample._kernel import inlined, kernel, unsigned
+from geosample._kernel import inlined, lean_kernel, unsigned
 
 _SEAM = 1e-6  # of the extent: some ten roundings to float32, which most mesh files hold
 
@@ -44,7 +44,9 @@ class Edges(NamedTuple):
 
 def welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     """One vertex for each position, and no face that has a vertex twice."""
-    first, same = distinct(_position_keys((vertices + 0.0).view(np.uint64)))  # + 0 turns -0 to 0
+    keys = np.empty(len(vertices), dtype=np.uint64)
+    _position_keys((vertices + 0.0).view(np.uint64), keys)  # + 0 turns -0 to 0
+    first, same = distinct(keys)
     if len(first) < len(vertices):
         vertices, faces = vertices.take(first, axis=0), same.take(faces)
     return vertices, _proper(faces)
@@ -75,24 +77,22 @@ def _proper(faces: Ints) -> Ints:
 
 def components(links: Ints, count: int) -> Ints:
     """A label from 0 up for each of `count` nodes, where each row of `links` joins its nodes."""
-    return _components(np.ascontiguousarray(links, dtype=np.int32), count)
+    labels = np.arange(count, dtype=np.int32)
+    _components(np.ascontiguousarray(links, dtype=np.int32), labels)
+    return labels
 
 
-@kernel
-def _components(links: Ints, count: int) -> Ints:
-    parent = np.empty(count, dtype=np.int32)
-    for node in range(count):
-        parent[node] = node
+@lean_kernel
+def _components(links: Ints, parent: Ints) -> None:
     for row in range(len(links)):
         for column in range(1, links.shape[1]):
             a, b = _root(parent, links[row, 0]), _root(parent, links[row, column])
             parent[max(a, b)] = min(a, b)
     labels = 0
-    for node in range(count):  # a parent comes before its children, and so has its label by now
+    for node in range(len(parent)):  # a parent comes first, and so has its label by now
         is_root = parent[node] == node
         parent[node] = labels if is_root else parent[parent[node]]
         labels += is_root
-    return parent
 
 
 @inlined
@@ -111,14 +111,16 @@ def _scramble(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(32))
 
 
-@kernel
 def distinct(keys: Words) -> tuple[Ints, Ints]:
     """Where each distinct key first occurs, and which of those each key is. In linear time."""
-    size = 2
-    while size < 2 * len(keys):
-        size *= 2
-    table, count = np.zeros(size, dtype=np.int32), 0  # holds a key's number plus 1
+    table = np.zeros(2 << len(keys).bit_length(), dtype=np.int32)  # holds a key's number plus 1
     first, number = np.empty(len(keys), dtype=np.int32), np.empty(len(keys), dtype=np.int32)
+    return first[: _number_keys(keys, table, first, number)], number
+
+
+@lean_kernel
+def _number_keys(keys: Words, table: Ints, first: Ints, number: Ints) -> int:
+    size, count = len(table), 0
     for i in range(len(keys)):
         slot = np.int64(_scramble(keys[i]) & np.uint64(size - 1))
         while table[slot] and keys[first[table[slot] - 1]] != keys[i]:
@@ -127,28 +129,31 @@ def distinct(keys: Words) -> tuple[Ints, Ints]:
             first[count], table[slot] = i, count + 1
             count += 1
         number[i] = table[slot] - 1
-    return first[:count], number
+    return count
 
 
-@kernel
-def _position_keys(bits: Words) -> Words:
-    keys = np.empty(len(bits), dtype=np.uint64)
+@lean_kernel
+def _position_keys(bits: Words, keys: Words) -> None:
     for v in range(len(keys)):
         keys[v] = _scramble(_scramble(_scramble(bits[v, 0]) + bits[v, 1]) + bits[v, 2])
-    return keys
 
 
-@kernel
 def fingerprints(faces: Ints) -> tuple[Words, bool]:
     """A hash of each face's set of vertices, and whether the surface is closed.
 
     For that it sums a hash that changes sign with an edge's direction, so it needs no table of
     edges, and passes an open mesh about once in 2^64.
     """
-    keys, total, shift = np.zeros(len(faces), dtype=np.uint64), np.uint64(0), np.uint64(32)
+    keys = np.zeros(len(faces), dtype=np.uint64)
+    return keys, not _hash_faces(faces, keys)
+
+
+@lean_kernel
+def _hash_faces(faces: Ints, keys: Words) -> np.uint64:
+    total, shift = np.uint64(0), np.uint64(32)
     for face in range(len(faces)):
         for corner in range(3):
             a, b = np.uint64(faces[face, corner] + 1), np.uint64(faces[face, (corner + 1) % 3] + 1)
             keys[face] += _scramble(a)
             total += _scramble(a << shift | b) - _scramble(b << shift | a)
-    return keys, bool(total == 0)
+    return total

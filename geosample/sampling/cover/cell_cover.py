@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
-from geosample._kernel import kernel, unsigned
+from geosample._kernel import lean_kernel, scratch, unsigned
 from geosample.engine.alias import OTHER, STAY, alias_table
 from geosample.engine.streams import LANES, fill_uniform, open_stream
 from geosample.regions.verdicts import BOUNDARY, Verdicts
@@ -37,8 +37,10 @@ class CellCover:
         return open_stream(key, block)
 
     def propose(self, stream: Words, count: int) -> Proposals:
-        dim = len(self.cells.lower)
-        return Proposals(*_propose(self._rows, self._verdicts, dim, stream, count))
+        coords, verdicts = np.empty((len(self.cells.lower), count)), np.empty(count, np.int8)
+        cell, height = np.empty(count, np.uint32), np.empty(count if self._weighted else 0)
+        _propose(self._rows, self._verdicts, stream, coords, verdicts, cell, height)
+        return Proposals(coords, verdicts, cell, height)
 
     @property
     def uniforms(self) -> int:
@@ -80,16 +82,21 @@ def _aligned_rows(columns: list[Floats]) -> Floats:
     return rows
 
 
-@kernel
+@lean_kernel
 def _propose(
-    rows: Floats, verdict_of: Verdicts, dim: int, stream: Words, count: int
-) -> tuple[Floats, Verdicts, Ints, Floats]:
+    rows: Floats,
+    verdict_of: Verdicts,
+    stream: Words,
+    coords: Floats,
+    verdicts: Verdicts,
+    cell: Ints,
+    height: Floats,
+) -> None:
     """Each step is a short loop of its own, which is vectorised or overlaps its reads."""
+    dim, count = coords.shape
     squeeze, envelope = unsigned(_LOWER + 2 * dim), unsigned(_LOWER + 2 * dim + 1)
-    is_weighted = rows.shape[1] > squeeze
-    coords, cell = np.empty((dim, count)), np.empty(count, dtype=np.uint32)
-    height, verdicts = np.empty(count if is_weighted else 0), np.empty(count, dtype=np.int8)
-    u, stay, other = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    u, stay = scratch(np.float64, LANES, None), scratch(np.float64, LANES, None)
+    other = scratch(np.float64, LANES, None)
     for start in range(0, count, LANES):
         chosen, verdict = cell[start:], verdicts[start:]
         # Choose a cell, as `alias.choose` does.
@@ -108,7 +115,7 @@ def _propose(
             for i in range(LANES):
                 out[i] = rows[chosen[i], low] + u[i] * rows[chosen[i], low + unsigned(dim)]
         # Draw a height, and squeeze.
-        if is_weighted:
+        if len(height):
             fill_uniform(stream, u)
             out = height[start:]
             for i in range(LANES):
@@ -117,4 +124,3 @@ def _propose(
         else:
             for i in range(LANES):
                 verdict[i] = verdict_of[chosen[i]]
-    return coords, verdicts, cell, height

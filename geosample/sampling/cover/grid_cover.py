@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from geosample._arrays import Floats, Words
-from geosample._kernel import kernel
+from geosample._kernel import lean_kernel, scratch
 from geosample.engine.streams import LANES, fill_uniform, open_stream
 from geosample.regions.facets.slabs import SlabGrid, judge_chunk
 from geosample.regions.verdicts import BOUNDARY, Verdicts
@@ -34,20 +34,21 @@ class GridCover:
         return open_stream(key, block)
 
     def propose(self, stream: Words, count: int) -> Proposals:
-        return Proposals(*_propose(self._grid, stream, count))
+        coords, verdicts = np.empty((len(self._grid.shape), count)), np.empty(count, dtype=np.int8)
+        _propose(self._grid, stream, coords, verdicts)
+        return Proposals(coords, verdicts)
 
 
-@kernel
-def _propose(grid: SlabGrid, stream: Words, count: int) -> tuple[Floats, Verdicts]:
-    dim = len(grid.shape)
-    coords, verdicts = np.empty((dim, count)), np.empty(count, dtype=np.int8)
-    u, offsets = np.empty(LANES), np.zeros((3, LANES))
-    cell, words = np.empty(LANES, dtype=np.int32), np.empty(LANES, dtype=np.int64)
+@lean_kernel
+def _propose(grid: SlabGrid, stream: Words, coords: Floats, verdicts: Verdicts) -> None:
+    dim, count = coords.shape
+    u, offsets = scratch(np.float64, LANES, None), scratch(np.float64, 3, LANES)
+    cell, words = scratch(np.int32, LANES, None), scratch(np.int64, LANES, None)
     for start in range(0, count, LANES):
         # Choose a cell.
         fill_uniform(stream, u)
         for i in range(LANES):
-            cell[i] = np.int32(u[i] * len(grid.occupied))
+            cell[i], offsets[0, i] = np.int32(u[i] * len(grid.occupied)), 0
         for i in range(LANES):
             cell[i] = grid.occupied[np.uint32(cell[i])]
         for i in range(LANES):
@@ -63,4 +64,3 @@ def _propose(grid: SlabGrid, stream: Words, count: int) -> tuple[Floats, Verdict
                 cell[i], offset[i] = np.int32(rest), u[i] - 0.5
         # Squeeze.
         judge_chunk(words, offsets, verdicts[start:])
-    return coords, verdicts

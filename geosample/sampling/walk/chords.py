@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
-from geosample._kernel import helper, kernel
+from geosample._kernel import helper, inlined, kernel
 from geosample.engine.streams import LANES, fill_uniform
 
 
@@ -46,7 +46,7 @@ def run_chords(
     return gone
 
 
-@helper
+@inlined
 def _add(total: Floats, rate: float, step: Floats) -> None:
     if rate:
         for lane in range(LANES):
