@@ -1,15 +1,16 @@
-"""Formulas, volumes, walks and densities."""
+"""Formulas, walks and densities."""
 
 import time
 from functools import partial
 
 import numpy as np
 import peers
-import trimesh
+from of_meshes import sample_arrays
 from scipy import stats
-from timing import KNOT, N, compare, print_mean
+from timing import N, compare, data_files, print_mean
 
 import geosample as gs
+from geosample.io.read.formats import read_shape
 
 
 def _gyroid(x, y, z):
@@ -58,20 +59,10 @@ def formulas():
     for name, (formula, function, box) in FORMULAS.items():
         scale = 100 if name == "shell" else 1  # the peer would take a minute
         test = partial(lambda f, coords: f(*coords), function)
-        loop = partial(peers.box_loop, test, *box, N // scale)
+        loop = partial(peers.box_loop, test, *box, N // scale, batch=peers.IN_CACHE)
         who = "NumPy" if scale == 1 else "NumPy (1e4 points, scaled)"
         ratios.append(compare(name, partial(gs.sample, formula, N), {who: loop}, scale))
     print_mean(ratios)
-
-
-def volumes():
-    """A volume to 1e-4, beside plain Monte Carlo in the tight box (timed on 2e7 points, scaled)."""
-    for name, (formula, function, box) in FORMULAS.items():
-        if name == "shell":  # beyond the default budget
-            continue
-        plain = partial(peers.monte_carlo_volume, function, *box, 20 * N)
-        scale = (plain()[1] / 1e-4) ** 2
-        compare(name, partial(gs.volume, formula, rtol=1e-4), {"NumPy": plain}, peer_scale=scale)
 
 
 def walks():
@@ -85,7 +76,7 @@ def walks():
 
     def theirs(*settings):
         start = time.perf_counter()
-        draws = peers.hopsy_chains(*settings)
+        draws = peers.hopsy_chain(*settings)
         seconds = time.perf_counter() - start
         return hopsy.ess(draws).min() / seconds
 
@@ -94,28 +85,17 @@ def walks():
         ours(A, b)
         own = max(ours(A @ turn, b) for _ in range(3))
         best = max(
-            theirs(A @ turn, b, 20_000, thinning, rounded)
-            for thinning in (50, 400)
+            theirs(A @ turn, b, 50_000, thinning, rounded)
+            for thinning in (25, 50, 200)
             for rounded in (False, True)
         )
         print(f"  {name:<26}{own / best:7.1f}×   geosample {own:,.0f}, hopsy {best:,.0f}")
 
 
 def densities():
-    """Weighted draws: 1e7 of x^1.5 (1-x)^5, 1e6 of a normal on [4, 6], 1e6 under a narrow peak."""
+    """1e7 draws of x^1.5 (1-x)^5. Then 1e6 points in a mesh under exp(3z), beside no density."""
     beta = partial(gs.sample, "0 <= x <= 1", 10 * N, density="x^1.5*(1-x)^5")
     compare("beta kernel", beta, {"scipy TDR": partial(peers.beta_by_tdr, 10 * N)})
-    tail = partial(gs.stats.truncated_normal, 4, 6, N)
-    compare(
-        "truncated normal", tail, {"scipy truncnorm": partial(stats.truncnorm.rvs, 4, 6, size=N)}
-    )
-
-    knot = trimesh.load_mesh(KNOT)
-    (a, b, c), sigma = (0, -1, 0), knot.extents.max() / 100  # on the tube's centre line
-
-    def peak(x, y, z):
-        return np.exp(((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2) / (-2 * sigma**2))
-
-    loop = partial(peers.weighted_loop, knot.vertices, knot.faces, peak, N // 1000)
-    ours = partial(gs.sample, knot, N, density=peak)
-    compare("peak in knot.stl", ours, {"NumPy (1e3 points, scaled)": loop}, peer_scale=1000)
+    if path := data_files().get("spot.obj"):
+        plain = partial(sample_arrays, *read_shape(path)[:2])
+        compare(path.name, partial(plain, density="exp(3*z)"), {"no density": plain})

@@ -13,8 +13,8 @@ import geosample as gs
 from geosample.io.read.formats import read_shape
 
 
-def sample_arrays(vertices, faces, n=N):
-    return gs.sample(gs.Mesh(vertices, faces), n)
+def sample_arrays(vertices, faces, n=N, **options):
+    return gs.sample(gs.Mesh(vertices, faces), n, **options)
 
 
 def closed_meshes():

@@ -5,8 +5,8 @@ import timeit
 from functools import partial
 
 import numpy as np
+import peers
 import trimesh
-from scipy import stats
 from timing import KNOT, N, data_files
 
 import geosample as gs
@@ -25,23 +25,18 @@ def _per_point(name, ours, rivals):
 
 
 def scatter():
-    """Points a second: blue noise at one radius (5,000 to 50,000 points), and 1e6 on a surface."""
-    import igl
+    """Points a second: blue noise, 200,000 in a cube and 250,000 on a mesh; then 1e6 plain ones."""
+    import bsb_native
     import point_cloud_utils as pcu
 
-    for dim, radius in ((2, 0.007), (3, 0.045)):
-        ours = partial(gs.poisson_disk, gs.Box([0] * dim, [1] * dim), radius)
-        theirs = partial(lambda d, r: stats.qmc.PoissonDisk(d, radius=r).fill_space(), dim, radius)
-        _per_point(f"poisson_disk, {dim}-D", ours, {"scipy": theirs})
+    ours = partial(gs.poisson_disk, gs.Box([0] * 3, [1] * 3), 0.0155)
+    theirs = partial(bsb_native.poisson_disk, np.zeros(3), np.ones(3), 0.0155)
+    _per_point("poisson_disk, cube", ours, {"bsb-native": theirs})
     mesh = trimesh.load_mesh(data_files().get("spot.obj", KNOT))
-    v, f, radius = np.array(mesh.vertices), np.array(mesh.faces), (mesh.area / 72_000) ** 0.5
-    rivals = {
-        "libigl": lambda: igl.blue_noise(v, f, radius)[2],
-        "pcu": lambda: pcu.sample_mesh_poisson_disk(v, f, 0, radius=radius)[0],
-    }
-    _per_point(
-        "poisson_disk, surface", partial(gs.poisson_disk, mesh, radius, surface=True), rivals
-    )
+    v, f, radius = np.array(mesh.vertices), np.array(mesh.faces), (mesh.area / 360_000) ** 0.5
+    ours = partial(gs.poisson_disk, mesh, radius, surface=True)
+    theirs = partial(peers.meshlab_blue_noise, v, f, radius)
+    _per_point("poisson_disk, surface", ours, {"MeshLab": theirs})
     rivals = {"pcu": lambda: pcu.sample_mesh_random(v, f, N)[0]}
     _per_point("sample_surface", partial(gs.sample_surface, mesh, N), rivals)
 

@@ -12,7 +12,7 @@ from geosample.io.read.formats import read_shape
 
 
 def polygons():
-    """A million points in each polygon file, taken as planar, beside shapely's two ways."""
+    """A million points in each polygon file, taken as planar, beside the fastest of three ways."""
     ratios = []
     for name, path in data_files().items():
         if path.parent.name == "polygons":
@@ -21,20 +21,13 @@ def polygons():
             whole = shapely.union_all(parts)
             rivals = {
                 "contains_xy": partial(peers.contains_xy_loop, whole, N),
-                "triangulate": partial(peers.triangulate_then_draw, peers.geos_triangles, whole, N),
+                "GEOS": partial(peers.triangulate_then_draw, peers.geos_triangles, whole, N),
+                "earcut": partial(peers.triangulate_then_draw, peers.earcut_triangles, whole, N),
             }
             if whole.area < 0.1 * whole.envelope.area:  # where it is far the slower
                 del rivals["contains_xy"]
             ratios.append(compare(name, partial(gs.sample, whole, N), rivals))
     print_mean(ratios)
-
-
-def earcut():
-    """The same for New York's boroughs, beside triangles from mapbox-earcut."""
-    if path := data_files().get("nybb_16a.zip"):
-        boroughs = shapely.multipolygons(shapely.get_parts(read_shape(path).geometry))
-        theirs = partial(peers.triangulate_then_draw, peers.earcut_triangles, boroughs, N)
-        compare(path.name, partial(gs.sample, boroughs, N), {"earcut": theirs})
 
 
 def rows():

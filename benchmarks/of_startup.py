@@ -1,10 +1,16 @@
 """Whole processes."""
 
+import os
 import subprocess
 import sys
+import tempfile
+import time
 from functools import partial
 
 from timing import KNOT, best_time
+
+ROOT = KNOT.parent.parent
+RELEASE = "8ab5338"  # version 0.1.0
 
 
 def startup():
@@ -30,3 +36,23 @@ def startup():
         f"gs.sample({str(KNOT)!r}, 1e7); print({peak} - before)"
     )
     print(f"  {'beyond the output':<26}{int(run('-c', script)) / 1e3 - 240:5.0f} MB")
+
+
+def _cold(folder, *args):
+    with tempfile.TemporaryDirectory() as cache:
+        start, env = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-m", "geosample", "sample", *args, "--quiet"]
+        subprocess.run(command, cwd=folder, env=env, check=True)
+        return time.perf_counter() - start
+
+
+def first_run():
+    """The whole command with an empty cache: our time over that of version 0.1.0."""
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
+        for shape, n in (("knot.stl", "1e3"), ("knot.stl", "1e6"), ("heart.formula", "1e5")):
+            job = f"shapes/{shape}", "-n", n
+            own, theirs = map(min, *[[_cold(ROOT, *job), _cold(old, *job)] for _ in range(3)])
+            name = f"{n} in {shape}"
+            print(f"  {name:<26}{own / theirs:7.2f}×   {own:.1f} s, version 0.1.0 {theirs:.1f} s")

@@ -1,6 +1,5 @@
 """What a careful user would write with other libraries. Each includes its own set-up."""
 
-import os
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +7,7 @@ import shapely
 from scipy.stats.sampling import TransformedDensityRejection
 
 BATCH = 2**18  # large enough to hide the cost of a call
+IN_CACHE = 2**14  # the best for plain NumPy
 
 
 def box_loop(contains, lower, upper, n, dtype=np.float64, batch=BATCH):
@@ -52,19 +52,6 @@ def libigl_loop(vertices, faces, n):
     return box_loop(contains, vertices.min(axis=0), vertices.max(axis=0), n, batch=8 * BATCH)
 
 
-def weighted_loop(vertices, faces, density, n):
-    """Under the one ceiling 1. The cheap test goes first, so the mesh is seldom asked."""
-    contains, rng = occupancy_test(vertices, faces), np.random.default_rng()
-
-    def accept(coords):
-        kept = rng.random(coords.shape[1]) < density(*coords)
-        if kept.any():
-            kept[kept] = contains(coords[:, kept])
-        return kept
-
-    return box_loop(accept, vertices.min(axis=0), vertices.max(axis=0), n)
-
-
 def beta_by_tdr(n):
     kernel = SimpleNamespace(
         pdf=lambda x: x**1.5 * (1 - x) ** 5,
@@ -103,38 +90,36 @@ def triangulate_then_draw(triangulate, geometry, n):
     a, b, c = triangulate(geometry).transpose(1, 0, 2)
     ab, ac, rng = b - a, c - a, np.random.default_rng()
     areas = np.abs(ab[:, 0] * ac[:, 1] - ab[:, 1] * ac[:, 0])
-    chosen = rng.choice(len(areas), n, p=areas / areas.sum())
-    u, v = rng.random((2, n, 1))
-    folded = u + v > 1
-    u, v = np.where(folded, 1 - u, u), np.where(folded, 1 - v, v)
-    return a.take(chosen, axis=0) + u * ab.take(chosen, axis=0) + v * ac.take(chosen, axis=0)
+    chosen = np.repeat(np.arange(len(areas)), rng.multinomial(n, areas / areas.sum()))
+    rng.shuffle(chosen)  # which is faster than `choice`
+    points = np.empty((n, 2))
+    for start in range(0, n, IN_CACHE):
+        part, out = chosen[start:][:IN_CACHE], points[start:][:IN_CACHE]
+        u, v = rng.random((2, len(part)))
+        low, high = np.minimum(u, v), np.maximum(u, v)
+        for axis in range(2):
+            along = low * ab[:, axis][part] + (high - low) * ac[:, axis][part]
+            out[:, axis] = a[:, axis][part] + along
+    return points
 
 
-def monte_carlo_volume(contains, lower, upper, n):
-    """The volume by `n` plain random points, and its relative standard error."""
-    rng, hits = np.random.default_rng(), 0
-    lower, width = np.reshape(lower, (-1, 1)), np.subtract(upper, lower)[:, None]
-    batch = 2**14  # stays in the cache
-    for _ in range(n // batch):
-        coords = rng.random((len(lower), batch))
-        coords *= width
-        coords += lower
-        hits += np.count_nonzero(contains(*coords))
-    rate = hits / (n // batch * batch)
-    return rate * width.prod(), np.sqrt((1 - rate) / hits)
-
-
-def hopsy_chains(A, b, draws, thinning, rounded):
-    """Coordinate hit-and-run, one chain on each core: `(chains, draws, d)`."""
+def hopsy_chain(A, b, draws, thinning, rounded):
+    """Coordinate hit-and-run in this process, which is faster than starting others: `(1, n, d)`."""
     import hopsy
 
-    problem, cores = hopsy.Problem(A, b), os.cpu_count()
-    problem = hopsy.round(problem) if rounded else problem
+    problem = hopsy.round(hopsy.Problem(A, b)) if rounded else hopsy.Problem(A, b)
     start = hopsy.compute_chebyshev_center(problem)
-    proposal = hopsy.UniformCoordinateHitAndRunProposal
-    chains = [hopsy.MarkovChain(problem, proposal, starting_point=start) for _ in range(cores)]
-    rngs = [hopsy.RandomNumberGenerator(seed) for seed in range(cores)]
-    return hopsy.sample(chains, rngs, draws, thinning=thinning, n_procs=cores)[1]
+    chain = hopsy.MarkovChain(problem, hopsy.UniformCoordinateHitAndRunProposal, starting_point=start)
+    return hopsy.sample(chain, hopsy.RandomNumberGenerator(0), draws, thinning=thinning)[1]
+
+
+def meshlab_blue_noise(vertices, faces, radius):
+    import pymeshlab
+
+    meshes = pymeshlab.MeshSet()
+    meshes.add_mesh(pymeshlab.Mesh(vertices, faces))
+    meshes.generate_sampling_poisson_disk(radius=pymeshlab.PureValue(radius))
+    return meshes.current_mesh().vertex_matrix()
 
 
 def open3d_signed_distance(vertices, faces, points):

@@ -10,20 +10,20 @@ from importlib.metadata import version
 
 from of_boundaries import distances, parts, surfaces, walls
 from of_data import data
-from of_formulas import densities, formulas, volumes, walks
+from of_formulas import densities, formulas, walks
 from of_meshes import contains, growth, imperfect, meshes, prepared, small
 from of_particles import coating, dense, rolling
 from of_patterns import scatter, spheres
-from of_polygons import earcut, polygons, rows
-from of_startup import startup
+from of_polygons import polygons, rows
+from of_startup import first_run, startup
 
 GROUPS = {
     group.__name__: group
     for kind in (
         (meshes, small, contains, prepared, imperfect, growth),
-        (polygons, earcut, rows, formulas, densities),
+        (polygons, rows, formulas, densities),
         (distances, surfaces, parts, walls, data),
-        (volumes, walks, scatter, spheres, dense, rolling, coating, startup),
+        (walks, scatter, spheres, dense, rolling, coating, startup, first_run),
     )
     for group in kind
 }
@@ -40,6 +40,9 @@ if __name__ == "__main__":
         "mapbox-earcut",
         "hopsy",
         "point-cloud-utils",
+        "bsb-native",
+        "pymeshlab",
+        "spheropack",
     )
     print(f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores")
     print(", ".join(f"{library} {version(library)}" for library in libraries))
