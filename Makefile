@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Stealing work keeps one worker from being left with all the long tests.
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: demo test test-slow test-all lint bench clean
+.PHONY: demo test test-slow test-all lint docs bench clean
 
 demo: $(VENV)/.viz
 	$(BIN)/geosample sample shapes/knot.stl -n 100000 -o points.ply --plot points.png

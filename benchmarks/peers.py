@@ -109,7 +109,9 @@ def hopsy_chain(A, b, draws, thinning, rounded):
 
     problem = hopsy.round(hopsy.Problem(A, b)) if rounded else hopsy.Problem(A, b)
     start = hopsy.compute_chebyshev_center(problem)
-    chain = hopsy.MarkovChain(problem, hopsy.UniformCoordinateHitAndRunProposal, starting_point=start)
+    chain = hopsy.MarkovChain(
+        problem, hopsy.UniformCoordinateHitAndRunProposal, starting_point=start
+    )
     return hopsy.sample(chain, hopsy.RandomNumberGenerator(0), draws, thinning=thinning)[1]
 
 

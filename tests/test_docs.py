@@ -1,5 +1,6 @@
 """The manual's examples run, and the sample shapes are what their script makes."""
 
+import inspect
 import re
 import runpy
 import shutil
@@ -15,13 +16,19 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if examples(page)]
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if examples(page)
+]
+
+
+def marks_of(page):
+    return pytest.mark.slow if page.stem == "dimension" or page.parent.name == "how-to" else ()
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.stem == "dimension" else ())
+        pytest.param(page, id=f"{page.parent.name}/{page.stem}", marks=marks_of(page))
         for page in PAGES
     ],
 )
@@ -44,3 +51,23 @@ def test_the_shapes_are_those_of_their_script(tmp_path):
     for name in kept:
         points = gs.sample(SHAPES / name, 2000, rng=0).points
         assert np.mean(gs.load(tmp_path / name).contains(points)) > 0.999
+
+
+def documented():
+    names = {name: getattr(gs, name) for name in gs.__all__ if name != "stats"}
+    names |= {f"stats.{name}": getattr(gs.stats, name) for name in gs.stats.__all__}
+    return names
+
+
+def test_the_reference_has_every_name():
+    pages = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/api/*.md"))
+    assert set(re.findall(r"::: geosample\.(\S+)", pages)) == documented().keys() - {"RegionLike"}
+
+
+@pytest.mark.parametrize("name", [k for k, v in documented().items() if inspect.isfunction(v)])
+def test_a_docstring_is_whole(name):
+    function = documented()[name]
+    text = inspect.getdoc(function)
+    listed = re.findall(r"(?m)^    (\w+): ", text.partition("Args:")[2].partition("Returns:")[0])
+    assert listed == list(inspect.signature(function).parameters)
+    assert re.findall(r"(?m)^(\w+):$", text) == ["Args", "Returns", "Raises", "Examples"]

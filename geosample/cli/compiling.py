@@ -34,7 +34,7 @@ def _shapes() -> list[gs.Region]:
 def points() -> None:
     for shape in _shapes():
         gs.sample(shape, 1e6)
-        gs.sample(shape, 1000, density="2 + x")
+        gs.sample(shape, 1e5, density="2 + x")
         gs.sample(shape, 1000, method="sobol")
         gs.sample(shape, 100, method="walk")
         gs.volume(shape)

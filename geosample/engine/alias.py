@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints
-from geosample._kernel import kernel, lean_kernel
+from geosample._arrays import Floats, Ints, Words
+from geosample._kernel import inlined, kernel, lean_kernel, scratch
+from geosample.engine.streams import LANES, fill_uniform
 
 STAY, OTHER = 0, 1  # the columns of a table
 
@@ -52,3 +53,18 @@ def choose(table: Floats, u: Floats) -> Ints:
         other, stays = np.uint32(table[slot, OTHER]), place - slot < table[slot, STAY]
         chosen[i] = other ^ ((other ^ slot) * stays)  # a branch here would be a coin toss
     return chosen
+
+
+@inlined
+def choose_lanes(table: Floats, stream: Words, chosen: Ints) -> None:
+    """As `choose`, for the next number of every lane. Short loops let the reads overlap."""
+    u, stay = scratch(np.float64, LANES, None), scratch(np.float64, LANES, None)
+    other = scratch(np.float64, LANES, None)
+    fill_uniform(stream, u)
+    for i in range(LANES):
+        place = u[i] * len(table)
+        chosen[i], u[i] = np.int32(place), place - np.int32(place)
+    for i in range(LANES):
+        stay[i], other[i] = table[chosen[i], STAY], table[chosen[i], OTHER]
+    for i in range(LANES):
+        chosen[i] = np.int32(chosen[i]) if u[i] < stay[i] else np.int32(other[i])

@@ -4,7 +4,7 @@ A stream is many SFC64 generators (Doty-Humphrey; also in NumPy) run side by sid
 compiler turns into vector instructions. They are seeded by SplitMix64 from a `SeedSequence` key.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -59,7 +59,10 @@ def next_uniform(stream: Words, lane: int) -> float:
     stream[at[1]] = c + (c << np.uint64(3))
     stream[at[2]] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
     stream[counter] += np.uint64(1)
-    return float(np.int64(bits >> np.uint64(11)) * 2.0**-53)
+    # Few processors convert a vector of integers, so 52 bits are set in a float, and one added.
+    most: Any = np.uint64(bits >> np.uint64(12) | np.uint64(0x3FF0000000000000))  # 1 to 2
+    last: Any = np.uint64((bits >> np.uint64(11) & np.uint64(1)) * np.uint64(0x3CA0000000000000))
+    return float(most.view(np.float64) - 1 + last.view(np.float64))
 
 
 @helper

@@ -77,7 +77,7 @@ class Field:
         if self.program is None:
             return self.ranges(lower, upper)
         ranges = self.program.ranges(lower, upper)[:, 0]
-        open_ = np.flatnonzero((ranges[0] <= 0) & (ranges[1] > 0))
+        open_ = np.flatnonzero((ranges[0] <= 0) & (ranges[1] > 0) & (ranges[1] < np.inf))
         if len(open_) and self._mean_value_form is not None:
             ranges[:, open_] = self.ranges(lower.take(open_, axis=1), upper.take(open_, axis=1))
         return ranges

@@ -16,6 +16,7 @@ from geosample.formula.program import Program
 
 _SUMS = {Op.ADD, Op.SUBTRACT}
 _MOST_WORK = 20_000  # nodes times axes, beyond which it costs more than it gains
+_LARGEST = np.finfo(np.float64).max
 _MOST_AXES = 6  # in more, cells never get small enough
 
 
@@ -63,10 +64,11 @@ class MeanValueForm:
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         """`(3, m)`, as `Program.ranges`. An infinite cell gains nothing."""
-        lower, upper, ones = lower[: self._dim], upper[: self._dim], np.ones((1, lower.shape[1]))
-        with np.errstate(invalid="ignore"):
-            centres = np.nan_to_num(lower / 2 + upper / 2).clip(lower, upper)
-        cells = np.vstack([lower, centres, -ones]), np.vstack([upper, centres, ones])
+        dim, cells = self._dim, np.empty((2, 2 * self._dim + 1, lower.shape[1]))
+        cells[0, :dim], cells[1, :dim], cells[0, -1], cells[1, -1] = lower[:dim], upper[:dim], -1, 1
+        with np.errstate(invalid="ignore"):  # fmax passes over the NaN of an endless side
+            centres = np.fmin(np.fmax(lower[:dim] / 2 + upper[:dim] / 2, lower[:dim]), upper[:dim])
+        cells[:, dim:-1] = centres.clip(-_LARGEST, _LARGEST)
         return self._program.ranges(*cells)[:, 0]
 
 

@@ -69,7 +69,8 @@ def hit_and_miss_plan(
     is_plain = method != "box" and weighting is None and not region.is_geographic
     if is_plain and (plan := plan_on_own_grid(target, expected or 0)):
         return plan
-    plan = plan_on_cover(target, weighting, SURVEY if method in ("box", "direct") else expected)
+    tuned_for = SURVEY if method in ("box", "direct") else expected
+    plan = plan_on_cover(target, weighting, tuned_for, may_use_grid=True)
     if method == "box":
         return _textbook(plan, proposal, expected or 0)
     if shape is not None:

@@ -52,9 +52,10 @@ class Target:
 
     def values_where(self, coords: Floats, inside: Bools) -> Floats:
         """The density at the points marked `inside`, and 0 at the others."""
-        values = inside.astype(np.float64)
-        if self.density is not None:
-            values[inside] = self.density.values(coords.compress(inside, axis=1))
+        if self.density is None:
+            return inside.astype(np.float64)
+        values, chosen = np.zeros(len(inside)), np.flatnonzero(inside)  # faster than a mask
+        values[chosen] = self.density.values(coords.take(chosen, axis=1))
         return values
 
     def whole_box(self) -> Cells:

@@ -40,7 +40,7 @@ def into_voids(
     balls = Balls(box, periodic, 1.0, 2.0, len(points), rule=SUM)
     balls.throw(points[stays], radii[stays], forced=True)
     darts = container.scatter(min(max(_TRIALS // 4, 20 * len(points)), 2**22), rng)
-    darts = darts[balls.uncovered(darts[:, None], *_at(darts, 0.1 * radii[moved].min()))[:, 0]]
+    darts = darts[balls.clear(darts, np.full(len(darts), 0.1 * radii[moved].min()))]
     limits = container.largest_radius(darts, radii[moved].max())
     for size in np.unique(np.frexp(radii[moved])[1])[::-1]:
         own = moved[np.frexp(radii[moved])[1] == size]
@@ -49,10 +49,6 @@ def into_voids(
             points[own[: len(kept)]], own = darts[kept], own[len(kept) :]
             if not len(own):
                 break
-
-
-def _at(darts: Floats, radius: float) -> tuple[Floats, Floats, Floats]:
-    return np.full(len(darts), radius), np.zeros((1, 3)), np.zeros(3)
 
 
 def _noise(container: Container, count: int, rng: np.random.Generator) -> Floats:

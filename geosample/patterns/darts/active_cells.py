@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self, cast
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import kernel
+from geosample._arrays import Bools, Floats, Ints, Words
+from geosample.engine.streams import open_stream
 from geosample.patterns.darts.balls import Balls
-from geosample.regions.sheets.triangles import bisected, on_facets, sizes
+from geosample.patterns.darts.sweep import Cut
+from geosample.regions.sheets.triangles import bisected, sizes
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,12 @@ class ActiveCells:
     def __len__(self) -> int:
         return len(self.tags)
 
-    def __getitem__(self, chosen: Bools | slice) -> ActiveCells:
+    def __getitem__(self, chosen: Bools | Ints | slice) -> ActiveCells:
         columns = self.corners, self.tags, self.least
         if isinstance(chosen, slice):
             corners, tags, least = (column[chosen] for column in columns)
         else:
-            index = np.flatnonzero(chosen)
+            index = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
             corners, tags, least = (column.take(index, axis=0) for column in columns)
         return ActiveCells(corners, tags, least, self.size, self.half)  # type: ignore[arg-type]
 
@@ -57,67 +59,46 @@ class ActiveCells:
         return np.ones(len(self)) if self.are_boxes else sizes(np.ascontiguousarray(self.corners))
 
     def uncovered(self, balls: Balls) -> Self:
-        corners = np.ascontiguousarray(self.corners)
-        return cast(
-            Self, self[balls.uncovered(corners, self.least, np.zeros((1, 3)), self.half)[:, 0]]
-        )
+        return cast(Self, self[balls.uncovered(self.corners, self.least, self.half)])
 
-    def cut_to(self, size: float, balls: Balls) -> ActiveCells:
-        """Their uncovered parts, about `size` across, those of one cell side by side."""
-        if size == self.size:
-            return self.uncovered(balls)
-        if not self.are_boxes:
-            corners, owner = bisected(self.corners, size)
-            parts = ActiveCells(corners, self.tags[owner], self.least[owner], size, self.half)
-            return parts.uncovered(balls)
-        side = size / np.sqrt(np.count_nonzero(self.half))
-        cuts = np.maximum(np.rint(2 * self.half / side), 1).astype(np.int64)
+    def swept(self, size: float, balls: Balls, rate: float, key: Words, block: int) -> Round:
+        """Cut them to about `size` across, and throw `rate` darts for each unit of weight."""
+        cells, step, longest = self, np.zeros(3), size if size < self.size else math.inf
+        if self.are_boxes and size < self.size:
+            side = size / np.sqrt(np.count_nonzero(self.half))
+            cuts = np.maximum(np.rint(2 * self.half / side), 1).astype(np.int64)
+            if cuts.max() > 2:
+                cells = self._divided(cuts)
+            else:
+                step = self.half * (cuts - 1) / 2
+        half = cells.half - step
+        cut = Cut(tuple(step.tolist()), tuple(half.tolist()), longest, rate)
+        left, thrown = balls.swept(cells.corners, cells.least, cut, open_stream(key, block))
+        tags, least = cells.tags.take(left.cell_of), cells.least.take(left.cell_of)
+        return Round(ActiveCells(left.parts, tags, least, size, half), *left[2:], thrown)
+
+    def _divided(self, cuts: Ints) -> ActiveCells:
         half = self.half / cuts
-        offsets = np.ascontiguousarray(
-            (2 * np.indices(cuts.tolist()).reshape(3, -1).T + 1 - cuts) * half
-        )
-        kept = np.flatnonzero(balls.uncovered(self.corners, self.least, offsets, half))
-        owner, part = np.divmod(kept, len(offsets))
-        centers = self.corners.take(owner, axis=0) + offsets.take(part, axis=0)[:, None]
-        return ActiveCells(centers, self.tags[owner], self.least[owner], size, half)
+        offsets = (2 * np.indices(cuts.tolist()).reshape(3, -1).T + 1 - cuts) * half
+        tags, least = self.tags.repeat(len(offsets)), self.least.repeat(len(offsets))
+        return ActiveCells((self.corners + offsets).reshape(-1, 1, 3), tags, least, self.size, half)
 
-    def darts(self, rate: float, rng: np.random.Generator) -> ActiveCells:
-        """A Poisson process of `rate` for each unit of weight, as cells of no size."""
-        owner = self._owners(rate, rng)
-        if self.are_boxes:
-            points = self.corners[:, 0].take(owner, axis=0)
-            _jitter(points, self.half, rng.random(points.shape))
-        else:
-            points = on_facets(self.corners, owner, rng.random((2, len(owner)))).T.copy()
-        return ActiveCells(points[:, None], self.tags[owner], self.least[owner], 0.0, np.zeros(3))
+    def weight_at(self, size: float) -> float:
+        """Roughly, the mean weight of their parts if they were cut to `size`."""
+        if self.are_boxes or not len(self):
+            return 1.0
+        few = np.ascontiguousarray(self.corners[:: len(self) // 256 + 1])
+        return float(sizes(bisected(few, size)[0]).mean() or self.weights().mean())
 
-    def _owners(self, rate: float, rng: np.random.Generator) -> Ints:
-        means = rate * self.weights()
-        count = int((total := means.sum()) + 12 * total**0.5 + 60)  # too few once in 1e30
-        return _owners(means, rng.standard_exponential(count))
+
+class Round(NamedTuple):
+    """What a sweep leaves."""
+
+    cells: ActiveCells  # the uncovered parts, those of one cell side by side
+    darts: Floats  # (n, 3): those that are clear of all balls, at their cell's least radius
+    cell_of: Ints  # each dart
+    thrown: int
 
 
 def joined(parts: Sequence[ActiveCells]) -> ActiveCells:
     return parts[0].followed_by(list(parts[1:]))
-
-
-@kernel
-def _owners(means: Floats, gaps: Floats) -> Ints:
-    """The cell of each event of a Poisson process, on a line that they share by their means."""
-    owner = np.empty(len(gaps), dtype=np.int64)
-    count = 0
-    ahead = gaps[0]
-    for cell in range(len(means)):
-        ahead -= means[cell]
-        while ahead < 0 and count + 1 < len(gaps):
-            owner[count] = cell
-            count += 1
-            ahead += gaps[count]
-    return owner[:count]
-
-
-@kernel
-def _jitter(points: Floats, half: Floats, u: Floats) -> None:
-    for n in range(len(points)):
-        for axis in range(3):
-            points[n, axis] += (2 * u[n, axis] - 1) * half[axis]

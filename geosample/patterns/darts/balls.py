@@ -1,16 +1,19 @@
-"""The balls that have landed: which darts they stop, and which cells they cover."""
+"""The balls that have landed: and the darts that join them."""
 
+import copy
 import math
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import ONE, ZERO, inlined, lean_kernel
-from geosample._vectors import Vector, dot, magnitude, minus, plus, row
-from geosample.patterns.cell_list import SMALLER, SUM, Grid, apart, copy_by_slot, enter, gather
+from geosample._arrays import Bools, Floats, Ints, Words
+from geosample._kernel import lean_kernel, scratch
+from geosample._vectors import row
+from geosample.engine.streams import LANES
+from geosample.patterns.cell_list import SMALLER, SUM, Grid, copy_by_slot, enter, gather
+from geosample.patterns.darts.sweep import Cut, Swept, sweep
 
+_NO_DARTS = np.zeros(4 * LANES, dtype=np.uint64)  # a stream, for a sweep that throws none
 _FITS_THE_CACHE = 30_000  # entries
-_NEAR = 256  # balls listed around a group of cells; leaving some out only keeps a cell longer
 _AT_ONCE = 2**17  # darts, between which Ctrl-C is heard
 
 
@@ -21,10 +24,10 @@ class Balls:
         self, box: Floats, periodic: bool, usual: float, gap: float, expected: float, *, rule: int
     ) -> None:
         """`gap` is the distance between balls, were the `expected` number spread evenly."""
-        side = max((3 if rule == SUM else 1.5) * usual, gap)
+        side = max((4 if rule == SUM else 2) * usual, gap)
         self._layout = in_space(box), periodic, math.inf if rule == SMALLER else usual, side
         self._rule = rule
-        self._sort_at = _FITS_THE_CACHE
+        self._sort_at: float = _FITS_THE_CACHE
         self._added: list[tuple[Floats, Floats]] = []
         self._make_room(int(1.3 * expected) + 1024)
 
@@ -70,18 +73,26 @@ class Balls:
         self._grid = self._grid._replace(entries=entries)
         self._sort_at = int(1.15 * self._used)
 
-    def uncovered(self, corners: Floats, least: Floats, offsets: Floats, half: Floats) -> Bools:
-        """`(m, c)`: which parts no single ball shuts off from darts of radius `least` or more.
+    def swept(self, corners: Floats, least: Floats, cut: Cut, stream: Words) -> tuple[Swept, int]:
+        """As `sweep`, among these balls."""
+        return sweep(self._grid, np.ascontiguousarray(corners), least, cut, stream)
 
-        Each of the `(m, k, 3)` cells has a part at each of the `(c, 3)` offsets, which is the hull
-        of its corners, widened by `half` along each axis.
-        """
-        result = np.ones((len(corners), len(offsets)), dtype=bool)
-        if self._used:
-            spread, part = tuple(offsets.max(axis=0).tolist()), tuple(half.tolist())
-            near, columns = np.empty((_NEAR, 5)), np.empty((5, _NEAR))
-            _cull(self._grid, corners, least, offsets, spread, part, near, columns, result)
-        return result
+    def uncovered(self, corners: Floats, least: Floats, half: Floats) -> Ints:
+        """The `(m, k, 3)` cells that no single ball shuts off from darts of radius `least`."""
+        whole = Cut((0.0, 0.0, 0.0), tuple(half.tolist()), math.inf, 0.0)
+        return self.swept(corners, least, whole, _NO_DARTS)[0].cell_of
+
+    def clear(self, darts: Floats, radii: Floats) -> Ints:
+        """Those of the `(n, 3)` darts that are clear of all balls."""
+        _clear(self._grid, darts, radii, is_clear := np.empty(len(darts), dtype=bool))
+        return np.flatnonzero(is_clear)
+
+    def emptied(self, expected: int) -> "Balls":
+        """The same space and rules, with no balls yet."""
+        twin = copy.copy(self)
+        twin._sort_at, twin._added = math.inf, []
+        twin._make_room(expected + 1024)
+        return twin
 
 
 def in_space(points: Floats) -> Floats:
@@ -118,64 +129,7 @@ def _throw(
 
 
 @lean_kernel
-def _cull(
-    grid: Grid,
-    corners: Floats,
-    least: Floats,
-    offsets: Floats,
-    spread: Vector,
-    half: Vector,
-    near: Floats,
-    columns: Floats,
-    result: Bools,
-) -> None:
-    first = 0
-    while first < len(corners):
-        # ActiveCells in a row lie close together, so a group of them shares one list of balls.
-        span = 1.2 * apart(grid, least[first], least[first])
-        radius, stop = 0.0, first
-        low = high = row(corners[first], ZERO)
-        while stop < len(corners):
-            start, end = low, high
-            for corner in range(corners.shape[1]):
-                p = row(corners[stop], corner)
-                start = min(start[0], p[0]), min(start[1], p[1]), min(start[2], p[2])
-                end = max(end[0], p[0]), max(end[1], p[1]), max(end[2], p[2])
-            if stop > first and max(end[0] - start[0], end[1] - start[1], end[2] - start[2]) > span:
-                break
-            low, high = start, end
-            radius = max(radius, least[stop])
-            stop += 1
-        count = gather(grid, minus(low, spread), plus(high, spread), radius, near)
-        # In columns, and padded, so that the loops over them are vectorised to the end.
-        padded = -(-count // 8) * 8
-        for ball in range(padded):
-            for column in range(4):
-                columns[column, ball] = near[ball, column] if ball < count else math.nan
-        for cell in range(first, stop):
-            if cell == first or least[cell] != least[cell - 1]:
-                for ball in range(padded):
-                    columns[4, ball] = apart(grid, least[cell], columns[3, ball]) ** 2
-            for part in range(len(offsets)):
-                covers = _covers(columns, padded, corners[cell], row(offsets, part), half)
-                result[cell, part] = covers == 0
-        first = stop
-
-
-@inlined
-def _covers(balls: Floats, count: int, corners: Floats, offset: Vector, half: Vector) -> int:
-    """How many of the balls, given as x, y, z, radius and squared least distance, cover a part."""
-    xs, ys, zs, limit = balls[0], balls[1], balls[2], balls[4]
-    covers = 0
-    a = plus(row(corners, ZERO), offset)
-    if len(corners) == 1:
-        for n in range(count):
-            x, y, z = magnitude(minus(a, (xs[n], ys[n], zs[n])))
-            covers += (x + half[0]) ** 2 + (y + half[1]) ** 2 + (z + half[2]) ** 2 < limit[n]
-        return covers
-    b, c = row(corners, ONE), row(corners, len(corners) - 1)
-    for n in range(count):
-        p = xs[n], ys[n], zs[n]
-        u, v, w = minus(a, p), minus(b, p), minus(c, p)
-        covers += (dot(u, u) < limit[n]) & (dot(v, v) < limit[n]) & (dot(w, w) < limit[n])
-    return covers
+def _clear(grid: Grid, darts: Floats, radii: Floats, is_clear: Bools) -> None:
+    spare = scratch(np.float64, 1, 5)
+    for dart in range(len(darts)):
+        is_clear[dart] = not gather(grid, row(darts, dart), row(darts, dart), radii[dart], spare)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, lengths
-from geosample.patterns.darts.active_cells import ActiveCells
+from geosample._arrays import Bools, Floats, Ints, Words, lengths
+from geosample.engine.streams import block_rng
+from geosample.patterns.darts.active_cells import ActiveCells, Round
 from geosample.patterns.darts.balls import Balls, in_space
 from geosample.regions.boundary.outline import Outline, Probes
 from geosample.regions.boundary.trimmed import Boundary
@@ -41,7 +42,7 @@ class PatchCells(ActiveCells):
             patches,
         )
 
-    def __getitem__(self, chosen: Bools | slice) -> PatchCells:
+    def __getitem__(self, chosen: Bools | Ints | slice) -> PatchCells:
         return replace(self, **vars(super().__getitem__(chosen)), patches=self.patches[chosen])
 
     def followed_by(self, others: list[ActiveCells]) -> PatchCells:
@@ -56,7 +57,7 @@ class PatchCells(ActiveCells):
     def weights(self) -> Floats:
         return self.patches.mass
 
-    def cut_to(self, size: float, balls: Balls) -> PatchCells:
+    def _cut_to(self, size: float, balls: Balls) -> PatchCells:
         boundary, least = self.boundary, float(self.least.min(initial=np.inf))
         done, patches = [], self.uncovered(balls).patches
         while len(patches):
@@ -71,9 +72,15 @@ class PatchCells(ActiveCells):
             cells = cells[~Probes.of(boundary, outline, _FINEST * least).is_buried]
         return cells
 
-    def darts(self, rate: float, rng: np.random.Generator) -> ActiveCells:
-        chosen = self._owners(rate, rng)
+    def weight_at(self, size: float) -> float:
+        shrink = (size / self.size) ** (len(self.boundary.boxes(self.patches[:1])[0]) - 1)
+        return float(self.weights().mean()) * shrink if len(self) else 1.0
+
+    def swept(self, size: float, balls: Balls, rate: float, key: Words, block: int) -> Round:
+        cells, rng = self._cut_to(size, balls), block_rng(key, block)
+        chosen = np.repeat(np.arange(len(cells)), rng.poisson(rate * cells.weights()))
         u = rng.random((self.boundary.uniforms, len(chosen)))
-        placed = self.boundary.place(self.patches, chosen, u)
-        points, owner = in_space(placed.coords.T), placed.of(chosen)
-        return ActiveCells(points[:, None], self.tags[owner], self.least[owner], 0.0, np.zeros(3))
+        placed = self.boundary.place(cells.patches, chosen, u)
+        darts, cell_of = in_space(placed.coords.T), placed.of(chosen)
+        clear = balls.clear(darts, cells.least[cell_of])
+        return Round(cells, darts[clear], cell_of[clear], len(darts))

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, cube_corners, fixed_rng
+from geosample._arrays import Bools, Floats, Ints, cube_corners, fixed_rng
 from geosample.patterns.darts.active_cells import ActiveCells
 from geosample.regions.base import Region
 from geosample.regions.boundary.walls import Walls
@@ -58,12 +58,12 @@ class Rules:
             return True
         return self.region is not None and self.region.is_black_box
 
-    def radii(self, darts: ActiveCells, smallest: float, largest: float) -> Floats:
+    def radii(self, darts: Floats, tags: Ints, smallest: float, largest: float) -> Floats:
         """The radius that each dart has or may have, from `smallest` to `largest`, or else 0."""
-        coords = darts.corners[:, 0].T[: self.dim]
+        coords = darts.T[: self.dim]
         radii = np.full(len(darts), largest)
         if self.region is not None:
-            open_ = np.flatnonzero(darts.tags == BOUNDARY)
+            open_ = np.flatnonzero(tags == BOUNDARY)
             asked = coords.take(open_, axis=1)
             if self.walls is None:
                 radii[open_] *= self.region.contains_columns(asked)
@@ -71,19 +71,15 @@ class Rules:
                 radii[open_] = self.walls.largest_radius(asked, largest)
             radii[radii < smallest] = 0
         if self.spacing is not None:
-            radii[radii > 0] = self.spacing.at(
-                coords.compress(radii > 0, axis=1), darts.tags[radii > 0]
-            )
+            radii[radii > 0] = self.spacing.at(coords.compress(radii > 0, axis=1), tags[radii > 0])
         return radii
 
-    def judged(
-        self, cells: ActiveCells, smallest: float, largest: float, any_landed: bool
-    ) -> ActiveCells:
-        """The cells that may hold a dart, with their verdicts."""
+    def judge(self, cells: ActiveCells, smallest: float, largest: float, any_landed: bool) -> Bools:
+        """Bring the cells' verdicts up to date, and say which may hold a dart."""
         if self.region is None or not (is_open := cells.tags == BOUNDARY).any():
-            return cells
+            return np.ones(len(cells), dtype=bool)
         cells.tags[is_open] = self._verdicts(cells[is_open], smallest, largest, any_landed)
-        return cells[cells.tags != OUTSIDE]
+        return np.asarray(cells.tags != OUTSIDE)
 
     def _verdicts(
         self, cells: ActiveCells, smallest: float, largest: float, any_landed: bool

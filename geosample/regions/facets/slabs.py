@@ -63,6 +63,12 @@ class SlabGrid(NamedTuple):
     occupied: Ints  # int32: the cells that are not outside
     verdicts: Verdicts  # of those
 
+    def boxes(self, chosen: slice) -> tuple[Floats, Floats]:
+        """The corners of those occupied cells, rounded as the points that are drawn in them are."""
+        places = np.array(np.unravel_index(self.occupied[chosen], self.shape), dtype=np.float64)
+        origin, step = self.origin[:, None], self.step[:, None]
+        return origin + places * step, origin + (places + 1) * step
+
     def runs(self, box: Floats) -> tuple[Floats, Floats, Verdicts]:
         """The occupied cells within `box`, like ones joined along the last axis."""
         cells, verdicts = self.occupied, self.verdicts

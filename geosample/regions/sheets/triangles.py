@@ -70,12 +70,24 @@ def bisected(corners: Floats, size: Floats | float) -> tuple[Floats, Ints]:
 
 
 @inlined
-def _put(corners: Floats, facet: int, a: Vector, b: Vector, c: Vector) -> None:
+def put_facet(corners: Floats, facet: int, a: Vector, b: Vector, c: Vector) -> None:
     own = corners[np.uint64(facet)]
     for axis in range(corners.shape[2]):
         own[0, axis], own[1, axis] = a[axis], b[axis]
         if len(own) == 3:
             own[2, axis] = c[axis]
+
+
+@inlined
+def longest_first(
+    a: Vector, b: Vector, c: Vector, is_edge: bool
+) -> tuple[Vector, Vector, Vector, float]:
+    """The same facet, turned so that its longest edge is from a to b, and that edge's square."""
+    ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
+    first, second, third = dot(ab, ab), dot(bc, bc), dot(ca, ca)
+    if is_edge or first >= max(second, third):
+        return a, b, c, first
+    return (b, c, a, second) if second > third else (c, a, b, third)
 
 
 @lean_kernel
@@ -87,18 +99,15 @@ def _bisect(corners: Floats, limit: Floats, stack: Floats, parts: Floats, owner:
         a, b, c = _get(corners, facet)
         waiting = 0
         while True:
-            ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
-            first, second, third = dot(ab, ab), dot(bc, bc), dot(ca, ca)
-            if max(first, second, third) > limit[facet] and waiting < len(stack):
-                if max(second, third) > first and not is_edge:  # turn the longest to the front
-                    a, b, c = (b, c, a) if second > third else (c, a, b)
+            a, b, c, longest = longest_first(a, b, c, is_edge)
+            if longest > limit[facet] and waiting < len(stack):
                 middle = minus(a, times(minus(a, b), 0.5))
-                _put(stack, waiting, middle, b, c)
+                put_facet(stack, waiting, middle, b, c)
                 waiting += 1
                 b, c = middle, middle if is_edge else c
                 continue
             if count < len(parts):
-                _put(parts, count, a, b, c)
+                put_facet(parts, count, a, b, c)
                 owner[count] = facet
             count, waiting = count + 1, waiting - 1
             if waiting < 0:

@@ -11,11 +11,13 @@ from geosample.engine.budget import HIGH_DIMENSION
 from geosample.engine.streams import PILOT_KEY
 from geosample.errors import DensityError, RegionError
 from geosample.regions.bounds.search import empty
+from geosample.sampling.cells import Cells
 from geosample.sampling.cover.cell_cover import CellCover
 from geosample.sampling.cover.envelopes import with_envelopes
 from geosample.sampling.cover.extremes import least_envelope, look_for_faults
-from geosample.sampling.cover.grid_cover import GridCover
+from geosample.sampling.cover.grid_cover import GridCover, WeightedGridCover
 from geosample.sampling.cover.plan import CoverPlan
+from geosample.sampling.cover.protocol import Cover
 from geosample.sampling.cover.refine import Refined, have_room, refine
 from geosample.sampling.density.true_area import density_on
 from geosample.sampling.density.weighting import Weighting
@@ -23,10 +25,14 @@ from geosample.sampling.target import Target
 
 SURVEY = 1000  # the points that a cover is tuned for when it only has to find the region
 _PILOT = 256  # proposals
+_LARGE_JOB = 100_000  # points
+_GENTLE = 0.6  # the squeezes' share of the envelopes
 _OWN_GRID_DOES = 0.1  # the acceptance at which a region's own grid is left as it is
 
 
-def plan_on_cover(target: Target, weighting: Weighting | None, expected: int | None) -> CoverPlan:
+def plan_on_cover(
+    target: Target, weighting: Weighting | None, expected: int | None, may_use_grid: bool = False
+) -> CoverPlan:
     region, tuned_for = target.region, SURVEY if expected is None else expected
     is_uniform = weighting is None and not region.is_geographic
     refined = cover_region(target, tuned_for if is_uniform else SURVEY)
@@ -37,6 +43,8 @@ def plan_on_cover(target: Target, weighting: Weighting | None, expected: int | N
         )
     density = density_on(region, weighting, _points_to_try(target, refined))
     target = replace(target, density=density)
+    if may_use_grid and (plan := _weighted_on_own_grid(target, weighting, tuned_for)):
+        return plan
     refined = refine(target, with_envelopes(target, density.interior_points), tuned_for)
     if expected is None:
         integral = product(
@@ -51,17 +59,47 @@ def plan_on_cover(target: Target, weighting: Weighting | None, expected: int | N
             "that the two overlap, or give the density's logarithm."
         )
     cover = CellCover(refined.cells, target.box, weighted=True)
+    return _weighted(target, weighting, cover, refined.integral / cover.mass, envelope)
+
+
+def _weighted(
+    target: Target, weighting: Weighting | None, cover: Cover, acceptance: float, envelope: float
+) -> CoverPlan:
+    density = target.density
+    assert density is not None
     return CoverPlan(
         "cover",
         target,
         cover,
-        acceptance=refined.integral / cover.mass,
-        certified=region.enclosure.proved and not refined.cells.probed.any(),
-        bound=density.bound or density.own_envelope(refined.cells, envelope),
+        acceptance,
+        certified=target.region.enclosure.proved and not cover.cells.probed.any(),
+        bound=density.bound or density.own_envelope(cover.cells, envelope),
         log_unit=density.log_unit,
         is_weighted=weighting is not None,
         found_bound=envelope,
     )
+
+
+def _weighted_on_own_grid(
+    target: Target, weighting: Weighting | None, expected: int
+) -> CoverPlan | None:
+    """For a large job, if the density is proved to be valid, and to change little in a cell."""
+    density = target.density
+    if density is None or density.is_black_box or expected < _LARGE_JOB:
+        return None
+    if (grid := target.region.own_grid(expected, target.workers)) is None:
+        return None
+    for chosen in (slice(None, None, 61), slice(None)):  # a few first, which mostly settle it
+        lower, upper = grid.boxes(chosen)
+        least, envelope = density.ranges(lower, upper)
+        if not (least.min(initial=0) >= 0 and _GENTLE * envelope.sum() < least.sum() < 1e300):
+            return None
+    cells = Cells(lower, upper, grid.verdicts, least, envelope, np.zeros(len(least), dtype=bool))
+    cover = WeightedGridCover(grid, target.box, cells)
+    pilot = cover.propose(cover.open(PILOT_KEY, 0), _PILOT)
+    if (acceptance := float(np.mean(pilot.height < target.values(pilot.coords)))) < _OWN_GRID_DOES:
+        return None
+    return _weighted(target, weighting, cover, acceptance, least_envelope(target, cells))
 
 
 def plan_on_own_grid(target: Target, expected: int) -> CoverPlan | None:

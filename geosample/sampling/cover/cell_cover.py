@@ -6,7 +6,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
 from geosample._kernel import lean_kernel, scratch, unsigned
-from geosample.engine.alias import OTHER, STAY, alias_table
+from geosample.engine.alias import alias_table, choose_lanes
 from geosample.engine.streams import LANES, fill_uniform, open_stream
 from geosample.regions.verdicts import BOUNDARY, Verdicts
 from geosample.sampling.cells import Cells
@@ -95,19 +95,10 @@ def _propose(
     """Each step is a short loop of its own, which is vectorised or overlaps its reads."""
     dim, count = coords.shape
     squeeze, envelope = unsigned(_LOWER + 2 * dim), unsigned(_LOWER + 2 * dim + 1)
-    u, stay = scratch(np.float64, LANES, None), scratch(np.float64, LANES, None)
-    other = scratch(np.float64, LANES, None)
+    u = scratch(np.float64, LANES, None)
     for start in range(0, count, LANES):
         chosen, verdict = cell[start:], verdicts[start:]
-        # Choose a cell, as `alias.choose` does.
-        fill_uniform(stream, u)
-        for i in range(LANES):
-            place = u[i] * len(rows)
-            chosen[i], u[i] = np.int32(place), place - np.int32(place)
-        for i in range(LANES):
-            stay[i], other[i] = rows[chosen[i], STAY], rows[chosen[i], OTHER]
-        for i in range(LANES):
-            chosen[i] = np.int32(chosen[i]) if u[i] < stay[i] else np.int32(other[i])
+        choose_lanes(rows, stream, chosen)
         # Draw a point in it.
         for axis in range(dim):
             fill_uniform(stream, u)

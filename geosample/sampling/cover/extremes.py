@@ -33,6 +33,9 @@ def least_envelope(target: Target, cells: Cells) -> float:
     """
     highest = set_aside = 0.0
     for _ in range(_ROUNDS):
+        if len(cells) > 2 * _FOLLOWED:  # only the highest need sorting
+            last = np.partition(cells.envelope, -_FOLLOWED - 1)[-_FOLLOWED - 1]
+            cells = cells[cells.envelope >= last]
         order = np.argsort(-cells.envelope, kind="stable")
         set_aside = max(set_aside, cells.envelope[order[_FOLLOWED:]].max(initial=0))
         cells = cells[order[:_FOLLOWED]]

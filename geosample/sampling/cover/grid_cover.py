@@ -1,20 +1,23 @@
-"""The cover of a region that has its own grid, for uniform points.
+"""The covers of a region that has its own grid, whose slabs squeeze from both sides.
 
-The cells are equal, so choosing one takes no table, and their slabs squeeze from both sides.
+The cells are equal, so for uniform points, choosing one takes no table.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from geosample._arrays import Floats, Words
-from geosample._kernel import lean_kernel, scratch
+from geosample._arrays import Floats, Ints, Words
+from geosample._kernel import inlined, lean_kernel, scratch
+from geosample.engine.alias import alias_table, choose_lanes
 from geosample.engine.streams import LANES, fill_uniform, open_stream
 from geosample.regions.facets.slabs import SlabGrid, judge_chunk
 from geosample.regions.verdicts import BOUNDARY, Verdicts
 from geosample.sampling.cells import Cells
 from geosample.sampling.cover.cell_cover import CellCover
 from geosample.sampling.cover.protocol import Proposals
+
+_SQUEEZE, _ENVELOPE = 2, 3  # columns, after those of the alias table
 
 
 class GridCover:
@@ -39,28 +42,75 @@ class GridCover:
         return Proposals(coords, verdicts)
 
 
+class WeightedGridCover(GridCover):
+    """`cells` are the occupied cells one by one, with their envelopes."""
+
+    def __init__(self, grid: SlabGrid, box: Floats, cells: Cells) -> None:
+        self._grid, self._box, self.cells = grid, box, cells
+        total = float(cells.envelope.sum())
+        self.factors = [total, *grid.step.tolist()]
+        self.unsure = 1 - float(cells.squeeze.sum()) / total
+        self._rows = np.c_[alias_table(cells.envelope / total), cells.least, cells.envelope]
+
+    def with_cells(self, cells: Cells) -> CellCover:
+        return CellCover(cells, self._box, weighted=True)
+
+    def propose(self, stream: Words, count: int) -> Proposals:
+        coords, verdicts = np.empty((len(self._grid.shape), count)), np.empty(count, dtype=np.int8)
+        cell, height = np.empty(count, np.uint32), np.empty(count)
+        _propose_weighted(self._grid, self._rows, stream, coords, verdicts, cell, height)
+        return Proposals(coords, verdicts, cell, height)
+
+
 @lean_kernel
 def _propose(grid: SlabGrid, stream: Words, coords: Floats, verdicts: Verdicts) -> None:
-    dim, count = coords.shape
-    u, offsets = scratch(np.float64, LANES, None), scratch(np.float64, 3, LANES)
-    cell, words = scratch(np.int32, LANES, None), scratch(np.int64, LANES, None)
-    for start in range(0, count, LANES):
-        # Choose a cell.
+    u, chosen = scratch(np.float64, LANES, None), scratch(np.uint32, LANES, None)
+    for start in range(0, len(verdicts), LANES):
         fill_uniform(stream, u)
         for i in range(LANES):
-            cell[i], offsets[0, i] = np.int32(u[i] * len(grid.occupied)), 0
+            chosen[i] = np.int32(u[i] * len(grid.occupied))
+        _place(grid, stream, chosen, coords, verdicts, start)
+
+
+@lean_kernel
+def _propose_weighted(
+    grid: SlabGrid,
+    rows: Floats,
+    stream: Words,
+    coords: Floats,
+    verdicts: Verdicts,
+    cell: Ints,
+    height: Floats,
+) -> None:
+    u = scratch(np.float64, LANES, None)
+    for start in range(0, len(verdicts), LANES):
+        chosen, verdict, out = cell[start:], verdicts[start:], height[start:]
+        choose_lanes(rows, stream, chosen)
+        _place(grid, stream, chosen, coords, verdicts, start)
+        fill_uniform(stream, u)
         for i in range(LANES):
-            cell[i] = grid.occupied[np.uint32(cell[i])]
+            out[i] = u[i] * rows[chosen[i], _ENVELOPE]
+            verdict[i] = min(verdict[i], BOUNDARY + (out[i] < rows[chosen[i], _SQUEEZE]))
+
+
+@inlined
+def _place(
+    grid: SlabGrid, stream: Words, chosen: Ints, coords: Floats, verdicts: Verdicts, start: int
+) -> None:
+    """Draw a point in each of those occupied cells, and judge it by the cell's slab."""
+    u, offsets = scratch(np.float64, LANES, None), scratch(np.float64, 3, LANES)
+    cell, words = scratch(np.int32, LANES, None), scratch(np.int64, LANES, None)
+    for i in range(LANES):
+        cell[i], offsets[0, i] = grid.occupied[chosen[i]], 0
+    for i in range(LANES):
+        words[i] = grid.words[np.uint32(cell[i])]
+    # Peel one index after another off the cell's number.
+    for axis in range(len(coords) - 1, -1, -1):
+        fill_uniform(stream, u)
+        out, offset = coords[axis][start:], offsets[3 - len(coords) + axis]
+        origin, step, size = grid.origin[axis], grid.step[axis], float(grid.shape[axis])
         for i in range(LANES):
-            words[i] = grid.words[np.uint32(cell[i])]
-        # Draw a point in it, peeling one index after another off the cell's number.
-        for axis in range(dim - 1, -1, -1):
-            fill_uniform(stream, u)
-            out, offset = coords[axis][start:], offsets[3 - dim + axis]
-            origin, step, size = grid.origin[axis], grid.step[axis], float(grid.shape[axis])
-            for i in range(LANES):
-                rest = np.floor((cell[i] + 0.5) * (1 / size))
-                out[i] = origin + (cell[i] - rest * size + u[i]) * step
-                cell[i], offset[i] = np.int32(rest), u[i] - 0.5
-        # Squeeze.
-        judge_chunk(words, offsets, verdicts[start:])
+            rest = np.floor((cell[i] + 0.5) * (1 / size))
+            out[i] = origin + (cell[i] - rest * size + u[i]) * step
+            cell[i], offset[i] = np.int32(rest), u[i] - 0.5
+    judge_chunk(words, offsets, verdicts[start:])

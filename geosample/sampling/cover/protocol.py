@@ -1,4 +1,4 @@
-"""What every cover offers: `CellCover`, `GridCover` and `DirectCover`."""
+"""What every cover offers."""
 
 from typing import Any, NamedTuple, Protocol
 

@@ -56,9 +56,9 @@ class PointSource:
         if target.density is None:
             accepted[asked] = target.region.contains_columns(points)
             return Batch(coords, accepted, offered)
-        cell = cell[asked]
-        values = target.values(points, cover.cells.verdict[cell] == INSIDE)
-        envelope = cover.cells.envelope[cell]
+        cell = cell.take(asked).astype(np.intp)
+        values = target.values(points, cover.cells.verdict.take(cell) == INSIDE)
+        envelope = cover.cells.envelope.take(cell)
         if (above := values > envelope * (1 + ROUNDING)).any():
             first, show = above.argmax(), target.density.show
             raise EnvelopeExceededError(
@@ -67,7 +67,7 @@ class PointSource:
                 points[:, first],
                 cell=int(cell[first]),
             )
-        accepted[asked] = height[asked] < values
+        accepted[asked] = height.take(asked) < values
         return Batch(coords, accepted, offered)
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, Floats]:

@@ -16,6 +16,7 @@ from geosample.sampling.walk.chords import run_chords
 from geosample.sampling.walk.frame import Frame
 from geosample.sampling.walk.slices import run_slices
 
+_MOST_REPEATS = 8  # of the edges, for each turn of random directions
 _STEPS_AT_ONCE = 2048  # after which rounding errors are dropped, and Ctrl-C is heard
 
 
@@ -52,13 +53,23 @@ class Body:
         """The `(d, n)` chains after `steps` more. Their number is a multiple of `LANES`."""
         key, dim = new_key(rng), len(points)
         streams = np.array([open_stream(key, group) for group in range(points.shape[1] // LANES)])
-        order = (dim * rng.integers(len(directions) // dim) + np.arange(steps)) % len(directions)
+        turns = self._turns(directions)
+        order = turns[(dim * rng.integers(len(turns) // dim) + np.arange(steps)) % len(turns)]
         if not self.has_chords:
             return run_slices(self.heights, points, directions, order, streams)
         for start in range(0, steps, _STEPS_AT_ONCE):
             check_stop()
             points = self._along_chords(points, directions, order[start:][:_STEPS_AT_ONCE], streams)
         return points
+
+    def _turns(self, directions: Floats) -> Ints:
+        """The order to take them in. A step along an edge is cheap if it meets few faces."""
+        dim, repeats = directions.shape[1], 1
+        if self.halfspaces is not None and self.has_chords and self.ball is None:
+            faces = len(self.halfspaces.limits)
+            repeats = min(max(faces // max(faces - dim + 2, 1), 1), _MOST_REPEATS)
+        edges_and_others = np.arange(len(directions)).reshape(-1, 2, dim)
+        return edges_and_others.repeat([repeats, 1], axis=1).ravel()
 
     def _along_chords(
         self, points: Floats, directions: Floats, order: Ints, streams: Words
