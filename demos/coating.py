@@ -17,11 +17,11 @@ def trench(depth=3):
     return pv.StructuredGrid(x, y, z).extract_surface(algorithm=None)
 
 
-def main(n: int = 2_000_000, png: Path | None = None):
+def main(n: int = 400_000, png: Path | None = None):
     wafer, above = trench(), gs.Source("top", cosine=1)
     heights = wafer.cell_centers().points[:, 2]
     plotter, floors = pv.Plotter(shape=(1, 2), border=False, off_screen=bool(png)), []
-    for side, sticking in enumerate([1, 0.01]):
+    for side, sticking in enumerate([1, 0.02]):
         flux = gs.coat(wafer, n, source=above, sticking=sticking, periodic=True, rng=0).flux
         thickness = flux / flux[heights > -0.01].mean()
         floors.append(thickness[heights < -2.99].mean())
@@ -31,10 +31,10 @@ def main(n: int = 2_000_000, png: Path | None = None):
             wafer.copy(), scalars=thickness, clim=(0, 1), lighting=False, scalar_bar_args=bar
         )
         plotter.add_mesh(wafer.extract_feature_edges(), color="black")
-        plotter.add_text(f"sticking {sticking}", "upper_edge", font_size=14)
+        plotter.add_text(f"sticking {sticking}", position="upper_edge", font_size=14)
     plotter.link_views()
-    plotter.view_vector((0.45, -1, 0.4))
-    plotter.camera.zoom(0.8)
+    plotter.view_vector((0.22, -1, 0.3))
+    plotter.camera.zoom(1.05)
     plotter.show(screenshot=png)
     return floors
 

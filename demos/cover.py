@@ -6,11 +6,11 @@ import typer
 
 import geosample as gs
 
-ROSE = Path(__file__).parent.parent / "shapes/rose.formula"
+HEART = "(x^2 + y^2 - 1)^3 < x^2 * y^3"
 
 
 def main(n: int = 3000, png: Path | None = None):
-    samples = gs.sample(ROSE, n, rng=0)
+    samples = gs.Sampler(HEART, expected=200_000).sample(n, rng=0)  # a larger job has finer cells
     print(samples.report)
     samples.plot(png, box=True, cover=True, misses=True)
     return samples.report.volume

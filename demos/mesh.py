@@ -9,7 +9,7 @@ import geosample as gs
 KNOT = Path(__file__).parent.parent / "shapes/knot.stl"
 
 
-def main(n: int = 30_000, png: Path | None = None):
+def main(n: int = 150_000, png: Path | None = None):
     samples = gs.sample(KNOT, n, rng=0)
     print(samples.report)
     samples.plot(png)

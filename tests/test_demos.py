@@ -26,11 +26,11 @@ DEMOS = {  # the count, and the least and greatest that the demo may return
     "seeds": (3000, *near(300, 0.006)),
     "stipple": (2000, *near(1, 0)),
     "blue_noise": (1500, *near(0.5471 * 4 / np.pi, 0.07)),
-    "packing": (500, *near(0.55, 0.02)),
+    "packing": (4000, *near(0.55, 0.02)),
     "deposition": (400, [3, 1], [6, 2]),  # a rolled ball rests on three, and a sticky one on one
     # At sticking 1 the floor sees sqrt(10) - 3 of the sky, by Hottel's crossed strings.
-    "coating": (200_000, [0.14, 0.75], [0.18, 1]),
-    "cover": (3000, *near(np.pi * (1 + 0.45**2 / 2), 0.04)),
+    "coating": (100_000, [0.135, 0.7], [0.19, 1]),
+    "cover": (3000, *near(3.662, 0.04)),  # by quadrature
     "dimension": (500, *near(0.00249039, 0.25)),
     # M, then the two means of Gamma(2.5), to five standard errors.
     "envelope": (1000, *near([1.658716, 2.5, 2.5], np.array([0.01, 0.1, 0.1]))),

@@ -72,7 +72,7 @@ class ActiveCells:
             else:
                 step = self.half * (cuts - 1) / 2
         half = cells.half - step
-        cut = Cut(tuple(step.tolist()), tuple(half.tolist()), longest, rate)
+        cut = Cut((step[0], step[1], step[2]), (half[0], half[1], half[2]), longest, rate)
         left, thrown = balls.swept(cells.corners, cells.least, cut, open_stream(key, block))
         tags, least = cells.tags.take(left.cell_of), cells.least.take(left.cell_of)
         return Round(ActiveCells(left.parts, tags, least, size, half), *left[2:], thrown)

@@ -108,8 +108,8 @@ def _sweep(
 @inlined
 def _refill(stream: Words, u: Floats) -> None:
     """Three uniform numbers for each dart, and the exponential gap to the next."""
-    for row in range(4):
-        fill_uniform(stream, u[row])
+    for number in range(4):
+        fill_uniform(stream, u[number])
     for lane in range(LANES):
         u[3, lane] = -math.log(1 - u[3, lane])
 

@@ -78,7 +78,7 @@ def _frame(plotter: Any, toward: Floats, up: Floats, middle: Floats) -> None:
     seen = (np.vstack(drawn or [middle - 1, middle + 1]) - middle) @ axes.T
     has_bar = bool(len(plotter.scalar_bars))
     slopes = np.tan(np.radians(plotter.camera.view_angle / 2)) * np.array(_WINDOW) / _WINDOW[1]
-    slopes *= [0.76 if has_bar else 0.95, 0.95]
+    slopes *= [0.76 if has_bar else 0.86, 0.93]  # which leaves the corner to the marker
     # Each side of the view is a plane, which is slid in until it touches.
     high = (seen[:, :2] + slopes * seen[:, 2:]).max(axis=0)
     low = (seen[:, :2] - slopes * seen[:, 2:]).min(axis=0)
@@ -137,7 +137,7 @@ def _add_points(plotter: Any, scene: Scene, origin: Floats, toward: Floats) -> N
         plotter.add_mesh(spheres, smooth_shading=True, **style)
         return
     size = scene.size or float(np.clip(700 / count**0.5, 3.5, 9))
-    size *= 1.6 if scene.size is None and scene.color is not None and count > _SOLID else 1
+    size *= 1.7 if scene.size is None and count > _SOLID else 1  # so that no far side shows through
     plotter.add_mesh(cloud, render_points_as_spheres=True, point_size=size, ambient=0.25, **style)
 
 
@@ -155,7 +155,7 @@ def _lit(points: Floats, toward: Floats, up: Floats) -> Floats:
     light = toward + up - np.cross(up, toward) / 2
     facing = -light @ slopes / np.linalg.norm(light)
     facing /= np.linalg.norm(slopes, axis=0) + blurred.max() / 50
-    return np.asarray(colours * (0.7 + 0.55 * facing[:, None])).clip(0, 1)
+    return np.asarray(colours * (0.62 + 0.42 * facing[:, None])).clip(0, 1)
 
 
 def _skin(scene: Scene, origin: Floats) -> Any:

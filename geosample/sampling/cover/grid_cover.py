@@ -24,7 +24,7 @@ class GridCover:
     def __init__(self, grid: SlabGrid, box: Floats) -> None:
         self._grid, self._box = grid, box
         self.factors: list[float] = [float(len(grid.occupied)), *grid.step.tolist()]
-        self.unsure = np.count_nonzero(grid.verdicts == BOUNDARY) / len(grid.occupied)
+        self.unsure: float = np.count_nonzero(grid.verdicts == BOUNDARY) / len(grid.occupied)
 
     @cached_property
     def cells(self) -> Cells:
