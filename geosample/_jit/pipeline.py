@@ -14,7 +14,7 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler
 
-_TESTED = (0, 62), (0, 68)
+_TESTED = {(0, 68)}  # 0.62, for one, puts a function's attributes on its result
 # Kernels have no closures, `with` blocks, array expressions or unrolled loops.
 _IDLE_PASSES = {"InlineClosureLikes", "WithLifting", "NopythonRewrites", "LiteralUnroll"}
 _OURS, _ANY, _WRAPPER = "_ZN9geosample", "_ZN", "_ZN7cpython"  # how mangled names start
@@ -82,5 +82,4 @@ def _defined(module: Any, prefix: str) -> list[Any]:
     return [f for f in module.functions if not f.is_declaration and f.name.startswith(prefix)]
 
 
-_is_tested = _TESTED[0] <= tuple(numba.version_info.short) <= _TESTED[1]
-Pipeline = _Pipeline if _is_tested else compiler.Compiler
+Pipeline = _Pipeline if tuple(numba.version_info.short) in _TESTED else compiler.Compiler
