@@ -53,6 +53,6 @@ def first_run():
         subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
         for shape, n in (("knot.stl", "1e3"), ("knot.stl", "1e6"), ("heart.formula", "1e5")):
             job = f"shapes/{shape}", "-n", n
-            own, theirs = map(min, *[[_cold(ROOT, *job), _cold(old, *job)] for _ in range(3)])
+            own, theirs = map(min, *[[_cold(ROOT, *job), _cold(old, *job)] for _ in range(2)])
             name = f"{n} in {shape}"
             print(f"  {name:<26}{own / theirs:7.2f}×   {own:.1f} s, version 0.1.0 {theirs:.1f} s")

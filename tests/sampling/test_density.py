@@ -235,3 +235,18 @@ def test_a_log_density_reports_in_the_users_units(method):
 def test_a_log_density_that_is_no_weight_is_named(density, message):
     with pytest.raises(gs.DensityError, match=message):
         gs.sample(SQUARE, 10, log_density=density)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_gentle_density_on_a_turned_mesh_or_polygon_in_a_large_job(dim):
+    """Such a job is weighted on the region's own grid, whose cells the turned walls cut."""
+    square = gs.Polygon([(0, 0), (1, 0), (1, 1), (0, 1)])
+    shape = (square if dim == 2 else gs.Mesh(cube(0, 1))).rotate(0.5)
+    turn = np.eye(dim)
+    turn[:2, :2] = [[math.cos(0.5), -math.sin(0.5)], [math.sin(0.5), math.cos(0.5)]]
+    rates = 2 * turn[1]
+    samples = gs.sample(shape, 300_000, density="exp(2*y)", rng=0)
+    rates[2:] = 1e-9  # flat along z
+    assert_uniform(np.expm1(samples.points @ turn * rates) / np.expm1(rates))
+    assert_estimate(samples.report.integral, np.prod(np.expm1(rates) / rates), 1e-8)
+    assert math.exp(rates.sum()) * (1 - 1e-8) <= samples.report.bound < 1.02 * math.exp(rates.sum())
