@@ -8,7 +8,7 @@ from pathlib import Path
 import typer
 
 from geosample.cli.jobs import Job, is_same_file
-from geosample.cli.messages import say_error
+from geosample.cli.messages import say_error, warnings_about
 from geosample.errors import ArgumentError, FileError, GeosampleError
 from geosample.io.read.formats import shapes_in
 from geosample.regions.convert import is_path
@@ -35,8 +35,9 @@ def for_each(arguments: list[str], template: Job, work: Callable[[Job], None]) -
     failed = 0
     for job in jobs:
         try:
-            job.check()
-            work(job)
+            with warnings_about(job.shape.text):
+                job.check()
+                work(job)
         except (GeosampleError, MemoryError) as error:
             say_error(error, job.shape.text)
             failed += 1

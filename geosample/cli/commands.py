@@ -194,6 +194,9 @@ def coat(
     cosine: o.Cosine = None,
     sticking: o.Sticking = "1",
     output: o.Output = None,
+    flux: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write each face's middle and its flux.")
+    ] = None,
     density: o.Beam = None,
     periodic: o.Periodic = False,
     offset: o.Offset = 0,

@@ -32,6 +32,14 @@ def plain_messages(quiet: bool) -> Iterator[None]:
             at_terminals.reset(token)
 
 
+@contextmanager
+def warnings_about(shape: str) -> Iterator[None]:
+    """Name the shape in each warning, for when there are several."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda text, kind, *_, **__: _show_warning(f"{shape}: {text}", kind)
+        yield
+
+
 def say_error(error: BaseException, shape: str | None = None) -> None:
     _say(type(error).__name__, error if shape is None else f"{shape}: {error}", typer.colors.RED)
 

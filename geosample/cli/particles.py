@@ -11,7 +11,10 @@ from geosample.cli.jobs import Job
 from geosample.cli.options import number_or_text
 from geosample.cli.streaming import write_to
 from geosample.errors import ArgumentError, BudgetError
-from geosample.results.samples import as_cloud
+from geosample.io.write.formats import check_target
+from geosample.results.samples import as_cloud, flux_as_cloud
+
+_NAMED = (".csv", ".npz", ".parquet", ".ply", ".vtp")  # formats that name their columns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +31,7 @@ class Particles:
     direction: str | None = None
     cosine: str | None = None
     monolayer: bool = False
+    flux: str | None = None
 
     def pack(self, job: Job) -> None:
         fraction: Any = number_or_text(self.fraction)
@@ -57,7 +61,14 @@ class Particles:
 
     def coat(self, job: Job) -> None:
         source = self._source(job)
-        job.finish(gs.coat(job.shape.surface(), self.n, source=source, **self._options(job)))
+        if self.flux is not None:
+            if not self.flux.lower().endswith(_NAMED) or job.is_one_of_many:
+                raise ArgumentError(f"--flux takes one shape, and a file in {', '.join(_NAMED)}.")
+            job.check_not_input(check_target(self.flux, 3, has_crs=False), job.output)
+        film = gs.coat(job.shape.surface(), self.n, source=source, **self._options(job))
+        job.finish(film)
+        if self.flux is not None:
+            write_to(self.flux, flux_as_cloud(film))
 
     def _options(self, job: Job) -> dict[str, Any]:
         return {

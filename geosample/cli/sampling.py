@@ -70,6 +70,8 @@ class Sampling:
         return {"method": self.method, "max_proposals": self.max_proposals, "timeout": self.timeout}
 
     def __call__(self, job: Job) -> None:
+        if self.signed_distance and str(job.output).lower().endswith((".npy", ".xyz", ".xyzr")):
+            raise ArgumentError(f"{job.output} has no room for the distances. Use .npz or .csv.")
         if isinstance(number := number_or_text(self.n), str):
             return job.finish(self._moved(self._by_column(job, number), job))
         count: Any = None if number is None else whole_number(number, "-n")

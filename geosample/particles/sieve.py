@@ -50,7 +50,8 @@ class Sieve:
         if shares[0] != 0 or not np.isclose(shares[-1], [1, 100], rtol=1e-3).any():
             raise ArgumentError(
                 f"passing must rise from 0 to 1, or to 100, and not from {shares[0]:g} to "
-                f"{shares[-1]:g}. Add the diameters that none passes and that all passes."
+                f"{shares[-1]:g}. Add the diameters that none passes and that all passes. For "
+                "what is in the pan, that means choosing the size of its finest grains."
             )
         self.diameters, self.passing = sizes, shares / shares[-1]
 
@@ -66,6 +67,7 @@ class Sieve:
 
         Raises:
             FileError: If the file is not such a table.
+            ArgumentError: If its curve does not rise from nothing passing to all of it.
 
         Examples:
             >>> import pathlib, tempfile
@@ -74,7 +76,10 @@ class Sieve:
             ...     _ = path.write_text("mm,passing\\n1,0\\n2,50\\n4,100")
             ...     sand = Sieve.from_file(path)
         """
-        return cls(*read_grading(path))
+        try:
+            return cls(*read_grading(path))
+        except ArgumentError as error:
+            raise ArgumentError(f"In {path}, {error}") from None
 
     def __repr__(self) -> str:
         return f"Sieve({self.diameters.tolist()}, {self.passing.tolist()})"

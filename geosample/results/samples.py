@@ -377,9 +377,24 @@ def as_cloud(samples: Samples) -> Cloud:
     """As the writers take them."""
     box = samples.report.bounds
     own = [name for name, column in samples._columns.items() if isinstance(column, Supplied)]
+    surface = samples._provenance.surface
+    up = "z" if surface is None else surface.looks.up
     return Cloud(
-        samples.points, samples.point_data, samples.crs, box, samples.periodic, supplied=own
+        samples.points, samples.point_data, samples.crs, box, samples.periodic, supplied=own, up=up
     )
+
+
+def flux_as_cloud(samples: Samples) -> Cloud:
+    """A point at the middle of each face that was coated, with its flux."""
+    surface = samples._provenance.surface
+    if samples.flux is None or surface is None:
+        raise ArgumentError("Only a mesh or an outline has faces, and so a flux for each.")
+    middles = surface.corners().mean(axis=1)
+    faces = np.arange(len(middles)) if surface.face_ids is None else surface.face_ids
+    count = len(samples.flux)
+    sums = np.column_stack([np.bincount(faces, axis, count) for axis in middles.T])
+    places = sums / np.maximum(np.bincount(faces, minlength=count), 1)[:, None]
+    return Cloud(places, {"face": np.arange(count), "flux": samples.flux})
 
 
 def too_many(message: str, placed: Samples) -> BudgetError:

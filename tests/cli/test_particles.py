@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import trimesh
 
 import geosample as gs
 from tests.cli.test_patterns import KNOT, SQUARE, run
@@ -41,3 +42,17 @@ def test_the_best_packing_is_written(tmp_path):
     assert result.exit_code == 1
     assert "best was" in result.stderr
     assert np.loadtxt(path).shape == (300, 4)
+
+
+def test_the_flux_on_each_face_is_written(tmp_path):
+    """A parallel beam falls evenly on the top of a 1 by 2 brick, and on nothing else."""
+    trimesh.creation.box([1, 2, 1]).export(brick := tmp_path / "brick.stl")
+    assert run("coat", str(brick), "-n", "4e4", "--flux", str(tmp_path / "a.csv")).exit_code == 0
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert table["face"].tolist() == list(range(12))
+    assert np.allclose(table["flux"], (table["z"] == 0.5) / 2, atol=0.02)
+
+
+def test_distances_are_not_dropped_by_a_format_without_names(tmp_path):
+    result = run("sample", KNOT, "-n", "9", "--signed-distance", "-o", str(tmp_path / "a.npy"))
+    assert (result.exit_code, "no room" in result.stderr) == (1, True)

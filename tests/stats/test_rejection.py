@@ -339,3 +339,14 @@ def test_tuning_passes_over_members_with_no_finite_bound():
     assert (best.parameter, best.bound) == pytest.approx((2.5, 1.658716), rel=1e-4)
     with pytest.raises(gs.EnvelopeError, match=r"No parameter.*too light"):
         tune(stats.cauchy(), lambda scale: stats.norm(0, scale), (1, 10))
+
+
+@pytest.mark.parametrize(
+    ("target", "proposal", "law"),
+    [
+        ("exp(-(x-3)^2/0.01)", stats.t(3), stats.norm(3, 0.005**0.5)),
+        ("exp(-(x-27)^2)", stats.cauchy(), stats.norm(27, 0.5**0.5)),
+    ],
+)
+def test_a_narrow_target_far_out_in_a_heavy_tail(target, proposal, law):
+    assert_law(gs.stats.rejection(target, proposal, 2000, rng=0).values, law)

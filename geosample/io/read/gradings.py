@@ -21,7 +21,10 @@ def read_grading(path: str | os.PathLike[str]) -> tuple[Floats, Floats]:
         text = re.sub(r"(?<=[0-9]) ?%", "", _BELOW_ALL.sub("", read_text(file)))
         header, rows = table_rows(text)
         if len(rows) < 2:
-            raise Unreadable("a sieve needs two rows or more, each a diameter and a share passing")
+            raise Unreadable(
+                "a sieve needs two rows or more, each of just two numbers: "
+                "a diameter and a share passing"
+            )
         for number, fields in rows:
             if len(fields) != 2:
                 raise Unreadable(f"line {number} has {len(fields)} values, and a sieve has 2")

@@ -30,6 +30,7 @@ class Cloud:
     count: int | None = None  # in all, if the `rest` of the points follow chunk by chunk
     rest: Iterable["Cloud"] = ()
     supplied: Collection[str] = ()  # the columns that came from the model, and not from the user
+    up: str = "z"  # the model's upward axis
 
     def __len__(self) -> int:
         return len(self.points) if self.count is None else self.count

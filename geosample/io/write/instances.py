@@ -53,7 +53,7 @@ def write_usda(stream: BinaryIO, cloud: Cloud) -> None:
     radius = 1.0 if cloud.radii is not None else float(size / 8 / max(count, 1) ** 0.5 or 1)
     body = "".join(f"    {line}\n" for line in lines)
     stream.write(
-        '#usda 1.0\n(\n    defaultPrim = "Points"\n    upAxis = "Z"\n)\n\n'
+        f'#usda 1.0\n(\n    defaultPrim = "Points"\n    upAxis = "{cloud.up.upper()}"\n)\n\n'
         f'def PointInstancer "Points"\n{{\n{body}\n    def Scope "Prototypes"\n    {{\n'
         f'        def Sphere "Instance"\n        {{\n            double radius = {radius!r}\n'
         "        }\n    }\n}\n".encode()

@@ -107,7 +107,9 @@ def tail_limit(line: Line) -> float:
         reach = line.t[edge] - line.centre
         is_faded = min(line.log_f[edge], line.log_g[edge]) < UNDERFLOW + 100
         is_open = is_faded or abs(reach) > 2**150 * line.scale
-        if not is_open or reach * step < line.scale:
+        # The target has underflowed long before the proposal, so the ratio is on its way to 0.
+        has_died = line.log_g[edge] > UNDERFLOW / 2 and ratio[edge] < ratio.max() - 200
+        if not is_open or has_died or reach * step < line.scale:
             continue
         heights, out = ratio[known], (line.t[known] - line.centre) / reach
         far, middle, near = np.interp(
@@ -160,5 +162,6 @@ def unbounded_ratio(point: Floats) -> EnvelopeError:
     return EnvelopeError(
         f"The ratio of target to proposal is unbounded near {format_point(point)}, so there is no "
         "finite M: the target has a pole or overflows there, or the proposal falls to 0. Use a "
-        "proposal that rises at least as fast, or give a large target as its logarithm."
+        "proposal that rises at least as fast, give a large target as its logarithm, or give support= "
+        "if the target is not meant to reach there."
     )
