@@ -162,6 +162,6 @@ def unbounded_ratio(point: Floats) -> EnvelopeError:
     return EnvelopeError(
         f"The ratio of target to proposal is unbounded near {format_point(point)}, so there is no "
         "finite M: the target has a pole or overflows there, or the proposal falls to 0. Use a "
-        "proposal that rises at least as fast, give a large target as its logarithm, or give support= "
-        "if the target is not meant to reach there."
+        "proposal that rises at least as fast, give a large target as its logarithm, or give "
+        "support= if the target is not meant to reach there."
     )
