@@ -101,6 +101,13 @@ def format_point(point: Floats) -> str:
     return "(" + ", ".join(f"{coordinate:.9g}" for coordinate in point) + ")"
 
 
+def aligned(rows: int, columns: int, kind: type[np.floating[Any]] = np.float64) -> NDArray[Any]:
+    """`np.empty`, from the start of a line of the cache."""
+    size, line = rows * columns * np.dtype(kind).itemsize, 64
+    memory = np.empty(size + line, np.uint8)
+    return memory[-memory.ctypes.data % line :][:size].view(kind).reshape(rows, columns)
+
+
 def fixed_rng() -> np.random.Generator:
     """The generator for probes and pilots, so that set-up depends on the input alone."""
     return np.random.default_rng(0x6E05A)

@@ -11,6 +11,7 @@ from numba.core import event
 
 from geosample._jit.cache import KernelCache
 from geosample._jit.pipeline import Pipeline
+from geosample._jit.prefetch import prefetch as prefetch
 from geosample._jit.stack import scratch as scratch
 from geosample._progress import is_watched
 

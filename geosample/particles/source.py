@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import Any, Literal
 
 import numpy as np
@@ -132,15 +133,16 @@ class Emitter:
             cosines = np.sqrt(1 - across[0] ** 2)
         else:
             cosines = (1 - rng.random(count)) ** (1 / (power + 1))
-            turns = (2 * np.pi * rng.random(count)).astype(
-                np.float32
-            )  # whose sines are far quicker
+            turns = (2 * np.pi * rng.random(count)).astype(np.float32)  # for far quicker sines
             across = np.array([np.cos(turns), np.sin(turns)], dtype=float)
             across *= np.sqrt((1 - cosines**2) / (across[0] ** 2 + across[1] ** 2))
         if isinstance(self.cosine, str):
             cosines *= rng.choice([-1.0, 1.0], count)
-        frame = np.vstack([tangents(self.axis[:, None])[..., 0], self.axis])
-        return np.asarray(np.einsum("kn,kd->dn", np.vstack([across, cosines]), frame))
+        frame, parts = [*tangents(self.axis[:, None])[..., 0], self.axis], [*across, cosines]
+        ways = np.empty((count, len(frame))).T  # as rays are read
+        for axis, weights in enumerate(zip(*frame, strict=True)):
+            ways[axis] = reduce(add, (w * own for w, own in zip(weights, parts, strict=True) if w))
+        return ways
 
 
 def _starts(

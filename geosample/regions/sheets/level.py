@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -104,9 +105,9 @@ class Level(Zeros):
         """Segments are halved until each is proved to hold one crossing at most."""
         count = starts.shape[1]
         line, t, length = np.arange(count), np.zeros(count), 1.0
-        lines, times = [line[:0]], [t[:0]]
+        pieces: list[tuple[Any, ...]] = [(line[:0], t[:0], t[:0], np.empty(0, dtype=bool))]
         while len(line):
-            start, way = starts[:, line], ways[:, line]
+            start, way = starts.take(line, axis=1), ways.take(line, axis=1)
             a, b = start + t * way, start + (t + length) * way
             kept, has_nan = self._may_cross(np.minimum(a, b), np.maximum(a, b))
             line, t, a, b, way = line[kept], t[kept], a[:, kept], b[:, kept], way[:, kept]
@@ -117,17 +118,26 @@ class Level(Zeros):
                 is_single = ((low > 0) | (high < 0)) & (high - low < np.inf)
             is_single &= ~(has_nan | (nan * way).any(axis=0))
             is_last = length <= 2.0**-_DEEPEST or len(line) > _MOST_PIECES * count + 2**14
-            for chosen, is_smooth in ((is_single, True), (~is_single & is_last, False)):
-                if chosen.any():
-                    crossed, share = roots(self.values, a[:, chosen], (b - a)[:, chosen], is_smooth)
-                    lines.append(line[chosen][crossed])
-                    times.append(t[chosen][crossed] + share * length)
-            line, t, length = (
-                line[~is_single & (not is_last)],
-                t[~is_single & (not is_last)],
-                length / 2,
-            )
-            line, t = np.tile(line, 2), np.concatenate([t, t + length])
+            is_done = is_single | is_last
+            columns = line, t, np.full(len(t), length), is_single
+            pieces.append(tuple(column[is_done] for column in columns))
+            line, t, length = line[~is_done], t[~is_done], length / 2
+            line, t = np.concatenate([line, line]), np.concatenate([t, t + length])
+        return self._crossings_within(starts, ways, *map(np.concatenate, zip(*pieces, strict=True)))
+
+    def _crossings_within(
+        self, starts: Floats, ways: Floats, line: Ints, t: Floats, length: Floats, is_single: Bools
+    ) -> tuple[Ints, Floats]:
+        """Of pieces of the segments, which start at `t`."""
+        lines, times = [], []
+        for is_smooth in (True, False):
+            own = np.flatnonzero(is_single == is_smooth)
+            start, way = starts.take(line[own], axis=1), ways.take(line[own], axis=1)
+            a, b = start + t[own] * way, start + (t + length)[own] * way
+            crossed, share = roots(self.values, a, b - a, is_smooth)
+            own = own[crossed]
+            lines.append(line[own])
+            times.append(t[own] + share * length[own])
         return np.concatenate(lines), np.concatenate(times)
 
     def normals(self, elements: Ints, coords: Floats) -> Floats:

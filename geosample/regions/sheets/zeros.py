@@ -13,12 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, bounding_box, cube_corners, moved
-from geosample._kernel import lean_kernel, unsigned
+from geosample._kernel import lean_kernel, prefetch, unsigned
 from geosample.regions.sheets.base import UNRESOLVED, Patches, Placed, Sheet
 from geosample.regions.sheets.roots import roots
 from geosample.regions.trees.rays import Crossings
 
 _MOST, _CHANCE = 0, 1
+_AHEAD = 16  # lines, whose cells are fetched early
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,11 @@ def _lines(
     """
     dim = len(starts)
     for n in range(len(chosen)):
-        patch = unsigned(chosen[n])
+        patch, soon = unsigned(chosen[n]), chosen[unsigned(min(n + _AHEAD, len(chosen) - 1))]
+        prefetch(cells, soon * dim * dim)
+        prefetch(cells, soon * dim * dim + 2 * dim - 1)
+        prefetch(axes, soon)
+        prefetch(masses, soon)
         cell, along, volume, faces = cells[patch], axes[patch], 1.0, 0.0
         for axis in range(dim):
             starts[axis, n] = cell[0, axis] + u[axis, n] * (cell[1, axis] - cell[0, axis])

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, unsigned
+from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, prefetch, scratch, unsigned
 from geosample._vectors import Vector, row
 from geosample.regions.trees.nodes import NEXT, START, STOP, Nodes, in_space
 
 _FIRST_ROUND = 4  # boxes for each query
 _AT_ONCE = 2**22  # pairs
-_FETCHED = 256  # lists at a time
+_FETCHED = 64  # lists at a time
 _CACHED = 2**15  # cells, up to which a finer grid costs no cache misses
 _LONGEST_LISTS = 64  # on average, for a grid to be of use
 
@@ -70,8 +70,7 @@ class BoxTree:
                     tree = self.nodes.spans, self.bounds, self.boxes
                     count = _in_tree(*tree, lows, highs, part, seen, most, found, has_more)
                 else:
-                    lists = np.empty((len(part), 4), np.int64)
-                    count = _in_grid(grid, lows, part, seen, most, lists, found, has_more)
+                    count = _in_grid(grid, lows, part, seen, most, found, has_more)
                 further.append(part[has_more])
                 unfinished = further[-1] if seen + most >= limit else part[:0]
                 yield Pairs(found[0, :count], self.nodes.order[found[1, :count]], unfinished)
@@ -182,38 +181,32 @@ def _list(ends: Ints, shape: Ints, starts: Ints, listed: Ints) -> None:
 
 @lean_kernel
 def _in_grid(
-    grid: _Grid,
-    points: Floats,
-    asked: Ints,
-    skipped: int,
-    most: int,
-    lists: Ints,
-    found: Ints,
-    has_more: Bools,
+    grid: _Grid, points: Floats, asked: Ints, skipped: int, most: int, found: Ints, has_more: Bools
 ) -> int:
+    cells, places = scratch(np.int64, _FETCHED, None), scratch(np.int64, _FETCHED, None)
     count = 0
     for first in range(0, len(asked), _FETCHED):
-        stop = min(first + _FETCHED, len(asked))
-        # A loop with no branch fetches many lists from memory at once.
-        for n in range(first, stop):
-            point, cell, bits = points[unsigned(asked[n])], 0, 0
+        some, more = asked[first : first + _FETCHED], has_more[first:]
+        # Short loops with no branch fetch many lists from memory at once.
+        for n in range(len(some)):
+            point, cell, bits = points[unsigned(some[n])], 0, 0
             for axis in range(3):
                 place = (point[axis] - grid.origin[axis]) * grid.per_unit[axis]
-                eighth = int(min(place, 8 * grid.shape[axis] - 1.0) if place > 0 else 0.0)
-                cell, bits = (
-                    cell * grid.shape[axis] + (eighth >> 3),
-                    bits | 1 << (eighth & 7) + 8 * axis,
-                )
-            start, end = grid.starts[unsigned(cell)], grid.starts[unsigned(cell + 1)]
-            lists[n, 0], lists[n, 1], lists[n, 2] = start, end, bits
-            lists[n, 3] = grid.listed[unsigned(start)] + grid.listed[unsigned(end)]
-        for n in range(first, stop):
-            bits, met, query = lists[n, 2], 0, asked[n]
-            for place in range(lists[n, 0], lists[n, 1]):
-                entry = grid.listed[unsigned(place)]
-                found[0, unsigned(count)], found[1, unsigned(count)] = query, entry >> 24
+                eighth = int(min(place if place > 0 else 0.0, 8 * grid.shape[axis] - 1.0))
+                cell = cell * grid.shape[axis] + (eighth >> 3)
+                bits |= 1 << (eighth & 7) + 8 * axis
+            cells[n], places[n] = cell, bits
+            prefetch(grid.starts, cell)
+        for n in range(len(some)):
+            prefetch(grid.listed, grid.starts[unsigned(cells[n])])
+            prefetch(grid.listed, grid.starts[unsigned(cells[n] + 1)])
+        for n in range(len(some)):
+            cell, bits, met = cells[n], places[n], 0
+            for at in range(grid.starts[unsigned(cell)], grid.starts[unsigned(cell + 1)]):
+                entry = grid.listed[unsigned(at)]
+                found[0, unsigned(count)], found[1, unsigned(count)] = some[n], entry >> 24
                 is_met = entry & bits == bits
-                count += is_met & (skipped <= met) & (met < skipped + most)
+                count += is_met & (unsigned(met - skipped) < unsigned(most))
                 met += is_met
-            has_more[n] = met > skipped + most
+            more[n] = met > skipped + most
     return count

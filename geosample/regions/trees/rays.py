@@ -1,12 +1,13 @@
 """Where rays cross many triangles or spheres."""
 
 import math
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, unsigned
+from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, prefetch, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, times
 from geosample.regions.trees.boxes import BoxTree
 from geosample.regions.trees.nodes import DEEPEST, in_space
@@ -33,7 +34,7 @@ class RayTree:
                 corners[:, 0] + corners[:, 1] * _WIDER,
             )
         else:
-            lower, upper = corners.min(axis=1), corners.max(axis=1)
+            lower, upper = (reduce(way, corners.swapaxes(0, 1)) for way in (np.minimum, np.maximum))
         boxes = BoxTree(lower.T, upper.T, leaf_size=2)
         self._order, self._are_spheres = boxes.nodes.order, are_spheres
         self._corners, self._tree = corners[self._order], WideTree.of(boxes)
@@ -65,7 +66,7 @@ def _at_triangle(
     a, b = _sheared(corners[0], start, axes, shear), _sheared(corners[1], start, axes, shear)
     c = _sheared(corners[2], start, axes, shear)
     u, v, w = c[0] * b[1] - c[1] * b[0], a[0] * c[1] - a[1] * c[0], b[0] * a[1] - b[1] * a[0]
-    if min(u, v, w) < 0 < max(u, v, w):
+    if (min(u, v, w) < 0) & (max(u, v, w) > 0):
         return math.nan
     return (u * a[2] + v * b[2] + w * c[2]) / (u + v + w)
 
@@ -88,6 +89,15 @@ def _at_sphere(corners: Floats, start: Vector, way: Vector) -> float:
     nearest = plus(offset, times(way, middle))
     half = math.sqrt((corners[1, 0] ** 2 - dot(nearest, nearest)) / speed)
     return middle - half if middle > half else middle + half
+
+
+@inlined
+def _fetch(sides: Any, corners: Floats, child: int) -> None:
+    """Both as a node and as a leaf, since a branch costs more."""
+    for line in range(3):
+        prefetch(sides, (6 * max(child, 0) + 2 * line) * WIDTH)
+    for line in range(2):
+        prefetch(corners, 9 * max(~child >> 2, 0) + 8 * line)
 
 
 @lean_kernel
@@ -146,19 +156,17 @@ def _cast(
                             best, time, end = order[item], t, t if first else end
                             limit = np.float32(min(end * speed - skipped + 1e-6, 9.0))
                 continue
+            prefetch(tree.children, node * WIDTH)
             met = entered(tree.sides[unsigned(node)], (x, y, z), limit, lanes)
             nearest, least = depth, np.float32(np.inf)
             while met:
                 lane, top, met = lowest_bit(met), unsigned(depth), met & met - 1
                 waiting[top], entries[top] = tree.children[unsigned(node), lane], lanes[lane]
+                _fetch(tree.sides, corners, waiting[top])
                 nearest, least = depth if lanes[lane] < least else nearest, min(lanes[lane], least)
                 depth += 1
-            if nearest < depth - 1:  # it goes on top
-                a, b = unsigned(nearest), unsigned(depth - 1)
-                waiting[a], waiting[b], entries[a], entries[b] = (
-                    waiting[b],
-                    waiting[a],
-                    entries[b],
-                    least,
-                )
+            # The nearest goes on top. With none, the top changes places with itself.
+            a, b = unsigned(max(min(nearest, depth - 1), 0)), unsigned(max(depth - 1, 0))
+            waiting[a], waiting[b] = waiting[b], waiting[a]
+            entries[a], entries[b] = entries[b], entries[a]
         found.elements[n], found.times[n], found.counts[n] = best, time, count

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import extending, types
 from numpy.typing import NDArray
 
-from geosample._arrays import Floats, Ints
+from geosample._arrays import Floats, Ints, aligned
 from geosample._kernel import inlined
 from geosample.regions.trees.boxes import BoxTree
 from geosample.regions.trees.nodes import NEXT, START, STOP
@@ -33,7 +33,7 @@ class WideTree(NamedTuple):
         boxes = (tree.bounds.reshape(-1, 2, 3) - origin) * scale + [[-_PADDING], [_PADDING]]
         boxes = np.vstack([boxes.reshape(-1, 6), [9, 9, 9, -9, -9, -9]]).astype(np.float32)
         is_leaf = np.append(spans[:, NEXT] == np.arange(1, len(spans) + 1), True)
-        sizes = np.where(is_leaf, -1, (boxes[:, 3:] - boxes[:, :3]).sum(axis=1))
+        sizes = np.where(is_leaf, -1, sum(boxes[:, 3 + k] - boxes[:, k] for k in range(3)))
         levels, roots = [], np.zeros(1, np.int64)
         while len(roots):
             members = np.full((len(roots), WIDTH), -1)
@@ -49,12 +49,9 @@ class WideTree(NamedTuple):
         leaves = ~(3 * spans[members, START] + spans[members, STOP])
         nodes = np.cumsum(~is_leaf[members]).reshape(members.shape)
         children = np.where(is_leaf[members], leaves, nodes)
-        return cls(
-            boxes[members].transpose(0, 2, 1).reshape(len(members), -1),
-            children.astype(np.int32),
-            origin,
-            scale,
-        )
+        sides = aligned(len(members), 6 * WIDTH, np.float32)
+        sides.reshape(-1, 6, WIDTH)[:] = boxes.take(members, axis=0).transpose(0, 2, 1)
+        return cls(sides, children.astype(np.int32), origin, scale)
 
 
 @inlined

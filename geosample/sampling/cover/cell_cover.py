@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, Words
+from geosample._arrays import Floats, Ints, Words, aligned
 from geosample._kernel import lean_kernel, scratch, unsigned
 from geosample.engine.alias import alias_table, choose_lanes
 from geosample.engine.streams import LANES, fill_uniform, open_stream
@@ -73,9 +73,7 @@ class CellCover:
 
 
 def _aligned_rows(columns: list[Floats]) -> Floats:
-    size, line = len(columns) * len(columns[0]), 8  # floats in a line of the cache
-    memory = np.empty(size + line)
-    rows = memory[-memory.ctypes.data // 8 % line :][:size].reshape(-1, len(columns))
+    rows = aligned(len(columns[0]), len(columns))
     for start in range(0, len(rows), 4096):  # a few at a time, which stay in the cache
         for place, column in enumerate(columns):
             rows[start : start + 4096, place] = column[start : start + 4096]

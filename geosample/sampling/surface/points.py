@@ -145,7 +145,7 @@ class _SurfaceSource:
         self.acceptance = weights.acceptance
         dim = self._boundary.dim
         self.workers = 1 if weights.is_black_box else self._boundary.workers
-        self.largest_batch = 2**15 if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
+        self.largest_batch = 2**16 if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
         self.points, self.elements = np.empty((count, dim)), np.empty(count, dtype=np.int64)
         self.normals = np.empty((count, dim)) if self._boundary.is_trimmed else None
 
