@@ -24,12 +24,13 @@ def _probe_loop(grid, count):
         found, rate = found + hits, max(hits / size, 0.01)
 
 
-def _with_arrays(grid):
-    return dict(gs.sample(grid, N).point_data)
+def _probed(name, grid):
+    peer = partial(_probe_loop, grid, N)
+    compare(name, lambda: dict(gs.sample(grid, N).point_data), {"pyvista": peer})
 
 
 def data():
-    """A million points with a texture's colours, or with the values of a volume mesh's arrays."""
+    """A million points with a texture's colours, or with one or all of a volume mesh's arrays."""
     if not (files := data_files()):
         return
     rich = Path(os.environ["GEOSAMPLE_TEST_DATA"], "rich")
@@ -38,6 +39,10 @@ def data():
     spot.visual = trimesh.visual.TextureVisuals(spot.visual.uv, image=texture)
     peer = partial(trimesh.sample.sample_surface, spot, N, sample_color=True)
     compare("spot.obj", lambda: gs.sample_surface(spot, N).point_data["color"], {"trimesh": peer})
-    for name in ("post.vtk", "notch_stress.vtk"):
+    for name, field in {"post.vtk": "Pressure", "notch_stress.vtk": "Nodal Stress-0"}.items():
         grid = pv.read(rich / name)
-        compare(name, partial(_with_arrays, grid), {"pyvista": partial(_probe_loop, grid, N)})
+        _probed(f"{name}, all", grid)
+        values = grid[field]
+        grid.clear_data()
+        grid[field] = values
+        _probed(f"{name}, one", grid)

@@ -12,7 +12,10 @@ def prefetch(typing_context: Any, array: Any, place: Any) -> Any:
     """The item at that place of the flattened array. A place beyond its end does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data, number = context.make_array(array)(context, builder, arguments[0]).data, ir.IntType(32)
+        data, number = (
+            context.make_array(array)(context, builder, arguments[0]).data,
+            ir.IntType(32),
+        )
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")

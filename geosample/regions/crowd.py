@@ -108,6 +108,11 @@ class Crowd:
         surely[0, before == OUTSIDE] = surely[1, before == INSIDE] = -1
         is_open = ((before != INSIDE) & self._can_add) | ((before != OUTSIDE) & self._can_take)
         is_large = (upper > lower + self._largest).any(axis=0)  # so that no operand holds it
+        if (is_open & is_large).any() and (lists := self.tree.lists) is not None:
+            # Among many small operands, it is too soon to ask about any.
+            is_busy = is_open & is_large & lists.are_busy(lower, upper)
+            may[0, is_busy & self._can_take] = may[1, is_busy & self._can_add] = _NOBODY
+            is_open &= ~is_busy
         for cells, places, unfinished in self.tree.pairs(lower, upper, is_open, _MOST_ASKED):
             found = np.empty(len(cells), dtype=np.int8)
             for judge, own, members in self._by_judge(places):
@@ -135,8 +140,8 @@ class Crowd:
     def _holding(self, coords: Floats, is_open: Bools | None = None) -> Iterator[tuple[Ints, Ints]]:
         """Pairs of a point and an operand that holds it."""
         for points, places, _ in self.tree.pairs(coords, coords, is_open):
-            holds = self._hold(coords, points, places)
-            yield points[holds], places[holds]
+            holds = np.flatnonzero(self._hold(coords, points, places))
+            yield points.take(holds), places.take(holds)
 
     def _hold(self, coords: Floats, points: Ints, places: Ints) -> Bools:
         holds = np.empty(len(points), dtype=bool)

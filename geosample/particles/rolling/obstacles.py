@@ -9,7 +9,7 @@ from geosample._arrays import Floats, Ints
 from geosample._kernel import helper, inlined, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, times
 from geosample.patterns.cell_list import Grid, gather
-from geosample.regions.trees.boxes import BoxTree, meets
+from geosample.regions.trees.boxes import Hierarchy, meets
 from geosample.regions.trees.hulls import POINT, RADIUS, TRIANGLE, U, V, W, part, way_to
 from geosample.regions.trees.nodes import NEXT, START, STOP
 
@@ -33,7 +33,7 @@ class WallTree(NamedTuple):
         half[rings] = np.linalg.norm(sides[rings], axis=2).max(axis=1, keepdims=True)
         lower = hulls[:, :U] + np.where(is_triangle, sides.min(axis=1), -half)
         upper = hulls[:, :U] + np.where(is_triangle, sides.max(axis=1), half)
-        tree = BoxTree(lower.T, upper.T)
+        tree = Hierarchy.of(lower.T, upper.T)
         return cls(tree.nodes.spans, tree.bounds, tree.boxes, hulls[tree.nodes.order], margin)
 
 

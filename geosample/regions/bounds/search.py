@@ -23,6 +23,7 @@ _OVERFLOW = 1e153  # a bound beyond this comes from squares that overflow, not f
 _TURNS = 8  # of contracting every side
 _CUTS = 64  # layers tried at once on each side
 _BATCH = 768  # cells in a round at the least, to spread its overhead
+_TRIALS = 32  # next to each side
 _VAGUE = 1e5  # a proved box this many times the region's is of no use
 _FEW_DIMENSIONS = 6  # in more, there are too many cells to close in on the region
 _BINADE = 2**52  # floats from one power of two to the next
@@ -40,6 +41,8 @@ def search(region: Region, start: Floats | None = None) -> Enclosure:
     """Enclose `region`, within the `(2, d)` box `start` if it is known to lie in one."""
     box = _contract(region, everywhere(region.dim) if start is None else start)
     if np.abs(box).max() < _OVERFLOW:
+        if start is not None and _is_tight(region, box):
+            return Enclosure(box)
         outer, hits, is_vague = _tighten(region, box, np.zeros(box.shape, dtype=bool))
         if start is not None or not (is_vague or (np.abs(outer).max() > HORIZON and not hits.size)):
             return Enclosure(outer)
@@ -126,6 +129,16 @@ def _rank(values: Floats) -> Words:
 
 def _unrank(ranks: Words) -> Floats:
     return np.where(ranks & _SIGN_BIT, ranks ^ _SIGN_BIT, ~ranks).view(np.float64)
+
+
+def _is_tight(region: Region, box: Floats) -> bool:
+    """Whether a few trials find the region next to every side, as they do in a box with holes."""
+    dim, axes = region.dim, np.arange(region.dim)
+    lower, upper = box[:, :, None].repeat(2 * dim, axis=2)
+    layer = _TOLERANCE / 2 * (box[1] - box[0])
+    upper[axes, axes], lower[axes, dim + axes] = box[0] + layer, box[1] - layer
+    hits = region.contains_columns(scatter(lower, upper, fixed_rng(), each=_TRIALS))
+    return bool(hits.reshape(2 * dim, _TRIALS).any(axis=1).all())
 
 
 def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _Hulls:

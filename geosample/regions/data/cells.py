@@ -1,71 +1,27 @@
-"""Finding the cell that holds a point, and interpolating within it as VTK does.
+"""Finding the cell that holds a point, and the point's place in it.
 
-Each node's shape function is a sum of the terms 1, r, s, t, rs, rt, st and rst in the cell's own
-coordinates. So is the cell's map to space, which Newton's method inverts.
+A cell's map to space is a sum of the terms 1, r, s, t, rs, rt, st and rst in its own coordinates.
+Newton's method inverts it.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from geosample._arrays import Bools, Floats, Ints, groups
-from geosample._kernel import ONE, THREE, TWO, ZERO, inlined, lean_kernel, unsigned
+from geosample._kernel import ONE, THREE, TWO, ZERO, inlined, lean_kernel, scratch, unsigned
 from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
+from geosample.regions.data.shapes import PIXEL, SIZES, TERMS, VOXEL, Located, excess
 from geosample.regions.trees.boxes import BoxTree
-from geosample.regions.trees.nodes import in_space
 
-# By VTK's number for a kind of cell. A node's three factors: a capital is 1 less that coordinate,
-# p is 1 - r - s, and o is 1 - r - s - t.
-_SHAPES = {
-    5: "p11 r11 s11",  # triangle
-    8: "RS1 rS1 Rs1 rs1",  # pixel
-    9: "RS1 rS1 rs1 Rs1",  # quadrilateral
-    10: "o11 r11 s11 t11",  # tetrahedron
-    11: "RST rST RsT rsT RSt rSt Rst rst",  # voxel
-    12: "RST rST rsT RsT RSt rSt rst Rst",  # hexahedron
-    13: "pT1 rT1 sT1 pt1 rt1 st1",  # wedge
-    14: "RST rST rsT RsT t11",  # pyramid
-}
-PIXEL, VOXEL = 8, 11
-LINEAR_KINDS = {2: (5, 8, 9), 3: (10, 11, 12, 13, 14)}  # by dimension
-_SIZES = np.array([len(_SHAPES.get(kind, "").split()) for kind in range(15)])
-_WEDGE = 13
 _MIDDLE = 0.3, 0.3, 0.3
 _WITHIN, _NEAR = 1e-9, 0.5  # how negative a factor may be, in a cell and just beyond the outermost
+_SOLVED, _LOST = 1e-14, 100  # the square of a step
 _MOST_MET = 340  # cells that a box is looked into for
-
-
-def _coefficients() -> Floats:
-    """By kind, node and term, from the shape functions' values at the corners of the unit cube."""
-    r, s, t = np.indices([2, 2, 2], dtype=float).reshape(3, 8)
-    factors = {"r": r, "s": s, "t": t, "R": 1 - r, "S": 1 - s, "T": 1 - t}
-    factors |= {"1": r**0, "p": 1 - r - s, "o": 1 - r - s - t}
-    values = np.zeros((len(_SIZES), 8, 8))
-    for kind, nodes in _SHAPES.items():
-        values[kind, : _SIZES[kind]] = [
-            factors[a] * factors[b] * factors[c] for a, b, c in map(tuple, nodes.split())
-        ]
-    return np.rint(values @ np.linalg.inv([r**0, r, s, t, r * s, r * t, s * t, r * s * t]))
-
-
-_TABLE = _coefficients()
-
-
-class Located(NamedTuple):
-    """For each point: its cell or -1, that cell's kind and `(n, 8)` nodes, and its place in it."""
-
-    cells: Ints
-    kinds: Ints
-    nodes: Ints
-    places: Floats
-
-    def interpolated(self, values: NDArray[Any], clipped: bool = False) -> Floats:
-        """From rows for the nodes. If `clipped`, none goes beyond its own cell's values."""
-        table = np.ascontiguousarray(values, dtype=np.float64).reshape(len(values), -1)
-        out = np.full((len(self.cells), table.shape[1]), np.nan)
-        _interpolate(_TABLE, _SIZES, self, table, clipped, np.empty(8), out)
-        return out.reshape(len(out), *values.shape[1:])
+_SHIFT = THREE + 1  # a frame's rows are the first node, an inverse Jacobian, and this
+_LANES = 64  # pairs of a point and a cell that are solved side by side
+# A lane's vectors are the terms after the first, and then these.
+_OFFSET, _PLACE = 2 * THREE + 1, 2 * THREE + 2
 
 
 class Cells:
@@ -78,26 +34,26 @@ class Cells:
         margin = 1e-6 * (upper - lower).max(axis=0)
         self._tree = BoxTree(lower - margin, upper + margin)
         # Each cell's map, from its first node so that far cells lose no digits.
-        is_affine = (_SIZES[kinds] == dim + 1) | np.isin(kinds, [PIXEL, VOXEL])
+        is_affine = (SIZES[kinds] == dim + 1) | np.isin(kinds, [PIXEL, VOXEL])
         self._maps = np.empty((len(kinds), 4 if is_affine.all() else 8, 3))
         for kind, own in groups(kinds):
-            at = points[nodes[own, : _SIZES[kind]]]
-            terms = _TABLE[kind, : _SIZES[kind], : self._maps.shape[1]]
+            at = points[nodes[own, : SIZES[kind]]]
+            terms = TERMS[kind, : SIZES[kind], : self._maps.shape[1]]
             self._maps[own] = terms.T @ (at - at[:, :1])
         self._maps[:, 3, 2] += 3 - dim
         self._frames = np.empty((len(kinds), 5, 3))
-        self._frames[:, 0], self._frames[:, 4, 0] = points[nodes[:, 0]], is_affine
+        self._frames[:, 0] = points[nodes[:, 0]]
         _fit_frames(self._maps, self._frames)
 
     def locate(self, coords: Floats) -> Located:
-        count, coords = coords.shape[1], coords[: self._dim]
-        best, found, places = np.full(count, _NEAR), np.full(count, -1), np.zeros((count, 3))
-        is_open, points = np.ones(count, dtype=bool), in_space(coords)
-        mesh = self._kinds, self._maps, self._frames
-        for asked, cells, _ in self._tree.pairs(coords, coords, is_open):
-            _try(*mesh, points, asked, cells, best, found, places, is_open)
+        count, coords = coords.shape[1], np.require(coords[: self._dim], float, ["C", "W"])
+        best, found, places = np.full(count, _NEAR), np.full(count, -1), np.empty((count, 3))
+        is_open, mesh = np.ones(count, dtype=bool), (self._kinds, self._maps, self._frames)
+        for most in (_WITHIN, np.inf):  # the likely cells first, which spares most of the others
+            for asked, cells, _ in self._tree.pairs(coords, coords, is_open):
+                _try(*mesh, most, coords, asked, cells, best, found, places, is_open)
         ids = np.where(found < 0, -1, self._ids[found])
-        return Located(ids, self._kinds[found], self._nodes.take(found, axis=0), places)
+        return Located(ids, found, places, self._kinds, self._nodes)
 
     def extremes(self, values: Floats, at_points: bool) -> Any:
         """From `(d, m)` boxes to the `(2, m)` least and greatest of the values in each."""
@@ -126,40 +82,72 @@ class _Extremes(NamedTuple):
 
 
 @inlined
-def _excess(kind: int, place: Vector) -> float:
-    """How far a place is beyond its cell."""
-    r, s, t = place
-    summed = r + s + t if kind in (5, 10) else r + s if kind == _WEDGE else 0.0
-    return max(max(max(r, s), max(t, summed)) - 1, -min(r, s, t))
+def _map(terms: tuple[Vector, ...], place: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    """A place's offset from the first node, and the rows of the inverse of the Jacobian there."""
+    (by_r, by_s, by_t, rs, rt, st, rst), (r, s, t) = terms, place
+    rs, by_r, by_s = plus(rs, times(rst, t)), plus(by_r, times(rt, t)), plus(by_s, times(st, t))
+    by_r = plus(by_r, times(rs, s))
+    x = plus(plus(times(by_r, r), times(by_s, s)), times(by_t, t))
+    by_s = plus(by_s, times(rs, r))
+    by_t = plus(plus(by_t, times(st, s)), times(plus(rt, times(rst, s)), r))
+    u, v, w = cross(by_s, by_t), cross(by_t, by_r), cross(by_r, by_s)
+    over = 1 / dot(by_r, u)
+    return x, times(u, over), times(v, over), times(w, over)
 
 
 @inlined
-def _map(terms: Floats, place: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """A place's offset from the first node, and the rows of the inverse of the Jacobian there."""
-    r, s, t = place
-    by_r, by_s, by_t = row(terms, ONE), row(terms, TWO), row(terms, THREE)
-    x = plus(plus(times(by_r, r), times(by_s, s)), times(by_t, t))
-    if len(terms) > 4:
-        rs, rt, st = row(terms, THREE + 1), row(terms, THREE + 2), row(terms, THREE + 3)
-        rst = row(terms, THREE + 4)
-        rs = plus(rs, times(rst, t))
-        x = plus(plus(x, times(rs, r * s)), plus(times(rt, r * t), times(st, s * t)))
-        by_r = plus(by_r, plus(times(rs, s), times(rt, t)))
-        by_s = plus(by_s, plus(times(rs, r), times(st, t)))
-        by_t = plus(plus(by_t, times(rst, r * s)), plus(times(rt, r), times(st, s)))
-    over = 1 / dot(by_r, cross(by_s, by_t))
-    u, v, w = cross(by_s, by_t), cross(by_t, by_r), cross(by_r, by_s)
-    return x, times(u, over), times(v, over), times(w, over)
+def _lane(lanes: Floats, vector: int, k: int) -> Vector:
+    return lanes[3 * vector, k], lanes[3 * vector + 1, k], lanes[3 * vector + 2, k]
+
+
+@inlined
+def _set_lane(lanes: Floats, vector: int, k: int, to: Vector) -> None:
+    lanes[3 * vector, k], lanes[3 * vector + 1, k], lanes[3 * vector + 2, k] = to
+
+
+@inlined
+def _map_in_lane(lanes: Floats, k: int, place: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    a, b, c = _lane(lanes, ZERO, k), _lane(lanes, ONE, k), _lane(lanes, TWO, k)
+    d, e = _lane(lanes, THREE, k), _lane(lanes, THREE + 1, k)
+    return _map((a, b, c, d, e, _lane(lanes, THREE + 2, k), _lane(lanes, THREE + 3, k)), place)
+
+
+@inlined
+def _load(lanes: Floats, k: int, terms: Floats) -> None:
+    for term in range(7):
+        _set_lane(
+            lanes, term, k, row(terms, term + 1) if term + 1 < len(terms) else (0.0, 0.0, 0.0)
+        )
 
 
 @lean_kernel
 def _fit_frames(maps: Floats, frames: Floats) -> None:
-    """A frame has the first node, the inverse Jacobian in the middle, and whether that is all."""
+    """A frame is the inverse of the map's tangent in the middle of the cell."""
+    lanes = scratch(np.float64, 27, _LANES)
     for cell in range(len(maps)):
-        _, u, v, w = _map(maps[cell], _MIDDLE)
+        _load(lanes, ZERO, maps[cell])
+        x, u, v, w = _map_in_lane(lanes, ZERO, _MIDDLE)
         set_row(frames[cell], ONE, u)
         set_row(frames[cell], TWO, v)
         set_row(frames[cell], THREE, w)
+        set_row(frames[cell], _SHIFT, minus(_MIDDLE, (dot(x, u), dot(x, v), dot(x, w))))
+
+
+@inlined
+def _solve(lanes: Floats, moved: Floats, count: int) -> None:
+    """Newton's steps on all the lanes at once. `moved` has the square of each one's last."""
+    for _ in range(40):
+        left = 0
+        for k in range(count):
+            place, is_moving = _lane(lanes, _PLACE, k), (moved[k] >= _SOLVED) & (moved[k] < _LOST)
+            x, u, v, w = _map_in_lane(lanes, k, place)
+            way = minus(_lane(lanes, _OFFSET, k), x)
+            step = dot(way, u), dot(way, v), dot(way, w)
+            _set_lane(lanes, _PLACE, k, plus(place, step) if is_moving else place)
+            moved[k] = dot(step, step) if is_moving else moved[k]
+            left += (moved[k] >= _SOLVED) & (moved[k] < _LOST)
+        if not left:
+            break
 
 
 @lean_kernel
@@ -167,7 +155,8 @@ def _try(
     kinds: Ints,
     maps: Floats,
     frames: Floats,
-    points: Floats,
+    most: float,
+    coords: Floats,
     asked: Ints,
     cells: Ints,
     best: Floats,
@@ -175,49 +164,36 @@ def _try(
     places: Floats,
     is_open: Bools,
 ) -> None:
-    """Each point keeps the cell that it is least beyond."""
-    for pair in range(len(asked)):
-        n, cell = asked[pair], unsigned(cells[pair])
-        if not is_open[unsigned(n)]:
-            continue
-        frame = frames[cell]
-        offset, is_solved = minus(row(points, n), row(frame, ZERO)), frame[4, 0] > 0
-        u, v, w = row(frame, ONE), row(frame, TWO), row(frame, THREE)
-        place = (dot(offset, u), dot(offset, v), dot(offset, w)) if is_solved else _MIDDLE
-        for _ in range(0 if is_solved else 40):
-            x, u, v, w = _map(maps[cell], place)
-            way = minus(offset, x)
-            step = dot(way, u), dot(way, v), dot(way, w)
-            place, is_solved = plus(place, step), dot(step, step) < 1e-14
-            if is_solved or not dot(step, step) < 100:
-                break
-        excess = _excess(kinds[cell], place)
-        if is_solved and excess < best[n]:
-            best[n], found[n], is_open[n] = excess, cell, excess > _WITHIN
-            set_row(places, n, place)
+    """Each point keeps the cell that it is least beyond.
 
-
-@lean_kernel
-def _interpolate(
-    table: Floats,
-    sizes: Ints,
-    located: Located,
-    values: Floats,
-    clipped: bool,
-    weights: Floats,
-    out: Floats,
-) -> None:
-    for n in range(len(out)):
-        kind, (r, s, t) = unsigned(located.kinds[n]), row(located.places, n)
-        for node in range(sizes[kind]):
-            c = table[kind, node]
-            level = c[0] + c[1] * r + (c[2] + c[4] * r) * s
-            weights[node] = level + t * (c[3] + c[5] * r + (c[6] + c[7] * r) * s)
-        for column in range(out.shape[1] if located.cells[n] >= 0 else 0):
-            total, least, most = 0.0, np.inf, -np.inf
-            for node in range(sizes[kind]):
-                value = values[unsigned(located.nodes[n, node]), column]
-                total += value * weights[node]
-                if clipped:
-                    least, most = min(least, value), max(most, value)
-            out[n, column] = min(max(total, least), most) if clipped and total == total else total
+    A cell is tried only if its frame puts the point no more than `most` beyond it.
+    """
+    lanes, moved = scratch(np.float64, 27, _LANES), scratch(np.float64, _LANES, None)
+    pairs, is_curved, pair = scratch(np.uint64, _LANES, None), maps.shape[1] > 4, 0
+    while pair < len(asked):
+        count = ZERO
+        while count < _LANES and pair < len(asked):
+            n, cell, k = unsigned(asked[pair]), unsigned(cells[pair]), max(count, 0)
+            point = coords[0, n], coords[1, n], coords[2, n] if len(coords) > 2 else 0.0
+            frame = frames[cell]
+            offset = minus(point, row(frame, ZERO))
+            u, v, w = row(frame, ONE), row(frame, TWO), row(frame, THREE)
+            place = plus((dot(offset, u), dot(offset, v), dot(offset, w)), row(frame, _SHIFT))
+            _set_lane(lanes, _OFFSET, k, offset)
+            _set_lane(lanes, _PLACE, k, place)
+            pairs[k], moved[k] = pair, is_curved + 0 * place[0]  # NaN for a flat cell
+            count, pair = count + (excess(kinds[cell], place) <= most), pair + 1
+        if is_curved:
+            for k in range(count):
+                _load(lanes, k, maps[unsigned(cells[pairs[k]])])
+            _solve(lanes, moved, count)
+        for k in range(count):
+            n, cell, place = (
+                unsigned(asked[pairs[k]]),
+                unsigned(cells[pairs[k]]),
+                _lane(lanes, _PLACE, k),
+            )
+            beyond = excess(kinds[cell], place)
+            if moved[k] < _SOLVED and beyond < best[n] and is_open[n]:
+                best[n], found[n], is_open[n] = beyond, cell, beyond > _WITHIN
+                places[n, 0], places[n, 1], places[n, 2] = place

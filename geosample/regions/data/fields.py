@@ -14,9 +14,10 @@ from geosample._arrays import Floats, Ints, moved
 from geosample._threads import all_cores, ordered_map
 from geosample.errors import DensityError
 from geosample.io.read.datasets import named_blocks
-from geosample.regions.data.cells import LINEAR_KINDS, Cells, Located
+from geosample.regions.data.cells import Cells
 from geosample.regions.data.datasets import CELL, POINT, numbered
 from geosample.regions.data.grids import GridCells
+from geosample.regions.data.shapes import LINEAR_KINDS, Located
 
 # Columns, each worked out when it is called.
 Makers: TypeAlias = dict[str, Callable[[], NDArray[Any]]]
@@ -153,9 +154,10 @@ class Fields:
 
         def interpolated(name: str) -> Floats:
             values = np.asarray(self.array(name), dtype=np.float64)
-            return np.concatenate(
-                list(ordered_map(lambda own: own.interpolated(values), located(), all_cores()))
-            )
+            out, parts = np.empty((len(points), *values.shape[1:])), located()
+            jobs = list(zip(parts, np.array_split(out, len(parts)), strict=True))
+            list(ordered_map(lambda j: j[0].interpolated(values, out=j[1]), jobs, all_cores()))
+            return out
 
         return {name: partial(interpolated, name) for name in self.at_points} | self.of_cells(cells)
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample.regions.data.cells import PIXEL, VOXEL, Located
+from geosample.regions.data.shapes import PIXEL, VOXEL, Located
 from geosample.regions.pixels import Pixels
 
 
@@ -39,7 +39,9 @@ class GridCells(NamedTuple):
         places = np.zeros((count, 3))
         places[:, :dim] = (indices - first).T
         kinds = np.full(count, VOXEL if dim == 3 else PIXEL)
-        return Located(cells, kinds, (strides @ first)[:, None] + corners, places)
+        return Located(
+            cells, np.arange(len(cells)), places, kinds, (strides @ first)[:, None] + corners
+        )
 
     def extremes(self, values: Floats, at_points: bool) -> Any:
         """As `Cells.extremes`."""

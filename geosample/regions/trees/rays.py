@@ -9,7 +9,7 @@ import numpy as np
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, prefetch, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, times
-from geosample.regions.trees.boxes import BoxTree
+from geosample.regions.trees.boxes import Hierarchy
 from geosample.regions.trees.nodes import DEEPEST, in_space
 from geosample.regions.trees.wide import WIDTH, WideTree, entered, lowest_bit, slab
 
@@ -35,7 +35,7 @@ class RayTree:
             )
         else:
             lower, upper = (reduce(way, corners.swapaxes(0, 1)) for way in (np.minimum, np.maximum))
-        boxes = BoxTree(lower.T, upper.T, leaf_size=2)
+        boxes = Hierarchy.of(lower.T, upper.T, leaf_size=2)
         self._order, self._are_spheres = boxes.nodes.order, are_spheres
         self._corners, self._tree = corners[self._order], WideTree.of(boxes)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints, aligned
 from geosample._kernel import inlined
-from geosample.regions.trees.boxes import BoxTree
+from geosample.regions.trees.boxes import Hierarchy
 from geosample.regions.trees.nodes import NEXT, START, STOP
 
 WIDTH = 8
@@ -26,7 +26,7 @@ class WideTree(NamedTuple):
     scale: float
 
     @classmethod
-    def of(cls, tree: BoxTree) -> "WideTree":
+    def of(cls, tree: Hierarchy) -> "WideTree":
         """From a tree with up to three items to a leaf. Its largest boxes are opened first."""
         spans, (lower, upper) = tree.nodes.spans.astype(np.int64), tree.bounds[0].reshape(2, 3)
         origin, scale = lower / 2 + upper / 2, 1 / float((upper - lower).max() or 1)
