@@ -33,7 +33,7 @@ def read_ply(path):
 
 
 READERS = {
-    ".csv": lambda path: pandas.read_csv(path, engine="python"),
+    ".csv": lambda path: pandas.read_csv(path, engine="pyarrow"),
     ".parquet": pandas.read_parquet,
     ".ply": read_ply,
     ".vtp": lambda path: pyvista.read(path).point_data,

@@ -101,3 +101,18 @@ def test_bad_lists():
             make()
     assert gs.union(["x^2 < 1", gs.Ball([0, 0], 1)]).dim == 2
     assert repr(gs.Ball([0, 0], 2) - gs.Ball([0, 0], 1)) == "<Difference in 2-D>"
+
+
+@pytest.mark.parametrize("dim", [2, 3, 4])
+@pytest.mark.parametrize("is_taken_away", [False, True])
+def test_no_point_contradicts_a_verdict_among_small_balls(dim, is_taken_away):
+    rng = np.random.default_rng(0)
+    centres, box = rng.random((3000, dim)) ** 3, gs.Box([-1] * dim, [2] * dim)
+    region = box - gs.Balls(centres, 0.01) if is_taken_away else gs.Balls(centres, 0.01)
+    middles, halves = rng.uniform(-0.2, 1.2, (dim, 4000)), 10 ** rng.uniform(-3, -0.5, (dim, 4000))
+    lower, upper = middles - halves, middles + halves
+    gaps = np.array([np.linalg.norm(c.clip(lower.T, upper.T) - c, axis=1) for c in centres])
+    is_met = gaps.min(axis=0) < 0.01
+    is_clear = region.classify(lower, upper) == (INSIDE if is_taken_away else OUTSIDE)
+    assert not (is_clear & is_met).any()
+    assert is_clear[~is_met].mean() > 0.7

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, exp, moved, unit_vectors
+from geosample._arrays import Floats, Ints, exp, lengths, moved, unit_vectors
 from geosample.formula.graph import fold, variables
 from geosample.regions.matrices import scale_of
 from geosample.regions.sheets.base import Patches, Placed, Sheet, step_for
 from geosample.regions.sheets.level import Level
-from geosample.regions.trees.hulls import CENTRE, POINT, RADIUS, U, V, W, box_hulls
+from geosample.regions.trees.hulls import CENTRE, RADIUS, box_hulls
 from geosample.regions.trees.rays import Crossings, RayTree
 from geosample.regions.warps import on_circles, on_unit_sphere
 
@@ -48,7 +48,7 @@ class Spheres(Sheet):
         if len(self.centres) > 3:
             return patches
         arcs = _arcs(angles)
-        is_long = arcs >= arcs.max(axis=1, keepdims=True) / 2
+        is_long = arcs >= np.maximum(*arcs.T)[:, None] / 2
         for axis in (_POLAR, _AROUND):
             cut = np.flatnonzero(is_long[:, axis])
             rows = np.append(np.arange(len(angles)), cut)
@@ -69,27 +69,31 @@ class Spheres(Sheet):
         return Patches.of(elements, angles, share * whole * self.radii[elements] ** (dim - 1))
 
     def boxes(self, patches: Patches) -> tuple[Floats, Floats]:
-        centres, radii = self.centres[:, patches.element], self.radii[patches.element]
-        if (dim := len(centres)) > 3:
+        centres, radii = self.centres.take(patches.element, axis=1), self.radii[patches.element]
+        if len(centres) > 3:
             return centres - radii, centres + radii
-        hulls = self.hulls(patches)[0].T
-        middle, half = hulls[POINT:][:dim], sum(np.abs(hulls[side:][:dim]) for side in (U, V, W))
-        return np.maximum(middle - half, centres - radii), np.minimum(
-            middle + half, centres + radii
-        )
+        normals, across, depth = self._caps(patches)
+        middle = centres + (radii - depth) * normals
+        # As the sum of the other squares, since 1 less this one would lose its digits.
+        sines = np.sqrt([np.delete(normals**2, k, axis=0).sum(axis=0) for k in range(len(normals))])
+        half = across * sines + depth * np.abs(normals)
+        lower, upper = np.maximum(middle - half, centres - radii), middle + half
+        return lower, np.minimum(upper, centres + radii)
+
+    def _caps(self, patches: Patches) -> tuple[Floats, Floats, Floats]:
+        """The axis, the radius and half the depth of a cap that holds each patch."""
+        radii, angles = self.radii[patches.element], patches.corners
+        polar, around = ((angles[:, 0, k] + angles[:, 1, k]) / 2 for k in (_POLAR, _AROUND))
+        normals = np.vstack([on_circles(around / math.tau, np.sin(polar)), np.cos(polar)])
+        angle = np.minimum(lengths(_arcs(angles).T) / 2, np.pi)
+        across, depth = np.sin(np.minimum(angle, np.pi / 2)), np.sin(angle / 2) ** 2
+        return normals[: len(self.centres)], radii * across, radii * depth
 
     def hulls(self, patches: Patches) -> tuple[Floats, Floats]:
-        """Around the cap that holds each patch."""
-        centres, radii = self.centres[:, patches.element], self.radii[patches.element]
-        polar, around = patches.corners[:, :2, :2].mean(axis=1).T
-        normals = np.vstack([on_circles(around / math.tau, np.sin(polar)), np.cos(polar)])[
-            : len(centres)
-        ]
-        angle = np.minimum(np.hypot(*_arcs(patches.corners).T) / 2, np.pi)
-        depth, across = radii * np.sin(angle / 2) ** 2, radii * np.sin(np.minimum(angle, np.pi / 2))
-        hulls = box_hulls(
-            centres + (radii - depth) * normals, normals, np.array([across] * 2), depth
-        )
+        centres, radii = self.centres.take(patches.element, axis=1), self.radii[patches.element]
+        normals, across, depth = self._caps(patches)
+        middle = centres + (radii - depth) * normals
+        hulls = box_hulls(middle, normals, np.array([across] * 2), depth)
         hulls[:, CENTRE : CENTRE + len(centres)], hulls[:, RADIUS] = centres.T, radii
         return hulls, np.zeros(len(patches))
 
