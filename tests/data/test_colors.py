@@ -48,9 +48,8 @@ def test_red_is_above(flag, kind):
         looks = trimesh.visual.TextureVisuals(uv, material)
         shape = trimesh.Trimesh(np.c_[uv, [0] * 4], [[0, 1, 2], [0, 2, 3]], visual=looks)
     if kind == "mirrored":
-        shape = trimesh.Scene()
-        shape.add_geometry(trimesh.load_mesh(flag, process=False), transform=np.diag([-1, 1, 1, 1]))
-        next(iter(shape.geometry.values())).visual.material = material
+        square, shape = shape, trimesh.Scene()
+        shape.add_geometry(square, transform=np.diag([-1, 1, 1, 1]))
     if kind in ("glb", "dae"):
         shape.export(flag.with_suffix(f".{kind}"))
         shape = flag.with_suffix(f".{kind}")
