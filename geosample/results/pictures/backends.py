@@ -44,10 +44,31 @@ def draw(scene: Scene, path: str | os.PathLike[str] | None, show: bool) -> Any:
     if scene.points.shape[1] == 3 and _can_render():
         from geosample.results.pictures.space import draw_in_space
 
-        return draw_in_space(scene, file, show)
-    from geosample.results.pictures.figure import draw_figure
+        picture = draw_in_space(scene, file, show)
+    else:
+        from geosample.results.pictures.figure import draw_figure
 
-    return draw_figure(scene, file, show)
+        picture = draw_figure(scene, file, show)
+    if show and (shell := _notebook()) is not None:
+        _mute_in_this_cell(picture, shell.events)
+    return picture
+
+
+def _notebook() -> Any:
+    """IPython's shell, if it runs in one."""
+    is_loaded = "ipykernel" in sys.modules and "IPython" in sys.modules
+    return sys.modules["IPython"].get_ipython() if is_loaded else None
+
+
+def _mute_in_this_cell(picture: Any, events: Any) -> None:
+    """Or the notebook would show it again, as the value of the cell's last line."""
+
+    def unmute(_: Any) -> None:
+        del vars(picture)["_ipython_display_"]
+        events.unregister("post_run_cell", unmute)
+
+    vars(picture)["_ipython_display_"] = lambda: None
+    events.register("post_run_cell", unmute)
 
 
 @cache
@@ -63,7 +84,7 @@ def _can_render() -> bool:
 
 
 def _has_screen() -> bool:
-    if "ipykernel" in sys.modules:
+    if _notebook() is not None:
         return True
     is_served = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     return not _wants_off_screen() and (not sys.platform.startswith("linux") or bool(is_served))
