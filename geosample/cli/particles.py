@@ -12,7 +12,8 @@ from geosample.cli.options import number_or_text
 from geosample.cli.streaming import write_to
 from geosample.errors import ArgumentError, BudgetError
 from geosample.io.write.formats import check_target
-from geosample.results.samples import as_cloud, flux_as_cloud
+from geosample.particles.coating.flux import flux_as_cloud
+from geosample.results.samples import as_cloud
 
 _NAMED = (".csv", ".npz", ".parquet", ".ply", ".vtp")  # formats that name their columns
 

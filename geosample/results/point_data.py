@@ -14,6 +14,8 @@ from geosample.regions.base import Region
 from geosample.regions.data.fields import Makers
 from geosample.regions.on_faces import with_arrays
 
+_NO_PICTURE = " The model names no picture: attach one with trimesh.visual.TextureVisuals."
+
 
 class Supplied:
     """A column that the model supplies. It is worked out when it is first asked for."""
@@ -66,7 +68,8 @@ class PointData(Mapping[str, NDArray[Any]]):
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._columns:
-            raise KeyError(f"There is no column {name!r}. The points have {list(self)}.")
+            advice = _NO_PICTURE if name == "color" and "uv" in self else ""
+            raise KeyError(f"There is no column {name!r}. The points have {list(self)}.{advice}")
         column = self._columns[name]
         return column() if isinstance(column, Supplied) else column
 

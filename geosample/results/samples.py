@@ -384,19 +384,6 @@ def as_cloud(samples: Samples) -> Cloud:
     )
 
 
-def flux_as_cloud(samples: Samples) -> Cloud:
-    """A point at the middle of each face that was coated, with its flux."""
-    surface = samples._provenance.surface
-    if samples.flux is None or surface is None:
-        raise ArgumentError("Only a mesh or an outline has faces, and so a flux for each.")
-    middles = surface.corners().mean(axis=1)
-    faces = np.arange(len(middles)) if surface.face_ids is None else surface.face_ids
-    count = len(samples.flux)
-    sums = np.column_stack([np.bincount(faces, axis, count) for axis in middles.T])
-    places = sums / np.maximum(np.bincount(faces, minlength=count), 1)[:, None]
-    return Cloud(places, {"face": np.arange(count), "flux": samples.flux})
-
-
 def too_many(message: str, placed: Samples) -> BudgetError:
     """The error for a pattern that came short, with all that was placed."""
     error = BudgetError(message).carrying(placed.points, placed.report)

@@ -13,7 +13,6 @@ import numpy as np
 from geosample._arrays import Floats
 from geosample._checks import finite_array
 from geosample.errors import ArgumentError, FileError, require
-from geosample.stats.draws import Draws
 from geosample.stats.references import Reference, as_reference
 
 _LEAST_EXPECTED = 10  # in a bin of the chi-square test
@@ -100,10 +99,11 @@ def check(values: Any, reference: Any, *, log: bool = False, support: Any = None
     Whole numbers get a chi-square test, and others Kolmogorov-Smirnov.
 
     Args:
-        values: `(n,)` numbers, or `Draws`. Correlated `Draws` are thinned first.
+        values: `(n,)` numbers, `Draws` or `Samples`. Those of a chain are thinned first.
         reference: A scipy distribution, an unnormalised formula or function, or other draws.
         log: The formula or function is a logarithm.
-        support: `(lower, upper)`, outside which it is 0.
+        support: `(lower, upper)`, outside which it is 0. For a formula or a function, it is by
+            default the range that the `Draws` or `Samples` were drawn from.
 
     Returns:
         The p-value, and the moments found and expected.
@@ -122,8 +122,7 @@ def check(values: Any, reference: Any, *, log: bool = False, support: Any = None
     if drawn.ndim == 2 and drawn.shape[1] > 1:
         raise ArgumentError("check takes one variable at a time, such as values[:, 0].")
     drawn = tested = finite_array(drawn.ravel(), "values", None, error=ArgumentError)
-    if isinstance(values, Draws):
-        report = values.report
+    if (report := getattr(values, "report", None)) is not None:  # `Draws` or `Samples`
         if report.ess:
             tested = drawn[:: math.ceil(2 * len(drawn) / report.ess)]
         is_function = isinstance(reference, str) or callable(reference)

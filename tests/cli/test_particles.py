@@ -51,6 +51,7 @@ def test_the_flux_on_each_face_is_written(tmp_path):
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
     assert table["face"].tolist() == list(range(12))
     assert np.allclose(table["flux"], (table["z"] == 0.5) / 2, atol=0.02)
+    assert (table["area"].sum(), table["landings"].sum()) == pytest.approx((10, 4e4))
 
 
 def test_distances_are_not_dropped_by_a_format_without_names(tmp_path):

@@ -109,3 +109,14 @@ def test_a_missing_count_is_none_with_a_warning(dtype):
     frame = squares(people=[5, None, 0, 7]).astype({"people": dtype})
     with pytest.warns(gs.GeosampleWarning, match="1 rows have no count"):
         assert gs.sample_points(frame, "people").count_geometries().tolist() == [5, 0, 0, 7]
+
+
+@pytest.mark.parametrize("size", ["people", np.array([150, 0, 250, 1000])])
+def test_one_point_for_every_hundred(size):
+    frame = squares(people=[150, 0, 250, 1000])
+    found = {
+        tuple(gs.sample_points(frame, size, per=100, rng=n).count_geometries()) for n in range(30)
+    }
+    assert found == {(1, 0, 3, 10), (2, 0, 2, 10)}
+    with pytest.raises(gs.ArgumentError, match=r"no column 'folk'.*people"):
+        gs.sample_points(frame, "folk")

@@ -116,3 +116,8 @@ def test_bad_input_is_named():
         check(np.zeros((5, 2)), stats.norm())
     with pytest.raises(gs.DensityError, match="support"):
         check([0.1, 0.5], "x")
+
+
+def test_samples_are_checked_on_their_own_range():
+    samples = gs.sample("0 < x < 2", 20_000, density="exp(-x)", rng=0)
+    assert check(samples, "exp(-x)").pvalue > ALARM > check(samples, "exp(-1.2*x)").pvalue

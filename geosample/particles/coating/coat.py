@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints
 from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.budget import Budget
@@ -12,12 +11,11 @@ from geosample.engine.loop import Run
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import ArgumentError, BudgetError, RegionError
 from geosample.particles.coating.flights import Flights
+from geosample.particles.coating.flux import per_area
 from geosample.particles.coating.histories import Histories, Sticking
 from geosample.particles.coating.strikes import Landings
 from geosample.particles.source import Emitter, Source
 from geosample.regions.base import RegionLike
-from geosample.regions.sheets.triangles import sizes
-from geosample.regions.surface import Surface
 from geosample.results.estimate import under_envelope
 from geosample.results.pattern_reports import CoatReport
 from geosample.results.samples import Samples
@@ -104,14 +102,7 @@ def _samples(
     )
     flux = None
     if domain.surface is not None and samples.faces is not None:
-        flux = _per_area(domain.surface, samples.faces) / max(run.tally.proposed, 1)
+        flux = per_area(domain.surface, samples.faces) / max(run.tally.proposed, 1)
     columns = {"bounces": bounces, **samples._columns}
     wraps = (*[True] * (domain.dim - 1), False) if periodic else None
     return replace(samples, flux=flux, periodic=wraps, _columns=columns)
-
-
-def _per_area(surface: Surface, faces: Ints) -> Floats:
-    areas = sizes(np.ascontiguousarray(surface.corners()))
-    if surface.face_ids is not None:
-        areas = np.bincount(surface.face_ids, areas, surface.face_count).astype(float)
-    return np.asarray(np.bincount(faces, minlength=len(areas)) / np.where(areas > 0, areas, 1))

@@ -26,7 +26,7 @@ _DPI = 125
 
 def draw_figure(scene: Scene, file: Path | None, show: bool) -> Figure:
     dim = scene.points.shape[1]
-    options: dict[str, Any] = {"figsize": (8, 3.5 if dim == 1 else 6.4), "layout": "constrained"}
+    options: dict[str, Any] = {"figsize": (8, 3.5 if dim == 1 else 6.4), "layout": "compressed"}
     if show:
         from matplotlib import pyplot
 

@@ -5,12 +5,13 @@ import re
 import struct
 import warnings
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints, bounding_box
-from geosample._checks import check_memory, whole_number
+from geosample._checks import check_memory, positive, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import ArgumentError, GeosampleError, GeosampleWarning, require, warn
@@ -19,7 +20,9 @@ from geosample.regions.kinds.globe import validated
 from geosample.regions.kinds.polygon import Polygon
 from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.regions.protocol import EmptyRegionError
+from geosample.regions.surface import Surface
 from geosample.results.estimate import Estimate
+from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.results.samples import Samples
 from geosample.sampling.density.raster import is_raster_path, raster_over
@@ -29,7 +32,12 @@ from geosample.sampling.sampler import sample
 
 
 def sample_points(
-    geoseries: Any, size: Any, *, density: DensityLike | None = None, rng: Seed = None
+    geoseries: Any,
+    size: Any,
+    *,
+    per: float = 1,
+    density: DensityLike | None = None,
+    rng: Seed = None,
 ) -> Any:
     """Points in each row of a map, in the form that geopandas gives them.
 
@@ -37,6 +45,8 @@ def sample_points(
         geoseries: A GeoSeries or GeoDataFrame. With a geographic CRS, the points are uniform per
             true area.
         size: One count, a count for each row, or the name of a column of counts.
+        per: One point stands for this many of `size`. Each row is then rounded up or down at
+            random, so that small rows get their share.
         density: As in `sample`.
         rng: A seed or a NumPy generator.
 
@@ -57,17 +67,22 @@ def sample_points(
 
     geopandas = require("geopandas", "sample_points")
     if not isinstance(geoseries, geopandas.GeoSeries | geopandas.GeoDataFrame):
-        raise ArgumentError(f"sample_points takes a GeoSeries, not {type(geoseries).__name__}.")
+        raise ArgumentError(
+            f"sample_points takes a GeoSeries or a GeoDataFrame, not {type(geoseries).__name__}. "
+            "Read a file with geopandas.read_file."
+        )
     index = geoseries.index
-    if isinstance(size, str) and size in getattr(geoseries, "columns", ()):
+    if isinstance(size, str):
+        if size not in (columns := list(getattr(geoseries, "columns", ()))):
+            raise ArgumentError(f"There is no column {size!r}. The map has {columns}.")
         size = geoseries[size]
     if hasattr(size, "reindex") and index.is_unique and set(size.index) == set(index):
         size = size.reindex(index)
     sizes = [size] * len(index) if np.ndim(size) == 0 else list(size)
     geometries = np.asarray(geoseries.geometry)
     crs = None if geoseries.crs is None else validated(Crs.of(geoseries.crs), geometries)
-    counts = _counts(geometries, sizes)
     generator = np.random.default_rng(new_key(rng))
+    counts = _counts(geometries, _scaled(sizes, positive(per, "per", ArgumentError), generator))
     result = np.full(len(index), shapely.MultiPoint(), dtype=object)
     if density is None:
         small, points = sample_small(geometries, counts, crs, new_key(generator))
@@ -95,12 +110,23 @@ def sample_rows(
     """
     generator = np.random.default_rng(new_key(rng))
     crs = validated(crs, geometries)
-    counts = _counts(geometries, sizes if per == 1 else _scaled(sizes, per, generator))
+    counts = _counts(geometries, _scaled(sizes, per, generator))
     points, rows, reports = _in_rows(geometries, crs, counts, density, generator, **options)
     if not reports:
         raise ArgumentError("No row has both an area and a count above 0.")
     order = generator.permutation(len(rows))
-    return Samples(points[order], _combined(reports), crs=crs and crs.source, rows=rows[order])
+    dots = Samples(points[order], _combined(reports), crs=crs and crs.source, rows=rows[order])
+    return replace(dots, _provenance=Provenance(surface=_borders(geometries)))
+
+
+def _borders(geometries: Any) -> Surface:
+    """For a picture."""
+    import shapely
+
+    rings = shapely.get_rings(shapely.get_parts(geometries))
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(ring[:-1] == ring[1:])
+    return Surface(corners, np.column_stack([starts, starts + 1]))
 
 
 def _combined(reports: list[Report]) -> Report:
@@ -158,8 +184,10 @@ def _is_missing(size: Any) -> bool:
 
 def _scaled(sizes: list[Any], per: float, generator: np.random.Generator) -> list[Any]:
     """Each row's share, rounded at random so that it is right on average, and the total holds."""
+    if per == 1:
+        return sizes
     rows = [
-        r for r, size in enumerate(sizes) if isinstance(size, int | float) and 0 <= size < math.inf
+        r for r, size in enumerate(sizes) if isinstance(size, Real) and 0 <= float(size) < math.inf
     ]
     rows = generator.permutation(rows).tolist()
     remainders, wholes = np.modf([sizes[row] / per for row in rows])

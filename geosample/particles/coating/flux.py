@@ -1,0 +1,35 @@
+"""The landings on each face, per unit area."""
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints
+from geosample.errors import ArgumentError
+from geosample.io.write.cloud import Cloud
+from geosample.regions.sheets.triangles import sizes
+from geosample.regions.surface import Surface
+from geosample.results.samples import Samples
+
+
+def per_area(surface: Surface, faces: Ints) -> Floats:
+    areas = _by_face(surface)
+    return np.asarray(np.bincount(faces, minlength=len(areas)) / np.where(areas > 0, areas, 1))
+
+
+def flux_as_cloud(film: Samples) -> Cloud:
+    """A point at the middle of each face, with its flux."""
+    surface = film._provenance.surface
+    if film.flux is None or film.faces is None or surface is None:
+        raise ArgumentError("Only a mesh or an outline has faces, and so a flux for each.")
+    areas, count = _by_face(surface), len(film.flux)
+    moments = np.column_stack([_by_face(surface, x) for x in surface.corners().mean(axis=1).T])
+    columns = {"face": np.arange(count), "flux": film.flux, "area": areas}
+    columns["landings"] = np.bincount(film.faces, minlength=count)
+    return Cloud(moments / np.where(areas > 0, areas, 1)[:, None], columns)
+
+
+def _by_face(surface: Surface, values: Floats | float = 1.0) -> Floats:
+    """The integral over each face of a value for each triangle."""
+    own = values * sizes(np.ascontiguousarray(surface.corners()))
+    if surface.face_ids is None:
+        return own
+    return np.bincount(surface.face_ids, own, surface.face_count).astype(float)
