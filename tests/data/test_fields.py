@@ -10,6 +10,7 @@ from pyvista.examples import cells
 from scipy.spatial import KDTree
 
 import geosample as gs
+from geosample.regions.data.fields import Fields
 from tests.files import data_path
 from tests.harness import assert_counts, assert_estimate, assert_follows, assert_mean
 
@@ -25,6 +26,30 @@ def twisted():
     return grid.cast_to_unstructured_grid()
 
 
+def saddle():
+    """Its faces are warped by more than it is thick."""
+    x, y, z = np.meshgrid(*[np.linspace(-1, 1, 6)] * 2, np.linspace(0, 0.003, 4), indexing="ij")
+    return pv.StructuredGrid(x, y, z + x * y / 2)
+
+
+def pinched():
+    x, y, z = np.meshgrid(*[np.linspace(0, 1, 5)] * 3, indexing="ij")
+    return pv.StructuredGrid(x, y, z * np.maximum(x + y - 0.7, 0))
+
+
+def one_cell(kind, nodes, points):
+    return pv.UnstructuredGrid({kind: np.array([nodes])}, np.array(points, dtype=float))
+
+
+TETRAHEDRON = np.eye(4, 3, -1)
+AWKWARD = {
+    "saddle": saddle,
+    "pinched": pinched,
+    "collapsed": lambda: one_cell(12, [0, 1, 2, 3, 3, 3, 3, 3], TETRAHEDRON),
+    "collapsed twice": lambda: one_cell(12, [0, 1, 2, 2, 3, 3, 3, 3], TETRAHEDRON),
+    "straight corner": lambda: one_cell(9, range(4), [[0, 0, 0], [1, 0, 0], [2, 0, 0], [1, 3, 0]]),
+    "arrowhead": lambda: one_cell(9, range(4), [[0, 0, 0], [1, 1, 0], [2, 0, 0], [1, 3, 0]]),
+}
 CELLS = {
     "tetrahedra": lambda: unit_grid().triangulate(),
     "image": unit_grid,
@@ -51,6 +76,31 @@ def test_a_linear_array_is_met_exactly(kind):
     else:
         holders = grid.find_containing_cell(found.points)
     assert np.mean(holders == found.point_data["cell"]) > 0.97
+
+
+@pytest.mark.parametrize("kind", AWKWARD)
+def test_no_point_is_lost_in_an_awkward_cell(kind):
+    grid = AWKWARD[kind]()
+    grid["ramp"], grid["bits"] = grid.points @ [1, 2, 3], np.arange(grid.n_points) % 2.0
+    found = gs.sample(grid, 30_000, rng=0)
+    ramp = found.points @ [1, 2, 3][: found.points.shape[1]]
+    assert np.allclose(found.point_data["ramp"], ramp, rtol=0, atol=1e-6)
+    assert np.abs(found.point_data["bits"] - 0.5).max() < 0.5 + 1e-5
+
+
+def test_a_much_warped_hexahedron_is_inverted():
+    corners = np.array(
+        [
+            [[0.2, 0.4, -0.4], [0.6, -0.4, 0.1], [0.7, 1, 0.1], [-0.4, 1.3, -0.2]],
+            [[0, -0.1, 0.9], [0.9, -0.4, 0.9], [0.8, 0.9, 0.7], [-0.1, 1.2, 1.4]],
+        ]
+    ).reshape(8, 3)
+    unit = np.array([[x, y, z] for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]])
+    grid = one_cell(12, range(8), corners)
+    grid["place"] = unit.astype(float)
+    places = np.random.default_rng(0).random((50_000, 3))
+    points = np.where(unit, places[:, None], 1 - places[:, None]).prod(axis=2) @ corners
+    assert np.allclose(Fields(grid).columns(points)["place"](), places, rtol=0, atol=1e-9)
 
 
 def test_arrays_move_with_the_region():

@@ -1,34 +1,40 @@
-"""Finding the cell that holds a point, and the point's place in it.
+"""Finding the cell that holds a point.
 
-A cell's map to space is a sum of the terms 1, r, s, t, rs, rt, st and rst in its own coordinates.
-Newton's method inverts it.
+A warped face is curved, while the region's boundary has two flat triangles for it. A point between
+them is in no cell, but it is in the tetrahedron of that face's corners, which gives it its values.
 """
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, groups
-from geosample._kernel import ONE, THREE, TWO, ZERO, inlined, lean_kernel, scratch, unsigned
-from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
-from geosample.regions.data.shapes import PIXEL, SIZES, TERMS, VOXEL, Located, excess
+from geosample._arrays import Floats, Ints, groups
+from geosample._vectors import Vector
+from geosample.regions.data.newton import WITHIN, Search, fit_frames, try_cells
+from geosample.regions.data.shapes import (
+    LINEAR_KINDS,
+    PIXEL,
+    SIMPLICES,
+    SIZES,
+    TERMS,
+    VOXEL,
+    Located,
+    face_beyond,
+)
 from geosample.regions.trees.boxes import BoxTree
 
-_MIDDLE = 0.3, 0.3, 0.3
-_WITHIN, _NEAR = 1e-9, 0.5  # how negative a factor may be, in a cell and just beyond the outermost
-_SOLVED, _LOST = 1e-14, 100  # the square of a step
+_CLOSE, _NEAR = 1e-6, 0.5  # how far beyond a cell a place may be: at once, and if nothing is better
+_BY_FRAME = np.nan, np.nan, np.nan
 _MOST_MET = 340  # cells that a box is looked into for
-_SHIFT = THREE + 1  # a frame's rows are the first node, an inverse Jacobian, and this
-_LANES = 64  # pairs of a point and a cell that are solved side by side
-# A lane's vectors are the terms after the first, and then these.
-_OFFSET, _PLACE = 2 * THREE + 1, 2 * THREE + 2
 
 
 class Cells:
     """Linear cells with `(m, 8)` nodes among the `(v, 3)` points. `ids` number them."""
 
     def __init__(self, points: Floats, kinds: Ints, nodes: Ints, ids: Ints, dim: int) -> None:
-        self._kinds, self._nodes, self._ids, self._dim = kinds, nodes, ids, dim
+        self._points, self._kinds, self._nodes = points, kinds, nodes
+        self._ids, self._dim = ids, dim
         corners = [points.take(column, axis=0).T[:dim] for column in nodes.T]
         lower, upper = np.minimum.reduce(corners), np.maximum.reduce(corners)
         margin = 1e-6 * (upper - lower).max(axis=0)
@@ -43,17 +49,60 @@ class Cells:
         self._maps[:, 3, 2] += 3 - dim
         self._frames = np.empty((len(kinds), 5, 3))
         self._frames[:, 0] = points[nodes[:, 0]]
-        _fit_frames(self._maps, self._frames)
+        fit_frames(self._maps, self._frames)
 
     def locate(self, coords: Floats) -> Located:
         count, coords = coords.shape[1], np.require(coords[: self._dim], float, ["C", "W"])
-        best, found, places = np.full(count, _NEAR), np.full(count, -1), np.empty((count, 3))
-        is_open, mesh = np.ones(count, dtype=bool), (self._kinds, self._maps, self._frames)
-        for most in (_WITHIN, np.inf):  # the likely cells first, which spares most of the others
-            for asked, cells, _ in self._tree.pairs(coords, coords, is_open):
-                _try(*mesh, most, coords, asked, cells, best, found, places, is_open)
-        ids = np.where(found < 0, -1, self._ids[found])
-        return Located(ids, found, places, self._kinds, self._nodes)
+        search = Search.of(count, np.inf)
+        for most in (WITHIN, np.inf):  # the likely cells first, which spares most of the others
+            for asked, cells, _ in self._tree.pairs(coords, coords, search.is_open):
+                self._try(most, _BY_FRAME, coords, asked, cells, search)
+        if self._maps.shape[1] > 4 and (search.best > _CLOSE).any():
+            return self._with_the_rest(coords, search)
+        return self._located(search)
+
+    def _try(self, most: float, start: Vector, *pairs: Any) -> None:
+        try_cells(self._kinds, self._maps, self._frames, most, start, *pairs)
+
+    def _located(self, search: Search) -> Located:
+        ids = np.where(search.best < _NEAR, self._ids[search.found], -1)
+        return Located(ids, search.found, search.places, self._kinds, self._nodes)
+
+    def _with_the_rest(self, coords: Floats, search: Search) -> Located:
+        """Newton's method from other starts. What that leaves is looked for in simplices."""
+        rounds = list(self._tree.pairs(coords, coords, search.best > _CLOSE))
+        asked, cells = (np.concatenate([pairs[n] for pairs in rounds]) for n in (0, 1))
+        for r, s, t in product([0.1, 0.9], [0.1, 0.9], [0.1, 0.9][: self._dim - 1]):
+            self._try(np.inf, (r, s, t), coords, asked, cells, search)
+            is_lost = search.best[asked] > _CLOSE
+            asked, cells = asked[is_lost], cells[is_lost]
+        ids, rows, places, kinds, nodes = self._located(search)
+        located = Located(ids, np.arange(len(ids)), places, kinds[rows], nodes[rows])
+        # The face that it lies beyond goes first, since those of a thin cell overlap.
+        is_lost = search.best > _CLOSE
+        some = np.flatnonzero(is_lost & (rows >= 0))
+        faces = face_beyond(kinds[rows[some]], places[some])
+        is_lost[self._in_simplices(coords, some, rows[some], faces, _CLOSE, located)] = False
+        pairs, numbers = np.nonzero(SIMPLICES[self._kinds[cells], :, 1] * is_lost[asked, None])
+        self._in_simplices(coords, asked[pairs], cells[pairs], numbers, _NEAR, located)
+        return located
+
+    def _in_simplices(
+        self, coords: Floats, asked: Ints, cells: Ints, numbers: Ints, furthest: float, out: Located
+    ) -> Ints:
+        """Each point is tried in a cell's simplex of that number. Returns those that were found."""
+        if not len(asked):
+            return asked
+        corners = SIMPLICES[self._kinds[cells], numbers][:, np.arange(8).clip(0, self._dim)]
+        kinds = np.full(len(asked), LINEAR_KINDS[self._dim][0])
+        nodes, ids = self._nodes[cells[:, None], corners], self._ids[cells]
+        search = Search.of(coords.shape[1], furthest)
+        simplices = Cells(self._points, kinds, nodes, ids, self._dim)
+        simplices._try(np.inf, _BY_FRAME, coords, asked, np.arange(len(asked)), search)
+        own = search.found[found := np.flatnonzero(search.found >= 0)]
+        out.cells[found], out.places[found] = ids[own], search.places[found]
+        out.kinds[found], out.nodes[found] = kinds[own], nodes[own]
+        return found
 
     def extremes(self, values: Floats, at_points: bool) -> Any:
         """From `(d, m)` boxes to the `(2, m)` least and greatest of the values in each."""
@@ -79,121 +128,3 @@ class _Extremes(NamedTuple):
             if len(crowded):
                 ranges[:, crowded] = [[np.fmin.reduce(self.least)], [np.fmax.reduce(self.greatest)]]
         return ranges
-
-
-@inlined
-def _map(terms: tuple[Vector, ...], place: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """A place's offset from the first node, and the rows of the inverse of the Jacobian there."""
-    (by_r, by_s, by_t, rs, rt, st, rst), (r, s, t) = terms, place
-    rs, by_r, by_s = plus(rs, times(rst, t)), plus(by_r, times(rt, t)), plus(by_s, times(st, t))
-    by_r = plus(by_r, times(rs, s))
-    x = plus(plus(times(by_r, r), times(by_s, s)), times(by_t, t))
-    by_s = plus(by_s, times(rs, r))
-    by_t = plus(plus(by_t, times(st, s)), times(plus(rt, times(rst, s)), r))
-    u, v, w = cross(by_s, by_t), cross(by_t, by_r), cross(by_r, by_s)
-    over = 1 / dot(by_r, u)
-    return x, times(u, over), times(v, over), times(w, over)
-
-
-@inlined
-def _lane(lanes: Floats, vector: int, k: int) -> Vector:
-    return lanes[3 * vector, k], lanes[3 * vector + 1, k], lanes[3 * vector + 2, k]
-
-
-@inlined
-def _set_lane(lanes: Floats, vector: int, k: int, to: Vector) -> None:
-    lanes[3 * vector, k], lanes[3 * vector + 1, k], lanes[3 * vector + 2, k] = to
-
-
-@inlined
-def _map_in_lane(lanes: Floats, k: int, place: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    a, b, c = _lane(lanes, ZERO, k), _lane(lanes, ONE, k), _lane(lanes, TWO, k)
-    d, e = _lane(lanes, THREE, k), _lane(lanes, THREE + 1, k)
-    return _map((a, b, c, d, e, _lane(lanes, THREE + 2, k), _lane(lanes, THREE + 3, k)), place)
-
-
-@inlined
-def _load(lanes: Floats, k: int, terms: Floats) -> None:
-    for term in range(7):
-        _set_lane(
-            lanes, term, k, row(terms, term + 1) if term + 1 < len(terms) else (0.0, 0.0, 0.0)
-        )
-
-
-@lean_kernel
-def _fit_frames(maps: Floats, frames: Floats) -> None:
-    """A frame is the inverse of the map's tangent in the middle of the cell."""
-    lanes = scratch(np.float64, 27, _LANES)
-    for cell in range(len(maps)):
-        _load(lanes, ZERO, maps[cell])
-        x, u, v, w = _map_in_lane(lanes, ZERO, _MIDDLE)
-        set_row(frames[cell], ONE, u)
-        set_row(frames[cell], TWO, v)
-        set_row(frames[cell], THREE, w)
-        set_row(frames[cell], _SHIFT, minus(_MIDDLE, (dot(x, u), dot(x, v), dot(x, w))))
-
-
-@inlined
-def _solve(lanes: Floats, moved: Floats, count: int) -> None:
-    """Newton's steps on all the lanes at once. `moved` has the square of each one's last."""
-    for _ in range(40):
-        left = 0
-        for k in range(count):
-            place, is_moving = _lane(lanes, _PLACE, k), (moved[k] >= _SOLVED) & (moved[k] < _LOST)
-            x, u, v, w = _map_in_lane(lanes, k, place)
-            way = minus(_lane(lanes, _OFFSET, k), x)
-            step = dot(way, u), dot(way, v), dot(way, w)
-            _set_lane(lanes, _PLACE, k, plus(place, step) if is_moving else place)
-            moved[k] = dot(step, step) if is_moving else moved[k]
-            left += (moved[k] >= _SOLVED) & (moved[k] < _LOST)
-        if not left:
-            break
-
-
-@lean_kernel
-def _try(
-    kinds: Ints,
-    maps: Floats,
-    frames: Floats,
-    most: float,
-    coords: Floats,
-    asked: Ints,
-    cells: Ints,
-    best: Floats,
-    found: Ints,
-    places: Floats,
-    is_open: Bools,
-) -> None:
-    """Each point keeps the cell that it is least beyond.
-
-    A cell is tried only if its frame puts the point no more than `most` beyond it.
-    """
-    lanes, moved = scratch(np.float64, 27, _LANES), scratch(np.float64, _LANES, None)
-    pairs, is_curved, pair = scratch(np.uint64, _LANES, None), maps.shape[1] > 4, 0
-    while pair < len(asked):
-        count = ZERO
-        while count < _LANES and pair < len(asked):
-            n, cell, k = unsigned(asked[pair]), unsigned(cells[pair]), max(count, 0)
-            point = coords[0, n], coords[1, n], coords[2, n] if len(coords) > 2 else 0.0
-            frame = frames[cell]
-            offset = minus(point, row(frame, ZERO))
-            u, v, w = row(frame, ONE), row(frame, TWO), row(frame, THREE)
-            place = plus((dot(offset, u), dot(offset, v), dot(offset, w)), row(frame, _SHIFT))
-            _set_lane(lanes, _OFFSET, k, offset)
-            _set_lane(lanes, _PLACE, k, place)
-            pairs[k], moved[k] = pair, is_curved + 0 * place[0]  # NaN for a flat cell
-            count, pair = count + (excess(kinds[cell], place) <= most), pair + 1
-        if is_curved:
-            for k in range(count):
-                _load(lanes, k, maps[unsigned(cells[pairs[k]])])
-            _solve(lanes, moved, count)
-        for k in range(count):
-            n, cell, place = (
-                unsigned(asked[pairs[k]]),
-                unsigned(cells[pairs[k]]),
-                _lane(lanes, _PLACE, k),
-            )
-            beyond = excess(kinds[cell], place)
-            if moved[k] < _SOLVED and beyond < best[n] and is_open[n]:
-                best[n], found[n], is_open[n] = beyond, cell, beyond > _WITHIN
-                places[n, 0], places[n, 1], places[n, 2] = place

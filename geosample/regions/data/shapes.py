@@ -21,6 +21,13 @@ _SHAPES = {
     13: "pT1 rT1 sT1 pt1 rt1 st1",  # wedge
     14: "RST rST rsT RsT t11",  # pyramid
 }
+# Simplices that together hold a cell, by their nodes: its faces with four corners, and its body.
+_SIMPLICES = {
+    9: ("", "0122 0233"),
+    12: ("0123 4567 0154 1265 2376 3047", "0134 1236 1456 3467 1346"),
+    13: ("0143 1254 2035", "0123 1234 2345"),
+    14: ("0123", "0124 0234"),
+}
 _TRIANGLE, PIXEL, _TETRAHEDRON, VOXEL, _WEDGE = 5, 8, 10, 11, 13
 LINEAR_KINDS = {2: (5, 8, 9), 3: (10, 11, 12, 13, 14)}  # by dimension
 SIZES = np.array([len(_SHAPES.get(kind, "").split()) for kind in range(15)])
@@ -47,7 +54,25 @@ def _terms() -> Floats:
     return np.asarray(np.rint(at_corners @ terms))
 
 
-TERMS = _terms()
+def _simplices() -> Ints:
+    """By kind, `(11, 4)` nodes: the faces from row 0, and the body from row 6. Other rows are 0."""
+    table = np.zeros((15, 11, 4), np.int64)
+    for kind, parts in _SIMPLICES.items():
+        for first, part in zip((0, 6), parts, strict=True):
+            for number, nodes in enumerate(part.split(), first):
+                table[kind, number] = [*map(int, nodes)]
+    return table
+
+
+def face_beyond(kinds: Ints, places: Floats) -> Ints:
+    """The face that each place is furthest beyond, where the other nodes weigh the least."""
+    weights = np.take_along_axis(np.array(_factors(*places.T)).T[:, None], _FACTORS[kinds], axis=2)
+    faces = SIMPLICES[kinds, :6]
+    on_faces = np.take_along_axis(weights.prod(axis=2)[:, None], faces, axis=2).sum(axis=2)
+    return np.asarray(np.where(faces.any(axis=2), on_faces, -np.inf).argmax(axis=1))
+
+
+TERMS, SIMPLICES = _terms(), _simplices()
 _factors_at = inlined(_factors)
 
 
