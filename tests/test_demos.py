@@ -27,7 +27,9 @@ DEMOS = {  # the count, and the least and greatest that the demo may return
     "stipple": (2000, *near(1, 0)),
     "blue_noise": (1500, *near(0.5471 * 4 / np.pi, 0.07)),
     "packing": (4000, *near(0.55, 0.02)),
-    "deposition": (400, [3, 1], [6, 2]),  # a rolled ball rests on three, and a sticky one on one
+    # A rolled ball rests on three, and a sticky one on one. Walls count for none, and with larger
+    # balls the neck clogs after ten, most of which lie on the wall.
+    "deposition": (5000, [3, 1], [6, 2]),
     # At sticking 1 the floor sees sqrt(10) - 3 of the sky, by Hottel's crossed strings.
     "coating": (100_000, [0.135, 0.7], [0.19, 1]),
     "cover": (3000, *near(3.662, 0.04)),  # by quadrature
