@@ -17,6 +17,7 @@ from geosample.regions.sheets.triangles import longest_first, put_facet
 
 _NEAR = 512  # balls listed around a group of cells; leaving some out only keeps a cell longer
 _GROUP, _FLAT_GROUP = 2.2, 5.0  # its width in least distances, for boxes and for facets
+_VAST = 8  # bins and least distances: a wider cell is mostly empty bins, and gets no list
 _SPARE = 0.2  # least distances
 _DEEPEST = 384  # corners waiting while one facet is cut
 
@@ -67,7 +68,9 @@ def _sweep(
     parts = clear = thrown = first = ZERO
     while first < len(corners):
         stop, low, high, radius = _group(grid, corners, least, first)
-        listed = gather(grid, minus(low, spread), plus(high, spread), radius, near)
+        low, high = minus(low, spread), plus(high, spread)
+        is_vast = _is_vast(grid, minus(high, low), radius)
+        listed = 0 if is_vast else gather(grid, low, high, radius, near)
         for ball in range(listed):
             near[ball, 4] = apart(grid, radius, near[ball, 3]) * (1 + 1e-14)
         centre, room, count = low, -1.0, ZERO
@@ -96,7 +99,7 @@ def _sweep(
                     p = _place(out.parts, part, cut.half, u[0, lane], u[1, lane], u[2, lane])
                     ahead, lane, thrown = ahead + u[3, lane], lane + 1, thrown + 1
                     is_clear = not _covers(close, count, p, p, p)
-                    if is_clear and listed == _NEAR:
+                    if is_clear and (is_vast or listed == _NEAR):
                         is_clear = not gather(grid, p, p, least[cell], close[-1:])
                     at = unsigned(min(clear, len(out.darts) - 1))
                     out.darts[at, 0], out.darts[at, 1], out.darts[at, 2] = p
@@ -157,6 +160,14 @@ def _group(
             break
         low, high, radius, stop = p, q, max(radius, least[stop]), stop + 1
     return stop, low, high, radius
+
+
+@inlined
+def _is_vast(grid: Grid, sides: Vector, radius: float) -> bool:
+    reach, is_vast = apart(grid, radius, grid.usual), False
+    for axis in range(3):
+        is_vast |= sides[axis] > _VAST * max(grid.bin[axis], reach)
+    return is_vast
 
 
 @inlined

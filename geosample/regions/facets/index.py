@@ -61,7 +61,8 @@ class Index:
         undecided, self._has_slabs = np.ones(len(boundary_cells)), chosen.has_slabs
         if chosen.has_slabs:
             undecided = fit_slabs(self._facets, top, fill, boundary_cells, self.grid.words, workers)
-        traffic = undecided * (points / max(len(boundary_cells), chosen.cells_visited))
+        # A solid that is smaller than the undecided parts has all of its points in them.
+        traffic = undecided * (points / max(undecided.sum(), chosen.cells_visited, 1e-300))
         if not filling:  # queries often gather at a detail, where the facets do too
             listed = top.cells[boundary_cells + 1, START] - top.cells[boundary_cells, START]
             traffic = np.maximum(traffic, listed * (_AT_DETAILS * points / len(top.listed)))
