@@ -133,6 +133,24 @@ def test_every_ball_rests_on_a_curved_wall(kind):
     assert imbalances(bed, walls).max() < 1e-3
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("kind", ["two balls", "shell"])
+def test_no_ball_stops_at_a_seam_between_patches_of_a_sphere(kind, dim):
+    first = gs.Ball([0] * dim, 1)
+    centre, size = ([3, 2.1, 1.2][:dim], 1) if kind == "two balls" else ([0] * dim, 0.6)
+    second = gs.Ball(centre, size)
+
+    def walls(point, radius):
+        ways = [(point, 1), (point - centre, size)]
+        heights = [(way, np.linalg.norm(way) - own) for way, own in ways]
+        return [way * height for way, height in heights if abs(height) < radius + 1e-6]
+
+    region = first | second if kind == "two balls" else first - second
+    bed = gs.deposit(region, 0.05, 200 if dim == 3 else 100, sticking=0, rng=0)
+    assert_clear(bed)
+    assert imbalances(bed, walls).max() < 1e-3
+
+
 def test_a_formula_is_never_crossed():
     bed = gs.deposit("x^2 + y^2 + z^4 < 1", 0.15, sticking=0, rng=0)
     assert_clear(bed)

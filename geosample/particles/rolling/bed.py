@@ -15,7 +15,7 @@ from geosample.particles.rolling.obstacles import TOUCH, Around, WallTree, is_wa
 from geosample.patterns.cell_list import Grid, enter
 
 # What becomes of a ball.
-UNTRIED, LANDED, NO_FIT, BLOCKED, LOST, OFF_THE_WALL, _FROZEN, _CROWDED = range(8)
+UNTRIED, LANDED, NO_FIT, BLOCKED, LOST, RESTLESS, OFF_THE_WALL, _FROZEN, _CROWDED = range(9)
 _MOST_STEPS = 10**6
 _SEEN = 1.1  # of its radius: how far around a rolling ball is looked
 
@@ -167,7 +167,7 @@ def _follow(
         if after == p:
             return LANDED, p, found
         p = after
-    return LOST, p, ZERO
+    return RESTLESS, p, ZERO
 
 
 @lean_kernel

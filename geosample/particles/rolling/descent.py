@@ -6,7 +6,7 @@ from geosample._arrays import Floats
 from geosample._kernel import helper, inlined, unsigned
 from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
 from geosample.particles.rolling.flight import SLOPE
-from geosample.particles.rolling.obstacles import TOUCH, Around, gap_to, is_wall
+from geosample.particles.rolling.obstacles import TOUCH, Around, gap_to, gap_to_support, is_wall
 
 STEP = 0.3  # of the ball's radius
 DOWN = (0.0, 0.0, -1.0)
@@ -71,17 +71,19 @@ def steepest(close: Floats, count: int) -> tuple[Vector, int, int]:
 
 
 @helper
-def _onto(around: Around, a: int, b: int, p: Vector, radius: float) -> tuple[Vector, float]:
+def _onto(
+    around: Around, a: int, b: int, start: Vector, p: Vector, radius: float
+) -> tuple[Vector, float]:
     """The nearest place that touches the supports, and their least load, which is NaN if none."""
     for _ in range(9):
-        gap, one = gap_to(around, a, p, radius)
+        gap, one = gap_to_support(around, a, start, p, radius)
         gap -= TOUCH / 2
         if b == NONE:
             if abs(gap) < TOUCH / 4:
                 return p, one[2]
             p = minus(p, times(one, gap))
             continue
-        second, other = gap_to(around, b, p, radius)
+        second, other = gap_to_support(around, b, start, p, radius)
         second, cosine = second - TOUCH / 2, dot(one, other)
         if max(abs(gap), abs(second)) < TOUCH / 4:
             return p, min(_loads(one, other))
@@ -121,7 +123,7 @@ def descend(
     (one, other), hops = own, 0
     met, earlier, earlier_gap, blocked = NONE, 0.0, 0.0, math.inf
     for attempt in range(150):
-        q, load = _onto(around, one, other, plus(p, times(way, length)), radius)
+        q, load = _onto(around, one, other, p, plus(p, times(way, length)), radius)
         worst, least, normal, gap = NONE, 0.0, DOWN, 0.0
         for k in range(count):
             its_gap, its_normal = gap_to(around, int(close[unsigned(k), WHICH]), q, radius)

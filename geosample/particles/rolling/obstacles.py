@@ -10,7 +10,7 @@ from geosample._kernel import helper, inlined, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, times
 from geosample.patterns.cell_list import Grid, gather
 from geosample.regions.trees.boxes import Hierarchy, meets
-from geosample.regions.trees.hulls import POINT, RADIUS, TRIANGLE, U, V, W, part, way_to
+from geosample.regions.trees.hulls import CENTRE, POINT, RADIUS, TRIANGLE, U, V, W, part, way_to
 from geosample.regions.trees.nodes import NEXT, START, STOP
 
 RING = -2.0  # a hull that is a segment from V to W, turned about the axis U through its point
@@ -96,3 +96,21 @@ def gap_to(around: Around, k: int, p: Vector, radius: float) -> tuple[float, Vec
         way, apart = minus(p, row(around.near, k)), radius + own[3]
     distance = math.sqrt(dot(way, way))
     return distance - apart, times(way, 1 / distance)
+
+
+@helper
+def gap_to_support(
+    around: Around, k: int, start: Vector, p: Vector, radius: float
+) -> tuple[float, Vector]:
+    """As `gap_to`, but a ball that touched a patch's sphere at `start` follows the whole sphere.
+
+    The patch's box would hold it back at each seam.
+    """
+    if is_wall(around, k):
+        hull = around.hulls[unsigned(around.near[unsigned(k), 4])]
+        was, now = minus(start, part(hull, CENTRE)), minus(p, part(hull, CENTRE))
+        height, apart = math.sqrt(dot(was, was)) - hull[RADIUS], radius + around.margin
+        if hull[RADIUS] > 0 and 0 <= abs(height) - apart < TOUCH:
+            side, distance = math.copysign(1.0, height), math.sqrt(dot(now, now))
+            return side * (distance - hull[RADIUS]) - apart, times(now, side / distance)
+    return gap_to(around, k, p, radius)

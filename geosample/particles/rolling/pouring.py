@@ -8,7 +8,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
 from geosample.engine.streams import block_rng, open_stream
-from geosample.errors import ArgumentError
+from geosample.errors import ArgumentError, GeosampleWarning, warn
 from geosample.particles.falling.columns import entries
 from geosample.particles.falling.outcome import SEARCH, Deposit, patience_in
 from geosample.particles.rolling import bed as fates
@@ -115,6 +115,12 @@ class Pouring:
             refused += int(np.count_nonzero(found >= fates.BLOCKED))
             unfit += int(np.count_nonzero(found == fates.NO_FIT))
             advance(bed.count - first)
+        if restless := tally[fates.RESTLESS]:
+            warn(
+                f"{restless:,} balls were still rolling after a million steps, and were dropped. "
+                "The places where they would have come to rest may have too few.",
+                GeosampleWarning,
+            )
         if count and not placed:
             self._explain(tally, waiting)
         points = bed.rows[first:, self._axes] * self._unit + self._origin
