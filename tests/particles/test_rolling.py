@@ -199,6 +199,20 @@ def test_refusals_do_not_favour_small_balls():
     assert np.array_equal(np.sort(gs.deposit(box(4, 4, 300), radii, rng=0).radii), radii)
 
 
+def test_a_full_container_is_not_capped_with_small_balls():
+    law = stats.uniform(0.1, 1.4)
+    beds = [gs.deposit(box(8, 30), law, sticking=0, rng=seed) for seed in range(10)]
+    assert min(bed.report.covered_fraction for bed in beds) > 0.6
+    assert_law(np.concatenate([bed.radii for bed in beds]), law)
+
+
+def test_a_ball_too_large_for_the_opening_is_not_skipped_in_silence():
+    bottle = shapely.box(0, 0, 90, 90) | shapely.box(44, 90, 46, 99)
+    with pytest.warns(gs.GeosampleWarning, match="too large for the opening"):
+        bed = gs.deposit(bottle, stats.uniform(0.1, 1), sticking=0, source=TOP, rng=0)
+    assert 0 < len(bed) < 200
+
+
 def test_existing_balls_are_landed_on():
     first = gs.deposit(box(6, 6, 30), 0.5, 150, sticking=0, periodic=True, rng=0)
     for balls in (first, gs.Balls(first.points, first.radii), np.c_[first.points, first.radii]):

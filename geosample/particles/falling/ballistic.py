@@ -9,7 +9,7 @@ from geosample._arrays import Floats
 from geosample._checks import check_memory
 from geosample.errors import DensityError
 from geosample.particles.falling.columns import entries, stops
-from geosample.particles.falling.outcome import SEARCH, Deposit, layer_in, patience_in
+from geosample.particles.falling.outcome import SEARCH, Deposit, fits_nowhere, layer_in, patience_in
 from geosample.particles.falling.pile import FLOOR, START, Pile, drop, try_falls
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.radii import UNIT_BALL, too_large
@@ -44,7 +44,7 @@ def drop_sticky(
         tried += used
         admitted += int(np.isfinite(falls[:used, START]).sum())
         if not admitted and tried > SEARCH:
-            raise too_large(radius, "there is nowhere under the beam that it fits")
+            raise fits_nowhere(radius)
         advance(placed)
     points = pile.balls[:placed, [0, 1, 2] if domain.dim == 3 else [0, 2]]
     below = pile.resting_on[:placed]

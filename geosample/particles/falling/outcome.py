@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
+from geosample.errors import ArgumentError
 from geosample.particles.falling.filling import filling
 from geosample.particles.sizes import volume_of
 from geosample.patterns.domains import VolumeDomain
@@ -23,6 +24,14 @@ def layer_in(box: Floats, radius: float) -> int:
 def patience_in(box: Floats, radius: float) -> int:
     """How many balls must be refused in a row for the container to count as full."""
     return 2000 + 4 * layer_in(box, radius)
+
+
+def fits_nowhere(radius: float) -> ArgumentError:
+    return ArgumentError(
+        f"A ball of radius {radius:g} did not fit at any of {SEARCH:,} places under the beam. It "
+        "is too large for the region, or else the region is a tiny share of its box, seen from "
+        "above. If the region has parts that are far apart, fill each by itself."
+    )
 
 
 class Deposit(NamedTuple):

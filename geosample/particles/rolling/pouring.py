@@ -10,19 +10,19 @@ from geosample._arrays import Floats, Ints, Words
 from geosample.engine.streams import block_rng, open_stream
 from geosample.errors import ArgumentError, GeosampleWarning, warn
 from geosample.particles.falling.columns import entries
-from geosample.particles.falling.outcome import SEARCH, Deposit, patience_in
+from geosample.particles.falling.outcome import SEARCH, Deposit, fits_nowhere, patience_in
 from geosample.particles.rolling import bed as fates
 from geosample.particles.rolling.bed import Bed, Rules, Throws
 from geosample.particles.rolling.obstacles import RING, TOUCH, WallTree
 from geosample.particles.sizes import Sizes
 from geosample.particles.source import Emitter
 from geosample.patterns.domains import VolumeDomain
-from geosample.patterns.radii import too_large
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.boundary.walls import Walls
 from geosample.regions.trees.hulls import CENTRE, RADIUS, U, V, W
 
 _BATCH = 2**13  # tries, between which Ctrl-C is heard
+_FEW = 20  # blocked balls, which are no evidence of a full container
 _NUDGE = 1e-6  # of the radius, so that no ball is left balanced on the very top of another
 
 
@@ -102,7 +102,12 @@ class Pouring:
                 max(tried + 256, refused), _BATCH, 2 * (count - placed) * effort + unfit + 64
             )
             size = int(size) // tries + 1
-            if len(waiting) < size and not (must_land and count < math.inf):
+            if must_land and count == math.inf:
+                # None is drawn while one waits, or else small balls would cap a full container.
+                if not len(waiting):
+                    waiting = sizes.draw(min(size, 8 + placed // 256), self._rng)
+                size = min(size, len(waiting) + (refused + unfit) // tries)
+            elif not must_land and len(waiting) < size:
                 waiting = np.concatenate([waiting, sizes.draw(size, self._rng)])
             owners = np.arange(min(size, len(waiting))).repeat(max(tries, size // len(waiting)))
             found = self._throw(waiting, owners, first + count)
@@ -115,6 +120,7 @@ class Pouring:
             refused += int(np.count_nonzero(found >= fates.BLOCKED))
             unfit += int(np.count_nonzero(found == fates.NO_FIT))
             advance(bed.count - first)
+        radius = waiting[0] if len(waiting) else self._unit
         if restless := tally[fates.RESTLESS]:
             warn(
                 f"{restless:,} balls were still rolling after a million steps, and were dropped. "
@@ -122,7 +128,14 @@ class Pouring:
                 GeosampleWarning,
             )
         if count and not placed:
-            self._explain(tally, waiting)
+            self._explain(tally, radius)
+        elif unfit >= SEARCH and refused < _FEW:
+            warn(
+                f"The container may not be full: a ball of radius {radius:g} did not fit at "
+                f"{unfit:,} starts in a row. It is too large for the opening, or else the opening "
+                "is a tiny share of the beam.",
+                GeosampleWarning,
+            )
         points = bed.rows[first:, self._axes] * self._unit + self._origin
         tried = int(tally[fates.UNTRIED + 1 :].sum())
         return Deposit(
@@ -157,15 +170,14 @@ class Pouring:
         found[np.arange(len(owners)) > np.minimum(landing[owners], last)] = fates.UNTRIED
         return found
 
-    def _explain(self, tally: Ints, waiting: Floats) -> None:
+    def _explain(self, tally: Ints, radius: float) -> None:
         """Raise if no ball landed through a fault of the arguments, and not for want of room."""
         if tally[fates.BLOCKED] or tally[fates.OFF_THE_WALL]:
             return
         if tally[fates.LOST]:
             raise ArgumentError("The source is aimed away from the container: no ball lands in it.")
-        radius = waiting[0] if len(waiting) else self._unit
         if not self.is_poured:
-            raise too_large(radius, "there is nowhere under the beam that it fits")
+            raise fits_nowhere(radius)
         raise ArgumentError(
             f"No ball of radius {radius:g} fits in the container at the source. The source must be "
             'inside it, and "top" needs a flat opening at the top that is wider than a ball.'
