@@ -44,6 +44,8 @@ SQUARE_IN_SQUARE = 'd="M0 0H40V40H0Z M10 10H30V30H10Z"'
         ('<g transform="scale(2 1)"><circle cx="20" cy="20" r="10"/></g>', 200 * np.pi),
         ('<rect width="9" height="9"/><rect x="50" width="9" height="9" display="none"/>', 81),
         ('<rect width="10" height="10"/><rect x="5" width="10" height="10"/>', 150),
+        ('<g font-size="5"><g font-size="2em"><rect width="1em" height="3"/></g></g>', 30),
+        ('<g font-size="200%"><rect font-size="25%" width="1em" height="3"/></g>', 24),
     ],
 )
 def test_svg_is_what_a_browser_paints(tmp_path, body, area):
@@ -123,6 +125,19 @@ def test_strokes_and_css(tmp_path, body, area):
 def test_what_is_not_painted_is_named(tmp_path, body, name):
     with pytest.warns(gs.RepairWarning, match=name):
         gs.load(written(tmp_path, "a.svg", svg(BLOCK + body)))
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ('<polygon points="0,0 50%,0 0,50%"/>', "plain numbers"),
+        ('<rect style="font: 5px serif" width="1em" height="3"/>', "5px serif"),
+        ('<g font-size="large"><rect font-size="2em" width="1em" height="3"/></g>', "large"),
+    ],
+)
+def test_a_size_that_is_not_understood_is_refused(tmp_path, body, words):
+    with pytest.raises(gs.FileError, match=words):
+        gs.load(written(tmp_path, "a.svg", svg(body)))
 
 
 def test_use_is_counted_before_it_is_unfolded(tmp_path):

@@ -13,6 +13,7 @@ from geosample.io.read.files import Unreadable, check_limit, parse_xml
 
 Style: TypeAlias = dict[str, str]
 
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 MAX_COPIES = 100_000  # elements that references add
 _INHERITED = set(
     "clip-rule color fill fill-opacity fill-rule font-size marker marker-end marker-mid "
@@ -36,6 +37,8 @@ class Document:
             self.left_out["an external style sheet"] += 1
         self._by_id = {e.get("id"): e for e in reversed(list(self.root.iter()))}
         self._declared = self._cascade()
+        if {"font", "font-size"} & set(self._declared[self.root]) and re.search(r"\drem\b", text):
+            self.left_out["the effect of the root's font size on rem"] += 1
         elements = len(self._declared)
         check_limit(self._unfolded(self.root, {}) - elements, MAX_COPIES, "copies made by `use`")
 
@@ -58,6 +61,8 @@ class Document:
                 style.pop(key, None)
             elif value not in _NOT_SET and (key, value) != ("color", "currentcolor"):
                 style[key] = value
+                if key in ("font", "font-size"):  # the shorthand is refused if a length needs it
+                    style["font-size"] = _font_size(value, parent.get("font-size", "16"))
         return style
 
     def target(self, reference: str | None) -> Element | None:
@@ -117,6 +122,14 @@ def kind_of(element: Element) -> str:
 
 def link_of(element: Element) -> str | None:
     return None if kind_of(element) == "a" else element.get("href", element.get(_XLINK))
+
+
+def _font_size(own: str, inherited: str) -> str:
+    """With a relative size worked out. A keyword stays as it is."""
+    if not (relative := re.fullmatch(rf"({NUMBER})(em|ex|%)", own, re.IGNORECASE)):
+        return own
+    factor = float(relative[1]) * {"em": 1, "ex": 0.5, "%": 0.01}[relative[2].lower()]
+    return re.sub(f"^{NUMBER}", lambda size: repr(factor * float(size[0])), inherited)
 
 
 def _is_on_screen(media: str) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 import svgelements
 
 from geosample._arrays import Floats
-from geosample.io.read.drawings.svg.document import Style
-from geosample.io.read.drawings.svg.units import NUMBER, Viewport, numbers
+from geosample.io.read.drawings.svg.document import NUMBER, Style
+from geosample.io.read.drawings.svg.units import Viewport, numbers
 from geosample.io.read.files import Unreadable
 
 SHAPES = {"circle", "ellipse", "line", "path", "polygon", "polyline", "rect"}
@@ -37,7 +37,11 @@ def subpaths(kind: str, style: Style, viewport: Viewport) -> list[Subpath]:
     if kind == "line":
         return [Subpath(lengths("x1", "y1", "x2", "y2").reshape(2, 2), False)]
     if kind in ("polygon", "polyline"):
-        found = numbers(style.get("points", ""))
+        found = numbers(text := style.get("points", ""))
+        if stray := re.sub(rf"{NUMBER}|[\s,]", "", text):
+            raise Unreadable(
+                f"the points of a {kind} must be plain numbers, but have {stray[:9]!r}"
+            )
         points = np.reshape(found[: len(found) // 2 * 2], (-1, 2))
         return [Subpath(points, kind == "polygon")] if len(points) > 1 else []
     # A radius that is not given is the other one.

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample.io.read.drawings.svg.document import Style
+from geosample.io.read.drawings.svg.document import NUMBER, Style
 from geosample.io.read.files import Unreadable
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 X, Y, DIAGONAL = 0, 1, 2  # what a percentage is of
 
 _PIXELS = {"": 1, "px": 1, "in": 96, "cm": 96 / 2.54, "mm": 96 / 25.4, "q": 24 / 25.4}
