@@ -115,8 +115,12 @@ def usual_radius(radii: Floats, dim: int) -> float:
     return float(radii.max() * np.mean((radii / radii.max()) ** dim) ** (1 / dim))
 
 
+def volumes_of(radii: Floats, dim: int) -> Floats:
+    return UNIT_BALL[dim] * radii * radii ** (dim - 1)  # NumPy is quick at squares, not at cubes
+
+
 def volume_of(radii: Floats, dim: int) -> float:
-    return UNIT_BALL[dim] * float((radii**dim).sum())
+    return float(volumes_of(radii, dim).sum())
 
 
 def _positive(values: Any) -> Floats:

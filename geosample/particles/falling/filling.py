@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from geosample._arrays import Floats
+from geosample.particles.sizes import volumes_of
 from geosample.patterns.domains import VolumeDomain
-from geosample.patterns.radii import UNIT_BALL
 
 _LAYERS = 100
 
@@ -18,13 +18,13 @@ def filling(domain: VolumeDomain, heights: Floats, radii: Floats) -> Floats:
     levels = np.linspace(bottom, end, min(max(int((end - bottom) / (4 * radius)), 1), _LAYERS) + 1)
     order = heights.argsort()
     heights, radii = heights[order], radii[order]
-    volumes = UNIT_BALL[domain.dim] * radii**domain.dim
+    volumes = volumes_of(radii, domain.dim)
     whole, under = np.append(0, volumes.cumsum()), []  # the volume below each level
     for level in levels:
         first, last = np.searchsorted(heights, [level - radius, level + radius])
         t = ((level - heights[first:last]) / radii[first:last]).clip(-1, 1)
         if domain.dim == 3:
-            shares = (2 + 3 * t - t**3) / 4
+            shares = (2 + t * (3 - t**2)) / 4
         else:
             shares = 0.5 + (np.arcsin(t) + t * np.sqrt(1 - t**2)) / math.pi
         under.append(whole[first] + (shares * volumes[first:last]).sum())
