@@ -15,7 +15,7 @@ from geosample.errors import ArgumentError, GeosampleWarning, warn
 from geosample.particles.addition import check_fit
 from geosample.particles.dense.jamming import Packing
 from geosample.particles.dense.targets import RANDOM_CLOSE, Target
-from geosample.particles.sizes import Sizes, usual_radius, volume_of
+from geosample.particles.sizes import Sizes, usual_radius, volume_of, volumes_of
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.radii import UNIT_BALL, check_rounding
 from geosample.results.pattern_reports import PackingReport
@@ -98,7 +98,7 @@ def _thinned(points: Floats, radii: Floats, volume: float, target: Target) -> tu
     if target.is_counted:
         return points, radii * (volume / volume_of(radii, dim)) ** (1 / dim)
     order = target.rng.permutation(len(radii))
-    kept = np.sort(order[UNIT_BALL[dim] * (radii[order] ** dim).cumsum() <= volume])
+    kept = np.sort(order[volumes_of(radii[order], dim).cumsum() <= volume])
     return points[kept], radii[kept]
 
 

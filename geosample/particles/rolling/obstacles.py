@@ -106,11 +106,12 @@ def gap_to_support(
 
     The patch's box would hold it back at each seam.
     """
-    if is_wall(around, k):
-        hull = around.hulls[unsigned(around.near[unsigned(k), 4])]
+    piece = unsigned(around.near[unsigned(k), 4])
+    if is_wall(around, k) and around.hulls[piece, RADIUS] > 0:
+        hull = around.hulls[piece]
         was, now = minus(start, part(hull, CENTRE)), minus(p, part(hull, CENTRE))
         height, apart = math.sqrt(dot(was, was)) - hull[RADIUS], radius + around.margin
-        if hull[RADIUS] > 0 and 0 <= abs(height) - apart < TOUCH:
+        if 0 <= abs(height) - apart < TOUCH:
             side, distance = math.copysign(1.0, height), math.sqrt(dot(now, now))
             return side * (distance - hull[RADIUS]) - apart, times(now, side / distance)
     return gap_to(around, k, p, radius)
