@@ -140,6 +140,12 @@ def test_a_size_that_is_not_understood_is_refused(tmp_path, body, words):
         gs.load(written(tmp_path, "a.svg", svg(body)))
 
 
+def test_rem_under_a_root_font_size_is_named(tmp_path):
+    text = '<svg font-size="5" width="99" height="99"><rect width="1rem" height="3"/></svg>'
+    with pytest.warns(gs.RepairWarning, match="font size on rem"):
+        gs.load(written(tmp_path, "a.svg", text))
+
+
 def test_use_is_counted_before_it_is_unfolded(tmp_path):
     use = '<use href="#g{}"/>'.format
     levels = "".join(f'<g id="g{n + 1}">{10 * use(n)}</g>' for n in range(8))
