@@ -10,6 +10,7 @@ import numpy as np
 from numba.core import event
 
 from geosample._jit.cache import KernelCache
+from geosample._jit.fused import multiply_add as multiply_add
 from geosample._jit.pipeline import Pipeline
 from geosample._jit.prefetch import prefetch as prefetch
 from geosample._jit.stack import scratch as scratch

@@ -84,10 +84,15 @@ def _done_here(work: Callable[[Item], Result], item: Item) -> Future[Result]:
     return future
 
 
+def for_slices(work: Callable[[slice], Result], count: int, workers: int) -> list[Result]:
+    """Run `work` on slices of `range(count)`. There is one even if that is empty."""
+    size = max(_SLICE, min(count // (2 * workers) + 1, 8 * _SLICE))
+    slices = [slice(start, start + size) for start in range(0, max(count, 1), size)]
+    return list(ordered_map(work, slices, workers))
+
+
 def map_slices(
     work: Callable[[slice], NDArray[Scalar]], count: int, workers: int
 ) -> NDArray[Scalar]:
-    """Run `work` on slices of `range(count)`, and join the results along their last axis."""
-    size = max(_SLICE, min(count // (2 * workers) + 1, 8 * _SLICE))
-    slices = [slice(start, start + size) for start in range(0, max(count, 1), size)]
-    return np.concatenate(list(ordered_map(work, slices, workers)), axis=-1)
+    """As `for_slices`, with the results joined along their last axis."""
+    return np.concatenate(for_slices(work, count, workers), axis=-1)

@@ -6,7 +6,7 @@ from geosample._arrays import Floats, Ints
 from geosample.particles.dense.container import Container
 from geosample.patterns.cell_list import SUM
 from geosample.patterns.darts.balls import Balls
-from geosample.regions.trees.nearest import by_place
+from geosample.regions.trees.curve import morton_keys, order_of
 
 _TRIALS = 2**16  # points, at least
 
@@ -27,7 +27,7 @@ def evenly(container: Container, radii: Floats, rng: np.random.Generator) -> Flo
 
 
 def along_curve(container: Container, points: Floats) -> Ints:
-    return by_place(points.T / np.abs(container.box).max())
+    return order_of(morton_keys(points.T / np.abs(container.box).max()))
 
 
 def into_voids(

@@ -10,29 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, bounding_box
-from geosample._kernel import ZERO, inlined, lean_kernel, unsigned
-from geosample._threads import all_cores, ordered_map
-from geosample._vectors import Vector, cross, dot, minus, plus, times
-from geosample.regions.trees.hulls import (
-    CENTRE,
-    POINT,
-    RADIUS,
-    TRIANGLE,
-    U,
-    V,
-    part,
-    span,
-    to_triangle,
-    way_to,
-)
+from geosample._arrays import Bools, Floats, Ints, aligned, bounding_box, lengths
+from geosample._kernel import inlined, lean_kernel, prefetch, scratch, unsigned
+from geosample._threads import all_cores, for_slices, ordered_map
+from geosample._vectors import Vector, set_row
+from geosample.regions.trees import frames
+from geosample.regions.trees.curve import morton_keys, order_of
+from geosample.regions.trees.frames import to_box, to_cap, to_triangle
+from geosample.regions.trees.hulls import CENTRE, RADIUS, TRIANGLE, U, V, way_to
 from geosample.regions.trees.nodes import DEEPEST, NEXT, START, STOP, Nodes
 
-_AT_ONCE = 2**19  # points, which are sorted together
-_SAMPLED = 12  # hulls that set the axes of a node's box
+_AT_ONCE = 2**12  # points
+_AROUND = 16  # times the size of the hulls: points further off than this are in no good order
 _PACKET = 16  # points
-# Where a packet's rows start, after those of its coordinates.
-_LEAST, _BEST, _TRIED, _END = range(3 * _PACKET, 7 * _PACKET, _PACKET)
+_LEAST, _BEST = 3, 4  # the rows of a packet, after those of its coordinates
 
 
 class Feet(NamedTuple):
@@ -49,7 +40,7 @@ class Feet(NamedTuple):
 class HullTree:
     def __init__(self, hulls: Floats) -> None:
         centres = hulls[:, :3] + (hulls[:, U:V] + hulls[:, V : V + 3]) / 3 * (hulls[:, RADIUS:] < 0)
-        self._nodes = Nodes.over(centres, leaf_size=4)
+        self._nodes = Nodes.over(centres, leaf_size=3)
         # About the origin and at a size near 1, so that fourth powers neither cancel nor overflow.
         box = bounding_box(centres)
         size = max(np.ptp(box, axis=0).max(), np.abs(hulls[:, U:CENTRE]).max()) or np.abs(box).max()
@@ -59,14 +50,29 @@ class HullTree:
         hulls[:, CENTRE:RADIUS] -= self._origin
         hulls[:, :RADIUS] *= self._scale
         hulls[hulls[:, RADIUS] > 0, RADIUS] *= self._scale
-        self._boxes = np.empty((len(self._nodes.spans), 16))
-        workers = all_cores() if len(hulls) > 2**13 else 1
-        fit = lambda first: _fit(self._nodes.spans, hulls, first, workers, self._boxes)  # noqa: E731
+        self._numbers = np.append(self._nodes.order, -1)
+        spans, workers = self._nodes.spans, all_cores() if len(hulls) > 2**12 else 1
+        self._frames = (
+            aligned(len(spans), frames.BOX_COLUMNS),
+            aligned(len(hulls), frames.HULL_COLUMNS),
+        )
+        fit = lambda first: frames.fit(spans, hulls, first, workers, *self._frames)  # noqa: E731
         list(ordered_map(fit, range(workers), workers))
 
     def nearest(self, coords: Floats, reach: Floats) -> Feet:
         """No hull further than a point's `reach` is looked for."""
-        return self._search(coords, reach, np.empty(0, dtype=bool))
+        dim, count = coords.shape
+        rows = self._search(coords, reach, np.empty(0, dtype=bool))
+        feet = Feet(np.empty(count), np.empty(count, np.int64), np.empty((dim, count)))
+
+        def read(own: slice) -> None:
+            found, ways = rows[own, 3].astype(np.int64), rows[own].T[:dim]
+            feet.distances[own] = np.where(found < 0, reach[own], lengths(ways) / self._scale)
+            feet.hulls[own] = self._numbers.take(found)
+            np.add(coords[:, own], ways / self._scale, out=feet.points[:, own])
+
+        for_slices(read, count, all_cores())
+        return feet
 
     def within(self, coords: Floats, reach: Floats) -> Bools:
         """Which hulls are nearer to some point than its `reach`."""
@@ -74,191 +80,106 @@ class HullTree:
         self._search(coords, reach, marks)
         return marks[np.argsort(self._nodes.order)]
 
-    def _search(self, coords: Floats, reach: Floats, marks: Bools) -> Feet:
+    def _search(self, coords: Floats, reach: Floats, marks: Bools) -> Floats:
         dim, count = coords.shape
-        origin = self._origin[:dim, None]
-        feet = Feet(np.empty(count), np.empty(count, np.int64), np.empty((dim, count)))
+        rows, keys = np.zeros((count, 4)), np.empty(count, np.int64)
 
-        def search(own: slice) -> None:
-            order = by_place((coords[:, own] - origin) * self._scale)
-            points = (coords[:, own].take(order, axis=1) - origin) * self._scale
-            points = np.vstack([points, np.zeros((3 - dim, len(order))), reach[own].take(order)])
-            points[3] = (points[3] * self._scale) ** 2
-            found, back = np.empty((2, len(order)), np.int64)
-            tree = self._nodes.spans, self._boxes, self._hulls
-            _search(*tree, points, np.empty((DEEPEST, 2)), np.empty(_END), marks, found)
-            back[order] = np.arange(len(order))
-            points, found = points.take(back, axis=1), found.take(back)
-            feet.distances[own] = np.where(found < 0, reach[own], np.sqrt(points[3]) / self._scale)
-            feet.hulls[own] = np.where(found < 0, -1, self._nodes.order[found])
-            np.add(coords[:, own], points[:dim] / self._scale, out=feet.points[:, own])
+        def write(own: slice) -> None:
+            points = (coords[:, own] - self._origin[:dim, None]) * self._scale
+            rows[own].T[:dim], rows[own, 3] = points, (reach[own] * self._scale) ** 2
+            keys[own] = morton_keys(points / _AROUND)
 
-        size = min(max(count // all_cores() + 1, 2**12), _AT_ONCE)
-        list(ordered_map(search, [slice(i, i + size) for i in range(0, count, size)], all_cores()))
-        return feet
-
-
-def by_place(points: Floats) -> Ints:
-    """The order of `(d, n)` points within 1 of the origin along Morton's curve."""
-    keys = np.empty((2, points.shape[1]), np.uint16)
-    _morton(np.ascontiguousarray(points), keys)
-    return np.lexsort(keys)
-
-
-@lean_kernel
-def _morton(points: Floats, keys: Ints) -> None:
-    for n in range(points.shape[1]):
-        key = 0
-        for axis in range(len(points)):
-            bits = int(min(max(points[axis, n] * 512 + 512, 0.0), 1023.0))
-            bits = (bits | bits << 16) & 0x30000FF
-            bits = (bits | bits << 8) & 0x300F00F
-            bits = (bits | bits << 4) & 0x30C30C3
-            key |= ((bits | bits << 2) & 0x9249249) << axis
-        keys[0, n], keys[1, n] = key & 0x7FFF, key >> 15
-
-
-@inlined
-def _unit(vector: Vector, otherwise: Vector) -> Vector:
-    length = math.sqrt(dot(vector, vector))
-    return times(vector, 1 / length) if length > 1e-140 else otherwise
-
-
-@lean_kernel
-def _fit(spans: Ints, hulls: Floats, first: int, stride: int, boxes: Floats) -> None:
-    """A box's row has its three axes, each followed by the middle and half of its span."""
-    for node in range(first, len(spans), stride):
-        start, stop = spans[node, START], spans[node, STOP]
-        step, normal = (stop - start) // _SAMPLED + 1, (0.0, 0.0, 0.0)
-        for item in range(start, stop, step):
-            own = cross(part(hulls[item], U), part(hulls[item], V))
-            normal = plus(normal, times(own, 1.0 if dot(own, normal) >= 0 else -1.0))
-        normal = _unit(normal, (0.0, 0.0, 1.0))
-        e = _unit(
-            cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.7 else (0.0, 1.0, 0.0)), normal
-        )
-        f = cross(normal, e)
-        # In that plane, the principal axis of the hulls' edges and of the steps between them.
-        difference = product = 0.0
-        for item in range(start, stop, step):
-            hull = hulls[item]
-            for way in (
-                part(hull, U),
-                part(hull, V),
-                minus(part(hull, POINT), part(hulls[start], POINT)),
-            ):
-                x, y = dot(way, e), dot(way, f)
-                difference, product = difference + x * x - y * y, product + 2 * x * y
-        angle = math.atan2(product, difference) / 2
-        major = plus(times(e, math.cos(angle)), times(f, math.sin(angle)))
-        box, column = boxes[node], ZERO
-        for axis in (normal, major, cross(normal, major)):
-            low, high = math.inf, -math.inf
-            for item in range(start, stop):
-                least, most = span(hulls[unsigned(item)], axis)
-                low, high = min(low, least), max(high, most)
-            box[column], box[column + 1], box[column + 2] = axis
-            box[column + 3], box[column + 4] = (low + high) / 2, (high - low) / 2 + 1e-15
-            column += 5
-
-
-@inlined
-def _beyond(box: Floats, column: int, p: Vector) -> float:
-    gap = abs(dot(part(box, column), p) - box[column + 3]) - box[column + 4]
-    return float((gap + abs(gap)) * (gap + abs(gap)))
-
-
-@inlined
-def _to_box(box: Floats, p: Vector) -> float:
-    """The squared distance, with no branch."""
-    return (_beyond(box, ZERO, p) + _beyond(box, ZERO + 5, p) + _beyond(box, ZERO + 10, p)) * 0.25
+        for_slices(write, count, all_cores())
+        tree, order = (self._nodes.spans, *self._frames, self._hulls), order_of(keys)
+        parts = [order[start : start + _AT_ONCE] for start in range(0, count, _AT_ONCE)]
+        list(ordered_map(lambda part: _search(*tree, rows, part, marks), parts, all_cores()))
+        return rows
 
 
 @inlined
 def _lane(lanes: Floats, lane: int) -> Vector:
-    return (
-        lanes[unsigned(lane)],
-        lanes[unsigned(_PACKET + lane)],
-        lanes[unsigned(2 * _PACKET + lane)],
+    return lanes[0, lane], lanes[1, lane], lanes[2, lane]
+
+
+@inlined
+def _any_nearer(box: Floats, lanes: Floats) -> bool:
+    nearer = 0
+    for lane in range(_PACKET):
+        nearer += to_box(box, _lane(lanes, lane)) < lanes[_LEAST, lane]
+    return nearer > 0
+
+
+@inlined
+def _offer(lanes: Floats, lane: int, square: float, item: int) -> None:
+    least, best = lanes[_LEAST, lane], lanes[_BEST, lane]
+    lanes[_LEAST, lane], lanes[_BEST, lane] = (
+        (square, float(item)) if square < least else (least, best)
     )
 
 
 @inlined
-def _any_nearer(box: Floats, lanes: Floats, count: int) -> bool:
-    nearer = 0
-    for lane in range(count):
-        nearer += _to_box(box, _lane(lanes, lane)) < lanes[unsigned(_LEAST + lane)]
-    return nearer > 0
-
-
-@inlined
-def _try_hull(hull: Floats, item: int, lanes: Floats, count: int, is_marking: bool) -> bool:
-    """Whether it is nearer to some point than the best so far, which it then becomes."""
-    corner, u, v = part(hull, POINT), part(hull, U), part(hull, V)
-    if hull[RADIUS] == TRIANGLE:
-        for lane in range(count):
-            lanes[unsigned(_TRIED + lane)] = to_triangle(minus(_lane(lanes, lane), corner), u, v)
+def _try_hull(frame: Floats, item: int, lanes: Floats) -> None:
+    if frame[RADIUS] == TRIANGLE:
+        for lane in range(_PACKET):
+            _offer(lanes, lane, to_triangle(frame, _lane(lanes, lane)), item)
+    elif frame[RADIUS] > 0:
+        for lane in range(_PACKET):
+            _offer(lanes, lane, to_cap(frame, _lane(lanes, lane)), item)
     else:
-        for lane in range(count):
-            way = way_to(hull, _lane(lanes, lane))
-            lanes[unsigned(_TRIED + lane)] = dot(way, way)
-    nearer = 0
-    for lane in range(count):
-        least, best = unsigned(_LEAST + lane), unsigned(_BEST + lane)
-        tried, before, chosen = lanes[unsigned(_TRIED + lane)], lanes[least], lanes[best]
-        nearer += tried < before
-        is_kept = (tried < before) > is_marking
-        lanes[least], lanes[best] = tried if is_kept else before, float(item) if is_kept else chosen
-    return nearer > 0
+        for lane in range(_PACKET):
+            _offer(lanes, lane, to_box(frame, _lane(lanes, lane)), item)
 
 
 @lean_kernel
 def _search(
     spans: Ints,
     boxes: Floats,
+    frames: Floats,
     hulls: Floats,
-    points: Floats,
-    stack: Floats,
-    lanes: Floats,
+    rows: Floats,
+    order: Ints,
     marks: Bools,
-    found: Ints,
 ) -> None:
-    """`points` are `(4, n)`, with their squared reach. They become the way to the nearest hull."""
-    is_marking = len(marks) > 0
-    for first in range(0, len(found), _PACKET):
-        count = min(_PACKET, len(found) - first)
-        for lane in range(count):
-            for axis in range(4):
-                lanes[axis * _PACKET + lane] = points[axis, first + lane]
-            lanes[_BEST + lane] = -1
+    """A row has a point and its squared reach. It gets the way to the nearest hull, and which."""
+    lanes = scratch(np.float64, 5, _PACKET)
+    nodes, gaps = scratch(np.int64, DEEPEST, None), scratch(np.float64, DEEPEST, None)
+    last = len(order) - 1
+    for first in range(0, len(order), _PACKET):
+        for lane in range(_PACKET):
+            prefetch(rows, 4 * order[min(first + _PACKET + lane, last)])
+            for column in range(4):
+                lanes[column, lane] = rows[unsigned(order[min(first + lane, last)]), column]
+            lanes[_BEST, lane] = -1
         # The middle point sets the order, and often shows by itself that a node is needed.
-        middle, waiting = _lane(lanes, count // 2), 1
-        stack[0, 0], stack[0, 1] = 0, math.inf
+        middle, waiting = _lane(lanes, _PACKET // 2), 1
+        nodes[0], gaps[0] = 0, math.inf
         while waiting:
             waiting -= 1
-            node, gap = unsigned(stack[unsigned(waiting), 0]), stack[unsigned(waiting), 1]
-            if gap >= lanes[_LEAST + count // 2] and not _any_nearer(boxes[node], lanes, count):
+            node, gap = nodes[unsigned(waiting)], gaps[unsigned(waiting)]
+            if gap >= lanes[_LEAST, _PACKET // 2] and not _any_nearer(boxes[unsigned(node)], lanes):
                 continue
-            a = int(stack[unsigned(waiting), 0]) + 1
-            if spans[node, NEXT] == a:
-                for item in range(spans[node, START], spans[node, STOP]):
-                    if (
-                        _try_hull(hulls[unsigned(item)], item, lanes, count, is_marking)
-                        & is_marking
-                    ):
-                        marks[item] = True
-            else:
+            a, span = node + 1, spans[unsigned(node)]
+            if span[NEXT] != a:
                 b = spans[unsigned(a), NEXT]
-                to_a, to_b = (
-                    _to_box(boxes[unsigned(a)], middle),
-                    _to_box(boxes[unsigned(b)], middle),
+                to_a, to_b = to_box(boxes[unsigned(a)], middle), to_box(boxes[unsigned(b)], middle)
+                one, other = (
+                    unsigned(waiting + (to_a <= to_b)),
+                    unsigned(waiting + 1 - (to_a <= to_b)),
                 )
-                one = unsigned(waiting + (to_a <= to_b))
-                other = unsigned(waiting + 1 - (to_a <= to_b))
-                stack[one, 0], stack[one, 1], stack[other, 0], stack[other, 1] = a, to_a, b, to_b
+                nodes[one], gaps[one], nodes[other], gaps[other] = a, to_a, b, to_b
                 waiting += 2
-        for lane in range(count):
-            n, best = first + lane, int(lanes[_BEST + lane])
-            way = way_to(hulls[best], _lane(lanes, lane)) if best >= 0 else (0.0, 0.0, 0.0)
-            points[0, n], points[1, n], points[2, n] = way
-            points[3, n], found[n] = dot(way, way), best
+                continue
+            for item in range(span[START], span[STOP]):
+                _try_hull(frames[unsigned(item)], item, lanes)
+                if len(marks):  # then a hull is noted, and brings no reach in
+                    for lane in range(_PACKET):
+                        if lanes[_BEST, lane] >= 0:
+                            marks[item], lanes[_BEST, lane] = True, -1
+                            lanes[_LEAST, lane] = rows[order[min(first + lane, last)], 3]
+        for lane in range(min(_PACKET, len(order) - first)):
+            n, best = order[first + lane], lanes[_BEST, lane]
+            way = (
+                way_to(hulls[unsigned(best)], _lane(lanes, lane)) if best >= 0 else (0.0, 0.0, 0.0)
+            )
+            set_row(rows, n, way)
+            rows[n, 3] = best
