@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 
 @intrinsic  # type: ignore[untyped-decorator]
 def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """`a * b + c`. Its last bit depends on the processor, so no proof may rest on it."""
+    """`a * b + c`. Its last bit depends on the processor, so nothing exact may use it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         product = builder.fmul(*arguments[:2], flags=["contract"])

@@ -9,12 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, groups
-from geosample._threads import all_cores
+from geosample._threads import all_cores, ordered_map
 from geosample.errors import RegionError
 from geosample.regions.base import Region
 from geosample.regions.sheets.base import Exposure, Patches, Placed, Sheet
@@ -27,6 +28,7 @@ from geosample.regions.verdicts import BOUNDARY
 
 _MARGINS = np.array([[-0.0137], [0.0271]])  # not round, so that faces seldom lie on cells' sides
 _FEW_SHEETS = 8
+_SPLIT_AT_ONCE = 2**9  # patches
 
 
 class Hits(NamedTuple):
@@ -103,6 +105,12 @@ class Boundary:
 
     def split(self, patches: Patches) -> Patches:
         """Their parts, less those that the region proves to be off its boundary."""
+        pieces = max(len(patches) // _SPLIT_AT_ONCE, 1)
+        ends = np.linspace(0, len(patches), pieces + pieces % 2 * (pieces > 1) + 1).astype(int)
+        some = [patches[start:stop] for start, stop in pairwise(ends)]
+        return Patches.joined(list(ordered_map(self._split, some, self.workers)))
+
+    def _split(self, patches: Patches) -> Patches:
         parts = self._numbered(
             [(n, s.split(patches[own])) for n, s, own in self._by_sheet(patches.sheet)]
         )
@@ -229,8 +237,11 @@ class Boundary:
         """Of the points marked, those that no earlier element passes through."""
         ranks = self._ranks[elements]
         for n, near in self._sheets_at(behind):
-            own = np.arange(len(ranks))[near]
-            own = own[is_own[near] & (ranks[near] > self._ranks[self._starts[n]])]
+            is_asked = is_own[near] & (ranks[near] > self._ranks[self._starts[n]])
+            if isinstance(sheet := self.sheets[n], Facets):  # which is the first
+                is_asked &= ~np.append(sheet.are_alone, False).take(elements[near], mode="clip")
+            if not len(own := np.arange(len(ranks))[near][is_asked]):
+                continue
             found = self._between(n, behind.take(own, axis=1), ahead.take(own, axis=1)).elements
             is_own[own] = (found < 0) | (self._ranks[self._starts[n] + found] >= ranks[own])
         return is_own

@@ -7,13 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, moved
+from geosample._arrays import Bools, Floats, Ints, moved
 from geosample.regions.sheets.base import Patches, Placed, Sheet, step_for
 from geosample.regions.sheets.triangles import bisected, normals_and_sizes, on_facets, sizes
 from geosample.regions.trees.hulls import triangle_hulls
 from geosample.regions.trees.rays import Crossings, RayTree
 
 _NUDGE = 2.0**-20  # of the way to a facet's middle, which gets a point off its edges
+_FEW = 256  # facets, of which every pair can be compared
+_GRAZING = 2**20  # steps: a facet that gets this far from a plane has next to no area on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,25 @@ class Facets(Sheet):
 
     def nudged(self, patches: Patches, coords: Floats) -> Floats:
         return np.asarray(coords + _NUDGE * (patches.corners.mean(axis=1).T - coords))
+
+    @cached_property
+    def are_alone(self) -> Bools:
+        """Which facets plainly share no area with another. Among many, none is known to."""
+        if len(self) > _FEW:
+            return np.zeros(len(self), dtype=bool)
+        corners = self.corners - self.corners[0, 0]
+        normals = self._measures[0][:, : corners.shape[2]]
+        step, edges = self.steps[0], np.roll(corners, -1, axis=1) - corners
+        outward = np.cross(edges, normals[:, None]) if corners.shape[2] == 3 else -edges
+        outward /= np.linalg.norm(outward, axis=2, keepdims=True).clip(1e-300)
+        heights = corners @ normals.T - (corners[:, 0] * normals).sum(axis=1)
+        one, other = np.nonzero(np.abs(heights).max(axis=1) < _GRAZING * step)
+        # Two in one plane are apart if either lies wholly beyond a side of the other.
+        overlap = one != other
+        for a, b in ((one, other), (other, one)):
+            beyond = np.einsum("pkd,pjkd->pjk", outward[b], corners[a, :, None] - corners[b, None])
+            overlap &= ~((beyond.min(axis=1) > -step) & outward[b].any(axis=2)).any(axis=1)
+        return np.asarray(np.bincount(one[overlap], minlength=len(corners)) == 0)
 
     @cached_property
     def _tree(self) -> RayTree:

@@ -20,6 +20,8 @@ from geosample.regions.trees.hulls import U, V, W, box_hulls, tangents
 
 _DEEPEST = 24  # halvings of a line: two crossings nearer than that are taken for none
 _MOST_PIECES = 64  # for each line
+_STEEPEST = 1e150  # a slope beyond this may be a jump or a pole
+_FEW_PIECES = 128  # which cost less than a round does, and so are cut in more than two
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +87,20 @@ class Level(Zeros):
         kept = np.flatnonzero((least <= 0) & (greatest > 0))
         return kept, nan[kept] > 0
 
+    def _ends_differ(self, lower: Floats, upper: Floats) -> Bools:
+        """Where it only rises or falls along an axis, a cell's two faces have its extremes."""
+        least, greatest, nan = self._slopes.ranges(lower, upper)
+        is_smooth = (nan == 0) & (np.maximum(-least, greatest) < _STEEPEST)
+        rises, falls = is_smooth & (least > 0), is_smooth & (greatest < 0)
+        low = self._field.signs(np.where(falls, upper, lower), np.where(rises, lower, upper))
+        high = self._field.signs(np.where(rises, upper, lower), np.where(falls, lower, upper))
+        return np.asarray((low[0] <= 0) & (high[1] > 0))
+
     def _surveyed(self, lower: Floats, upper: Floats) -> Patches:
         kept, has_nan = self._may_cross(lower, upper)
         lower, upper = lower.take(kept, axis=1), upper.take(kept, axis=1)
+        kept = np.flatnonzero(has_nan | self._ends_differ(lower, upper))
+        lower, upper, has_nan = lower.take(kept, axis=1), upper.take(kept, axis=1), has_nan[kept]
         least, greatest, nan = self._slopes_on(lower, upper)
         gentlest, steepest = np.maximum(least, -greatest), np.maximum(-least, greatest)
         with np.errstate(all="ignore"):
@@ -96,13 +109,15 @@ class Level(Zeros):
                 [lengths(np.delete(steepest, k, axis=0) / g) for k, g in enumerate(gentlest)]
             )
             stretch = np.hypot(1, others) * (1 + 1e-12)
-        is_graph = (gentlest > 0) & (steepest < 1e150).all(axis=0) & ~(nan.any(axis=0) | has_nan)
+        is_graph = (
+            (gentlest > 0) & (steepest < _STEEPEST).all(axis=0) & ~(nan.any(axis=0) | has_nan)
+        )
         return self._cells(
             lower, upper, np.where(is_graph, stretch, np.inf) * faces_of(upper - lower)
         )
 
     def _all_crossings(self, starts: Floats, ways: Floats) -> tuple[Ints, Floats]:
-        """Segments are halved until each is proved to hold one crossing at most."""
+        """Segments are cut until each is proved to hold one crossing at most."""
         count = starts.shape[1]
         line, t, length = np.arange(count), np.zeros(count), 1.0
         pieces: list[tuple[Any, ...]] = [(line[:0], t[:0], t[:0], np.empty(0, dtype=bool))]
@@ -121,8 +136,10 @@ class Level(Zeros):
             is_done = is_single | is_last
             columns = line, t, np.full(len(t), length), is_single
             pieces.append(tuple(column[is_done] for column in columns))
-            line, t, length = line[~is_done], t[~is_done], length / 2
-            line, t = np.concatenate([line, line]), np.concatenate([t, t + length])
+            line, t = line[~is_done], t[~is_done]
+            parts = 2 if len(line) > _FEW_PIECES else 8
+            length /= parts
+            line, t = np.tile(line, parts), (t + length * np.arange(parts)[:, None]).ravel()
         return self._crossings_within(starts, ways, *map(np.concatenate, zip(*pieces, strict=True)))
 
     def _crossings_within(

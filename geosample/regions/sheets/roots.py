@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import lean_kernel, unsigned
+from geosample._kernel import lean_kernel
 
-_INSIDE, _OUTSIDE, _BEFORE, _VALUE_BEFORE, _TRIAL = range(5)  # the columns of the state
+_INSIDE, _OUTSIDE, _BEFORE, _VALUE_BEFORE, _TRIAL = range(5)  # the rows of the state
 _CLOSE = 2.0**-46  # of a segment
 _SECANTS = 12  # steps, after which every other one halves the bracket
 _MOST_STEPS = 110
+_WORTH_KEEPING = 0.5  # of the segments: when fewer still move, the others are set aside
 
 
 def roots(
@@ -32,48 +33,54 @@ def roots(
     first, last = values(starts), values(starts + ways)
     crossed = np.flatnonzero((first <= 0) != (last <= 0))
     starts, ways = starts.take(crossed, axis=1), ways.take(crossed, axis=1)
-    state, active = np.empty((len(crossed), 5)), np.arange(len(crossed))
-    state[:, _INSIDE] = state[:, _OUTSIDE] = state[:, _BEFORE] = 0
-    state[:, _VALUE_BEFORE], state[:, _TRIAL] = first[crossed], 1
-    found, room = last[crossed], np.empty(starts.size)
+    state, lines = np.zeros((5, len(crossed))), np.arange(len(crossed))
+    state[_VALUE_BEFORE], state[_TRIAL] = first.take(crossed), 1
+    found, coords = last.take(crossed), np.empty_like(starts)
+    times, answer = np.empty(len(crossed)), _TRIAL if is_smooth else _OUTSIDE
     for step in range(_MOST_STEPS):
-        if not (count := _advance(state, active, found, starts, ways, step, close, room)):
+        if not (count := _advance(state, found, starts, ways, step, close, coords)):
             break
-        found = values(room[: len(starts) * count].reshape(-1, count))
-    return crossed, state[:, _TRIAL] if is_smooth else state[:, _OUTSIDE]
+        if count < _WORTH_KEEPING * len(lines):
+            times[lines] = state[answer]
+            own = np.flatnonzero(np.abs(state[_TRIAL] - state[_BEFORE]) > close)
+            lines, state, coords = lines[own], state.take(own, axis=1), coords.take(own, axis=1)
+            starts, ways = starts.take(own, axis=1), ways.take(own, axis=1)
+        found = values(coords)
+    times[lines] = state[answer]
+    return crossed, times
 
 
 @lean_kernel
 def _advance(
     state: Floats,
-    active: Ints,
     values: Floats,
     starts: Floats,
     ways: Floats,
     step: int,
     close: float,
-    room: Floats,
+    coords: Floats,
 ) -> int:
-    """Take in the values at the trials. The next trials of those still active go in `room`."""
-    count = 0
+    """Take in the values at the trials, and put the next trials in `coords`.
+
+    Returns how many still move. The others stay as they are, with no branch on which is which.
+    """
+    count, may_guess = 0, step <= _SECANTS or step % 2 == 0
+    inside, outside, trials = state[_INSIDE], state[_OUTSIDE], state[_TRIAL]
     for n in range(len(values)):
-        line, value = active[n], values[n]
-        own = state[unsigned(line)]
-        t = own[_TRIAL]
-        a, b = (t, own[_OUTSIDE]) if value <= 0 else (own[_INSIDE], t)
-        trial = t - value * (t - own[_BEFORE]) / (value - own[_VALUE_BEFORE])
-        if not min(a, b) <= trial <= max(a, b) or (step > _SECANTS and step % 2):
-            trial = (a + b) / 2
-        own[_INSIDE], own[_OUTSIDE], own[_BEFORE], own[_VALUE_BEFORE] = a, b, t, value
-        own[_TRIAL] = trial
-        active[unsigned(count)] = line
+        moves = (step == 0) | (abs(trials[n] - state[_BEFORE, n]) > close)
+        a, b, t, is_inside = inside[n], outside[n], trials[n], values[n] <= 0
+        inside[n], outside[n] = t if moves & is_inside else a, t if moves > is_inside else b
+    for n in range(len(values)):
+        a, b, before, t, value = inside[n], outside[n], state[_BEFORE, n], trials[n], values[n]
+        trial = t - value * (t - before) / (value - state[_VALUE_BEFORE, n])
+        is_between = ((a <= trial) & (trial <= b)) | ((b <= trial) & (trial <= a))
+        trial = trial if is_between & may_guess else (a + b) / 2
+        trial = trial if (step == 0) | (abs(t - before) > close) else t
+        state[_BEFORE, n], state[_VALUE_BEFORE, n], trials[n] = t, value, trial
         count += abs(trial - t) > close
     for axis in range(len(starts)):
-        for n in range(count):
-            line = unsigned(active[n])
-            room[unsigned(axis * count + n)] = (
-                starts[axis, line] + state[line, _TRIAL] * ways[axis, line]
-            )
+        for n in range(len(values)):
+            coords[axis, n] = starts[axis, n] + trials[n] * ways[axis, n]
     return count
 
 

@@ -78,12 +78,14 @@ class Zeros(Sheet):
         )
         _lines(patches.corners, patches.axis, patches.mass, chosen, u, starts, ways, lines)
         several = np.flatnonzero(lines[_MOST])
-        more, t_more, is_beyond = self._one_of_several(
-            starts[:, several], ways[:, several], lines[:, several]
-        )
-        ways_once = ways * (lines[_MOST] == 0) if len(several) else ways
-        hits, t = roots(self.values, starts, ways_once, is_smooth=True)
-        once, hits, t = len(hits), np.append(hits, several[more]), np.append(t, t_more)
+        across, ways[:, several] = ways[:, several], 0
+        hits, t = roots(self.values, starts, ways, is_smooth=True)
+        once, is_beyond = len(hits), False
+        if len(several):
+            more, t_more, is_beyond = self._one_of_several(
+                starts[:, several], across, lines[:, several]
+            )
+            hits, t, ways[:, several] = np.append(hits, several[more]), np.append(t, t_more), across
         ways = ways.take(hits, axis=1)
         points = starts.take(hits, axis=1) + t * ways
         normals = self._normals_across(points, ways)

@@ -22,8 +22,9 @@ _FEWEST_PROBED = 2**14  # cells, so that probes see small features
 _UNRESOLVED_RATE = 0.03  # of hits, roughly
 # What a cut saves for each wasted proposal, over what it costs: on a resolved patch, on an
 # unresolved cell, whose proposals are slow, and on a probed one, whose cuts are.
-_GAINS = 1 / 200, 1 / 30, 1 / 2000
+_GAINS = 1 / 300, 1 / 60, 1 / 2000
 _TRIALS = 2**10  # in a round, at the least
+_ON_HEAVY = 8  # trials, on a patch that may be worth cutting
 _MEASURING = 2**16  # proposals
 _MOST_CROSSINGS = 2**6  # times what a cell is first allowed
 
@@ -50,8 +51,8 @@ class SurfaceCover:
             self._cut_wasteful(max(expected, _LEAST_EXPECTED))
             self.acceptance = self._found_acceptance()
 
-    def trial(self, patches: Patches, rng: np.random.Generator) -> Trial:
-        chosen = np.arange(len(patches)).repeat(_TRIALS // max(len(patches), 1) + 1)
+    def trial(self, patches: Patches, rng: np.random.Generator, least: int = 1) -> Trial:
+        chosen = np.arange(len(patches)).repeat(_TRIALS // max(len(patches), 1) + least)
         u = rng.random((self.boundary.uniforms, len(chosen)))
         return Trial(chosen, self.boundary.place(patches, chosen, u))
 
@@ -63,6 +64,10 @@ class SurfaceCover:
             is_unresolved = new.axis == UNRESOLVED
             rates = np.full(len(new), _UNRESOLVED_RATE)
             rates[~is_unresolved] = self.trial(new[~is_unresolved], rng).means()
+            # A lucky hit must not spare a heavy patch.
+            is_heavy = new.mass * _GAINS[0] * expected > area + new.mass @ rates
+            if (is_heavy := is_heavy & ~is_unresolved).any() and len(new) > _TRIALS // _ON_HEAVY:
+                rates[is_heavy] = self.trial(new[is_heavy], rng, _ON_HEAVY).means()
             count, areas = sum(map(len, done)) + len(new), new.mass * rates
             gains = (new.mass - areas) * np.where(
                 is_unresolved, _GAINS[1 + (not boundary.is_proved)], _GAINS[0]
