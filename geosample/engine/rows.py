@@ -50,6 +50,14 @@ def _copy_hits(
 @lean_kernel
 def copy_columns(coords: Floats, columns: Ints, out: Floats) -> None:
     """Those of the `(d, n)` points become the first rows of `out`."""
+    if len(coords) == 3:
+        _copy_columns(coords, columns, out, THREE)
+    else:
+        _copy_columns(coords, columns, out, len(coords))
+
+
+@inlined
+def _copy_columns(coords: Floats, columns: Ints, out: Floats, dim: int) -> None:
     for row in range(len(columns)):
-        for axis in range(len(coords)):
+        for axis in range(dim):
             out[row, axis] = coords[axis, unsigned(columns[row])]

@@ -11,9 +11,10 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, groups
 from geosample._vectors import Vector
-from geosample.regions.data.newton import WITHIN, Search, fit_frames, try_cells
+from geosample.regions.data.newton import WITHIN, Search, framed, try_cells
 from geosample.regions.data.shapes import (
     LINEAR_KINDS,
+    MIDDLES,
     PIXEL,
     SIMPLICES,
     SIZES,
@@ -41,15 +42,12 @@ class Cells:
         self._tree = BoxTree(lower - margin, upper + margin)
         # Each cell's map, from its first node so that far cells lose no digits.
         is_affine = (SIZES[kinds] == dim + 1) | np.isin(kinds, [PIXEL, VOXEL])
-        self._maps = np.empty((len(kinds), 4 if is_affine.all() else 8, 3))
+        maps = np.empty((len(kinds), 4 if is_affine.all() else 8, 3))
         for kind, own in groups(kinds):
             at = points[nodes[own, : SIZES[kind]]]
-            terms = TERMS[kind, : SIZES[kind], : self._maps.shape[1]]
-            self._maps[own] = terms.T @ (at - at[:, :1])
-        self._maps[:, 3, 2] += 3 - dim
-        self._frames = np.empty((len(kinds), 5, 3))
-        self._frames[:, 0] = points[nodes[:, 0]]
-        fit_frames(self._maps, self._frames)
+            maps[own] = TERMS[kind, : SIZES[kind], : maps.shape[1]].T @ (at - at[:, :1])
+        maps[:, 3, 2] += 3 - dim
+        self._frames, self._bends = framed(points[nodes[:, 0]], maps, MIDDLES[kinds])
 
     def locate(self, coords: Floats) -> Located:
         count, coords = coords.shape[1], np.require(coords[: self._dim], float, ["C", "W"])
@@ -57,12 +55,12 @@ class Cells:
         for most in (WITHIN, np.inf):  # the likely cells first, which spares most of the others
             for asked, cells, _ in self._tree.pairs(coords, coords, search.is_open):
                 self._try(most, _BY_FRAME, coords, asked, cells, search)
-        if self._maps.shape[1] > 4 and (search.best > _CLOSE).any():
+        if self._bends.size and (search.best > _CLOSE).any():
             return self._with_the_rest(coords, search)
         return self._located(search)
 
     def _try(self, most: float, start: Vector, *pairs: Any) -> None:
-        try_cells(self._kinds, self._maps, self._frames, most, start, *pairs)
+        try_cells(self._kinds, self._bends, self._frames, most, start, *pairs)
 
     def _located(self, search: Search) -> Located:
         ids = np.where(search.best < _NEAR, self._ids[search.found], -1)

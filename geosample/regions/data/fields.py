@@ -22,7 +22,7 @@ from geosample.regions.data.shapes import LINEAR_KINDS, Located
 # Columns, each worked out when it is called.
 Makers: TypeAlias = dict[str, Callable[[], NDArray[Any]]]
 
-_AT_ONCE = 2**15  # points
+_AT_ONCE = 2**16  # points
 
 
 class Fields:

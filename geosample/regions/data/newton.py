@@ -1,7 +1,8 @@
 """A point's place in a cell.
 
 A cell's map to space is a sum of the terms 1, r, s, t, rs, rt, st and rst in its own coordinates.
-Newton's method inverts it.
+Its frame is the inverse of the map's tangent in its middle. Seen in that frame, and from there, the
+map is the identity plus four bends: the last four terms. Newton's method inverts that.
 """
 
 from typing import NamedTuple
@@ -9,17 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import ONE, THREE, TWO, ZERO, inlined, lean_kernel, scratch, unsigned
+from geosample._kernel import (
+    ONE,
+    THREE,
+    TWO,
+    ZERO,
+    inlined,
+    lean_kernel,
+    multiply_add,
+    scratch,
+    unsigned,
+)
 from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
 from geosample.regions.data.shapes import excess
 
 WITHIN = 1e-9  # how far beyond a cell a place may be, by rounding
-_MIDDLE = 0.3, 0.3, 0.3
 _SOLVED, _LOST = 1e-14, 100  # the square of a step
-_SHIFT = THREE + 1  # a frame's rows are the first node, an inverse Jacobian, and this
-_LANES = 64  # pairs of a point and a cell that are solved side by side
-# A lane's vectors are the terms after the first, and then these.
-_OFFSET, _PLACE = 2 * THREE + 1, 2 * THREE + 2
+# A frame's rows are the first node, an inverse Jacobian, the node's place by that, and the middle.
+FRAME_ROWS, _SHIFT, _MIDDLE = 6, THREE + 1, THREE + 2
+_LANES = 32  # pairs of a point and a cell that are solved side by side
+# A lane's vectors are the bends and then these, which are both from the middle.
+_TARGET, _PLACE = THREE + 1, THREE + 2
 
 
 class Search(NamedTuple):
@@ -36,18 +47,71 @@ class Search(NamedTuple):
         return cls(np.full(count, furthest), np.full(count, -1), places, is_open)
 
 
+def framed(firsts: Floats, maps: Floats, middles: Floats) -> tuple[Floats, Floats]:
+    """The frames and the bends of cells, from their first nodes and the terms of their maps."""
+    frames, bends = np.empty((len(maps), FRAME_ROWS, 3)), np.empty_like(maps[:, 4:], order="C")
+    frames[:, 0], frames[:, _MIDDLE] = firsts, middles
+    _fit(maps, frames, bends)
+    return frames, bends
+
+
+@inlined
+def _step(start: Vector, way: Vector, length: float) -> Vector:
+    return (
+        multiply_add(way[0], length, start[0]),
+        multiply_add(way[1], length, start[1]),
+        multiply_add(way[2], length, start[2]),
+    )
+
+
+@inlined
+def _dot(a: Vector, b: Vector, start: float) -> float:
+    return float(
+        multiply_add(a[2], b[2], multiply_add(a[1], b[1], multiply_add(a[0], b[0], start)))
+    )
+
+
+@inlined
+def _cross(a: Vector, b: Vector) -> Vector:
+    return (
+        multiply_add(a[1], b[2], -a[2] * b[1]),
+        multiply_add(a[2], b[0], -a[0] * b[2]),
+        multiply_add(a[0], b[1], -a[1] * b[0]),
+    )
+
+
 @inlined
 def _map(terms: tuple[Vector, ...], place: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """A place's offset from the first node, and the rows of the inverse of the Jacobian there."""
+    """From the terms after the first: a place's image, and its derivatives by r, s and t."""
     (by_r, by_s, by_t, rs, rt, st, rst), (r, s, t) = terms, place
-    rs, by_r, by_s = plus(rs, times(rst, t)), plus(by_r, times(rt, t)), plus(by_s, times(st, t))
-    by_r = plus(by_r, times(rs, s))
-    x = plus(plus(times(by_r, r), times(by_s, s)), times(by_t, t))
-    by_s = plus(by_s, times(rs, r))
-    by_t = plus(plus(by_t, times(st, s)), times(plus(rt, times(rst, s)), r))
-    u, v, w = cross(by_s, by_t), cross(by_t, by_r), cross(by_r, by_s)
-    over = 1 / dot(by_r, u)
-    return x, times(u, over), times(v, over), times(w, over)
+    rs, by_s = _step(rs, rst, t), _step(by_s, st, t)
+    by_r = _step(_step(by_r, rt, t), rs, s)
+    x = _step(_step(times(by_t, t), by_s, s), by_r, r)
+    return x, by_r, _step(by_s, rs, r), _step(_step(by_t, st, s), _step(rt, rst, s), r)
+
+
+@lean_kernel
+def _fit(maps: Floats, frames: Floats, bends: Floats) -> None:
+    for cell in range(len(maps)):
+        own, frame, zero = maps[cell], frames[cell], (0.0, 0.0, 0.0)
+        rs = rt = st = rst = zero
+        if len(own) > 4:
+            rs, rt, st, rst = (
+                row(own, THREE + 1),
+                row(own, THREE + 2),
+                row(own, THREE + 3),
+                row(own, THREE + 4),
+            )
+        r, s, t = middle = row(frame, _MIDDLE)
+        x, a, b, c = _map((row(own, ONE), row(own, TWO), row(own, THREE), rs, rt, st, rst), middle)
+        over = 1 / dot(a, cross(b, c))
+        about_middle = _step(rs, rst, t), _step(rt, rst, s), _step(st, rst, r), rst
+        for axis, normal in enumerate((cross(b, c), cross(c, a), cross(a, b))):
+            inverse = times(normal, over)
+            set_row(frame, axis + 1, inverse)
+            frame[_SHIFT, axis] = -dot(x, inverse)
+            for term in range(bends.shape[1]):
+                bends[cell, term, axis] = dot(about_middle[term], inverse)
 
 
 @inlined
@@ -61,45 +125,23 @@ def _set_lane(lanes: Floats, vector: int, k: int, to: Vector) -> None:
 
 
 @inlined
-def _map_in_lane(lanes: Floats, k: int, place: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    a, b, c = _lane(lanes, ZERO, k), _lane(lanes, ONE, k), _lane(lanes, TWO, k)
-    d, e = _lane(lanes, THREE, k), _lane(lanes, THREE + 1, k)
-    return _map((a, b, c, d, e, _lane(lanes, THREE + 2, k), _lane(lanes, THREE + 3, k)), place)
-
-
-@inlined
-def _load(lanes: Floats, k: int, terms: Floats) -> None:
-    for term in range(7):
-        _set_lane(
-            lanes, term, k, row(terms, term + 1) if term + 1 < len(terms) else (0.0, 0.0, 0.0)
-        )
-
-
-@lean_kernel
-def fit_frames(maps: Floats, frames: Floats) -> None:
-    """A frame is the inverse of the map's tangent in the middle of the cell."""
-    lanes = scratch(np.float64, 27, _LANES)
-    for cell in range(len(maps)):
-        _load(lanes, ZERO, maps[cell])
-        x, u, v, w = _map_in_lane(lanes, ZERO, _MIDDLE)
-        set_row(frames[cell], ONE, u)
-        set_row(frames[cell], TWO, v)
-        set_row(frames[cell], THREE, w)
-        set_row(frames[cell], _SHIFT, minus(_MIDDLE, (dot(x, u), dot(x, v), dot(x, w))))
-
-
-@inlined
 def _solve(lanes: Floats, moved: Floats, count: int) -> None:
     """Newton's steps on all the lanes at once. `moved` has the square of each one's last."""
     for _ in range(40):
         left = 0
         for k in range(count):
             place, is_moving = _lane(lanes, _PLACE, k), (moved[k] >= _SOLVED) & (moved[k] < _LOST)
-            x, u, v, w = _map_in_lane(lanes, k, place)
-            way = minus(_lane(lanes, _OFFSET, k), x)
-            step = dot(way, u), dot(way, v), dot(way, w)
+            rs, rt = _lane(lanes, ZERO, k), _lane(lanes, ONE, k)
+            st, rst = _lane(lanes, TWO, k), _lane(lanes, THREE, k)
+            x, a, b, c = _map(
+                ((1.0, -0.0, -0.0), (-0.0, 1.0, -0.0), (-0.0, -0.0, 1.0), rs, rt, st, rst), place
+            )
+            way, normal = minus(_lane(lanes, _TARGET, k), x), _cross(b, c)
+            other = _cross(a, way)  # Cramer's rule
+            step = _dot(way, normal, -0.0), _dot(c, other, -0.0), -_dot(b, other, -0.0)
+            step = times(step, 1 / _dot(a, normal, -0.0))
             _set_lane(lanes, _PLACE, k, plus(place, step) if is_moving else place)
-            moved[k] = dot(step, step) if is_moving else moved[k]
+            moved[k] = _dot(step, step, -0.0) if is_moving else moved[k]
             left += (moved[k] >= _SOLVED) & (moved[k] < _LOST)
         if not left:
             break
@@ -108,7 +150,7 @@ def _solve(lanes: Floats, moved: Floats, count: int) -> None:
 @lean_kernel
 def try_cells(
     kinds: Ints,
-    maps: Floats,
+    bends: Floats,
     frames: Floats,
     most: float,
     start: Vector,
@@ -120,35 +162,40 @@ def try_cells(
     """Each point keeps the cell that it is least beyond.
 
     It starts at `start` or, if that is NaN, at the place that the cell's frame gives. A cell is
-    tried only if that is no more than `most` beyond it.
+    tried only if that place is no more than `most` beyond it.
     """
     best, found, places, is_open = search.best, search.found, search.places, search.is_open
-    lanes, moved = scratch(np.float64, 27, _LANES), scratch(np.float64, _LANES, None)
-    pairs, is_curved, pair = scratch(np.uint64, _LANES, None), maps.shape[1] > 4, 0
+    lanes, moved = scratch(np.float64, 18, _LANES), scratch(np.float64, _LANES, None)
+    pairs, is_curved, pair = scratch(np.uint64, _LANES, None), bends.shape[1] > 0, 0
     while pair < len(asked):
         count = ZERO
         while count < _LANES and pair < len(asked):
-            n, cell, k = unsigned(asked[pair]), unsigned(cells[pair]), max(count, 0)
+            n, cell, k = (
+                unsigned(asked[unsigned(pair)]),
+                unsigned(cells[unsigned(pair)]),
+                unsigned(count),
+            )
             point = coords[0, n], coords[1, n], coords[2, n] if len(coords) > 2 else 0.0
             frame = frames[cell]
-            offset = minus(point, row(frame, ZERO))
-            u, v, w = row(frame, ONE), row(frame, TWO), row(frame, THREE)
-            place = plus((dot(offset, u), dot(offset, v), dot(offset, w)), row(frame, _SHIFT))
-            place = start if start[0] == start[0] else place
-            _set_lane(lanes, _OFFSET, k, offset)
-            _set_lane(lanes, _PLACE, k, place)
-            pairs[k], moved[k] = pair, is_curved + 0 * place[0]  # NaN for a flat cell
-            count, pair = count + (excess(kinds[cell], place) <= most), pair + 1
+            offset, (r, s, t) = minus(point, row(frame, ZERO)), row(frame, _SHIFT)
+            r, s = _dot(offset, row(frame, ONE), r), _dot(offset, row(frame, TWO), s)
+            target = r, s, _dot(offset, row(frame, THREE), t)
+            _set_lane(lanes, _TARGET, k, target)
+            pairs[k], pair = pair, pair + 1
+            count += excess(kinds[cell], plus(target, row(frame, _MIDDLE))) <= most
+        for k in range(count):
+            cell, target = unsigned(cells[pairs[k]]), _lane(lanes, _TARGET, k)
+            given = minus(start, row(frames[cell], _MIDDLE))
+            _set_lane(lanes, _PLACE, k, given if start[0] == start[0] else target)
+            moved[k] = is_curved + 0 * dot(target, target)  # NaN for a flat cell
+            if is_curved:
+                for term in (ZERO, ONE, TWO, THREE):
+                    _set_lane(lanes, term, k, row(bends[cell], term))
         if is_curved:
-            for k in range(count):
-                _load(lanes, k, maps[unsigned(cells[pairs[k]])])
             _solve(lanes, moved, count)
         for k in range(count):
-            n, cell, place = (
-                unsigned(asked[pairs[k]]),
-                unsigned(cells[pairs[k]]),
-                _lane(lanes, _PLACE, k),
-            )
+            n, cell = unsigned(asked[pairs[k]]), unsigned(cells[pairs[k]])
+            place = plus(_lane(lanes, _PLACE, k), row(frames[cell], _MIDDLE))
             beyond = excess(kinds[cell], place)
             if moved[k] < _SOLVED and beyond < best[n] and is_open[n]:
                 best[n], found[n], is_open[n] = beyond, cell, beyond > WITHIN

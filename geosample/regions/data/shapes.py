@@ -28,9 +28,11 @@ _SIMPLICES = {
     13: ("0143 1254 2035", "0123 1234 2345"),
     14: ("0123", "0124 0234"),
 }
-_TRIANGLE, PIXEL, _TETRAHEDRON, VOXEL, _WEDGE = 5, 8, 10, 11, 13
+_TRIANGLE, PIXEL, _TETRAHEDRON, VOXEL, _HEXAHEDRON, _WEDGE, _PYRAMID = 5, 8, 10, 11, 12, 13, 14
 LINEAR_KINDS = {2: (5, 8, 9), 3: (10, 11, 12, 13, 14)}  # by dimension
 SIZES = np.array([len(_SHAPES.get(kind, "").split()) for kind in range(15)])
+MIDDLES = np.full((15, 3), 0.5)  # of each kind, in its own coordinates
+MIDDLES[[_TRIANGLE, _TETRAHEDRON, _WEDGE], :2], MIDDLES[[_TETRAHEDRON, _PYRAMID], 2] = 0.3, 0.3
 _EIGHT = 2 * THREE + TWO
 # By kind and node, the places of its three factors among those of `_factors`.
 _FACTORS = np.array(
@@ -125,10 +127,14 @@ def _interpolate(
         cell, (r, s, t) = unsigned(located.rows[n]), row(located.places, n)
         kind, nodes = unsigned(located.kinds[cell]), located.nodes[cell]
         own, found = table[kind], _factors_at(r, s, t)
-        for k in range(10):
-            factors[k] = found[k]
-        for k in range(8):
-            weights[k] = factors[own[k, 0]] * factors[own[k, 1]] * factors[own[k, 2]]
+        if kind == _HEXAHEDRON:  # the commonest, for which the table costs twice as much
+            for k, across in enumerate(((1 - r) * (1 - s), r * (1 - s), r * s, (1 - r) * s)):
+                weights[k], weights[k + 4] = across * (1 - t), across * t
+        else:
+            for k in range(10):
+                factors[k] = found[k]
+            for k in range(8):
+                weights[k] = factors[own[k, 0]] * factors[own[k, 1]] * factors[own[k, 2]]
         for column in range(out.shape[1]):
             if sizes[kind] == _EIGHT:  # spelled out, so that the compiler unrolls it
                 total = _weighed(values, column, nodes, weights, _EIGHT)

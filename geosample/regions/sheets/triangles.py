@@ -45,16 +45,18 @@ def sizes(corners: Floats) -> Floats:
 def on_facets(corners: Floats, chosen: Ints, u: Floats) -> Floats:
     """`(d, n)` uniform points on the chosen facets, from `(2, n)` uniform numbers."""
     coords = np.empty((corners.shape[2], len(chosen)))
-    last = corners.shape[1] - 1
     for n in range(len(chosen)):
+        own = corners[np.uint64(chosen[n])]
+        if len(own) == 2:
+            for axis in range(2):
+                coords[axis, n] = own[0, axis] + u[0, n] * (own[1, axis] - own[0, axis])
+            continue
         # Two numbers cut the unit interval in three, which are barycentric coordinates.
         near, far = min(u[0, n], u[1, n]), max(u[0, n], u[1, n])
-        first, second = (near, far - near) if last == 2 else (u[0, n], 0.0)
-        facet = np.uint64(chosen[n])
-        for axis in range(len(coords)):
-            start = corners[facet, 0, axis]
-            offset = first * (corners[facet, 1, axis] - start)
-            coords[axis, n] = start + (offset + second * (corners[facet, last, axis] - start))
+        for axis in range(3):
+            start = own[0, axis]
+            offset = near * (own[1, axis] - start) + (far - near) * (own[2, axis] - start)
+            coords[axis, n] = start + offset
     return coords
 
 

@@ -103,6 +103,7 @@ def look_up(
     """Up to `most` boxes for each point that is asked, after those `skipped`. Returns the pairs."""
     cells, places = scratch(np.int64, _FETCHED, None), scratch(np.int64, _FETCHED, None)
     starts, stops = scratch(np.int64, _FETCHED, None), scratch(np.int64, _FETCHED, None)
+    values = scratch(np.float64, _FETCHED, None)
     count, points, boxes = 0, found[0], found[1]
     for first in range(0, len(asked), _FETCHED):
         some, more = asked[first : first + _FETCHED], has_more[first:]
@@ -112,8 +113,10 @@ def look_up(
         for axis in range(min(len(coords), 3)):
             origin, per_unit, size = lists.origin[axis], lists.per_unit[axis], lists.shape[axis]
             for n in range(len(some)):
-                place = (coords[axis, unsigned(some[n])] - origin) * per_unit
-                eighth = int(min(place if place > 0 else 0.0, 8 * size - 1.0))
+                values[n] = coords[axis, unsigned(some[n])]
+            for n in range(len(some)):
+                place = (values[n] - origin) * per_unit
+                eighth = np.int32(min(place if place > 0 else 0.0, 8 * size - 1.0))
                 cells[n] = cells[n] * size + (eighth >> 3)
                 places[n] |= 1 << (eighth & 7) + 8 * axis
         for n in range(len(some)):

@@ -90,7 +90,7 @@ def surface_sampler(domain: SurfaceDomain, density: Any) -> Callable[[int, Seed]
 
 def _bare(weights: Weights, count: int, key: Words) -> tuple["_SurfaceSource", Tally]:
     def attempt() -> tuple[_SurfaceSource, Tally]:
-        source = _SurfaceSource(weights, count)
+        source = _SurfaceSource(weights, count, has_normals=False)
         run = Run(source, count, key, Budget(count, weights.cover.boundary.dim, advice=_NOT_ZERO))
         run.finish(lambda done: None)
         return source, run.tally
@@ -101,7 +101,7 @@ def _bare(weights: Weights, count: int, key: Words) -> tuple["_SurfaceSource", T
 def _draw(
     domain: SurfaceDomain, weights: Weights, count: int, key: Words
 ) -> Samples[SurfaceReport]:
-    source = _SurfaceSource(weights, count)
+    source = _SurfaceSource(weights, count, has_normals=True)
     run = Run(source, count, key, Budget(count, domain.dim, advice=_NOT_ZERO))
 
     def samples() -> Samples[SurfaceReport]:
@@ -136,7 +136,7 @@ def _draw(
 class _SurfaceSource:
     """Choose a patch by its mass times its envelope, place a point on it, and test the density."""
 
-    def __init__(self, weights: Weights, count: int) -> None:
+    def __init__(self, weights: Weights, count: int, has_normals: bool) -> None:
         self._weights, self._boundary = weights, weights.cover.boundary
         self._patches, masses = weights.cover.patches, weights.masses
         self._elements = self._boundary.elements(self._patches)
@@ -147,7 +147,7 @@ class _SurfaceSource:
         self.workers = 1 if weights.is_black_box else self._boundary.workers
         self.largest_batch = 2**16 if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
         self.points, self.elements = np.empty((count, dim)), np.empty(count, dtype=np.int64)
-        self.normals = np.empty((count, dim)) if self._boundary.is_trimmed else None
+        self.normals = np.empty((count, dim)) if has_normals else None
 
     def open(self, key: Words, block: int) -> Words:
         return open_stream(key, block)
@@ -166,14 +166,18 @@ class _SurfaceSource:
 
     def keep(self, batch: Batch, allowed: int, room: int, position: int) -> tuple[int, None]:
         (placed, chosen), accepted = batch.items, batch.accepted[:allowed]
-        kept = np.flatnonzero(accepted)[:room]
-        columns = kept  # of the hits, in the order proposed
-        if placed.hits is not None:
-            columns = np.empty(len(chosen), dtype=np.int64)
+        if placed.hits is None:
+            kept = columns = np.arange(min(len(accepted), room))
+            chosen = chosen[: len(kept)]
+        else:  # the hits go in the order proposed
+            kept, columns = np.flatnonzero(accepted)[:room], np.empty(len(chosen), dtype=np.int64)
             columns[placed.hits] = np.arange(len(placed.hits))
-            columns = columns.take(kept)
-        copy_columns(placed.coords, columns, self.points[position:])
-        if self.normals is not None:
-            copy_columns(placed.normals, columns, self.normals[position:])
-        self.elements[position:][: len(kept)] = self._elements.take(chosen.take(kept))
+            columns, chosen = columns.take(kept), chosen.take(kept)
+        rows = slice(position, position + len(kept))
+        copy_columns(placed.coords, columns, self.points[rows])
+        elements = self._elements.take(chosen, out=self.elements[rows], mode="clip")  # unbuffered
+        if self.normals is not None and placed.normals is not None:
+            copy_columns(placed.normals, columns, self.normals[rows])
+        elif self.normals is not None:
+            self.normals[rows] = self._boundary.normals(elements, self.points[rows].T).T
         return (int(kept.max(initial=-1)) + 1 if len(kept) == room else len(accepted)), None
