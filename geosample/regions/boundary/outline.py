@@ -13,15 +13,16 @@ from geosample.errors import RegionError
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.sheets.base import Patches
 from geosample.regions.trees.boxes import BoxTree
-from geosample.regions.trees.hulls import POINT, RADIUS, TRIANGLE, U, V, W
+from geosample.regions.trees.hulls import CENTRE, RADIUS, TRIANGLE
 from geosample.regions.trees.nearest import HullTree
 
 _MOST_ADDED = 500_000  # patches
-_AT_ONCE = 2**12  # patches
+_AT_ONCE = 2**13  # patches
 _SEAM = 1 / 48  # of the extent: a buried patch this small is let go, where no proof can be had
 # Where a hull is probed, in its own three vectors. The first is its middle.
 _ON_TRIANGLE = np.array([[1 / 3, 1 / 3, 0], [0, 0, 0], [1, 0, 0], [0, 1, 0], [0.5, 0.5, 0]])
 _ON_BOX = np.array([[0, 0, 0], [1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+_ON_TRIANGLE, _ON_BOX = (np.c_[[1] * 5, shares] for shares in (_ON_TRIANGLE, _ON_BOX))
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Probes:
 
     is_doubtful: Bools  # some are off the boundary, or far from the hull
     is_buried: Bools  # all are off it, and there is no use in looking closer
+    overhangs: Floats  # how far each hull may reach beyond the boundary, if it is not all buried
     points: Floats  # (d, n): those that are on it
 
     @classmethod
@@ -78,7 +80,9 @@ class Probes:
         middles = cls.of(boundary, outline, finest, count=1)
         rest = cls.of(boundary, outline[is_off := middles.is_doubtful], finest)
         middles.is_buried[is_off] = rest.is_buried
-        return cls(is_off, middles.is_buried, np.hstack([middles.points, rest.points]))
+        return cls(
+            is_off, middles.is_buried, middles.overhangs, np.hstack([middles.points, rest.points])
+        )
 
     @classmethod
     def of(cls, boundary: Boundary, outline: Outline, finest: float, count: int = 5) -> Probes:
@@ -95,8 +99,8 @@ class Probes:
         weights = np.where(
             hulls[:, RADIUS, None, None] == TRIANGLE, _ON_TRIANGLE[:count], _ON_BOX[:count]
         )
-        sides = np.stack([hulls[:, side : side + dim] for side in (U, V, W)], axis=1)
-        places = (hulls[:, None, POINT : POINT + dim] + weights @ sides).reshape(-1, dim).T.copy()
+        places = weights @ hulls[:, :CENTRE].reshape(-1, 4, 3)
+        places = np.ascontiguousarray(places.reshape(-1, 3).T[:dim])
         patches = outline.patches[np.arange(len(outline)).repeat(count)]
         points, is_on = boundary.snap(patches, places)
         errors = outline.errors.repeat(count)
@@ -113,9 +117,12 @@ class Probes:
         others = boundary.sharers(elements, middles)
         is_seam[is_seam] = boundary.is_mesh[elements] | (others > 0) | (not boundary.is_proved)
         is_buried = is_seam | (is_barren & (outline.sizes <= finest))
-        return cls(
-            ~is_near.reshape(-1, count).all(axis=1), is_buried, points.compress(is_on, axis=1)
-        )
+        overhangs = outline.sizes
+        if count == len(_ON_BOX):  # so the furthest from the middle is among them
+            spokes = [lengths(places[:, k::count] - places[:, ::count]) for k in range(1, count)]
+            overhangs = np.minimum(overhangs, np.maximum.reduce(spokes) * (2 - is_near[::count]))
+        is_doubtful = ~is_near.reshape(-1, count).all(axis=1)
+        return cls(is_doubtful, is_buried, overhangs, points.compress(is_on, axis=1))
 
 
 def outlined(
@@ -138,7 +145,7 @@ def outlined(
             probes = Probes.of(boundary, new[~is_rough], finest)
             is_doubtful, is_kept = np.zeros(len(new), dtype=bool), np.ones(len(new), dtype=bool)
             is_doubtful[~is_rough], is_kept[~is_rough] = probes.is_doubtful, ~probes.is_buried
-            is_rough |= is_doubtful & (new.sizes > finest)
+            is_rough[~is_rough] = probes.is_doubtful & (probes.overhangs > finest)
             doubts, done, new = (
                 new[is_doubtful],
                 done + new[is_kept & ~is_rough],

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +27,7 @@ from geosample.regions.verdicts import BOUNDARY
 
 _MARGINS = np.array([[-0.0137], [0.0271]])  # not round, so that faces seldom lie on cells' sides
 _FEW_SHEETS = 8
-_SPLIT_AT_ONCE = 2**9  # patches
+_SPLIT_AT_ONCE = 2**11  # patches
 
 
 class Hits(NamedTuple):
@@ -105,9 +104,8 @@ class Boundary:
 
     def split(self, patches: Patches) -> Patches:
         """Their parts, less those that the region proves to be off its boundary."""
-        pieces = max(len(patches) // _SPLIT_AT_ONCE, 1)
-        ends = np.linspace(0, len(patches), pieces + pieces % 2 * (pieces > 1) + 1).astype(int)
-        some = [patches[start:stop] for start, stop in pairwise(ends)]
+        size = len(patches) // (len(patches) // _SPLIT_AT_ONCE + 1) + 1
+        some = [patches[start : start + size] for start in range(0, len(patches) or 1, size)]
         return Patches.joined(list(ordered_map(self._split, some, self.workers)))
 
     def _split(self, patches: Patches) -> Patches:

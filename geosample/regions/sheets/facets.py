@@ -62,7 +62,8 @@ class Facets(Sheet):
         return coords
 
     def nudged(self, patches: Patches, coords: Floats) -> Floats:
-        return np.asarray(coords + _NUDGE * (patches.corners.mean(axis=1).T - coords))
+        middles = sum(patches.corners.transpose(1, 2, 0)) / len(coords)  # far faster than `mean`
+        return np.asarray(coords + _NUDGE * (middles - coords))
 
     @cached_property
     def are_alone(self) -> Bools:

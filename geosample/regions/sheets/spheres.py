@@ -117,7 +117,7 @@ class Spheres(Sheet):
 
     def snap(self, patches: Patches, coords: Floats) -> Floats:
         outward = self.radii[patches.element] * self.normals(patches.element, coords)
-        return np.asarray(self.centres[:, patches.element] + outward)
+        return np.asarray(self.centres.take(patches.element, axis=1) + outward)
 
     @cached_property
     def _tree(self) -> RayTree:

@@ -105,15 +105,16 @@ def _across(axis: Vector, toward: Vector) -> Vector:
 @helper
 def _around(hulls: Floats, start: int, stop: int, x: Vector, z: Vector, frame: Floats) -> None:
     """The box of those hulls along two unit vectors at right angles, and the third."""
-    plane, half = _X, _HALVES
-    for axis in (x, cross(z, x), z):
-        low, high = math.inf, -math.inf
-        for item in range(start, stop):
-            least, most = span(hulls[unsigned(item)], axis)
-            low, high = _less(low, least), _more(high, most)
-        _put(frame, plane, axis)
-        frame[plane + 3], frame[half] = -(low + high) / 2, (high - low) / 2
-        plane, half = plane + 4, half + 1
+    y, low, high = cross(z, x), (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
+    for item in range(start, stop):
+        hull = hulls[unsigned(item)]
+        (a, b), (c, d), (e, f) = span(hull, x), span(hull, y), span(hull, z)
+        low = _less(low[0], a), _less(low[1], c), _less(low[2], e)
+        high = _more(high[0], b), _more(high[1], d), _more(high[2], f)
+    for number, axis in enumerate((x, y, z)):
+        _put(frame, 4 * number, axis)
+        frame[4 * number + 3] = -(low[number] + high[number]) / 2
+    _put(frame, _HALVES, times(minus(high, low), 0.5))
 
 
 @inlined
