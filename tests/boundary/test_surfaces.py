@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import shapely
 import trimesh
-from scipy import stats
+from scipy import integrate, stats
 from scipy.spatial import KDTree
 
 import geosample as gs
@@ -128,6 +128,27 @@ def test_a_union_of_cubes_is_covered_evenly():
     squares = np.c_[np.floor(skin.points - skin.normals / 2), skin.normals.round()]
     assert_counts(np.unique(squares + 0.0, axis=0, return_counts=True)[1], np.ones(42))
     assert np.array_equal(skin.point_data["part"], (squares[:, :3] >= 2).any(axis=1))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("away", [0, 1e6])
+@pytest.mark.parametrize("seed", range(3))
+def test_turned_boxes_that_share_parts_of_faces_have_the_area_of_their_voxels(dim, away, seed):
+    rng, voxels, boxes = np.random.default_rng(seed), np.zeros([6] * dim, dtype=int), []
+    matrix = np.eye(dim + 1)
+    matrix[:dim, :dim], matrix[:dim, dim] = stats.ortho_group.rvs(dim, random_state=rng), away
+    for lower in rng.integers(1, 3, (5, dim)):
+        upper = lower + rng.integers(1, 4, dim)
+        voxels[tuple(map(slice, lower, upper))] = 1
+        boxes.append(gs.Box(lower, upper).transform(matrix))
+    areas = [np.abs(np.diff(voxels, axis=axis)).sum() for axis in range(dim)]
+    skin = skin_of(gs.union(boxes), sum(areas))
+    assert_counts(np.bincount(np.abs(skin.normals @ matrix[:dim, :dim]).argmax(axis=1)), areas)
+
+
+def test_a_pole_hides_no_part_of_a_curve_that_only_rises():
+    arc = integrate.quad(lambda x: np.hypot(1, np.cos(x) ** -2), 0, np.pi / 4)[0]
+    skin_of("tan(x) < y and -1 < y < 1 and 0 < x < pi", 4 + np.pi + 2 * arc)
 
 
 @pytest.mark.parametrize("drill", [gs.Cylinder(0.5, 2), gs.Cylinder(0.5, 4).translate([0, 0, -1])])
