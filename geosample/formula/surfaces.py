@@ -9,6 +9,7 @@ from geosample.formula.graph import Node, Op, call, derived
 
 _ABOVE_ZERO = {Op.SQRT, Op.LOG, Op.LOG2, Op.LOG10, Op.POWER, Op.SIGN}  # they change at 0
 _ARITHMETIC = {Op.ADD, Op.SUBTRACT, Op.NEGATIVE, Op.MULTIPLY, Op.DIVIDE}
+_PIECEWISE = {Op.ABSOLUTE, Op.MINIMUM, Op.MAXIMUM, Op.WHERE}
 _MOST_BRANCHES = 16
 
 
@@ -41,6 +42,11 @@ def degree(root: Node) -> float:
         return 2 * args[0] if node.op is Op.SQUARE else math.inf
 
     return derived(root, rule)[root]
+
+
+def has_kinks(root: Node) -> bool:
+    """Whether it is made of smooth pieces, and not of one."""
+    return any(node.op in _PIECEWISE for node in derived(root, lambda *_: None))
 
 
 def _own(node: Node) -> list[Node]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 import trimesh
+from scipy.spatial.transform import Rotation
 
 import geosample as gs
 from tests.files import SHAPES
@@ -47,6 +48,53 @@ def test_a_mesh_and_a_polygon_to_rounding():
     points = rng.uniform(-1, 4, (500, 2))
     expected = shapely.distance(FRAME.boundary, shapely.points(points))
     np.testing.assert_allclose(abs(gs.Polygon(FRAME).signed_distance(points)), expected, atol=1e-14)
+
+
+@pytest.mark.parametrize("width", [1e-4, 1e-9, 1e-12])
+def test_points_on_slivers_and_on_sharp_edges_are_at_no_distance(width):
+    turn, rng = Rotation.from_rotvec([0.3, 0.5, 0.7]), np.random.default_rng(0)
+    corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0.4, width, 0]])
+    faces = [[0, 4, 1], [1, 4, 2], [2, 4, 0], [0, 1, 3], [1, 2, 3], [2, 0, 3]]
+    lens = trimesh.creation.icosphere(2).apply_scale([max(width, 1e-6), 1, 1])
+    for points, triangles in (
+        (turn.apply(corners), faces),
+        (turn.apply(np.array(lens.vertices)), lens.faces),
+    ):
+        on = points[rng.choice(triangles, 20_000)]
+        on = np.einsum("nk,nkd->nd", rng.dirichlet([0.1] * 3, len(on)), on)
+        assert np.abs(gs.Mesh(points, triangles).signed_distance(on)).max() < 1e-14
+
+
+@pytest.mark.parametrize("apart", [0.8, 0.97, 0.999])
+def test_the_neck_between_balls_that_barely_overlap_is_open(apart):
+    pair, neck = gs.Ball([apart, 0, 0], 1) | gs.Ball([-apart, 0, 0], 1), np.sqrt(1 - apart**2)
+    assert [pair.offset(-share * neck).contains([0, 0, 0])[0] for share in (0.9, 1.01)] == [
+        True,
+        False,
+    ]
+
+
+def test_bars_whose_edges_cut_into_each_other_are_joined():
+    bar = gs.Box([-4, -1, -1], [9, 1, 1]).rotate(np.pi / 4, [1, 0, 0])
+    crossed = bar | bar.rotate(np.pi / 2, [0, 0, 1]).translate([0, 0, 2 * np.sqrt(2) - 0.4])
+    # The crease's four sides lie 0.2 * sqrt(2) from the middle of the overlap.
+    middle, depth = [0, 0, np.sqrt(2) - 0.2], 0.2 * np.sqrt(2)
+    assert [crossed.offset(-share * depth).contains(middle)[0] for share in (0.95, 1.01)] == [
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_kink_in_one_formula_is_a_crease(dim):
+    peanut = gs.Implicit("(abs(x) - 0.7)^2 + y^2" + " + z^2" * (dim - 2) + " < 1")
+    rng, ring = np.random.default_rng(0), np.sqrt(0.51)
+    # On a cone within the neck, the nearest boundary is the neck's own ring.
+    tilts, around = rng.uniform(-0.75, 0.75, 2000), rng.normal(size=(2000, dim - 1))
+    around /= np.linalg.norm(around, axis=1, keepdims=True)
+    for depth, is_in in ((0.063, True), (0.0599, False)):
+        points = np.c_[depth * np.sin(tilts), (ring - depth * np.cos(tilts))[:, None] * around]
+        assert (peanut.offset(-0.06).contains(points) == is_in).all()
 
 
 def test_buried_faces_are_no_boundary():

@@ -43,12 +43,12 @@ def test_the_nearest_triangle_is_found_whatever_its_shape(kind):
     rng = np.random.default_rng(0)
     corners = awkward_triangles(kind, rng)
     near = np.einsum("nk,nkd->nd", rng.dirichlet([0.3] * 3, len(corners)), corners)
-    points = near + rng.normal(size=near.shape) * 10.0 ** rng.integers(-6, 3, (len(near), 1))
+    points = near + rng.normal(size=near.shape) * 10.0 ** rng.integers(-18, 3, (len(near), 1))
     feet = HullTree(triangle_hulls(corners)).nearest(points.T, np.full(len(points), np.inf))
     true = np.array([[exact_distance(point, own) for own in corners] for point in points])
     least = true.min(axis=1)
     assert np.allclose(true[np.arange(len(points)), feet.hulls], least, rtol=1e-14, atol=1e-14)
-    assert np.allclose(feet.distances, least, rtol=1e-12, atol=1e-12)
+    assert np.allclose(feet.distances, least, rtol=1e-14, atol=2e-14)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -146,6 +146,11 @@ def test_turned_boxes_that_share_parts_of_faces_have_the_area_of_their_voxels(di
     assert_counts(np.bincount(np.abs(skin.normals @ matrix[:dim, :dim]).argmax(axis=1)), areas)
 
 
+@pytest.mark.parametrize("size", [1e5, 1e10])
+def test_a_vast_operand_leaves_shared_faces_counted_once(size):
+    skin_of(box(-size, size) & (box(0, 1) | box([0.5, 0, 0], [1.5, 1, 1])), 8)
+
+
 def test_a_pole_hides_no_part_of_a_curve_that_only_rises():
     arc = integrate.quad(lambda x: np.hypot(1, np.cos(x) ** -2), 0, np.pi / 4)[0]
     skin_of("tan(x) < y and -1 < y < 1 and 0 < x < pi", 4 + np.pi + 2 * arc)

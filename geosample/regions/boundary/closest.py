@@ -97,6 +97,12 @@ def _are_exposed(
         foot = feet[:, part].take(asked, axis=1)
         ways = (foot - coords[:, part].take(asked, axis=1)) / distances[part][asked].clip(1e-300)
         is_exposed[asked] = ~region.contains_columns(foot + step * ways)
+        # From a point on a face, the way to its foot is noise. Then any way out will do.
+        lost = np.flatnonzero(~is_exposed & (distances[part] < step))
+        for way in np.vstack([np.eye(len(feet)), -np.eye(len(feet))]) if len(lost) else ():
+            is_exposed[lost] |= ~region.contains_columns(
+                feet[:, part].take(lost, axis=1) + step * way[:, None]
+            )
         return is_exposed
 
     return map_slices(leave_it, len(inside), all_cores())

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, lengths
+from geosample._arrays import Bools, Floats, fixed_rng, lengths
 from geosample._threads import ordered_map
 from geosample.errors import RegionError
 from geosample.regions.boundary.trimmed import Boundary
@@ -17,6 +17,7 @@ from geosample.regions.trees.hulls import CENTRE, RADIUS, TRIANGLE
 from geosample.regions.trees.nearest import HullTree
 
 _MOST_ADDED = 500_000  # patches
+_SCATTERED = 2**16  # random probes over all the sheets, at the most
 _AT_ONCE = 2**13  # patches
 _SEAM = 1 / 48  # of the extent: a buried patch this small is let go, where no proof can be had
 # Where a hull is probed, in its own three vectors. The first is its middle.
@@ -138,6 +139,8 @@ def outlined(
         return new
     # A box's diagonal overstates how far a patch juts past a crease, and an error is both ways.
     finest, most = 4 * tolerance, len(new) + most
+    spacing = max(8 * finest, (new.patches.mass.sum() / _SCATTERED) ** (1 / (boundary.dim - 1)))
+    rng = fixed_rng()
     settled, done = [], new[np.zeros(len(new), dtype=bool)]
     while len(new):
         is_rough = new.errors > 2 * tolerance
@@ -146,6 +149,8 @@ def outlined(
             is_doubtful, is_kept = np.zeros(len(new), dtype=bool), np.ones(len(new), dtype=bool)
             is_doubtful[~is_rough], is_kept[~is_rough] = probes.is_doubtful, ~probes.is_buried
             is_rough[~is_rough] = probes.is_doubtful & (probes.overhangs > finest)
+            is_large = ~is_rough & ~is_doubtful & (new.sizes > 4 * spacing)
+            is_rough[is_large] = _are_spotted(boundary, new[is_large], spacing, rng)
             doubts, done, new = (
                 new[is_doubtful],
                 done + new[is_kept & ~is_rough],
@@ -165,11 +170,29 @@ def outlined(
 
 def _may_be_buried(boundary: Boundary, outline: Outline) -> bool:
     """A lone mesh is mostly sound, which the middles of its faces show at a fifth of the cost."""
-    if len(boundary.steps) == 1 and boundary.is_proved:  # one smooth sheet has no creases
-        return False
+    if len(boundary.steps) == 1 and boundary.is_proved:
+        return boundary.sheets[0].has_kinks
     if not boundary.is_mesh.all() or len(outline) < 1000:
         return True
     return bool(Probes.of(boundary, outline, 0.0, count=1).is_doubtful.any())
+
+
+def _are_spotted(
+    boundary: Boundary, outline: Outline, spacing: float, rng: np.random.Generator
+) -> Bools:
+    """Which have a buried spot, by random probes that far apart.
+
+    Where two sheets just dip into each other, the spot may lie between the fixed probes of both.
+    """
+    counts = rng.poisson(outline.patches.mass / spacing ** (boundary.dim - 1))
+    chosen = np.arange(len(outline)).repeat(counts)
+    hulls, u = outline.hulls.take(chosen, axis=0), rng.random((len(chosen), 3))
+    u = np.where(hulls[:, RADIUS:] != TRIANGLE, 2 * u - 1, np.abs((u[:, :1] + u[:, 1:2] > 1) - u))
+    places = hulls[:, :3] + np.einsum("nk,nkd->nd", u, hulls[:, 3:CENTRE].reshape(-1, 3, 3))
+    points, is_on = boundary.snap(outline.patches[chosen], places.T[: boundary.dim].copy())
+    return np.asarray(
+        np.bincount(chosen[~is_on & ~np.isnan(points[0])], minlength=len(outline)) > 0
+    )
 
 
 def _touched_by_smaller(outline: Outline, others: Outline) -> Bools:

@@ -85,6 +85,11 @@ class Sheet(ABC):
     is_exact = True  # its patches' masses are their areas, and their hulls give true distances
     is_proved = True  # none of it can have been missed
 
+    @property
+    def has_kinks(self) -> bool:
+        """Whether one of its elements may have a crease of its own."""
+        return False
+
     def __len__(self) -> int:
         """The number of its elements."""
         return 1

@@ -70,15 +70,15 @@ class Facets(Sheet):
         """Which facets plainly share no area with another. Among many, none is known to."""
         if len(self) > _FEW:
             return np.zeros(len(self), dtype=bool)
-        corners = self.corners - self.corners[0, 0]
-        normals = self._measures[0][:, : corners.shape[2]]
-        step, edges = self.steps[0], np.roll(corners, -1, axis=1) - corners
+        corners, normals = self.corners, self._measures[0][:, : self.corners.shape[2]]
+        edges = np.roll(corners, -1, axis=1) - corners
         outward = np.cross(edges, normals[:, None]) if corners.shape[2] == 3 else -edges
         outward /= np.linalg.norm(outward, axis=2, keepdims=True).clip(1e-300)
-        heights = corners @ normals.T - (corners[:, 0] * normals).sum(axis=1)
-        one, other = np.nonzero(np.abs(heights).max(axis=1) < _GRAZING * step)
-        # Two in one plane are apart if either lies wholly beyond a side of the other.
-        overlap = one != other
+        heights = np.einsum("bd,abkd->kab", normals, corners[:, None] - corners[:, :1])
+        one, other = np.nonzero(np.abs(heights).max(axis=0) < _GRAZING * self.steps[0])
+        # Two in one plane are apart if either lies beyond a side of the other, to its own rounding.
+        steps = step_for(np.abs(edges).max(axis=(1, 2)), np.abs(corners).max(axis=(1, 2)))
+        overlap, step = one != other, np.minimum(steps[one], steps[other])[:, None]
         for a, b in ((one, other), (other, one)):
             beyond = np.einsum("pkd,pjkd->pjk", outward[b], corners[a, :, None] - corners[b, None])
             overlap &= ~((beyond.min(axis=1) > -step) & outward[b].any(axis=2)).any(axis=1)

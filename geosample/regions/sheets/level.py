@@ -13,6 +13,7 @@ from geosample.formula.derivatives import gradient, roundings
 from geosample.formula.field import Field
 from geosample.formula.graph import Node, pulled_back
 from geosample.formula.program import Program
+from geosample.formula.surfaces import has_kinks
 from geosample.regions.sheets.base import UNRESOLVED, Patches, Sheet, step_for
 from geosample.regions.sheets.roots import roots
 from geosample.regions.sheets.zeros import Zeros, box_under, faces_of
@@ -51,6 +52,10 @@ class Level(Zeros):
     @cached_property
     def _gradient(self) -> Program:
         return Program(*gradient(self.graph, self.window.shape[1], jumps=False))
+
+    @property
+    def has_kinks(self) -> bool:
+        return has_kinks(self.graph)
 
     def values(self, coords: Floats) -> Floats:
         return self._field.values(coords)

@@ -14,7 +14,7 @@ from geosample._vectors import Vector, cross, dot, minus, plus, times
 
 POINT, U, V, W, CENTRE, RADIUS = (ZERO + 3 * number for number in range(6))
 TRIANGLE = -1.0  # in place of a radius
-_SLIVER = 1e-24  # the squared sine of an angle, below which a triangle is only its edges
+_ROUNDING = 1e-30  # a relative error, squared
 
 
 def triangle_hulls(corners: Floats) -> Floats:
@@ -80,24 +80,6 @@ def way_to(hull: Floats, p: Vector) -> Vector:
 
 
 @inlined
-def to_triangle(p: Vector, u: Vector, v: Vector) -> float:
-    """The squared distance to the triangle (0, u, v), with no branch, for a vectorised loop."""
-    normal, w = cross(u, v), minus(v, u)
-    area = dot(normal, normal)
-    s, t = dot(p, cross(v, normal)), dot(p, cross(normal, u))
-    is_over = (s > 0) & (t > 0) & (s + t < area) & (area > _SLIVER * dot(u, u) * dot(v, v))
-    edges = min(min(_to_segment(p, u), _to_segment(p, v)), _to_segment(minus(p, u), w))
-    height = dot(normal, p)
-    return height * height * (1 / area) if is_over else edges
-
-
-@inlined
-def _to_segment(p: Vector, way: Vector) -> float:
-    gap = minus(p, times(way, _share(dot(p, way), dot(way, way))))
-    return dot(gap, gap)
-
-
-@inlined
 def _along(p: Vector, half_side: Vector) -> Vector:
     length = max(dot(half_side, half_side), 1e-300)
     return times(half_side, min(max(dot(p, half_side), -length), length) / length)
@@ -108,9 +90,14 @@ def _on_triangle(p: Vector, u: Vector, v: Vector) -> Vector:
     """The nearest point of the triangle (0, u, v), by the region that `p` lies over."""
     w = minus(v, u)
     uu, vv = dot(u, u), dot(v, v)
-    normal = cross(u, v)
-    area, s, t = dot(normal, normal), dot(normal, cross(p, v)), dot(normal, cross(u, p))
-    if (s > 0) & (t > 0) & (s + t < area) & (area > _SLIVER * uu * vv):
+    # A sliver's normal is noisy. Tilted along its length it would do harm, so that part is removed.
+    normal, long, length = cross(u, v), u if uu > vv else v, max(uu, vv, 1e-300)
+    normal = minus(normal, times(long, dot(normal, long) / length))
+    area = dot(normal, normal)
+    # Within rounding of an edge's line, the point may lie far beyond a sharp corner.
+    doubt = _ROUNDING * area * (dot(p, p) + length)
+    s, t, r = dot(normal, cross(p, v)), dot(normal, cross(u, p)), dot(normal, cross(w, minus(p, u)))
+    if (s * abs(s) > doubt * vv) & (t * abs(t) > doubt * uu) & (r * abs(r) > doubt * dot(w, w)):
         return minus(p, times(normal, dot(normal, p) / area))
     a = times(u, _share(dot(u, p), uu))
     b = times(v, _share(dot(v, p), vv))
