@@ -74,6 +74,18 @@ def test_the_neck_between_balls_that_barely_overlap_is_open(apart):
     ]
 
 
+def test_a_deep_offset_of_two_balls_keeps_its_distance_from_their_crease_alone():
+    pair = gs.Ball([0.8, 0, 0], 1) | gs.Ball([-0.8, 0, 0], 1)
+    on_axis = np.c_[np.sqrt(0.83**2 - 0.6**2) + np.array([0.006, -0.001]), np.zeros((2, 2))]
+    assert pair.offset(-0.83).contains(on_axis).tolist() == [True, False]
+
+
+def test_a_neck_too_narrow_to_be_found_is_not_closed_in_silence():
+    centre = np.sqrt(1 - 0.002**2) * np.array([2, 3, 6]) / 7
+    with pytest.warns(gs.GeosampleWarning, match="opening is taken for a wall"):
+        (gs.Ball(centre, 1) | gs.Ball(-centre, 1)).offset(-0.001).contains([0, 0, 0])
+
+
 def test_bars_whose_edges_cut_into_each_other_are_joined():
     bar = gs.Box([-4, -1, -1], [9, 1, 1]).rotate(np.pi / 4, [1, 0, 0])
     crossed = bar | bar.rotate(np.pi / 2, [0, 0, 1]).translate([0, 0, 2 * np.sqrt(2) - 0.4])

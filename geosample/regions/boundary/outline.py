@@ -13,10 +13,11 @@ from geosample.errors import RegionError
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.sheets.base import Patches
 from geosample.regions.trees.boxes import BoxTree
-from geosample.regions.trees.hulls import CENTRE, RADIUS, TRIANGLE
+from geosample.regions.trees.hulls import CENTRE, RADIUS, TRIANGLE, W
 from geosample.regions.trees.nearest import HullTree
 
 _MOST_ADDED = 500_000  # patches
+_SHALLOW = 1 / 512  # of a sphere's radius
 _SCATTERED = 2**16  # random probes over all the sheets, at the most
 _AT_ONCE = 2**13  # patches
 _SEAM = 1 / 48  # of the extent: a buried patch this small is let go, where no proof can be had
@@ -165,7 +166,26 @@ def outlined(
         if sum(map(len, [*settled, done])) + 4 * len(new) > most:
             break
         new = Outline.of(boundary, boundary.split(new.patches))
-    return sum(settled, done + new)
+    outline = sum(settled, done + new)
+    return _flattened(boundary, outline, tolerance, most) if trims else outline
+
+
+def _flattened(boundary: Boundary, outline: Outline, tolerance: float, most: int) -> Outline:
+    """With the patches of each sphere that has a crease cut until they are shallow.
+
+    Under a buried cap the distance to the sphere is of no use, and a deep patch's box is too near.
+    """
+    is_cut = np.bincount(boundary.elements(outline.patches), minlength=len(boundary.steps)) > 1
+    flat: list[Outline] = []
+    while True:
+        radii, depths = outline.hulls[:, RADIUS], 2 * lengths(outline.hulls[:, W:CENTRE].T)
+        is_deep = (radii > 0) & (depths > np.maximum(2 * tolerance, _SHALLOW * radii))
+        is_deep &= is_cut[boundary.elements(outline.patches)]
+        if not is_deep.any() or len(outline) + 3 * np.count_nonzero(is_deep) > most:
+            return sum(flat[::-1], outline)
+        flat.append(outline[~is_deep])
+        most -= len(flat[-1])
+        outline = Outline.of(boundary, boundary.split(outline.patches[is_deep]))
 
 
 def _may_be_buried(boundary: Boundary, outline: Outline) -> bool:

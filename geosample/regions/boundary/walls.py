@@ -4,13 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, fixed_rng, scatter
+from geosample._arrays import Bools, Floats, fixed_rng, format_point, scatter, unit_vectors
+from geosample.errors import GeosampleWarning, warn
 from geosample.regions.base import Region
 from geosample.regions.boundary.closest import by_closed_form
 from geosample.regions.boundary.outline import Outline, outlined
 from geosample.regions.boundary.trimmed import Boundary
+from geosample.regions.trees.nearest import Feet
 
 _TOLERANCE = 1 / 128  # of the radius: a ball about as near as this to a wall may be refused
+_WATCHED = 512  # feet in each query
+_AROUND = 2048  # probes about a point whose foot is buried
 
 
 class Clearance:
@@ -21,6 +25,7 @@ class Clearance:
 
     def __init__(self, region: Region, tolerance: float) -> None:
         self.region, self.tolerance = region, tolerance
+        self._has_warned = False
 
     @cached_property
     def outline(self) -> Outline:
@@ -40,7 +45,30 @@ class Clearance:
     def _by_hulls(self, coords: Floats, reach: Floats) -> tuple[Floats, Floats]:
         doubt = 0.0 if Boundary.of(self.region).is_proved else self.tolerance
         distances, hulls, points = self.outline.tree.nearest(coords, reach + doubt)
+        if not self._has_warned and Boundary.of(self.region).is_trimmed:
+            self._check(coords, Feet(distances, hulls, points))
         return np.where(hulls < 0, reach, (distances - doubt).clip(0)), points
+
+    def _check(self, coords: Floats, feet: Feet) -> None:
+        """Warn if some of the feet show that the outline has taken a buried face for a wall."""
+        outline, met = self.outline, np.flatnonzero(feet.hulls >= 0)
+        met = met[:: len(met) // _WATCHED + 1]
+        hulls = feet.hulls[met]
+        met = met[(outline.errors[hulls] == 0) & (outline.sizes[hulls] > 16 * self.tolerance)]
+        patches = outline.patches[feet.hulls[met]]
+        for n in met[~Boundary.of(self.region).snap(patches, feet.points[:, met])[1]][:4]:
+            # A hull may jut past a crease and do no harm. So look all round, a little further off.
+            radius = 1.1 * feet.distances[n] + 8 * self.tolerance
+            ways = unit_vectors(fixed_rng().normal(size=(len(coords), _AROUND)))
+            inside = self.region.contains_columns(coords[:, n, None] + radius * ways)
+            if (inside == inside[0]).all() and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    f"Where the region's parts overlap near {format_point(feet.points[:, n])}, an "
+                    "opening is taken for a wall. Such openings are too small or too many to "
+                    "trace, so balls and offsets keep further from them than they need to.",
+                    GeosampleWarning,
+                )
 
     @cached_property
     def is_exact_inside(self) -> bool:
