@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample._checks import finite_array
+from geosample._kernel import lean_kernel, prefetch, unsigned
 from geosample.errors import RegionError
 from geosample.formula.graph import as_level, fold, variables
 from geosample.formula.program import Program
@@ -17,6 +18,7 @@ from geosample.regions.surface import Surface
 from geosample.regions.verdicts import Verdicts
 
 _FACES = 2_000_000  # of a shell, past which each ball gets fewer
+_AHEAD = 16  # points, whose balls are fetched early
 
 
 class Balls(Region):
@@ -48,7 +50,7 @@ class Balls(Region):
         *x, radius = variables(2 * self.dim + 1)
         squares = (((x[axis] - x[self.dim + axis]) / radius) ** 2 for axis in range(self.dim))
         program = Program(as_level(fold("add", squares) <= 1))
-        family = Family(program, np.column_stack([self._centres.T, self._radii]))
+        family = _Round(program, np.vstack([self._centres, self._radii]).T.copy())
         self._corners = np.array([self._centres - self._radii, self._centres + self._radii])
         self._crowd = Crowd(self._corners, np.ones(count, dtype=bool), [(family, np.arange(count))])
 
@@ -95,3 +97,23 @@ class Balls(Region):
 
     def __repr__(self) -> str:
         return f"<{len(self._radii):,} Balls in {self.dim}-D>"
+
+
+class _Round(Family):
+    """For points, a kernel does as the program does, and spares copying each one's ball."""
+
+    def contains(self, coords: Floats, members: Ints) -> Bools:
+        holds = np.empty(len(members), dtype=bool)
+        _in_balls(coords, self.constants, members, holds)
+        return holds
+
+
+@lean_kernel
+def _in_balls(coords: Floats, balls: Floats, members: Ints, holds: Bools) -> None:
+    dim = len(coords)
+    for n in range(len(members)):
+        prefetch(balls, members[unsigned(min(n + _AHEAD, len(members) - 1))] * (dim + 1))
+        ball, total = balls[unsigned(members[n])], 0.0
+        for axis in range(dim):
+            total += ((coords[axis, n] - ball[axis]) / ball[dim]) ** 2
+        holds[n] = total <= 1
