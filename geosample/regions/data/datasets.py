@@ -97,7 +97,11 @@ def _is_solid(dataset: Any) -> Bools:
 
 def _places(points: Any) -> Ints:
     """Points numbered by position, since blocks and the pieces of a parallel file share none."""
-    return np.unique(np.asarray(points) + 0.0, axis=0, return_inverse=True)[1].ravel()
+    coords = np.asarray(points).T
+    order = np.lexsort(coords)  # several times as fast as `unique` on rows
+    places, ranked = np.zeros(len(order), np.int64), coords.take(order, axis=1)
+    places[order[1:]] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0).cumsum()
+    return places
 
 
 def _is_back_to_back(vertices: Floats, corners: Ints, offsets: Ints) -> Bools:
