@@ -10,7 +10,8 @@ from geosample._arrays import Bools, Floats, Ints, Words, lengths
 from geosample.engine.streams import block_rng
 from geosample.patterns.darts.active_cells import ActiveCells, Round
 from geosample.patterns.darts.balls import Balls, in_space
-from geosample.regions.boundary.outline import Outline, Probes
+from geosample.regions.boundary.outline import Outline
+from geosample.regions.boundary.probes import Probes
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.sheets.base import Patches
 

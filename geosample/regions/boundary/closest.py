@@ -10,7 +10,9 @@ from geosample._arrays import Bools, Floats, Ints, lengths, unit_vectors
 from geosample._threads import all_cores, map_slices, ordered_map
 from geosample.errors import ArgumentError
 from geosample.regions.base import Region
-from geosample.regions.boundary.outline import Outline, Probes, outlined
+from geosample.regions.boundary.cutting import outlined
+from geosample.regions.boundary.outline import Outline
+from geosample.regions.boundary.probes import Probes
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.bounds.ends import line_ends
 from geosample.regions.protocol import Nearest

@@ -8,7 +8,8 @@ import numpy as np
 from geosample._arrays import Floats, Ints
 from geosample.errors import GeosampleWarning, RegionError, require, warn
 from geosample.regions.base import Region
-from geosample.regions.boundary.outline import Probes, outlined
+from geosample.regions.boundary.cutting import outlined
+from geosample.regions.boundary.probes import Probes
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.sheets.facets import Facets
 from geosample.regions.sheets.roots import roots, side_of

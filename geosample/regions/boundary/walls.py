@@ -8,7 +8,8 @@ from geosample._arrays import Bools, Floats, fixed_rng, format_point, scatter, u
 from geosample.errors import GeosampleWarning, warn
 from geosample.regions.base import Region
 from geosample.regions.boundary.closest import by_closed_form
-from geosample.regions.boundary.outline import Outline, outlined
+from geosample.regions.boundary.cutting import outlined
+from geosample.regions.boundary.outline import Outline
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.trees.nearest import Feet
 

@@ -1,0 +1,96 @@
+"""Cutting a boundary's patches until their hulls make a close enough outline."""
+
+import numpy as np
+
+from geosample._arrays import Bools, fixed_rng, lengths
+from geosample.regions.boundary.outline import Outline
+from geosample.regions.boundary.probes import Probes, are_spotted
+from geosample.regions.boundary.trimmed import Boundary
+from geosample.regions.trees.boxes import BoxTree
+from geosample.regions.trees.hulls import CENTRE, RADIUS, W
+
+_MOST_ADDED = 500_000  # patches
+_SHALLOW = 1 / 512  # of a sphere's radius
+_SCATTERED = 2**16  # random probes over all the sheets, at the most
+
+
+def outlined(
+    boundary: Boundary, tolerance: float, *, trims: bool, most: int = _MOST_ADDED
+) -> Outline:
+    """Hulls within `tolerance` of their sheets and, if it `trims`, of the boundary itself.
+
+    It stops short of that before it has added the `most` patches.
+    """
+    new = Outline.of(boundary, boundary.patches)
+    trims = trims and boundary.is_trimmed and _may_be_buried(boundary, new)
+    if boundary.is_exact and not trims:
+        return new
+    # A box's diagonal overstates how far a patch juts past a crease, and an error is both ways.
+    finest, most = 4 * tolerance, len(new) + most
+    spacing = max(8 * finest, (new.patches.mass.sum() / _SCATTERED) ** (1 / (boundary.dim - 1)))
+    rng = fixed_rng()
+    settled, done = [], new[np.zeros(len(new), dtype=bool)]
+    while len(new):
+        is_rough = new.errors > 2 * tolerance
+        if trims:
+            probes = Probes.of(boundary, new[~is_rough], finest)
+            is_doubtful, is_kept = np.zeros(len(new), dtype=bool), np.ones(len(new), dtype=bool)
+            is_doubtful[~is_rough], is_kept[~is_rough] = probes.is_doubtful, ~probes.is_buried
+            is_rough[~is_rough] = probes.is_doubtful & (probes.overhangs > finest)
+            is_large = ~is_rough & ~is_doubtful & (new.sizes > 4 * spacing)
+            is_rough[is_large] = are_spotted(boundary, new[is_large], spacing, rng)
+            doubts, done, new = (
+                new[is_doubtful],
+                done + new[is_kept & ~is_rough],
+                new[is_kept & is_rough],
+            )
+            # A crease may cross a large patch between its probes, but the other sheet shows it.
+            is_crossed = _touched_by_smaller(done, doubts) & (done.sizes > 2 * finest)
+            done, new = done[~is_crossed], new + done[is_crossed]
+        else:
+            settled.append(new[~is_rough])
+            new = new[is_rough]
+        if sum(map(len, [*settled, done])) + 4 * len(new) > most:
+            break
+        new = Outline.of(boundary, boundary.split(new.patches))
+    outline = sum(settled, done + new)
+    return _flattened(boundary, outline, tolerance, most) if trims else outline
+
+
+def _flattened(boundary: Boundary, outline: Outline, tolerance: float, most: int) -> Outline:
+    """With the patches of each sphere that has a crease cut until they are shallow.
+
+    Under a buried cap the distance to the sphere is of no use, and a deep patch's box is too near.
+    """
+    is_cut = np.bincount(boundary.elements(outline.patches), minlength=len(boundary.steps)) > 1
+    flat: list[Outline] = []
+    while True:
+        radii, depths = outline.hulls[:, RADIUS], 2 * lengths(outline.hulls[:, W:CENTRE].T)
+        is_deep = (radii > 0) & (depths > np.maximum(2 * tolerance, _SHALLOW * radii))
+        is_deep &= is_cut[boundary.elements(outline.patches)]
+        if not is_deep.any() or len(outline) + 3 * np.count_nonzero(is_deep) > most:
+            return sum(flat[::-1], outline)
+        flat.append(outline[~is_deep])
+        most -= len(flat[-1])
+        outline = Outline.of(boundary, boundary.split(outline.patches[is_deep]))
+
+
+def _may_be_buried(boundary: Boundary, outline: Outline) -> bool:
+    """A lone mesh is mostly sound, which the middles of its faces show at a fifth of the cost."""
+    if len(boundary.steps) == 1 and boundary.is_proved:
+        return boundary.sheets[0].has_kinks
+    if not boundary.is_mesh.all() or len(outline) < 1000:
+        return True
+    return bool(Probes.of(boundary, outline, 0.0, count=1).is_doubtful.any())
+
+
+def _touched_by_smaller(outline: Outline, others: Outline) -> Bools:
+    is_touched = np.zeros(len(outline), dtype=bool)
+    if len(others):
+        is_open = outline.sizes > 6 * others.sizes.min()
+        tree = BoxTree(*others.boxes.transpose(1, 2, 0))
+        lower, upper = outline.boxes.transpose(1, 2, 0)
+        for own, other, _ in tree.pairs(lower, upper, is_open, limit=64):
+            is_touched[own[outline.sizes[own] > 6 * others.sizes[other]]] = True
+            is_open &= ~is_touched
+    return is_touched
