@@ -22,7 +22,7 @@ _FEWEST_PROBED = 2**14  # cells, so that probes see small features
 _UNRESOLVED_RATE = 0.03  # of hits, roughly
 # What a cut saves for each wasted proposal, over what it costs: on a resolved patch, on an
 # unresolved cell, whose proposals are slow, and on a probed one, whose cuts are.
-_GAINS = 1 / 300, 1 / 60, 1 / 2000
+_GAINS = 1 / 200, 1 / 100, 1 / 2000
 _TRIALS = 2**10  # in a round, at the least
 _ON_HEAVY = 8  # trials, on a patch that may be worth cutting
 _MEASURING = 2**16  # proposals

@@ -29,6 +29,7 @@ from geosample.sampling.surface.weights import Weights, weights_of
 
 _FOR_AN_ENVELOPE = "write the density as a formula, so that one can be proved, and cap any pole"
 _NOT_ZERO = "Check that the density is not 0 on nearly all of the surface"
+_LONG_RUN = 2**19  # points, which keep the cores busy even in larger batches
 _ENOUGH = 2**16  # proposals, for a run to give the area by itself
 
 
@@ -145,7 +146,8 @@ class _SurfaceSource:
         self.acceptance = weights.acceptance
         dim = self._boundary.dim
         self.workers = 1 if weights.is_black_box else self._boundary.workers
-        self.largest_batch = 2**16 if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
+        usual = 2**17 if count > _LONG_RUN else 2**16
+        self.largest_batch = usual if dim <= 3 else max(2**18 // dim // LANES, 4) * LANES
         self.points, self.elements = np.empty((count, dim)), np.empty(count, dtype=np.int64)
         self.normals = np.empty((count, dim)) if has_normals else None
 
