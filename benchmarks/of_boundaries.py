@@ -76,14 +76,17 @@ def parts():
 
 def walls():
     """Packing at radius 0.03, beside our own time where the walls have a closed form."""
-    ball, other = gs.Ball([0, 0, 0], 1), gs.Box([0.5, -0.7, -0.7], [2, 0.7, 0.7])
+    ball, box = gs.Ball([0, 0, 0], 1), gs.Box([0.5, -0.7, -0.7], [2, 0.7, 0.7])
+    twin, cylinder = gs.Ball([1, 0, 0], 1), gs.Cylinder(0.5, 2)
     pairs = {
         "ball as a formula": (lambda: "x^2 + y^2 + z^2 < 1", [ball]),
         "ellipsoid as a formula": (
             lambda: "x^2/2 + y^2 + z^2 < 1",
             [gs.Ellipsoid([0] * 3, [2**0.5, 1, 1])],
         ),
-        "ball | box": (lambda: ball | other, [ball, other]),
+        "ball | ball": (lambda: ball | twin, [ball, twin]),
+        "ball | box": (lambda: ball | box, [ball, box]),
+        "ball | cylinder": (lambda: ball | cylinder, [ball, cylinder]),
     }
     for name, (make, pieces) in pairs.items():
         plain = partial(lambda regions: [gs.pack(region, 0.03) for region in regions], pieces)

@@ -162,7 +162,7 @@ class _Search:
             parts = Outline.of(boundary, boundary.split(outline.patches[is_near]))
             probes = Probes.quickly(boundary, parts, tolerance / 4)
             outline, witnesses = (
-                outline[is_kept & ~is_near] + parts[~probes.is_buried],
+                Outline.joined(outline[is_kept & ~is_near], parts[~probes.is_buried]),
                 probes.points,
             )
             open_ = open_[highs - lows > tolerance]

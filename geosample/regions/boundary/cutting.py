@@ -39,40 +39,45 @@ def outlined(
             is_rough[~is_rough] = probes.is_doubtful & (probes.overhangs > finest)
             is_large = ~is_rough & ~is_doubtful & (new.sizes > 4 * spacing)
             is_rough[is_large] = are_spotted(boundary, new[is_large], spacing, rng)
-            doubts, done, new = (
-                new[is_doubtful],
-                done + new[is_kept & ~is_rough],
-                new[is_kept & is_rough],
-            )
+            is_done, is_small = is_kept & ~is_rough, new.sizes <= 2 * finest
+            settled.append(new[is_done & is_small])
+            done = Outline.joined(done, new[is_done & ~is_small])
             # A crease may cross a large patch between its probes, but the other sheet shows it.
-            is_crossed = _touched_by_smaller(done, doubts) & (done.sizes > 2 * finest)
-            done, new = done[~is_crossed], new + done[is_crossed]
+            is_crossed = _touched_by_smaller(done, new[is_doubtful])
+            done, new = done[~is_crossed], Outline.joined(new[is_kept & is_rough], done[is_crossed])
         else:
             settled.append(new[~is_rough])
             new = new[is_rough]
         if sum(map(len, [*settled, done])) + 4 * len(new) > most:
             break
         new = Outline.of(boundary, boundary.split(new.patches))
-    outline = sum(settled, done + new)
-    return _flattened(boundary, outline, tolerance, most) if trims else outline
+    parts = [done, new, *settled]
+    return Outline.joined(*(_flattened(boundary, parts, tolerance, most) if trims else parts))
 
 
-def _flattened(boundary: Boundary, outline: Outline, tolerance: float, most: int) -> Outline:
+def _flattened(
+    boundary: Boundary, parts: list[Outline], tolerance: float, most: int
+) -> list[Outline]:
     """With the patches of each sphere that has a crease cut until they are shallow.
 
     Under a buried cap the distance to the sphere is of no use, and a deep patch's box is too near.
     """
-    is_cut = np.bincount(boundary.elements(outline.patches), minlength=len(boundary.steps)) > 1
+    elements = np.concatenate([boundary.elements(part.patches) for part in parts])
+    is_cut = np.bincount(elements, minlength=len(boundary.steps)) > 1
+
+    def are_deep(part: Outline) -> Bools:
+        radii, depths = part.hulls[:, RADIUS], 2 * lengths(part.hulls[:, W:CENTRE].T)
+        is_deep = (radii > 0) & (depths > np.maximum(2 * tolerance, _SHALLOW * radii))
+        return np.asarray(is_deep & is_cut[boundary.elements(part.patches)])
+
     flat: list[Outline] = []
     while True:
-        radii, depths = outline.hulls[:, RADIUS], 2 * lengths(outline.hulls[:, W:CENTRE].T)
-        is_deep = (radii > 0) & (depths > np.maximum(2 * tolerance, _SHALLOW * radii))
-        is_deep &= is_cut[boundary.elements(outline.patches)]
-        if not is_deep.any() or len(outline) + 3 * np.count_nonzero(is_deep) > most:
-            return sum(flat[::-1], outline)
-        flat.append(outline[~is_deep])
-        most -= len(flat[-1])
-        outline = Outline.of(boundary, boundary.split(outline.patches[is_deep]))
+        marked = [(part, are_deep(part)) for part in parts]
+        flat += [part[~is_deep] for part, is_deep in marked]
+        deep = Outline.joined(*(part[is_deep] for part, is_deep in marked))
+        if not len(deep) or sum(map(len, flat)) + 4 * len(deep) > most:
+            return [*flat, deep]
+        parts = [Outline.of(boundary, boundary.split(deep.patches))]
 
 
 def _may_be_buried(boundary: Boundary, outline: Outline) -> bool:

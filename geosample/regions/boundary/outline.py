@@ -27,21 +27,24 @@ class Outline:
     def of(cls, boundary: Boundary, patches: Patches) -> Outline:
         return cls(patches, *boundary.hulls(patches), boundary.boxes(patches).transpose(2, 0, 1))
 
+    @classmethod
+    def joined(cls, *parts: Outline) -> Outline:
+        if len(filled := [part for part in parts if len(part)] or parts[:1]) == 1:
+            return filled[0]
+        columns = zip(*((part.hulls, part.errors, part.boxes) for part in filled), strict=True)
+        return cls(Patches.joined([part.patches for part in filled]), *map(np.concatenate, columns))
+
     def __len__(self) -> int:
         return len(self.errors)
 
     def __getitem__(self, chosen: Bools | slice) -> Outline:
-        rows = (
-            np.arange(*chosen.indices(len(self)))
-            if isinstance(chosen, slice)
-            else np.flatnonzero(chosen)
-        )
-        columns = (column.take(rows, axis=0) for column in (self.hulls, self.errors, self.boxes))
-        return Outline(self.patches[rows], *columns)
-
-    def __add__(self, other: Outline) -> Outline:
-        pairs = (self.hulls, other.hulls), (self.errors, other.errors), (self.boxes, other.boxes)
-        return Outline(Patches.joined([self.patches, other.patches]), *map(np.concatenate, pairs))
+        columns = self.hulls, self.errors, self.boxes
+        if isinstance(chosen, slice):
+            return Outline(self.patches[chosen], *(column[chosen] for column in columns))
+        if chosen.all():
+            return self
+        rows = np.flatnonzero(chosen)
+        return Outline(self.patches[rows], *(column.take(rows, axis=0) for column in columns))
 
     @cached_property
     def sizes(self) -> Floats:

@@ -12,7 +12,7 @@ from geosample.regions.boundary.outline import Outline
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.trees.hulls import CENTRE, RADIUS, TRIANGLE
 
-_AT_ONCE = 2**13  # patches
+_AT_ONCE = 2**12  # patches
 _SEAM = 1 / 48  # of the extent: a buried patch this small is let go, where no proof can be had
 # Where a hull is probed, in its own three vectors. The first is its middle.
 _ON_TRIANGLE = np.array([[1 / 3, 1 / 3, 0], [0, 0, 0], [1, 0, 0], [0, 1, 0], [0.5, 0.5, 0]])
@@ -41,10 +41,12 @@ class Probes:
 
     @classmethod
     def of(cls, boundary: Boundary, outline: Outline, finest: float, count: int = 5) -> Probes:
-        def probe(start: int) -> Probes:
-            return cls._of_few(boundary, outline[slice(start, start + _AT_ONCE)], finest, count)
+        size = len(outline) // (len(outline) // _AT_ONCE + 1) + 1
 
-        parts = list(ordered_map(probe, range(0, len(outline) or 1, _AT_ONCE), boundary.workers))
+        def probe(start: int) -> Probes:
+            return cls._of_few(boundary, outline[start : start + size], finest, count)
+
+        parts = list(ordered_map(probe, range(0, len(outline) or 1, size), boundary.workers))
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.concatenate(column, axis=-1) for column in columns))
 

@@ -142,10 +142,13 @@ class Boundary:
         )
 
     def _by_sheet(self, numbers: Ints) -> Iterator[tuple[int, Sheet, Any]]:
+        """Each sheet with the places of its number: a slice, which copies nothing, if it can."""
         if len(self.sheets) == 1:
             yield 0, self.sheets[0], slice(None)
-        else:
-            yield from ((n, self.sheets[n], own) for n, own in groups(numbers))
+            return
+        for n, own in groups(numbers):
+            is_run = own[-1] - own[0] < len(own)
+            yield n, self.sheets[n], slice(own[0], own[-1] + 1) if is_run else own
 
     def enclosed_volume(self) -> float | None:
         """By the divergence theorem, if it is all facets and none has a buried middle or corner."""
@@ -171,9 +174,8 @@ class Boundary:
             return self.sheets[0].place(patches, chosen, u)
         parts = []
         for n, sheet, own in self._by_sheet(patches.sheet[chosen] if self.sheets[1:] else chosen):
-            placed = sheet.place(
-                patches, chosen[own], u.take(own, axis=1) if self.sheets[1:] else u
-            )
+            its = u[:, own] if isinstance(own, slice) else u.take(own, axis=1)
+            placed = sheet.place(patches, chosen[own], np.ascontiguousarray(its))
             elements = (
                 patches.element.take(placed.of(chosen[own]))
                 if len(sheet) > 1
@@ -206,7 +208,8 @@ class Boundary:
             return self.sheets[0].normals(elements, coords)
         normals = np.empty(coords.shape)
         for n, sheet, own in self._by_sheet(np.searchsorted(self._starts, elements, "right") - 1):
-            normals[:, own] = sheet.normals(elements[own] - self._starts[n], coords[:, own])
+            points = np.ascontiguousarray(coords[:, own])
+            normals[:, own] = sheet.normals(elements[own] - self._starts[n], points)
         return normals
 
     def outward(self, elements: Ints, coords: Floats) -> Floats:
@@ -275,8 +278,8 @@ class Boundary:
         """From points of the patches' hulls to the sheets, and which are on the boundary."""
         snapped, tested = np.empty((2, *coords.shape))
         for _, sheet, own in self._by_sheet(patches.sheet):
-            snapped[:, own] = sheet.snap(patches[own], np.ascontiguousarray(coords[:, own]))
-            tested[:, own] = sheet.nudged(patches[own], snapped[:, own])
+            points = sheet.snap(its := patches[own], np.ascontiguousarray(coords[:, own]))
+            snapped[:, own], tested[:, own] = points, sheet.nudged(its, points)
         is_on = ~np.isnan(snapped[0])
         elements, tested = self.elements(patches)[is_on], tested.compress(is_on, axis=1)
         is_on[is_on] = self.sides(elements, tested, np.array(self.normals(elements, tested))) != 0
