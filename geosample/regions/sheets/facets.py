@@ -29,6 +29,11 @@ class Facets(Sheet):
     def _measures(self) -> tuple[Floats, Floats]:
         return normals_and_sizes(np.ascontiguousarray(self.corners))
 
+    @cached_property
+    def normal_rows(self) -> Floats:
+        """`(f, d)`."""
+        return np.ascontiguousarray(self._measures[0][:, : self.corners.shape[2]])
+
     @property
     def steps(self) -> Floats:
         points = self.corners.reshape(-1, self.corners.shape[2])
@@ -56,7 +61,7 @@ class Facets(Sheet):
         return Placed(None, on_facets(patches.corners, chosen, u))
 
     def normals(self, elements: Ints, coords: Floats) -> Floats:
-        return self._measures[0].take(elements, axis=0).T[: len(coords)]
+        return self.normal_rows.take(elements, axis=0).T
 
     def snap(self, patches: Patches, coords: Floats) -> Floats:
         return coords
@@ -70,7 +75,7 @@ class Facets(Sheet):
         """Which facets plainly share no area with another. Among many, none is known to."""
         if len(self) > _FEW:
             return np.zeros(len(self), dtype=bool)
-        corners, normals = self.corners, self._measures[0][:, : self.corners.shape[2]]
+        corners, normals = self.corners, self.normal_rows
         edges = np.roll(corners, -1, axis=1) - corners
         outward = np.cross(edges, normals[:, None]) if corners.shape[2] == 3 else -edges
         outward /= np.linalg.norm(outward, axis=2, keepdims=True).clip(1e-300)
