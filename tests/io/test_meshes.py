@@ -101,8 +101,15 @@ def test_no_point_of_a_concave_face_is_in_the_air(tmp_path, outline, form):
         assert_estimate(gs.sample(mesh, 20_000, rng=0).report.volume, polygon.area)
 
 
-def test_a_face_that_crosses_itself_is_a_guess(tmp_path):
-    text = "v 0 0 0\nv 1 1 0\nv 1 0 0\nv 0 1 0\nf 1 2 3 4\n"
+@pytest.mark.parametrize(
+    "ring",
+    [
+        [(0, 0), (1, 1), (1, 0), (0, 1)],
+        [(4, 0), (0, 3), (4, 4), (3, 2), (0, 1), (0, 4), (3, 3)],  # GEOS loops on this one
+    ],
+)
+def test_a_face_that_crosses_itself_is_a_guess(tmp_path, ring):
+    text = as_obj(np.pad(ring, [(0, 0), (0, 1)]), [list(range(len(ring)))])
     with pytest.warns(gs.RepairWarning, match="1 faces cross themselves"):
         gs.sample_surface(written(tmp_path, "a.obj", text), 1)
 

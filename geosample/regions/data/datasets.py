@@ -111,7 +111,8 @@ def _is_back_to_back(vertices: Floats, corners: Ints, offsets: Ints) -> Bools:
     codes = fixed_rng().integers(2**64, size=(2, len(vertices)), dtype=np.uint64)
     tail, head = codes[:, _places(vertices)]
     forward = np.add.reduceat(tail[corners] * head[following], offsets[:-1])
-    return np.isin(forward, np.add.reduceat(head[corners] * tail[following], offsets[:-1]))
+    backward = np.sort(np.add.reduceat(head[corners] * tail[following], offsets[:-1]))
+    return np.asarray(backward.take(np.searchsorted(backward, forward), mode="clip") == forward)
 
 
 def _share_of_corners(dataset: Any, marked: Any) -> Floats:

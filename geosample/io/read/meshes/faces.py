@@ -74,34 +74,33 @@ def triangulate(vertices: Floats, faces: Faces) -> tuple[Ints, Ints]:
 def _cut(vertices: Floats, corners: Ints, rings: Ints) -> tuple[Ints, int]:
     """`(m, k - 2, 3)` triangles of `(m, k)` rings, and how many rings cross themselves."""
     # One start and one direction, so that both sides of a double-sided face are cut alike.
-    size = rings.shape[1]
-    order = (corners[rings].argmin(axis=1)[:, None] + np.arange(size)) % size
-    rings = np.take_along_axis(rings, order, axis=1)
-    backward = corners[rings[:, 1]] > corners[rings[:, -1]]
-    rings[backward, 1:] = rings[backward, :0:-1]
-    points = vertices[corners[rings]]
+    size, starts = rings.shape[1], rings[:, 0]
+    first = corners[rings].argmin(axis=1)
+    backward = corners[starts + (first + 1) % size] > corners[starts + (first - 1) % size]
+    # From here the faces go last, where NumPy's loops are long.
+    rings = starts + (first + np.arange(size)[:, None] * (1 - 2 * backward)) % size
+    points = np.ascontiguousarray(vertices.take(corners[rings], axis=0).transpose(2, 0, 1))
     points = np.nan_to_num(points - points[:, :1], posinf=0, neginf=0)
-    points /= np.abs(points).max(axis=(1, 2), keepdims=True).clip(1e-300)
+    points /= np.abs(points).max(axis=(0, 1)).clip(1e-300)
     fan = np.column_stack([np.zeros(size - 2, int), np.arange(1, size - 1), np.arange(2, size)])
-    cuts = np.tile(fan, (len(rings), 1, 1))
-    folded = np.flatnonzero(~_lies_flat(points, cuts))
-    if size == 4:
-        cuts[folded] = (fan + 1) % 4  # the other diagonal
-    else:
-        for face in folded:
-            cuts[face] = _clip_ears(points[face], fan)
-    failures = np.count_nonzero(~_lies_flat(points[folded], cuts[folded]))
-    cuts[backward] = cuts[backward][:, ::-1][..., [0, 2, 1]]
-    return rings[np.arange(len(rings))[:, None, None], cuts], int(failures)
+    triangles, failures = rings[fan], 0
+    if len(folded := np.flatnonzero(~_lies_flat(points[:, fan]))):
+        if size == 4:
+            cuts = (fan[..., None] + 1) % 4  # the other diagonal
+        else:
+            cuts = np.stack([_clip_ears(points[..., face].T, fan) for face in folded], axis=2)
+        triangles[..., folded] = rings[cuts, folded]
+        failures = int(np.count_nonzero(~_lies_flat(points[:, cuts, folded])))
+    return np.where(backward, triangles[::-1, [0, 2, 1]], triangles).transpose(2, 0, 1), failures
 
 
-def _lies_flat(points: Floats, cuts: Ints) -> Bools:
-    """Whether all the triangles of each face look the way that the face does."""
-    a, b, c = np.moveaxis(points[np.arange(len(points))[:, None, None], cuts], 2, 0)
-    normals = np.cross(b - a, c - a)
-    total, area = normals.sum(axis=1), np.linalg.norm(normals, axis=2).sum(axis=1)
-    agree = np.einsum("mtd,md->mt", normals, total).min(axis=1, initial=0) >= -_ROUNDING * area**2
-    cancels = np.linalg.norm(total, axis=1) < 1e-4 * area  # as the halves of a bow tie do
+def _lies_flat(triangles: Floats) -> Bools:
+    """Whether all of a face's triangles look the way that it does, from `(d, t, 3, m)` corners."""
+    a, b, c = np.moveaxis(triangles, 2, 0)
+    normals = np.cross(b - a, c - a, axis=0)
+    total, area = normals.sum(axis=1), np.linalg.norm(normals, axis=0).sum(axis=0)
+    agree = (normals * total[:, None]).sum(axis=0).min(axis=0) >= -_ROUNDING * area**2
+    cancels = np.linalg.norm(total, axis=0) < 1e-4 * area  # as the halves of a bow tie do
     return np.asarray((agree & ~cancels) | (area < _ROUNDING))
 
 
@@ -112,17 +111,18 @@ def _clip_ears(points: Floats, fan: Ints) -> Ints:
     normal = np.cross(points, np.roll(points, -1, axis=0)).sum(axis=0)
     axis = int(np.abs(normal).argmax())
     plane = points[:, [(axis + 1) % 3, (axis + 2) % 3]]
-    kept = np.flatnonzero((plane != np.roll(plane, 1, axis=0)).any(axis=1))
     try:
-        # Each corner's number rides along as its height.
-        ears = shapely.constrained_delaunay_triangles(shapely.Polygon(np.c_[plane[kept], kept]))
+        # GEOS may never return from an invalid polygon, such as one with a bridge to its hole.
+        ears = shapely.constrained_delaunay_triangles(shapely.make_valid(shapely.Polygon(plane)))
     except (shapely.errors.GEOSException, ValueError):
         return fan
-    found = shapely.get_coordinates(ears, include_z=True).reshape(-1, 4, 3)[:, :3]
-    if len(found) > len(fan) or not np.isfinite(found).all():
+    found = shapely.get_coordinates(ears).reshape(-1, 4, 2)[:, :3]
+    numbers = {(x, y): number for number, (x, y) in enumerate(plane.tolist())}
+    cuts = np.array([[numbers.get((x, y), -1) for x, y in ear] for ear in found.tolist()])
+    if not 0 < len(cuts) <= len(fan) or cuts.min() < 0:  # a new corner is where sides cross
         return fan
-    (ax, ay), (bx, by) = (found[:, 1:, :2] - found[:, :1, :2]).transpose(1, 2, 0)
-    areas, cuts = (ax * by - ay * bx) / normal[axis], found[..., 2].astype(int)
+    (ax, ay), (bx, by) = (found[:, 1:] - found[:, :1]).transpose(1, 2, 0)
+    areas = (ax * by - ay * bx) / normal[axis]
     if not abs(np.abs(areas).sum() - 1) < 1e-6:
         return fan
     cuts[areas < 0] = cuts[areas < 0, ::-1]
