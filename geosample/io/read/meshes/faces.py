@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
+from geosample._arrays import Bools, Floats, Ints, groups
 from geosample.errors import RepairWarning, warn
 from geosample.io.read.files import MAX_FACES, Unreadable, check_limit
 from geosample.io.read.shapes import Triangles
 
 POINT_CLOUD = "it is a point cloud, with no faces. Make a mesh of it first"
 _ROUNDING = 1e-9  # of a face's area
+_AT_ONCE = 2**12  # faces, whose arrays then stay in the cache
 
 
 class Faces(NamedTuple):
@@ -53,14 +54,11 @@ def triangulate(vertices: Floats, faces: Faces) -> tuple[Ints, Ints]:
     counts = (faces.sizes - 2).clip(0)
     starts, first = faces.sizes.cumsum() - faces.sizes, counts.cumsum() - counts
     triangles, crossed = np.empty((counts.sum(), 3), dtype=np.int64), 0
-    for size in np.unique(faces.sizes[counts > 0]):
-        alike = np.flatnonzero(faces.sizes == size)
-        rings = starts[alike, None] + np.arange(size)
-        rows = first[alike, None] + np.arange(size - 2)
-        if size == 3:
-            triangles[rows] = rings[:, None]
-        else:
-            triangles[rows], failures = _cut(vertices, faces.corners, rings)
+    for count, alike in groups(counts):
+        for own in np.array_split(alike, len(alike) // _AT_ONCE + 1) if count else ():
+            rings = starts[own] + np.arange(count + 2)[:, None]
+            cuts, failures = _cut(vertices, faces.corners, rings) if count > 1 else (rings[None], 0)
+            triangles[first[own] + np.arange(count)[:, None]] = cuts.transpose(0, 2, 1)
             crossed += failures
     if crossed:
         warn(
@@ -72,26 +70,24 @@ def triangulate(vertices: Floats, faces: Faces) -> tuple[Ints, Ints]:
 
 
 def _cut(vertices: Floats, corners: Ints, rings: Ints) -> tuple[Ints, int]:
-    """`(m, k - 2, 3)` triangles of `(m, k)` rings, and how many rings cross themselves."""
+    """`(k - 2, 3, m)` triangles of `(k, m)` rings, and how many rings cross themselves."""
     # One start and one direction, so that both sides of a double-sided face are cut alike.
-    size, starts = rings.shape[1], rings[:, 0]
-    first = corners[rings].argmin(axis=1)
+    size, starts, first = len(rings), rings[0], corners[rings].argmin(axis=0)
     backward = corners[starts + (first + 1) % size] > corners[starts + (first - 1) % size]
-    # From here the faces go last, where NumPy's loops are long.
     rings = starts + (first + np.arange(size)[:, None] * (1 - 2 * backward)) % size
     points = np.ascontiguousarray(vertices.take(corners[rings], axis=0).transpose(2, 0, 1))
     points = np.nan_to_num(points - points[:, :1], posinf=0, neginf=0)
     points /= np.abs(points).max(axis=(0, 1)).clip(1e-300)
     fan = np.column_stack([np.zeros(size - 2, int), np.arange(1, size - 1), np.arange(2, size)])
     triangles, failures = rings[fan], 0
-    if len(folded := np.flatnonzero(~_lies_flat(points[:, fan]))):
+    if len(folded := np.flatnonzero(~_lies_flat(points.take(fan, axis=1)))):
         if size == 4:
             cuts = (fan[..., None] + 1) % 4  # the other diagonal
         else:
             cuts = np.stack([_clip_ears(points[..., face].T, fan) for face in folded], axis=2)
         triangles[..., folded] = rings[cuts, folded]
         failures = int(np.count_nonzero(~_lies_flat(points[:, cuts, folded])))
-    return np.where(backward, triangles[::-1, [0, 2, 1]], triangles).transpose(2, 0, 1), failures
+    return np.where(backward, triangles[::-1, [0, 2, 1]], triangles), failures
 
 
 def _lies_flat(triangles: Floats) -> Bools:
