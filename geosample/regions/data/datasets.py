@@ -21,7 +21,8 @@ def outer_surface(dataset: Any) -> tuple[Floats, Ints, Ints, Ints]:
 
     The cells and points of a multiblock are numbered on from block to block.
     """
-    cells = _without_tags(numbered(dataset))
+    is_solid = _is_solid(cells := numbered(dataset))
+    cells = _without_tags(cells, is_solid)
     surface = _extracted(cells, 1)
     if surface.n_strips:
         surface = surface.triangulate()
@@ -33,11 +34,17 @@ def outer_surface(dataset: Any) -> tuple[Floats, Ints, Ints, Ints]:
     corners, offsets = (
         np.array(a) for a in (polygons.GetConnectivityArray(), polygons.GetOffsetsArray())
     )
-    places, owners = triangulate(vertices, Faces(corners, np.diff(offsets)))
+    sizes = np.diff(offsets)
+    owners: Ints
+    if type(cells).__name__ in ("ImageData", "RectilinearGrid") and (sizes == 4).all():
+        owners = np.arange(len(sizes)).repeat(2)  # rectangles, which either diagonal cuts well
+        places = (offsets[:-1, None] + [0, 1, 2, 0, 2, 3]).reshape(-1, 3)
+    else:
+        places, owners = triangulate(vertices, Faces(corners, sizes))
     cell_ids = np.array(surface.cell_data[CELL])[surface.n_verts + surface.n_lines :]
-    if (of_solid := np.isin(cell_ids, cells.cell_data[CELL][_is_solid(cells)])).any():
-        is_outer = ~(of_solid & _is_back_to_back(vertices, corners, offsets))[owners]
-        places, owners = places[is_outer], owners[is_outer]
+    if is_solid.any() and (is_wall := _is_back_to_back(vertices, corners, offsets)).any():
+        is_wall &= np.isin(cell_ids, cells.cell_data[CELL][_is_solid(cells)])
+        places, owners = places[~is_wall[owners]], owners[~is_wall[owners]]
     point_ids = np.array(surface.point_data[POINT])
     if not _is_linear(cells):
         point_ids = _nodes_at(vertices, cells)
@@ -54,8 +61,8 @@ def numbered(dataset: Any) -> Any:
         bare = block.copy(deep=False)
         bare.clear_data()
         if block.n_cells:
-            bare.cell_data[CELL] = cells + np.arange(block.n_cells)
-            bare.point_data[POINT] = points + np.arange(block.n_points)
+            bare.cell_data[CELL] = np.arange(cells, cells + block.n_cells)
+            bare.point_data[POINT] = np.arange(points, points + block.n_points)
             if (hidden := _hidden(block)).any():
                 bare = bare.cast_to_unstructured_grid().extract_cells(~hidden)
             blocks += [bare] if bare.n_cells else []
@@ -77,9 +84,8 @@ def _hidden(block: Any) -> Bools:
     return hidden
 
 
-def _without_tags(dataset: Any) -> Any:
+def _without_tags(dataset: Any, is_solid: Bools) -> Any:
     """Mesh generators add flat cells to tag the faces of solid ones, which are there already."""
-    is_solid = _is_solid(dataset)
     if is_solid.all() or not is_solid.any():
         return dataset
     place = _places(dataset.points)
