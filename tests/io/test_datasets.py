@@ -6,7 +6,7 @@ import pyvista as pv
 from vtkmodules.vtkFiltersGeometry import vtkLinearToQuadraticCellsFilter
 
 import geosample as gs
-from tests.harness import assert_counts, assert_mean
+from tests.harness import assert_counts, assert_estimate, assert_mean
 from tests.io.samples import assert_measure
 
 
@@ -87,3 +87,54 @@ def test_values_for_vertices_or_for_faces():
 def test_the_wall_where_two_blocks_meet_is_not_on_the_surface():
     beside = grid(2, 2, 2, origin=(2, 0, 0)).cast_to_structured_grid()
     assert area(pv.MultiBlock([grid(2, 2, 2), beside])) == 40
+
+
+def mirrored(dataset):
+    return dataset.reflect((1, 0, 0), point=(0, 0, 0))
+
+
+def with_its_mirror_image(dataset, **options):
+    return dataset.merge(mirrored(dataset), **options)
+
+
+HALF = grid(2, 2, 2).cast_to_structured_grid()
+MIRRORED = {  # each fills a box
+    "image": lambda: pv.ImageData(dimensions=(3, 4, 5), direction_matrix=np.diag([1.0, -1, 1])),
+    "falling axis": lambda: pv.RectilinearGrid([3.0, 1, 0], [0.0, 2, 3], [0.0, 1, 4]),
+    "structured": lambda: mirrored(HALF),
+    "quadratic": lambda: mirrored(quadratic_cube()),
+    "hexahedra": lambda: with_its_mirror_image(HALF.cast_to_unstructured_grid()),
+    "tetrahedra": lambda: with_its_mirror_image(HALF.triangulate(), merge_points=False),
+    "blocks": lambda: pv.MultiBlock([HALF, mirrored(HALF)]),
+}
+
+
+@pytest.mark.parametrize("name", MIRRORED)
+def test_mirrored_cells_have_outward_normals_and_no_inner_wall(name):
+    dataset = MIRRORED[name]()
+    sides = np.ptp(np.reshape(dataset.bounds, (3, 2)), axis=1)
+    skin = gs.sample_surface(dataset, 2000, rng=0)
+    assert skin.report.area == pytest.approx(2 * sides @ np.roll(sides, 1))
+    heights = ((skin.points - dataset.center) * skin.normals).sum(axis=1)
+    np.testing.assert_allclose(heights, np.abs(skin.normals) @ sides / 2)
+    assert_estimate(gs.sample(dataset, 20_000, rng=0).report.volume, sides.prod())
+
+
+@pytest.mark.parametrize("hand", [1, -1])
+@pytest.mark.parametrize("cast", ["copy", "cast_to_unstructured_grid"])
+def test_a_thin_twisted_shell_faces_outward(hand, cast):
+    radii, angles, z = np.meshgrid([1, 1.001], np.linspace(0, 5, 11), [0.0, 1, 2], indexing="ij")
+    angles = hand * (angles + 0.3 * z)
+    shell = pv.StructuredGrid(radii * np.cos(angles), radii * np.sin(angles), z)
+    is_outer = radii.ravel(order="F") > 1
+    for side, sign in ((is_outer, 1), (~is_outer, -1)):
+        skin = gs.sample_surface(getattr(shell, cast)(), 5000, density=side * 1.0, rng=0)
+        away = (skin.normals * skin.points)[:, :2].sum(axis=1)
+        assert (sign * away > 0.5).mean() > 0.99  # the rim has under 0.1% of the weight
+
+
+def test_a_crushed_cell_is_not_turned_against_its_neighbours():
+    block = grid(3, 3, 3).triangulate()
+    block.points[0] = 1.2  # a corner, pushed in through its own cells
+    assert block.compute_cell_sizes()["Volume"].min() < 0
+    gs.Mesh(block)  # a face that was turned alone would bring a warning, and fail the test

@@ -9,6 +9,7 @@ from geosample._arrays import Bools, Floats, Ints, fixed_rng
 from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.read.datasets import named_blocks
 from geosample.io.read.meshes.faces import Faces, triangulate
+from geosample.regions.data.handedness import following, outward
 
 _GHOSTS = "vtkGhostType"
 _HIDDEN_CELL, _HIDDEN_POINT = 32 | 8 | 1, 2  # hidden, refined, or another piece's
@@ -34,6 +35,10 @@ def outer_surface(dataset: Any) -> tuple[Floats, Ints, Ints, Ints]:
     corners, offsets = (
         np.array(a) for a in (polygons.GetConnectivityArray(), polygons.GetOffsetsArray())
     )
+    cell_ids = np.array(surface.cell_data[CELL])[surface.n_verts + surface.n_lines :]
+    if not hasattr(cells, "n_strips"):  # PolyData has no solid cells
+        rows = np.searchsorted(cells.cell_data[CELL], cell_ids)
+        corners = outward(cells, rows, vertices, corners, offsets)
     sizes = np.diff(offsets)
     owners: Ints
     if type(cells).__name__ in ("ImageData", "RectilinearGrid") and (sizes == 4).all():
@@ -41,7 +46,6 @@ def outer_surface(dataset: Any) -> tuple[Floats, Ints, Ints, Ints]:
         places = (offsets[:-1, None] + [0, 1, 2, 0, 2, 3]).reshape(-1, 3)
     else:
         places, owners = triangulate(vertices, Faces(corners, sizes))
-    cell_ids = np.array(surface.cell_data[CELL])[surface.n_verts + surface.n_lines :]
     if is_solid.any() and (is_wall := _is_back_to_back(vertices, corners, offsets)).any():
         is_wall &= np.isin(cell_ids, cells.cell_data[CELL][_is_solid(cells)])
         places, owners = places[~is_wall[owners]], owners[~is_wall[owners]]
@@ -112,12 +116,11 @@ def _places(points: Any) -> Ints:
 
 def _is_back_to_back(vertices: Floats, corners: Ints, offsets: Ints) -> Bools:
     """Whether another face has the same edges the other way round, as where two blocks meet."""
-    following = np.roll(corners, -1)
-    following[offsets[1:] - 1] = corners[offsets[:-1]]
+    ahead = following(corners, offsets)
     codes = fixed_rng().integers(2**64, size=(2, len(vertices)), dtype=np.uint64)
     tail, head = codes[:, _places(vertices)]
-    forward = np.add.reduceat(tail[corners] * head[following], offsets[:-1])
-    backward = np.sort(np.add.reduceat(head[corners] * tail[following], offsets[:-1]))
+    forward = np.add.reduceat(tail[corners] * head[ahead], offsets[:-1])
+    backward = np.sort(np.add.reduceat(head[corners] * tail[ahead], offsets[:-1]))
     return np.asarray(backward.take(np.searchsorted(backward, forward), mode="clip") == forward)
 
 
