@@ -84,9 +84,17 @@ def _done_here(work: Callable[[Item], Result], item: Item) -> Future[Result]:
     return future
 
 
-def for_slices(work: Callable[[slice], Result], count: int, workers: int) -> list[Result]:
-    """Run `work` on slices of `range(count)`. There is one even if that is empty."""
-    size = max(_SLICE, min(count // (2 * workers) + 1, 8 * _SLICE))
+def for_slices(
+    work: Callable[[slice], Result], count: int, workers: int, most: int | None = None
+) -> list[Result]:
+    """Run `work` on slices of `range(count)`. There is one even if that is empty.
+
+    For items that cost more than a column does, give the `most` that a slice may have.
+    """
+    if most is None:
+        size = max(_SLICE, min(count // (2 * workers) + 1, 8 * _SLICE))
+    else:
+        size = count // (count // most + 1) + 1
     slices = [slice(start, start + size) for start in range(0, max(count, 1), size)]
     return list(ordered_map(work, slices, workers))
 

@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 from geosample._arrays import Floats
-from geosample._kernel import inlined, unsigned
+from geosample._kernel import inlined, multiply_add, unsigned
 
 Vector: TypeAlias = tuple[float, float, float]
 
@@ -47,6 +47,14 @@ def cross(a: Vector, b: Vector) -> Vector:
 @inlined
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def dot_plus(a: Vector, b: Vector, start: float) -> float:
+    """By `multiply_add`, so nothing exact may use it."""
+    return float(
+        multiply_add(a[2], b[2], multiply_add(a[1], b[1], multiply_add(a[0], b[0], start)))
+    )
 
 
 @inlined

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import Floats, Ints, unit_vectors
+from geosample._arrays import Floats, Ints, by_position, unit_vectors
 from geosample._kernel import lean_kernel, unsigned
 from geosample._threads import all_cores, ordered_map
 from geosample._vectors import cross, dot, minus, row
@@ -113,7 +113,7 @@ def _smooth_normals(
 
 def _averaged(surface: Surface) -> Attribute:
     """Each face counts by its angle at the vertex. Vertices at one place are one."""
-    rows = np.unique(surface.vertices + 0.0, axis=0, return_inverse=True)[1].ravel()[surface.faces]
+    rows = by_position(surface.vertices)[surface.faces]
     corners = surface.corners()
     ahead, behind = np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
     normals = np.cross(ahead, behind).reshape(-1, 3).T

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosample._arrays import Bools, Floats, lengths
-from geosample._threads import ordered_map
+from geosample._threads import for_slices
 from geosample.regions.boundary.outline import Outline
 from geosample.regions.boundary.trimmed import Boundary
 from geosample.regions.trees.hulls import CENTRE, RADIUS, TRIANGLE
@@ -41,12 +41,10 @@ class Probes:
 
     @classmethod
     def of(cls, boundary: Boundary, outline: Outline, finest: float, count: int = 5) -> Probes:
-        size = len(outline) // (len(outline) // _AT_ONCE + 1) + 1
+        def probe(own: slice) -> Probes:
+            return cls._of_few(boundary, outline[own], finest, count)
 
-        def probe(start: int) -> Probes:
-            return cls._of_few(boundary, outline[start : start + size], finest, count)
-
-        parts = list(ordered_map(probe, range(0, len(outline) or 1, size), boundary.workers))
+        parts = for_slices(probe, len(outline), boundary.workers, _AT_ONCE)
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.concatenate(column, axis=-1) for column in columns))
 

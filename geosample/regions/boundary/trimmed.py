@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, groups
-from geosample._threads import all_cores, ordered_map
+from geosample._threads import all_cores, for_slices
 from geosample.errors import RegionError
 from geosample.regions.base import Region
 from geosample.regions.sheets.base import Exposure, Patches, Placed, Sheet
@@ -104,9 +104,10 @@ class Boundary:
 
     def split(self, patches: Patches) -> Patches:
         """Their parts, less those that the region proves to be off its boundary."""
-        size = len(patches) // (len(patches) // _SPLIT_AT_ONCE + 1) + 1
-        some = [patches[start : start + size] for start in range(0, len(patches) or 1, size)]
-        return Patches.joined(list(ordered_map(self._split, some, self.workers)))
+        parts = for_slices(
+            lambda own: self._split(patches[own]), len(patches), self.workers, _SPLIT_AT_ONCE
+        )
+        return Patches.joined(parts)
 
     def _split(self, patches: Patches) -> Patches:
         parts = self._numbered(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, fixed_rng
+from geosample._arrays import Bools, Floats, Ints, by_position, fixed_rng
 from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.read.datasets import named_blocks
 from geosample.io.read.meshes.faces import Faces, triangulate
@@ -92,7 +92,7 @@ def _without_tags(dataset: Any, is_solid: Bools) -> Any:
     """Mesh generators add flat cells to tag the faces of solid ones, which are there already."""
     if is_solid.all() or not is_solid.any():
         return dataset
-    place = _places(dataset.points)
+    place = by_position(dataset.points)  # blocks and the pieces of a parallel file share no points
     on_solid = np.isin(place, place[dataset.extract_cells(is_solid)["vtkOriginalPointIds"]])
     return dataset.extract_cells(is_solid | (_share_of_corners(dataset, ~on_solid) > 0))
 
@@ -105,20 +105,11 @@ def _is_solid(dataset: Any) -> Bools:
     return np.array([dataset.GetCell(cell).GetCellDimension() == 3 for cell in first])[which]
 
 
-def _places(points: Any) -> Ints:
-    """Points numbered by position, since blocks and the pieces of a parallel file share none."""
-    coords = np.asarray(points).T
-    order = np.lexsort(coords)  # several times as fast as `unique` on rows
-    places, ranked = np.zeros(len(order), np.int64), coords.take(order, axis=1)
-    places[order[1:]] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0).cumsum()
-    return places
-
-
 def _is_back_to_back(vertices: Floats, corners: Ints, offsets: Ints) -> Bools:
     """Whether another face has the same edges the other way round, as where two blocks meet."""
     ahead = following(corners, offsets)
     codes = fixed_rng().integers(2**64, size=(2, len(vertices)), dtype=np.uint64)
-    tail, head = codes[:, _places(vertices)]
+    tail, head = codes[:, by_position(vertices)]
     forward = np.add.reduceat(tail[corners] * head[ahead], offsets[:-1])
     backward = np.sort(np.add.reduceat(head[corners] * tail[ahead], offsets[:-1]))
     return np.asarray(backward.take(np.searchsorted(backward, forward), mode="clip") == forward)

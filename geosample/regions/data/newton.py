@@ -21,13 +21,13 @@ from geosample._kernel import (
     scratch,
     unsigned,
 )
-from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
+from geosample._vectors import Vector, cross, dot, dot_plus, minus, plus, row, set_row, times
 from geosample.regions.data.shapes import excess
 
 WITHIN = 1e-9  # how far beyond a cell a place may be, by rounding
 _SOLVED, _LOST = 1e-14, 100  # the square of a step
 # A frame's rows are the first node, an inverse Jacobian, the node's place by that, and the middle.
-FRAME_ROWS, _SHIFT, _MIDDLE = 6, THREE + 1, THREE + 2
+_FRAME_ROWS, _SHIFT, _MIDDLE = 6, THREE + 1, THREE + 2
 _LANES = 32  # pairs of a point and a cell that are solved side by side
 # A lane's vectors are the bends and then these, which are both from the middle.
 _TARGET, _PLACE = THREE + 1, THREE + 2
@@ -49,7 +49,7 @@ class Search(NamedTuple):
 
 def framed(firsts: Floats, maps: Floats, middles: Floats) -> tuple[Floats, Floats]:
     """The frames and the bends of cells, from their first nodes and the terms of their maps."""
-    frames, bends = np.empty((len(maps), FRAME_ROWS, 3)), np.empty_like(maps[:, 4:], order="C")
+    frames, bends = np.empty((len(maps), _FRAME_ROWS, 3)), np.empty_like(maps[:, 4:], order="C")
     frames[:, 0], frames[:, _MIDDLE] = firsts, middles
     _fit(maps, frames, bends)
     return frames, bends
@@ -61,13 +61,6 @@ def _step(start: Vector, way: Vector, length: float) -> Vector:
         multiply_add(way[0], length, start[0]),
         multiply_add(way[1], length, start[1]),
         multiply_add(way[2], length, start[2]),
-    )
-
-
-@inlined
-def _dot(a: Vector, b: Vector, start: float) -> float:
-    return float(
-        multiply_add(a[2], b[2], multiply_add(a[1], b[1], multiply_add(a[0], b[0], start)))
     )
 
 
@@ -138,10 +131,10 @@ def _solve(lanes: Floats, moved: Floats, count: int) -> None:
             )
             way, normal = minus(_lane(lanes, _TARGET, k), x), _cross(b, c)
             other = _cross(a, way)  # Cramer's rule
-            step = _dot(way, normal, -0.0), _dot(c, other, -0.0), -_dot(b, other, -0.0)
-            step = times(step, 1 / _dot(a, normal, -0.0))
+            step = dot_plus(way, normal, -0.0), dot_plus(c, other, -0.0), -dot_plus(b, other, -0.0)
+            step = times(step, 1 / dot_plus(a, normal, -0.0))
             _set_lane(lanes, _PLACE, k, plus(place, step) if is_moving else place)
-            moved[k] = _dot(step, step, -0.0) if is_moving else moved[k]
+            moved[k] = dot_plus(step, step, -0.0) if is_moving else moved[k]
             left += (moved[k] >= _SOLVED) & (moved[k] < _LOST)
         if not left:
             break
@@ -178,8 +171,8 @@ def try_cells(
             point = coords[0, n], coords[1, n], coords[2, n] if len(coords) > 2 else 0.0
             frame = frames[cell]
             offset, (r, s, t) = minus(point, row(frame, ZERO)), row(frame, _SHIFT)
-            r, s = _dot(offset, row(frame, ONE), r), _dot(offset, row(frame, TWO), s)
-            target = r, s, _dot(offset, row(frame, THREE), t)
+            r, s = dot_plus(offset, row(frame, ONE), r), dot_plus(offset, row(frame, TWO), s)
+            target = r, s, dot_plus(offset, row(frame, THREE), t)
             _set_lane(lanes, _TARGET, k, target)
             pairs[k], pair = pair, pair + 1
             count += excess(kinds[cell], plus(target, row(frame, _MIDDLE))) <= most

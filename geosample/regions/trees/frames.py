@@ -9,7 +9,7 @@ import math
 
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ZERO, helper, inlined, lean_kernel, multiply_add, unsigned
-from geosample._vectors import Vector, cross, dot, minus, plus, times
+from geosample._vectors import Vector, cross, dot, dot_plus, minus, plus, times
 from geosample.regions.trees.hulls import CENTRE, POINT, RADIUS, TRIANGLE, U, V, W, part, span
 from geosample.regions.trees.nodes import START, STOP
 
@@ -25,8 +25,7 @@ _SAMPLED = 12  # hulls that set the axes of a node's box
 
 @inlined
 def _height(frame: Floats, plane: int, p: Vector) -> float:
-    height = multiply_add(frame[plane], p[0], frame[plane + 3])
-    return float(multiply_add(frame[plane + 2], p[2], multiply_add(frame[plane + 1], p[1], height)))
+    return dot_plus(part(frame, plane), p, frame[plane + 3])
 
 
 @inlined
