@@ -13,20 +13,22 @@ from timing import N, compare, data_files
 import geosample as gs
 
 
-def _probe_loop(grid, count):
+def _probe_loop(grid, count, locator):
     """Hit and miss in the box, where one probe both tests and interpolates."""
     rng, found, rate = np.random.default_rng(), 0, 1.0
     while found < count:
         size = int(1.05 * (count - found) / rate) + 100
         trials = pv.PolyData(rng.uniform(*np.reshape(grid.bounds, (3, 2)).T, (size, 3)))
-        probed = trials.sample(grid, locator="static_cell")
+        with pv.enable_smp_tools():  # VTK's wheels use one core unless they are told otherwise
+            probed = trials.sample(grid, locator=locator)
         hits = np.count_nonzero(probed["vtkValidPointMask"])
         found, rate = found + hits, max(hits / size, 0.01)
 
 
 def _probed(name, grid):
-    peer = partial(_probe_loop, grid, N)
-    compare(name, lambda: dict(gs.sample(grid, N).point_data), {"pyvista": peer})
+    locators = "static_cell", "cell", "cell_tree"
+    peers = {f"pyvista's {way}": partial(_probe_loop, grid, N, way) for way in locators}
+    compare(name, lambda: dict(gs.sample(grid, N).point_data), peers)
 
 
 def data():

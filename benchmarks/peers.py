@@ -144,7 +144,8 @@ def contour_then_sample(level, box, n, side=200):
     grid = pyvista.ImageData(
         dimensions=[side] * 3, origin=lower, spacing=(upper - lower) / (side - 1)
     )
-    mesh = grid.contour([0], level(x, y, z).ravel(), method="flying_edges")
+    with pyvista.enable_smp_tools():
+        mesh = grid.contour([0], level(x, y, z).ravel(), method="flying_edges")
     return trimesh.Trimesh(mesh.points, mesh.regular_faces, process=False).sample(n)
 
 
