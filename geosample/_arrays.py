@@ -74,13 +74,9 @@ def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
         yield label, order[ends[label] - counts[label] : ends[label]]
 
 
-def by_position(points: Floats) -> Ints:
-    """A number for each of the `(n, d)` points, the same for those at one place."""
-    coords = np.asarray(points).T
-    order = np.lexsort(coords)  # several times as fast as `unique` on rows
-    numbers, ranked = np.zeros(len(order), np.int64), coords.take(order, axis=1)
-    numbers[order[1:]] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0).cumsum()
-    return numbers
+def spans(starts: Ints, sizes: Ints) -> Ints:
+    """The ranges of those sizes from those starts, one after another."""
+    return np.asarray((starts - sizes.cumsum() + sizes).repeat(sizes) + np.arange(sizes.sum()))
 
 
 def extremes(coords: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import Floats, Ints, by_position, unit_vectors
+from geosample._arrays import Floats, Ints, unit_vectors
 from geosample._kernel import lean_kernel, unsigned
 from geosample._threads import all_cores, ordered_map
 from geosample._vectors import cross, dot, minus, row
@@ -17,6 +17,7 @@ from geosample.regions.data.colors import Painter, blended
 from geosample.regions.data.datasets import CELL
 from geosample.regions.data.fields import Makers
 from geosample.regions.surface import Surface
+from geosample.regions.topology import by_position
 
 _AT_ONCE = 2**15  # points
 

@@ -14,8 +14,8 @@ from geosample.io.read.looks import Attribute, Looks, as_rgba
 from geosample.io.read.meshes.faces import Faces, triangulate
 from geosample.io.read.meshes.objects import from_object
 from geosample.io.read.shapes import Triangles
-from geosample.regions.data.datasets import outer_surface
 from geosample.regions.data.fields import Fields
+from geosample.regions.data.outer_surface import outer_surface
 from geosample.regions.foreign import is_mesh
 
 
@@ -66,17 +66,16 @@ class Surface:
 
     @classmethod
     def _of_dataset(cls, dataset: Any) -> "Surface":
-        vertices, triangles, cells, points = outer_surface(dataset)
-        names, blocks = zip(*named_blocks(dataset), strict=True)
-        n_points, n_cells = np.sum(
-            [(block.n_points, block.n_cells) for block in blocks], axis=0
-        ).tolist()
+        fields = Fields(dataset)
+        vertices, triangles, cells, points = outer_surface(fields.blocks)
         vertices, triangles, _ = _checked(vertices, triangles)
-        surface = cls(vertices, triangles, cells, points, n_points, n_cells, fields=Fields(dataset))
+        counts = sum(block.grid.n_points for block in fields.blocks), int(fields.cell_ends[-1])
+        surface = cls(vertices, triangles, cells, points, *counts, fields=fields)
+        names, blocks = zip(*named_blocks(dataset), strict=True)
         if blocks[0] is dataset:
             return replace(surface, looks=_looks_of(dataset.point_data, points, triangles))
-        ends = np.cumsum([block.n_cells for block in blocks])
-        return replace(surface, parts=np.searchsorted(ends, cells, "right"), part_names=names)
+        parts = np.searchsorted(fields.cell_ends, cells, "right")
+        return replace(surface, parts=parts, part_names=names)
 
     @property
     def face_count(self) -> int:
@@ -107,9 +106,9 @@ def _looks_of(arrays: Any, points: Ints, triangles: Ints) -> Looks:
     """From the arrays that pyvista itself would draw with."""
 
     def attribute(values: Any) -> Attribute | None:
-        return (
-            None if values is None else Attribute(np.array(values[points], dtype=float), triangles)
-        )
+        if values is None:
+            return None
+        return Attribute(np.asarray(values).take(points, axis=0).astype(float), triangles)
 
     shades = arrays.active_scalars
     is_color = shades is not None and shades.dtype == np.uint8 and shades.shape[1:] in ((3,), (4,))

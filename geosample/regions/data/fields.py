@@ -15,9 +15,9 @@ from geosample._threads import all_cores, ordered_map
 from geosample.errors import DensityError
 from geosample.io.read.datasets import named_blocks
 from geosample.regions.data.cells import Cells
-from geosample.regions.data.datasets import CELL, POINT, numbered
+from geosample.regions.data.datasets import CELL, Block, has_solid_cells, linear_cells, points_of
 from geosample.regions.data.grids import GridCells
-from geosample.regions.data.shapes import LINEAR_KINDS, Located
+from geosample.regions.data.located import Located, Spots
 
 # Columns, each worked out when it is called.
 Makers: TypeAlias = dict[str, Callable[[], NDArray[Any]]]
@@ -29,20 +29,20 @@ class Fields:
     """A snapshot. The points and cells of a multiblock are numbered on from block to block."""
 
     def __init__(self, dataset: Any) -> None:
-        self._dataset = dataset.copy(deep=True)
-        self._blocks = [block for _, block in named_blocks(self._dataset)]
+        self.blocks = [Block.of(block) for _, block in named_blocks(dataset)]
+        self._grids = [block.grid for block in self.blocks]
         self._matrix = np.eye(4)  # from the dataset's coordinates to the region's
-        self.cell_ends = np.cumsum([block.n_cells for block in self._blocks])
+        self.cell_ends = np.cumsum([grid.n_cells for grid in self._grids], dtype=np.int64)
         self.at_points = [name for name in self._names("point_data") if self._is_numeric(name)]
         self.at_cells = [name for name in self._names("cell_data") if name not in self.at_points]
 
     def _names(self, kind: str) -> list[str]:
-        names = [getattr(block, kind).keys() for block in self._blocks]
-        return [*dict.fromkeys(name for own in names for name in own if name[:3] != "vtk")]
+        names = (name for block in self.blocks for name in getattr(block, kind))
+        return [*dict.fromkeys(name for name in names if name[:3] != "vtk")]
 
     def _is_numeric(self, name: str) -> bool:
         return all(
-            b.point_data[name].dtype.kind in "biuf" for b in self._blocks if name in b.point_data
+            b.point_data[name].dtype.kind in "biuf" for b in self.blocks if name in b.point_data
         )
 
     def transformed(self, matrix: Floats) -> Fields:
@@ -58,24 +58,22 @@ class Fields:
 
     @property
     def points(self) -> Floats:
-        return moved(
-            np.vstack([block.points for block in self._blocks], dtype=np.float64), self._matrix
-        )
+        return moved(points_of(self.blocks), self._matrix)
 
     def array(self, name: str) -> NDArray[Any]:
         """Through all the blocks. It is NaN in those that lack it."""
         kind, count = (
             ("point_data", "n_points") if name in self.at_points else ("cell_data", "n_cells")
         )
-        own = [getattr(block, kind).get(name) for block in self._blocks]
+        own = [getattr(block, kind).get(name) for block in self.blocks]
         model = np.asarray(next(array for array in own if array is not None))
         gap = "" if model.dtype.kind in "US" else np.nan
         parts = [
-            np.full((getattr(block, count), *model.shape[1:]), gap)
+            np.full((getattr(grid, count), *model.shape[1:]), gap)
             if array is None or array.shape[1:] != model.shape[1:]
             else array
-            for block, array in zip(self._blocks, own, strict=True)
-            if getattr(block, count)
+            for grid, array in zip(self._grids, own, strict=True)
+            if getattr(grid, count)
         ]
         return np.asarray(parts[0]) if len(parts) == 1 else np.concatenate(parts)
 
@@ -93,44 +91,26 @@ class Fields:
     @cached_property
     def dim(self) -> int:
         """That of the space which its cells fill: 3, or 2 if they lie flat at one z, or else 0."""
-        blocks = [block for block in self._blocks if block.n_cells]
-        if any(block.max_cell_dimensionality == 3 for block in blocks):
+        if any(map(has_solid_cells, self._grids)):
             return 3
-        heights = [end for block in blocks for end in block.bounds[4:]]
+        heights = [end for grid in self._grids if grid.n_cells for end in grid.bounds[4:]]
         return 2 if min(heights) == max(heights) else 0
 
     @cached_property
     def _cells(self) -> tuple[Cells | GridCells, Floats]:
         """They, and the matrix from their coordinates to the dataset's."""
-        grid, dim = self._dataset, self.dim
-        if hasattr(grid, "index_to_physical_matrix") and min(grid.dimensions[:dim]) > 1:
-            axes = [
-                start + np.arange(size, dtype=float)
-                for start, size in zip(grid.extent[::2], grid.dimensions[:dim], strict=False)
-            ]
-            return GridCells(axes), np.array(grid.index_to_physical_matrix)
-        if type(grid).__name__ == "RectilinearGrid":
-            axes = [np.array(axis, dtype=float) for axis in (grid.x, grid.y, grid.z)[:dim]]
-            if all((np.diff(axis) > 0).all() for axis in axes):
-                return GridCells(axes), np.eye(4)
-        grid = numbered(grid).cast_to_unstructured_grid()
-        is_linear = np.isin(grid.celltypes, LINEAR_KINDS[dim])
-        parts = [grid] if is_linear.all() else [grid, grid.extract_cells(~is_linear).triangulate()]
-        kinds, nodes, ids = map(
-            np.concatenate, zip(*(_linear_cells(part, dim) for part in parts), strict=True)
-        )
-        points = np.vstack([block.points for block in self._blocks], dtype=np.float64)
-        points[:, dim:] = 0
-        return Cells(points, kinds, nodes, ids, dim), np.eye(4)
+        if len(self._grids) == 1 and (regular := GridCells.of(self._grids[0], self.dim)):
+            return regular
+        return Cells(linear_cells(self.blocks, self.dim), self.cell_ends), np.eye(4)
 
     def _back(self) -> Floats:
         return np.linalg.inv(self._matrix @ self._cells[1]).astype(float)
 
-    def locate(self, coords: Floats) -> Located:
+    def locate(self, coords: Floats, out: Spots | None = None) -> Located:
         back = self._back()
         if (back != np.eye(4)).any():
             coords = moved(np.pad(coords.T, [(0, 0), (0, 3 - len(coords))]), back).T
-        return self._cells[0].locate(coords)
+        return self._cells[0].locate(coords, out or Spots.empty(coords.shape[1]))
 
     def extremes(self, name: str) -> Callable[[Floats, Floats], Floats]:
         """From `(d, m)` boxes to the `(2, m)` least and greatest that an array is in each."""
@@ -144,20 +124,24 @@ class Fields:
         """At `(n, d)` points of its cells."""
 
         @cache
-        def located() -> list[Located]:
+        def located() -> tuple[Ints, list[Located]]:
             self._back()  # the cells are made once, before threads share them
-            parts = np.array_split(points, len(points) // _AT_ONCE + 1)
-            return list(ordered_map(lambda part: self.locate(part.T), parts, all_cores()))
+            spots = Spots.empty(len(points))  # whole, since fresh memory is dearer in small pieces
+            parts = by_parts(lambda own: self.locate(points[own].T, spots.part(own)))
+            return spots.cells, parts
 
-        def cells() -> Ints:
-            return np.concatenate([part.cells for part in located()])
+        def by_parts(work: Callable[[slice], Any]) -> list[Any]:
+            slices = [slice(n, n + _AT_ONCE) for n in range(0, len(points), _AT_ONCE)]
+            return list(ordered_map(work, slices, all_cores()))
 
         def interpolated(name: str) -> Floats:
-            values = np.asarray(self.array(name), dtype=np.float64)
-            out, parts = np.empty((len(points), *values.shape[1:])), located()
-            jobs = list(zip(parts, np.array_split(out, len(parts)), strict=True))
-            list(ordered_map(lambda j: j[0].interpolated(values, out=j[1]), jobs, all_cores()))
+            values = np.require(self.array(name), np.float64, ["C", "W"])
+            out, parts = np.empty((len(points), *values.shape[1:])), located()[1]
+            by_parts(lambda own: parts[own.start // _AT_ONCE].interpolated(values, out=out[own]))
             return out
+
+        def cells() -> Ints:
+            return located()[0]
 
         return {name: partial(interpolated, name) for name in self.at_points} | self.of_cells(cells)
 
@@ -170,15 +154,6 @@ class Fields:
             return values
 
         return {name: partial(copied, name) for name in self.at_cells} | {CELL: cells}
-
-
-def _linear_cells(grid: Any, dim: int) -> tuple[Ints, Ints, Ints]:
-    """Their kinds, nodes and numbers. A cell's last node is repeated to fill its row."""
-    kept = np.flatnonzero(np.isin(grid.celltypes, LINEAR_KINDS[dim]))
-    offsets = np.asarray(grid.GetCells().GetOffsetsArray())
-    places = np.minimum(offsets[kept, None] + np.arange(8), offsets[kept + 1, None] - 1)
-    nodes = np.asarray(grid.point_data[POINT])[np.asarray(grid.cell_connectivity)[places]]
-    return grid.celltypes[kept].astype(np.int64), nodes, np.asarray(grid.cell_data[CELL])[kept]
 
 
 def _in_boxes(

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample.regions.data.shapes import PIXEL, VOXEL, Located
+from geosample.regions.data.located import Located, Spots
+from geosample.regions.data.shapes import PIXEL, VOXEL
 from geosample.regions.pixels import Pixels
 
 
@@ -14,34 +15,40 @@ class GridCells(NamedTuple):
 
     axes: list[Floats]
 
+    @classmethod
+    def of(cls, grid: Any, dim: int) -> "tuple[GridCells, Floats] | None":
+        """If it is regular: its cells, and the matrix from their coordinates to its own."""
+        if grid.IsA("vtkImageData") and min(grid.dimensions[:dim]) > 1:
+            spans = zip(grid.extent[::2], grid.dimensions[:dim], strict=False)
+            axes = [start + np.arange(size, dtype=float) for start, size in spans]
+            return cls(axes), np.array(grid.index_to_physical_matrix)
+        if grid.IsA("vtkRectilinearGrid"):
+            axes = [np.array(axis, dtype=float) for axis in (grid.x, grid.y, grid.z)[:dim]]
+            if all((np.diff(axis) > 0).all() for axis in axes):
+                return cls(axes), np.eye(4)
+        return None
+
     @property
     def _shape(self) -> list[int]:
         return [len(axis) for axis in self.axes]
 
     def _indices(self, coords: Floats) -> Floats:
         """Whole at the nodes."""
-        return np.array(
-            [
-                np.interp(x, axis, np.arange(len(axis)))
-                for x, axis in zip(coords, self.axes, strict=False)
-            ]
-        )
+        return np.array([_along(axis, x) for axis, x in zip(self.axes, coords, strict=False)])
 
-    def locate(self, coords: Floats) -> Located:
-        shape, dim, count = np.array(self._shape), len(self.axes), coords.shape[1]
-        indices = self._indices(coords)
-        first = np.minimum(indices.astype(np.int64), shape[:, None] - 2)
-        cells = np.ravel_multi_index(tuple(first), tuple(shape - 1), order="F")
-        for x, axis in zip(coords, self.axes, strict=False):
-            cells[(x < 1.5 * axis[0] - axis[1] / 2) | (x > 1.5 * axis[-1] - axis[-2] / 2)] = -1
+    def locate(self, coords: Floats, out: Spots) -> Located:
+        shape, dim, indices = np.array(self._shape), len(self.axes), self._indices(coords)
+        first = np.minimum(np.floor(indices), shape[:, None] - 2)
         strides = np.cumprod([1, *shape[:-1]])
-        corners = np.resize(strides @ np.indices([2] * dim).reshape(dim, -1)[::-1], 8)
-        places = np.zeros((count, 3))
-        places[:, :dim] = (indices - first).T
-        kinds = np.full(count, VOXEL if dim == 3 else PIXEL)
-        return Located(
-            cells, np.arange(len(cells)), places, kinds, (strides @ first)[:, None] + corners
-        )
+        out.rows[:] = np.einsum("i,ij->j", strides * 1.0, first)
+        out.cells[:] = np.einsum("i,ij->j", np.cumprod([1.0, *shape[:-1] - 1]), first)
+        for x, axis in zip(coords, self.axes, strict=False):
+            is_near = (x >= 1.5 * axis[0] - axis[1] / 2) & (x <= 1.5 * axis[-1] - axis[-2] / 2)
+            out.cells[~is_near] = out.rows[~is_near] = -1
+        np.subtract(indices, first, out=out.places.T[:dim])
+        out.places[:, dim:] = 0
+        corners = np.resize(strides @ np.indices([2] * dim).reshape(dim, -1)[::-1], (1, 8))
+        return Located(out, np.array([VOXEL if dim == 3 else PIXEL]), corners)
 
     def extremes(self, values: Floats, at_points: bool) -> Any:
         """As `Cells.extremes`."""
@@ -50,6 +57,12 @@ class GridCells(NamedTuple):
         return _Extremes(
             self, Pixels(np.nan_to_num(values).reshape(shape, order="F"), box), at_points
         )
+
+
+def _along(axis: Floats, x: Floats) -> Floats:
+    if (np.diff(axis) == 1).all():
+        return np.asarray(np.clip(x - axis[0], 0, len(axis) - 1))
+    return np.interp(x, axis, np.arange(len(axis)))
 
 
 class _Extremes(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
+from geosample._arrays import Floats, Ints, aligned
 from geosample._kernel import (
     ONE,
     THREE,
@@ -18,17 +18,21 @@ from geosample._kernel import (
     inlined,
     lean_kernel,
     multiply_add,
+    prefetch,
     scratch,
     unsigned,
 )
 from geosample._vectors import Vector, cross, dot, dot_plus, minus, plus, row, set_row, times
-from geosample.regions.data.shapes import excess
+from geosample.regions.data.shapes import PIXEL, SIZES, TERMS, VOXEL, Table, middle_of, way_out
 
 WITHIN = 1e-9  # how far beyond a cell a place may be, by rounding
 _SOLVED, _LOST = 1e-14, 100  # the square of a step
-# A frame's rows are the first node, an inverse Jacobian, the node's place by that, and the middle.
-_FRAME_ROWS, _SHIFT, _MIDDLE = 6, THREE + 1, THREE + 2
-_LANES = 32  # pairs of a point and a cell that are solved side by side
+_FRAME = 12  # numbers: the inverse Jacobian's rows, and the place of the origin. The bends follow.
+LANES = 64  # pairs of a point and a cell that are solved side by side
+_AHEAD = 16  # pairs
+_STEPS = THREE + 37
+BY_FRAME = np.nan, np.nan, np.nan
+BEYOND, FACE = 3, 4
 # A lane's vectors are the bends and then these, which are both from the middle.
 _TARGET, _PLACE = THREE + 1, THREE + 2
 
@@ -39,20 +43,38 @@ class Search(NamedTuple):
     best: Floats
     found: Ints
     places: Floats
-    is_open: Bools
 
     @classmethod
     def of(cls, count: int, furthest: float) -> "Search":
-        places, is_open = np.empty((count, 3)), np.ones(count, dtype=bool)
-        return cls(np.full(count, furthest), np.full(count, -1), places, is_open)
+        return cls(np.full(count, furthest), np.full(count, -1), np.empty((count, 3)))
 
 
-def framed(firsts: Floats, maps: Floats, middles: Floats) -> tuple[Floats, Floats]:
-    """The frames and the bends of cells, from their first nodes and the terms of their maps."""
-    frames, bends = np.empty((len(maps), _FRAME_ROWS, 3)), np.empty_like(maps[:, 4:], order="C")
-    frames[:, 0], frames[:, _MIDDLE] = firsts, middles
-    _fit(maps, frames, bends)
-    return frames, bends
+class Maps(NamedTuple):
+    kinds: Ints
+    table: Floats  # a frame in each row, and bends if any cell can have them
+
+    @classmethod
+    def of(cls, cells: Table) -> "Maps":
+        points, kinds, nodes, _, dim = cells
+        may_bend = not ((SIZES[kinds] == dim + 1) | (kinds == PIXEL) | (kinds == VOXEL)).all()
+        maps = cls(kinds, aligned(len(kinds), _FRAME * (1 + may_bend)))
+        _fit(TERMS, SIZES, points, nodes, dim, maps)
+        return maps
+
+    @property
+    def are_bent(self) -> bool:
+        return bool(self.table.shape[1] > _FRAME)
+
+
+@inlined
+def by_frame(table: Floats, cell: int, point: Vector) -> Vector:
+    """A point's place from the middle of a cell, were that not bent."""
+    own = table[unsigned(cell)]
+    return (
+        dot_plus(point, (own[0], own[1], own[2]), own[9]),
+        dot_plus(point, (own[3], own[4], own[5]), own[10]),
+        dot_plus(point, (own[6], own[7], own[8]), own[11]),
+    )
 
 
 @inlined
@@ -84,27 +106,31 @@ def _map(terms: tuple[Vector, ...], place: Vector) -> tuple[Vector, Vector, Vect
 
 
 @lean_kernel
-def _fit(maps: Floats, frames: Floats, bends: Floats) -> None:
-    for cell in range(len(maps)):
-        own, frame, zero = maps[cell], frames[cell], (0.0, 0.0, 0.0)
-        rs = rt = st = rst = zero
-        if len(own) > 4:
-            rs, rt, st, rst = (
-                row(own, THREE + 1),
-                row(own, THREE + 2),
-                row(own, THREE + 3),
-                row(own, THREE + 4),
-            )
-        r, s, t = middle = row(frame, _MIDDLE)
-        x, a, b, c = _map((row(own, ONE), row(own, TWO), row(own, THREE), rs, rt, st, rst), middle)
+def _fit(shapes: Floats, sizes: Ints, points: Floats, nodes: Ints, dim: int, maps: Maps) -> None:
+    terms = scratch(np.float64, 3, 8)
+    for cell in range(len(nodes)):
+        kind, own, first = maps.kinds[cell], maps.table[cell], row(points, nodes[cell, 0])
+        for term in range(8):
+            terms[0, term], terms[1, term], terms[2, term] = 0, 0, (term == 3) * (3 - dim)
+        for node in range(1, sizes[kind]):
+            x, y, z = minus(row(points, nodes[cell, node]), first)  # so far cells lose no digits
+            for term in range(8):
+                share = shapes[kind, node, term]
+                terms[0, term] += share * x
+                terms[1, term] += share * y
+                terms[2, term] += share * z
+        rs, rt = _lane(terms, ZERO, THREE + 1), _lane(terms, ZERO, THREE + 2)
+        st, rst = _lane(terms, ZERO, THREE + 3), _lane(terms, ZERO, THREE + 4)
+        a, b, c = _lane(terms, ZERO, ONE), _lane(terms, ZERO, TWO), _lane(terms, ZERO, THREE)
+        r, s, t = middle = middle_of(kind)
+        centre, a, b, c = _map((a, b, c, rs, rt, st, rst), middle)
         over = 1 / dot(a, cross(b, c))
-        about_middle = _step(rs, rst, t), _step(rt, rst, s), _step(st, rst, r), rst
+        bends = _step(rs, rst, t), _step(rt, rst, s), _step(st, rst, r), rst
         for axis, normal in enumerate((cross(b, c), cross(c, a), cross(a, b))):
-            inverse = times(normal, over)
-            set_row(frame, axis + 1, inverse)
-            frame[_SHIFT, axis] = -dot(x, inverse)
-            for term in range(bends.shape[1]):
-                bends[cell, term, axis] = dot(about_middle[term], inverse)
+            own[3 * axis], own[3 * axis + 1], own[3 * axis + 2] = inverse = times(normal, over)
+            own[9 + axis] = -dot(plus(first, centre), inverse)
+            for term in range((len(own) - _FRAME) // 3):
+                own[_FRAME + 3 * term + axis] = dot(bends[term], inverse)
 
 
 @inlined
@@ -118,9 +144,9 @@ def _set_lane(lanes: Floats, vector: int, k: int, to: Vector) -> None:
 
 
 @inlined
-def _solve(lanes: Floats, moved: Floats, count: int) -> None:
+def _solve(lanes: Floats, moved: Floats, count: int, steps: int) -> None:
     """Newton's steps on all the lanes at once. `moved` has the square of each one's last."""
-    for _ in range(40):
+    for _ in range(steps):
         left = 0
         for k in range(count):
             place, is_moving = _lane(lanes, _PLACE, k), (moved[k] >= _SOLVED) & (moved[k] < _LOST)
@@ -140,56 +166,52 @@ def _solve(lanes: Floats, moved: Floats, count: int) -> None:
             break
 
 
+@inlined
+def place_all(
+    maps: Maps, points: Floats, asked: Ints, cells: Ints, start: Vector, steps: int, out: Floats
+) -> None:
+    """Place up to `LANES` of the `(n, 3)` points, each in its one of the `cells`.
+
+    A point starts at `start` or, if that is NaN, at the place that its cell's frame gives. The rows
+    of `out` are r, s and t, how far beyond the cell that is, and the face that it is beyond.
+    """
+    lanes, moved = scratch(np.float64, 18, LANES), scratch(np.float64, LANES, None)
+    kinds, table, count = scratch(np.int64, LANES, None), maps.table, min(len(asked), LANES)
+    is_bent = table.shape[1] > _FRAME
+    for k in range(count):
+        # This also keeps the compiler from gather instructions, which take twice as long.
+        prefetch(table, cells[min(k + _AHEAD, count - 1)] * table.shape[1])
+        cell = unsigned(cells[k])
+        _set_lane(lanes, _TARGET, k, by_frame(table, cell, row(points, asked[k])))
+        kinds[k] = maps.kinds[cell]
+        if is_bent:
+            for number in range(12):
+                lanes[number, k] = table[cell, _FRAME + number]
+    for k in range(count):
+        target, given = _lane(lanes, _TARGET, k), minus(start, middle_of(kinds[k]))
+        _set_lane(lanes, _PLACE, k, given if start[0] == start[0] else target)
+        moved[k] = is_bent + 0 * dot(target, target)  # NaN for a flat cell
+    if is_bent:
+        _solve(lanes, moved, count, steps)
+    for k in range(count):
+        is_solved = moved[k] < _SOLVED
+        place, target = _lane(lanes, _PLACE, k), _lane(lanes, _TARGET, k)
+        place = plus(place if is_solved else target, middle_of(kinds[k]))
+        beyond, face = way_out(kinds[k], place)
+        _set_lane(out, ZERO, k, place)
+        out[BEYOND, k], out[FACE, k] = beyond if is_solved else np.inf, face
+
+
 @lean_kernel
 def try_cells(
-    kinds: Ints,
-    bends: Floats,
-    frames: Floats,
-    most: float,
-    start: Vector,
-    coords: Floats,
-    asked: Ints,
-    cells: Ints,
-    search: Search,
+    maps: Maps, start: Vector, points: Floats, asked: Ints, cells: Ints, search: Search
 ) -> None:
-    """Each point keeps the cell that it is least beyond.
-
-    It starts at `start` or, if that is NaN, at the place that the cell's frame gives. A cell is
-    tried only if that place is no more than `most` beyond it.
-    """
-    best, found, places, is_open = search.best, search.found, search.places, search.is_open
-    lanes, moved = scratch(np.float64, 18, _LANES), scratch(np.float64, _LANES, None)
-    pairs, is_curved, pair = scratch(np.uint64, _LANES, None), bends.shape[1] > 0, 0
-    while pair < len(asked):
-        count = ZERO
-        while count < _LANES and pair < len(asked):
-            n, cell, k = (
-                unsigned(asked[unsigned(pair)]),
-                unsigned(cells[unsigned(pair)]),
-                unsigned(count),
-            )
-            point = coords[0, n], coords[1, n], coords[2, n] if len(coords) > 2 else 0.0
-            frame = frames[cell]
-            offset, (r, s, t) = minus(point, row(frame, ZERO)), row(frame, _SHIFT)
-            r, s = dot_plus(offset, row(frame, ONE), r), dot_plus(offset, row(frame, TWO), s)
-            target = r, s, dot_plus(offset, row(frame, THREE), t)
-            _set_lane(lanes, _TARGET, k, target)
-            pairs[k], pair = pair, pair + 1
-            count += excess(kinds[cell], plus(target, row(frame, _MIDDLE))) <= most
-        for k in range(count):
-            cell, target = unsigned(cells[pairs[k]]), _lane(lanes, _TARGET, k)
-            given = minus(start, row(frames[cell], _MIDDLE))
-            _set_lane(lanes, _PLACE, k, given if start[0] == start[0] else target)
-            moved[k] = is_curved + 0 * dot(target, target)  # NaN for a flat cell
-            if is_curved:
-                for term in (ZERO, ONE, TWO, THREE):
-                    _set_lane(lanes, term, k, row(bends[cell], term))
-        if is_curved:
-            _solve(lanes, moved, count)
-        for k in range(count):
-            n, cell = unsigned(asked[pairs[k]]), unsigned(cells[pairs[k]])
-            place = plus(_lane(lanes, _PLACE, k), row(frames[cell], _MIDDLE))
-            beyond = excess(kinds[cell], place)
-            if moved[k] < _SOLVED and beyond < best[n] and is_open[n]:
-                best[n], found[n], is_open[n] = beyond, cell, beyond > WITHIN
-                places[n, 0], places[n, 1], places[n, 2] = place
+    """Each point keeps the first cell that holds it, or else the one that it is least beyond."""
+    out = scratch(np.float64, 5, LANES)
+    for first in range(0, len(asked), LANES):
+        place_all(maps, points, asked[first:], cells[first:], start, _STEPS, out)
+        for k in range(min(len(asked) - first, LANES)):
+            n = unsigned(asked[first + k])
+            if out[BEYOND, k] < search.best[n] and search.best[n] > WITHIN:
+                search.best[n], search.found[n] = out[BEYOND, k], cells[first + k]
+                set_row(search.places, n, _lane(out, ZERO, k))

@@ -1,13 +1,12 @@
-"""The shape functions of VTK's linear cells, and interpolation by them."""
+"""The shape functions of VTK's linear cells, and their faces."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import THREE, TWO, inlined, lean_kernel, scratch, unsigned
-from geosample._vectors import Vector, row
+from geosample._kernel import inlined
+from geosample._vectors import Vector
 
 # By VTK's number for a kind of cell. A node's three factors: a capital is 1 less that coordinate,
 # p is 1 - r - s, and o is 1 - r - s - t.
@@ -21,19 +20,23 @@ _SHAPES = {
     13: "pT1 rT1 sT1 pt1 rt1 st1",  # wedge
     14: "RST rST rsT RsT t11",  # pyramid
 }
-# Simplices that together hold a cell, by their nodes: its faces with four corners, and its body.
-_SIMPLICES = {
-    9: ("", "0122 0233"),
-    12: ("0123 4567 0154 1265 2376 3047", "0134 1236 1456 3467 1346"),
-    13: ("0143 1254 2035", "0123 1234 2345"),
-    14: ("0123", "0124 0234"),
+# The nodes of each face, anticlockwise from outside if the Jacobian is positive. The faces are
+# where r, s and t are 0, and then where they are 1. In a simplex, the fourth is where their sum is.
+_FACES = {
+    5: "20 01 0 12",
+    8: "20 01 0 13 32",
+    9: "30 01 0 12 23",
+    10: "032 013 021 123",
+    11: "0462 0154 0231 1375 3267 4576",
+    12: "0473 0154 0321 1265 2376 4567",
+    13: "0352 0143 021 1254 0 345",
+    14: "043 014 0321 124 234",
 }
-_TRIANGLE, PIXEL, _TETRAHEDRON, VOXEL, _HEXAHEDRON, _WEDGE, _PYRAMID = 5, 8, 10, 11, 12, 13, 14
+# Simplices that hold a cell, together with those of its faces that have four corners.
+_BODIES = {9: "012 023", 12: "0134 1236 1456 3467 1346", 13: "0123 1234 2345", 14: "0124 0234"}
+TRIANGLE, PIXEL, TETRAHEDRON, VOXEL, WEDGE, _PYRAMID = 5, 8, 10, 11, 13, 14
 LINEAR_KINDS = {2: (5, 8, 9), 3: (10, 11, 12, 13, 14)}  # by dimension
 SIZES = np.array([len(_SHAPES.get(kind, "").split()) for kind in range(15)])
-MIDDLES = np.full((15, 3), 0.5)  # of each kind, in its own coordinates
-MIDDLES[[_TRIANGLE, _TETRAHEDRON, _WEDGE], :2], MIDDLES[[_TETRAHEDRON, _PYRAMID], 2] = 0.3, 0.3
-_EIGHT = 2 * THREE + TWO
 # By kind and node, the places of its three factors among those of `_factors`.
 _FACTORS = np.array(
     [
@@ -42,6 +45,16 @@ _FACTORS = np.array(
     ],
     np.uint8,
 ).reshape(15, 8, 3)
+
+
+class Table(NamedTuple):
+    """Linear cells that fill `dim` dimensions, a row for each. `ids` are the dataset's numbers."""
+
+    points: Floats  # (v, 3)
+    kinds: Ints
+    nodes: Ints  # (m, 8), with a cell's last node repeated to fill its row
+    ids: Ints
+    dim: int
 
 
 def _factors(r: Any, s: Any, t: Any) -> tuple[Any, ...]:
@@ -56,13 +69,12 @@ def _terms() -> Floats:
     return np.asarray(np.rint(at_corners @ terms))
 
 
-def _simplices() -> Ints:
-    """By kind, `(11, 4)` nodes: the faces from row 0, and the body from row 6. Other rows are 0."""
-    table = np.zeros((15, 11, 4), np.int64)
-    for kind, parts in _SIMPLICES.items():
-        for first, part in zip((0, 6), parts, strict=True):
-            for number, nodes in enumerate(part.split(), first):
-                table[kind, number] = [*map(int, nodes)]
+def _table(words: dict[int, str], rows: int) -> Ints:
+    """By kind, `(rows, 4)` nodes. A row's last is repeated to fill it, and spare rows are 0."""
+    table = np.zeros((15, rows, 4), np.int64)
+    for kind, own in words.items():
+        for number, nodes in enumerate(own.split()):
+            table[kind, number] = [*map(int, nodes.ljust(4, nodes[-1]))]
     return table
 
 
@@ -74,75 +86,26 @@ def face_beyond(kinds: Ints, places: Floats) -> Ints:
     return np.asarray(np.where(faces.any(axis=2), on_faces, -np.inf).argmax(axis=1))
 
 
-TERMS, SIMPLICES = _terms(), _simplices()
-_factors_at = inlined(_factors)
+TERMS, FACES = _terms(), _table(_FACES, 6)
+_MAY_WARP = (FACES[..., 2:3] != FACES[..., 3:]) & (np.arange(15) != VOXEL)[:, None, None]
+SIMPLICES = np.hstack([FACES * _MAY_WARP, _table(_BODIES, 5)])
 
 
 @inlined
-def excess(kind: int, place: Vector) -> float:
-    """How far a place is beyond its cell."""
+def middle_of(kind: int) -> Vector:
+    across = 0.3 if (kind == TRIANGLE) | (kind == TETRAHEDRON) | (kind == WEDGE) else 0.5
+    return across, across, 0.3 if (kind == TETRAHEDRON) | (kind == _PYRAMID) else 0.5
+
+
+@inlined
+def way_out(kind: int, place: Vector) -> tuple[float, int]:
+    """How far a place is beyond its cell, and the face that it is furthest beyond."""
     r, s, t = place
-    is_simplex = (kind == _TRIANGLE) | (kind == _TETRAHEDRON)
-    summed = (r + s) * (is_simplex | (kind == _WEDGE)) + t * is_simplex
-    return max(max(max(r, s), max(t, summed)) - 1, -min(r, s, t))
-
-
-class Located(NamedTuple):
-    """For each point: its cell or -1, that cell's row of `kinds` and `nodes`, and its place."""
-
-    cells: Ints
-    rows: Ints
-    places: Floats
-    kinds: Ints
-    nodes: Ints  # (m, 8)
-
-    def interpolated(
-        self, values: NDArray[Any], clipped: bool = False, out: Floats | None = None
-    ) -> Floats:
-        """From rows for the nodes. If `clipped`, none goes beyond its own cell's values."""
-        table = np.ascontiguousarray(values, dtype=np.float64).reshape(len(values), -1)
-        out = np.empty((len(self.cells), *values.shape[1:])) if out is None else out
-        _interpolate(_FACTORS, SIZES, self, table, clipped, out.reshape(len(out), table.shape[1]))
-        return out
-
-
-@inlined
-def _weighed(values: Floats, column: int, nodes: Ints, weights: Floats, size: int) -> float:
-    total = 0.0
-    for node in range(size):
-        total += values[unsigned(nodes[node]), column] * weights[node]
-    return total
-
-
-@lean_kernel
-def _interpolate(
-    table: Ints, sizes: Ints, located: Located, values: Floats, clipped: bool, out: Floats
-) -> None:
-    factors, weights = scratch(np.float64, 10, None), scratch(np.float64, 8, None)
-    for n in range(len(out)):
-        if located.cells[n] < 0:
-            for column in range(out.shape[1]):
-                out[n, column] = np.nan
-            continue
-        cell, (r, s, t) = unsigned(located.rows[n]), row(located.places, n)
-        kind, nodes = unsigned(located.kinds[cell]), located.nodes[cell]
-        own, found = table[kind], _factors_at(r, s, t)
-        if kind == _HEXAHEDRON:  # the commonest, for which the table costs twice as much
-            for k, across in enumerate(((1 - r) * (1 - s), r * (1 - s), r * s, (1 - r) * s)):
-                weights[k], weights[k + 4] = across * (1 - t), across * t
-        else:
-            for k in range(10):
-                factors[k] = found[k]
-            for k in range(8):
-                weights[k] = factors[own[k, 0]] * factors[own[k, 1]] * factors[own[k, 2]]
-        for column in range(out.shape[1]):
-            if sizes[kind] == _EIGHT:  # spelled out, so that the compiler unrolls it
-                total = _weighed(values, column, nodes, weights, _EIGHT)
-            else:
-                total = _weighed(values, column, nodes, weights, sizes[kind])
-            if clipped and total == total:
-                least, most = np.inf, -np.inf
-                for node in nodes:
-                    least, most = min(least, values[node, column]), max(most, values[node, column])
-                total = min(max(total, least), most)
-            out[n, column] = total
+    is_simplex = (kind == TRIANGLE) | (kind == TETRAHEDRON)
+    has_slope = is_simplex | (kind == WEDGE)
+    past_r = r + (s if has_slope else 0.0) + (t if is_simplex else 0.0) - 1
+    past_s, past_t = -1.0 if has_slope else s - 1, -1.0 if is_simplex else t - 1
+    by_r, by_s, by_t = max(-r, past_r), max(-s, past_s), max(-t, past_t)
+    face_r, face_s, face_t = 3 * (past_r > -r), 1 + 3 * (past_s > -s), 2 + 3 * (past_t > -t)
+    beyond, face = max(by_r, by_s), face_s if by_s > by_r else face_r
+    return max(beyond, by_t), face_t if by_t > beyond else face

@@ -87,7 +87,7 @@ class Mesh(Solid):
         if self.part_count == 1:
             return np.zeros(inner.shape[1], dtype=np.int64)
         if (fields := self.fields()) is not None:
-            return np.searchsorted(fields.cell_ends, fields.locate(inner).cells, "right")
+            return np.searchsorted(fields.cell_ends, fields.locate(inner).spots.cells, "right")
         numbers, solids = self._closed_parts
         found = (
             np.append(numbers, -1)[solids.first_at(inner, None)]

@@ -8,7 +8,7 @@ from geosample._vectors import row
 from geosample.regions.facets.overlap import Facets, corners
 from geosample.regions.facets.predicates import triangle_crossing
 from geosample.regions.repair.shells import encloses
-from geosample.regions.repair.topology import Edges, components, distinct, fingerprints
+from geosample.regions.topology import Edges, components, distinct, fingerprints
 
 _RAYS = 24  # from each side of a patch
 _RAY_TESTS = 10**8  # rays times faces, at the most

@@ -14,7 +14,7 @@ from geosample._kernel import kernel
 from geosample._vectors import cross, dot, minus, row
 from geosample.regions.facets.index import Index
 from geosample.regions.facets.overlap import corners
-from geosample.regions.repair.topology import components
+from geosample.regions.topology import components
 
 _GAPS = (0.0, 0.003, 0.02, 0.1, math.inf)  # of the extent: rims this close share one cap
 _GOOD = 0.98

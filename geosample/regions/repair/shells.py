@@ -9,7 +9,7 @@ from geosample._kernel import kernel, unsigned
 from geosample._vectors import Vector, cross, dot, minus, per, row
 from geosample.regions.facets.index import Index
 from geosample.regions.facets.overlap import corners
-from geosample.regions.repair.topology import components
+from geosample.regions.topology import components
 
 _PROBES = 48  # on each shell
 _MOST_SHELLS = 20_000  # with more, comparing their boxes takes too long, and they are left as given

@@ -12,7 +12,8 @@ from geosample.regions.repair.faces import (
 )
 from geosample.regions.repair.holes import capped
 from geosample.regions.repair.shells import settled
-from geosample.regions.repair.topology import (
+from geosample.regions.surface import is_flat
+from geosample.regions.topology import (
     Edges,
     components,
     distinct,
@@ -20,7 +21,6 @@ from geosample.regions.repair.topology import (
     welded,
     with_seams_welded,
 )
-from geosample.regions.surface import is_flat
 
 _WELL_DEFINED = 0.95  # agreement with the generalised winding number
 _SHEET = 1e-6  # an open mesh thinner than this, relative to its extent, is flat in float32

@@ -191,9 +191,9 @@ class _InCells(NamedTuple):
         values = (
             located.interpolated(self.array, clipped=True)
             if self.at_points
-            else self.array[located.cells]
+            else self.array[located.spots.cells]
         )
-        return np.where(located.cells < 0, 0.0, values)
+        return np.where(located.spots.cells < 0, 0.0, values)
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         least, greatest = self.extremes(lower[: self.dim], upper[: self.dim])

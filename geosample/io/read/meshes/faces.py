@@ -56,6 +56,11 @@ def triangulate(vertices: Floats, faces: Faces) -> tuple[Ints, Ints]:
     triangles, crossed = np.empty((counts.sum(), 3), dtype=np.int64), 0
     for count, alike in groups(counts):
         for own in np.array_split(alike, len(alike) // _AT_ONCE + 1) if count else ():
+            if count == 2:
+                halves, is_plain = _halves(vertices, faces.corners, starts[own])
+                triangles.ravel()[3 * first[own] + np.arange(6)[:, None]] = halves
+                if not len(own := own[~is_plain]):
+                    continue
             rings = starts[own] + np.arange(count + 2)[:, None]
             cuts, failures = _cut(vertices, faces.corners, rings) if count > 1 else (rings[None], 0)
             triangles[first[own] + np.arange(count)[:, None]] = cuts.transpose(0, 2, 1)
@@ -67,6 +72,21 @@ def triangulate(vertices: Floats, faces: Faces) -> tuple[Ints, Ints]:
             RepairWarning,
         )
     return triangles, np.repeat(np.arange(len(counts)), counts)
+
+
+def _halves(vertices: Floats, corners: Ints, starts: Ints) -> tuple[Ints, Bools]:
+    """Quads as `_cut` would cut them, `(6, m)`, and those whose halves plainly look one way."""
+    a, b, c, d = corners.take(starts + np.arange(4)[:, None])
+    is_odd = np.minimum(b, d) < np.minimum(a, c)
+    rings = starts + is_odd + np.arange(4)[:, None]
+    rings[3] -= 4 * is_odd
+    with np.errstate(all="ignore"):
+        points = vertices.take(corners.take(rings), axis=0)
+        p, q, r = np.subtract(points[1:], points[0], dtype=np.float64).transpose(0, 2, 1).copy()
+        pairs = (p, p), (q, q), (r, r), (p, q), (q, r), (p, r)
+        pp, qq, rr, pq, qr, pr = (np.einsum("ij,ij->j", *pair) for pair in pairs)
+        agreement = pq * qr - pr * qq  # the product of their normals, by Lagrange's identity
+        return rings[[0, 1, 2, 0, 2, 3]], agreement > _ROUNDING * qq * (pp + rr)
 
 
 def _cut(vertices: Floats, corners: Ints, rings: Ints) -> tuple[Ints, int]:

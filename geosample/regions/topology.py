@@ -44,12 +44,22 @@ class Edges(NamedTuple):
 
 def welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     """One vertex for each position, and no face that has a vertex twice."""
-    keys = np.empty(len(vertices), dtype=np.uint64)
-    _position_keys((vertices + 0.0).view(np.uint64), keys)  # + 0 turns -0 to 0
-    first, same = distinct(keys)
+    first, same = _positions(vertices)
     if len(first) < len(vertices):
         vertices, faces = vertices.take(first, axis=0), same.take(faces)
     return vertices, _proper(faces)
+
+
+def by_position(points: Floats) -> Ints:
+    """A number from 0 up for each of the `(n, 3)` points, the same for those at one place."""
+    return _positions(points)[1]
+
+
+def _positions(points: Floats) -> tuple[Ints, Ints]:
+    keys = np.empty(len(points), dtype=np.uint64)
+    bits = np.add(points, 0.0, dtype=np.float64, order="C", subok=False)  # which turns -0 to 0
+    _position_keys(bits.view(np.uint64), keys)
+    return distinct(keys)
 
 
 def with_seams_welded(vertices: Floats, faces: Ints, edges: Edges) -> Ints:
@@ -105,7 +115,7 @@ def _root(parent: Ints, node: int) -> int:
 
 
 @inlined
-def _scramble(bits: np.uint64) -> np.uint64:
+def scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
     return bits ^ (bits >> np.uint64(32))
@@ -122,7 +132,7 @@ def distinct(keys: Words) -> tuple[Ints, Ints]:
 def _number_keys(keys: Words, table: Ints, first: Ints, number: Ints) -> int:
     size, count = len(table), 0
     for i in range(len(keys)):
-        slot = np.int64(_scramble(keys[i]) & np.uint64(size - 1))
+        slot = np.int64(scramble(keys[i]) & np.uint64(size - 1))
         while table[slot] and keys[first[table[slot] - 1]] != keys[i]:
             slot = (slot + 1) & (size - 1)
         if not table[slot]:
@@ -135,7 +145,7 @@ def _number_keys(keys: Words, table: Ints, first: Ints, number: Ints) -> int:
 @lean_kernel
 def _position_keys(bits: Words, keys: Words) -> None:
     for v in range(len(keys)):
-        keys[v] = _scramble(_scramble(_scramble(bits[v, 0]) + bits[v, 1]) + bits[v, 2])
+        keys[v] = scramble(scramble(scramble(bits[v, 0]) + bits[v, 1]) + bits[v, 2])
 
 
 def fingerprints(faces: Ints) -> tuple[Words, bool]:
@@ -154,6 +164,6 @@ def _hash_faces(faces: Ints, keys: Words) -> np.uint64:
     for face in range(len(faces)):
         for corner in range(3):
             a, b = np.uint64(faces[face, corner] + 1), np.uint64(faces[face, (corner + 1) % 3] + 1)
-            keys[face] += _scramble(a)
-            total += _scramble(a << shift | b) - _scramble(b << shift | a)
+            keys[face] += scramble(a)
+            total += scramble(a << shift | b) - scramble(b << shift | a)
     return total

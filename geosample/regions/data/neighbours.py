@@ -1,0 +1,64 @@
+"""Which cells share a face."""
+
+import numpy as np
+
+from geosample._arrays import Ints, Words
+from geosample._kernel import lean_kernel, scratch, unsigned
+from geosample.regions.data.shapes import FACES, SIZES
+from geosample.regions.topology import scramble
+
+OPEN, NO_FACE = -1, -2
+
+
+def neighbours(kinds: Ints, starts: Ints, nodes: Ints, points: int) -> Ints:
+    """`(m, 6)`: the cell across each of the `FACES`, or `OPEN`, or `NO_FACE`.
+
+    A cell's nodes are in `nodes` from its start, and are numbers below `points`.
+    """
+    across = np.empty((len(kinds), 6), np.int32)
+    keys, links = np.empty(across.size, np.uint64), np.empty((across.size, 2), np.int32)
+    heads = np.full(4 * points, -1, np.int32)
+    kinds, starts, nodes = (np.require(a, np.int64, ["C", "W"]) for a in (kinds, starts, nodes))
+    _pair(FACES, SIZES, kinds, starts, nodes, heads, keys, links, across.ravel())
+    return across
+
+
+@lean_kernel
+def _pair(
+    faces: Ints,
+    sizes: Ints,
+    kinds: Ints,
+    starts: Ints,
+    nodes: Ints,
+    heads: Ints,
+    keys: Words,
+    links: Ints,
+    across: Ints,
+) -> None:
+    """Faces are chained by their least and greatest nodes, so neighbours are near in memory."""
+    own, codes, listed = scratch(np.int64, 8, None), scratch(np.uint64, 8, None), 0
+    for cell in range(len(kinds)):
+        kind = unsigned(kinds[cell])
+        for k in range(sizes[kind]):
+            own[k] = nodes[unsigned(starts[cell] + k)]
+            codes[k] = scramble(np.uint64(own[k] + 1))
+        for side in range(6):
+            face, ring = 6 * cell + side, faces[kind, side]
+            if ring[0] == ring[1]:
+                across[face] = NO_FACE
+                continue
+            key, least, most, last = np.uint64(0), len(heads), 0, own[unsigned(ring[3])]
+            for k in range(4):
+                node = own[unsigned(ring[k])]
+                key += codes[unsigned(ring[k])] if node != last else np.uint64(0)
+                least, most, last = min(least, node), max(most, node), node
+            chain = unsigned(least + 3 * most)
+            other = heads[chain]
+            while other >= 0 and keys[unsigned(other)] != key:
+                other = links[unsigned(other), 0]
+            if other >= 0:
+                twin = unsigned(links[unsigned(other), 1])
+                across[face], across[twin] = twin // unsigned(6), cell
+            else:
+                keys[listed], links[listed, 0], links[listed, 1] = key, heads[chain], face
+                across[face], heads[chain], listed = OPEN, listed, listed + 1

@@ -1,0 +1,44 @@
+"""Walking to the cell that holds a point, across the face that the point lies beyond."""
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints
+from geosample._kernel import THREE, ZERO, lean_kernel, scratch, unsigned
+from geosample._vectors import row, set_row
+from geosample.regions.data.located import Spots
+from geosample.regions.data.newton import BEYOND, BY_FRAME, FACE, LANES, WITHIN, Maps, place_all
+from geosample.regions.data.starts import Starts, start_for
+
+_STEPS = THREE + 5  # of Newton's method
+_LONGEST = 24  # cells
+
+
+@lean_kernel
+def walk(starts: Starts, maps: Maps, across: Ints, ids: Ints, points: Floats, spots: Spots) -> None:
+    """Fill in the `spots` of `(n, 3)` points. The row is -1 where the walk leads nowhere."""
+    asked, cells = scratch(np.int64, LANES, None), scratch(np.int64, LANES, None)
+    ages, missed = scratch(np.int64, LANES, None), scratch(np.uint64, LANES, None)
+    out, count, started = scratch(np.float64, 5, LANES), ZERO, ZERO
+    while count or started < len(points):
+        fresh = min(LANES - count, len(points) - started)
+        for k in range(fresh):
+            lane, n = unsigned(count + k), started + k
+            asked[lane], cells[lane], ages[lane] = n, start_for(starts, row(points, n)), 0
+        count, started, misses = count + fresh, started + fresh, ZERO
+        place_all(maps, points, asked[:count], cells, BY_FRAME, _STEPS, out)
+        for k in range(count):
+            n, cell = unsigned(asked[k]), cells[k]
+            spots.cells[n], spots.rows[n] = ids[unsigned(cell)], cell
+            set_row(spots.places, n, (out[0, k], out[1, k], out[2, k]))
+            missed[unsigned(misses)] = k
+            misses += out[BEYOND, k] > WITHIN
+        count = ZERO
+        for miss in range(misses):
+            lane = missed[miss]
+            onward = across[unsigned(cells[lane]), unsigned(out[FACE, lane])]
+            if onward < 0 or ages[lane] == _LONGEST:
+                spots.rows[asked[lane]] = -1
+            else:
+                kept = unsigned(count)
+                asked[kept], cells[kept], ages[kept] = asked[lane], onward, ages[lane] + 1
+                count += 1
