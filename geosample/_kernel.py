@@ -14,6 +14,7 @@ from geosample._jit.fused import multiply_add as multiply_add
 from geosample._jit.pipeline import Pipeline
 from geosample._jit.prefetch import prefetch as prefetch
 from geosample._jit.stack import scratch as scratch
+from geosample._jit.transposed import copy_transposed as copy_transposed
 from geosample._progress import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -22,6 +22,7 @@ def scratch(typing_context: Any, kind: Any, rows: Any, columns: Any) -> Any:
         item, width = context.get_data_type(kind.dtype), kind.dtype.bitwidth // 8
         strides = [width * shape[-1], width][-len(shape) :]
         data = cgutils.alloca_once(builder, item, shape[0] * strides[0] // width)
+        data.align = 64  # or a vector would straddle two lines of the cache
         array = context.make_array(result)(context, builder)
         lengths, steps = ([cgutils.intp_t(n) for n in ns] for ns in (shape, strides))
         layout = {"shape": lengths, "strides": steps, "itemsize": cgutils.intp_t(width)}

@@ -33,14 +33,14 @@ class Block(NamedTuple):
     def has_ghosts(self) -> bool:
         return _GHOSTS in self.cell_data or _GHOSTS in self.point_data
 
-    def visible(self, first_cell: int = 0, first_point: int = 0) -> Any:
+    def visible(self) -> Any:
         """The grid less its hidden cells, with the numbers of its cells and points as arrays."""
-        grid = with_numbers(self.grid, first_cell, first_point)
-        if self.has_ghosts and (hidden := self._hidden()).any():
+        grid = with_numbers(self.grid)
+        if self.has_ghosts and (hidden := self.hidden()).any():
             return grid.cast_to_unstructured_grid().extract_cells(~hidden)
         return grid
 
-    def _hidden(self) -> Bools:
+    def hidden(self) -> Bools:
         hidden = np.zeros(self.grid.n_cells, dtype=bool)
         if _GHOSTS in self.cell_data:
             hidden |= self.cell_data[_GHOSTS].astype(int) & _HIDDEN_CELL > 0
@@ -72,11 +72,9 @@ def linear_cells(blocks: list[Block], dim: int) -> Table:
     """The visible cells, block after block. Any that is not linear is cut into simplices."""
     found, cells, points = [], 0, 0
     for block in blocks:
-        if (shown := block.visible(cells, points)).n_cells:
-            shown = shown if is_unstructured(shown) else shown.cast_to_unstructured_grid()
-            is_linear = np.isin(shown.celltypes, LINEAR_KINDS[dim])
-            rest = [] if is_linear.all() else [shown.extract_cells(~is_linear).triangulate()]
-            found += [_rows(grid, dim) for grid in (shown, *rest) if grid.n_cells]
+        if block.grid.n_cells:
+            kinds, nodes, ids = _rows(block, dim)
+            found.append((kinds, nodes + points, ids + cells))
         cells, points = cells + block.grid.n_cells, points + block.grid.n_points
     kinds, nodes, ids = map(np.concatenate, zip(*found, strict=True))
     flattened = points_of(blocks)
@@ -84,24 +82,38 @@ def linear_cells(blocks: list[Block], dim: int) -> Table:
     return Table(flattened, kinds, nodes, ids, dim)
 
 
+def _rows(block: Block, dim: int) -> tuple[Ints, Ints, Ints]:
+    grid = block.grid if is_unstructured(block.grid) else block.grid.cast_to_unstructured_grid()
+    is_shown = ~block.hidden()
+    kinds, nodes, ids = _linear_rows(grid, dim, is_shown)
+    is_shown[ids] = False
+    if not is_shown.any():
+        return kinds, nodes, ids
+    pieces = with_numbers(grid).extract_cells(is_shown).triangulate()
+    if not pieces.n_cells:
+        return kinds, nodes, ids
+    more, corners, rows = _linear_rows(pieces, dim, np.ones(pieces.n_cells, dtype=bool))
+    corners, rows = np.asarray(pieces[POINT])[corners], np.asarray(pieces[CELL])[rows]
+    return np.r_[kinds, more], np.r_[nodes, corners], np.r_[ids, rows]
+
+
+def _linear_rows(grid: Any, dim: int, chosen: Bools) -> tuple[Ints, Ints, Ints]:
+    _, kinds, offsets, nodes = Unstructured.of(grid)
+    kept = np.flatnonzero(chosen & np.isin(kinds, LINEAR_KINDS[dim]))
+    places = np.minimum(offsets[kept, None] + np.arange(8), offsets[kept + 1, None] - 1)
+    return kinds[kept].astype(np.int64), nodes.take(places).astype(np.int64, copy=False), kept
+
+
 def points_of(blocks: list[Block]) -> Floats:
     return np.vstack([np.asarray(block.grid.points) for block in blocks], dtype=np.float64)
 
 
-def _rows(grid: Any, dim: int) -> tuple[Ints, Ints, Ints]:
-    _, kinds, offsets, nodes = Unstructured.of(grid)
-    kept = np.flatnonzero(np.isin(kinds, LINEAR_KINDS[dim]))
-    places = np.minimum(offsets[kept, None] + np.arange(8), offsets[kept + 1, None] - 1)
-    nodes = np.asarray(grid.point_data[POINT]).take(nodes).take(places)
-    return kinds[kept].astype(np.int64), nodes, np.asarray(grid.cell_data[CELL])[kept]
-
-
-def with_numbers(grid: Any, first_cell: int = 0, first_point: int = 0) -> Any:
+def with_numbers(grid: Any) -> Any:
     """They last through VTK's filters, whose own numbers are wrong for quadratic cells."""
     grid = grid.copy(deep=False)
     if grid.n_cells:
-        grid.cell_data[CELL] = np.arange(first_cell, first_cell + grid.n_cells)
-        grid.point_data[POINT] = np.arange(first_point, first_point + grid.n_points)
+        grid.cell_data[CELL] = np.arange(grid.n_cells)
+        grid.point_data[POINT] = np.arange(grid.n_points)
     return grid
 
 
@@ -114,4 +126,6 @@ def is_unstructured(grid: Any) -> bool:
 
 
 def has_solid_cells(grid: Any) -> bool:
-    return bool(grid.GetNumberOfCells() and grid.GetMaxSpatialDimension() == 3)
+    if not grid.GetNumberOfCells():
+        return False
+    return bool(grid.GetCell(0).GetCellDimension() == 3 or grid.GetMaxSpatialDimension() == 3)

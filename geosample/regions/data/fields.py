@@ -11,18 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints, moved
-from geosample._threads import all_cores, ordered_map
 from geosample.errors import DensityError
 from geosample.io.read.datasets import named_blocks
 from geosample.regions.data.cells import Cells
 from geosample.regions.data.datasets import CELL, Block, has_solid_cells, linear_cells, points_of
 from geosample.regions.data.grids import GridCells
 from geosample.regions.data.located import Located, Spots
+from geosample.regions.data.probe import Probe
 
 # Columns, each worked out when it is called.
 Makers: TypeAlias = dict[str, Callable[[], NDArray[Any]]]
-
-_AT_ONCE = 2**16  # points
 
 
 class Fields:
@@ -124,26 +122,15 @@ class Fields:
         """At `(n, d)` points of its cells."""
 
         @cache
-        def located() -> tuple[Ints, list[Located]]:
+        def probe() -> Probe:
             self._back()  # the cells are made once, before threads share them
-            spots = Spots.empty(len(points))  # whole, since fresh memory is dearer in small pieces
-            parts = by_parts(lambda own: self.locate(points[own].T, spots.part(own)))
-            return spots.cells, parts
+            return Probe(self.locate, self.array, self.at_points, points)
 
-        def by_parts(work: Callable[[slice], Any]) -> list[Any]:
-            slices = [slice(n, n + _AT_ONCE) for n in range(0, len(points), _AT_ONCE)]
-            return list(ordered_map(work, slices, all_cores()))
+        def values(name: str) -> Floats:
+            return probe().values(name)
 
-        def interpolated(name: str) -> Floats:
-            values = np.require(self.array(name), np.float64, ["C", "W"])
-            out, parts = np.empty((len(points), *values.shape[1:])), located()[1]
-            by_parts(lambda own: parts[own.start // _AT_ONCE].interpolated(values, out=out[own]))
-            return out
-
-        def cells() -> Ints:
-            return located()[0]
-
-        return {name: partial(interpolated, name) for name in self.at_points} | self.of_cells(cells)
+        of_cells = self.of_cells(lambda: probe().cells())
+        return {name: partial(values, name) for name in self.at_points} | of_cells
 
     def of_cells(self, cells: Callable[[], Ints]) -> Makers:
         """The column `cell`, and the arrays of the cells."""

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import inlined, lean_kernel, multiply_add, unsigned
+from geosample._kernel import ONE, inlined, lean_kernel, multiply_add, prefetch, unsigned
 from geosample._vectors import Vector, row
 from geosample.regions.data.shapes import PIXEL, TETRAHEDRON, TRIANGLE, VOXEL, WEDGE
+
+_AHEAD = 16  # points
 
 
 class Spots(NamedTuple):
@@ -40,10 +42,10 @@ class Located(NamedTuple):
     def interpolated(
         self, values: NDArray[Any], clipped: bool = False, out: Floats | None = None
     ) -> Floats:
-        """From rows for the nodes. If `clipped`, none goes beyond its own cell's values."""
-        table = np.require(values, np.float64, ["C", "W"]).reshape(len(values), -1)
+        """From rows for the nodes. Scalars can be `clipped` to the range of their own cell."""
+        table = np.require(values, np.float64, ["C", "W"]).ravel()
         out = np.empty((len(self.spots.cells), *values.shape[1:])) if out is None else out
-        flat = out.reshape(len(out), table.shape[1])
+        flat = out.reshape(len(out), len(table) // len(values))
         _interpolate(self.spots, self.kinds, self.nodes, table, clipped, flat)
         if self.others is not None:
             out[self.others[0]] = self.others[1].interpolated(values, clipped)
@@ -74,37 +76,43 @@ def _weights(kind: int, place: Vector) -> tuple[float, ...]:
 
 
 @inlined
-def _value(
-    values: Floats, column: int, nodes: Ints, first: int, weights: tuple[float, ...]
-) -> float:
+def _value(values: Floats, rows: tuple[int, ...], weights: tuple[float, ...]) -> float:
     even = odd = 0.0
     for k in range(0, 8, 2):
-        even = multiply_add(values[unsigned(first + nodes[k]), column], weights[k], even)
-        odd = multiply_add(values[unsigned(first + nodes[k + 1]), column], weights[k + 1], odd)
+        even = multiply_add(values[unsigned(rows[k])], weights[k], even)
+        odd = multiply_add(values[unsigned(rows[k + 1])], weights[k + 1], odd)
     return even + odd
+
+
+@inlined
+def _rows(nodes: Ints, width: int) -> tuple[int, ...]:
+    a, b, c, d = nodes[0] * width, nodes[1] * width, nodes[2] * width, nodes[3] * width
+    return a, b, c, d, nodes[4] * width, nodes[5] * width, nodes[6] * width, nodes[7] * width
 
 
 @lean_kernel
 def _interpolate(
     spots: Spots, kinds: Ints, nodes: Ints, values: Floats, clipped: bool, out: Floats
 ) -> None:
+    """`values` has its rows one after another."""
     is_regular, width = len(kinds) == 1, out.shape[1]
     for n in range(len(out)):
+        cell, first = (0, spots.rows[n]) if is_regular else (spots.rows[n], 0)
         if spots.rows[n] < 0:
             for column in range(width):
                 out[n, column] = np.nan
             continue
-        cell, first = unsigned(spots.rows[n] * (not is_regular)), spots.rows[n] * is_regular
-        own, weights = nodes[cell], _weights(kinds[cell], row(spots.places, n))
-        if width == 1 and not clipped:
-            out[n, 0] = _value(values, width - 1, own, first, weights)
+        prefetch(nodes, 8 * spots.rows[min(n + _AHEAD, len(out) - 1)])
+        own, weights = nodes[unsigned(cell)], _weights(kinds[unsigned(cell)], row(spots.places, n))
+        if width == 1 and not clipped and not is_regular:  # the commonest, with the least to do
+            out[n, 0] = _value(values, _rows(own, ONE), weights)
             continue
+        rows = _rows(own, width)
         for column in range(width):
-            total = _value(values, column, own, first, weights)
-            if clipped and total == total:
-                least, most = np.inf, -np.inf
-                for node in own:
-                    value = values[unsigned(first + node), column]
-                    least, most = min(least, value), max(most, value)
-                total = min(max(total, least), most)
-            out[n, column] = total
+            mine = values[unsigned(first * width + column) :]
+            out[n, column] = _value(mine, rows, weights)
+        if clipped and out[n, 0] == out[n, 0]:
+            least, most = np.inf, -np.inf
+            for node in own:
+                least, most = min(least, values[first + node]), max(most, values[first + node])
+            out[n, 0] = min(max(out[n, 0], least), most)

@@ -15,6 +15,7 @@ from geosample._kernel import (
     THREE,
     TWO,
     ZERO,
+    copy_transposed,
     inlined,
     lean_kernel,
     multiply_add,
@@ -26,15 +27,14 @@ from geosample._vectors import Vector, cross, dot, dot_plus, minus, plus, row, s
 from geosample.regions.data.shapes import PIXEL, SIZES, TERMS, VOXEL, Table, middle_of, way_out
 
 WITHIN = 1e-9  # how far beyond a cell a place may be, by rounding
-_SOLVED, _LOST = 1e-14, 100  # the square of a step
+_SOLVED, _LOST = 1e-12, 100  # the square of a step
 _FRAME = 12  # numbers: the inverse Jacobian's rows, and the place of the origin. The bends follow.
 LANES = 64  # pairs of a point and a cell that are solved side by side
-_AHEAD = 16  # pairs
 _STEPS = THREE + 37
 BY_FRAME = np.nan, np.nan, np.nan
 BEYOND, FACE = 3, 4
 # A lane's vectors are the bends and then these, which are both from the middle.
-_TARGET, _PLACE = THREE + 1, THREE + 2
+_BENDS, _TARGET, _PLACE = THREE + 1, THREE + 5, THREE + 6
 
 
 class Search(NamedTuple):
@@ -150,8 +150,8 @@ def _solve(lanes: Floats, moved: Floats, count: int, steps: int) -> None:
         left = 0
         for k in range(count):
             place, is_moving = _lane(lanes, _PLACE, k), (moved[k] >= _SOLVED) & (moved[k] < _LOST)
-            rs, rt = _lane(lanes, ZERO, k), _lane(lanes, ONE, k)
-            st, rst = _lane(lanes, TWO, k), _lane(lanes, THREE, k)
+            rs, rt = _lane(lanes, _BENDS, k), _lane(lanes, _BENDS + 1, k)
+            st, rst = _lane(lanes, _BENDS + 2, k), _lane(lanes, _BENDS + 3, k)
             x, a, b, c = _map(
                 ((1.0, -0.0, -0.0), (-0.0, 1.0, -0.0), (-0.0, -0.0, 1.0), rs, rt, st, rst), place
             )
@@ -175,20 +175,25 @@ def place_all(
     A point starts at `start` or, if that is NaN, at the place that its cell's frame gives. The rows
     of `out` are r, s and t, how far beyond the cell that is, and the face that it is beyond.
     """
-    lanes, moved = scratch(np.float64, 18, LANES), scratch(np.float64, LANES, None)
-    kinds, table, count = scratch(np.int64, LANES, None), maps.table, min(len(asked), LANES)
-    is_bent = table.shape[1] > _FRAME
+    lanes, moved = scratch(np.float64, 30, LANES), scratch(np.float64, LANES, None)
+    kinds, rows = scratch(np.int64, LANES, None), scratch(np.int64, LANES, None)
+    count, is_bent = min(len(asked), LANES), maps.table.shape[1] > _FRAME
+    for k in range(LANES):
+        rows[k] = cells[k] if k < count else 0
     for k in range(count):
         # This also keeps the compiler from gather instructions, which take twice as long.
-        prefetch(table, cells[min(k + _AHEAD, count - 1)] * table.shape[1])
-        cell = unsigned(cells[k])
-        _set_lane(lanes, _TARGET, k, by_frame(table, cell, row(points, asked[k])))
-        kinds[k] = maps.kinds[cell]
-        if is_bent:
-            for number in range(12):
-                lanes[number, k] = table[cell, _FRAME + number]
+        prefetch(maps.table, rows[k] * maps.table.shape[1])
+        _set_lane(lanes, _TARGET, k, row(points, asked[k]))
+        kinds[k] = maps.kinds[unsigned(rows[k])]
+    for k in range(0, count, 8):
+        for column in range(0, maps.table.shape[1], 4):
+            copy_transposed(maps.table, rows, lanes, column, k)
     for k in range(count):
-        target, given = _lane(lanes, _TARGET, k), minus(start, middle_of(kinds[k]))
+        point, (r, s, t) = _lane(lanes, _TARGET, k), _lane(lanes, THREE, k)
+        r, s = dot_plus(point, _lane(lanes, ZERO, k), r), dot_plus(point, _lane(lanes, ONE, k), s)
+        target = r, s, dot_plus(point, _lane(lanes, TWO, k), t)
+        given = minus(start, middle_of(kinds[k]))
+        _set_lane(lanes, _TARGET, k, target)
         _set_lane(lanes, _PLACE, k, given if start[0] == start[0] else target)
         moved[k] = is_bent + 0 * dot(target, target)  # NaN for a flat cell
     if is_bent:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import inlined, lean_kernel, unsigned
+from geosample._kernel import inlined, lean_kernel, prefetch, unsigned
 from geosample._vectors import Vector, plus
 from geosample.regions.data.newton import Maps, by_frame
 from geosample.regions.data.shapes import middle_of, way_out
 
-_PER_CELL, _CACHED = 32, 2**16  # voxels: for each cell, while they stay in the cache
-_VISITS = 8  # for each voxel and each cell, at the most
+_PER_CELL, _CACHED = 16, 2**16  # voxels: for each cell, while they stay in the cache
+_VISITS = 4  # for each voxel and each cell, at the most
 
 
 class Starts(NamedTuple):
@@ -68,9 +68,17 @@ def _paint(starts: Starts, maps: Maps, first: Ints, last: Ints, best: Floats) ->
 
 
 @inlined
-def start_for(starts: Starts, point: Vector) -> int:
-    voxel = 0
-    for axis, x in enumerate(point):
-        place, size = (x - starts.origin[axis]) * starts.per_unit[axis], starts.shape[axis]
-        voxel = voxel * size + np.int64(min(place if place > 0 else 0.0, size - 1.0))
-    return int(starts.cells[unsigned(voxel)])
+def look_up(starts: Starts, coords: Floats, out: Ints) -> None:
+    """A cell for each point, from x, y and z of one point after another."""
+    for n in range(len(out)):
+        voxel = 0.0
+        for axis in range(3):
+            place, size = (
+                (coords[3 * n + axis] - starts.origin[axis]) * starts.per_unit[axis],
+                starts.shape[axis],
+            )
+            voxel = voxel * size + np.floor(min(place if place > 0 else 0.0, size - 1.0))
+        out[n] = np.int32(voxel)
+    for n in range(len(out)):
+        prefetch(coords, 3 * (n + len(out)))
+        out[n] = starts.cells[unsigned(out[n])]

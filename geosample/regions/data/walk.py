@@ -4,12 +4,13 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample._kernel import THREE, ZERO, lean_kernel, scratch, unsigned
-from geosample._vectors import row, set_row
+from geosample._vectors import set_row
 from geosample.regions.data.located import Spots
 from geosample.regions.data.newton import BEYOND, BY_FRAME, FACE, LANES, WITHIN, Maps, place_all
-from geosample.regions.data.starts import Starts, start_for
+from geosample.regions.data.starts import Starts, look_up
 
 _STEPS = THREE + 5  # of Newton's method
+_AHEAD = 256  # points whose first cells are looked up together
 _LONGEST = 24  # cells
 
 
@@ -19,11 +20,15 @@ def walk(starts: Starts, maps: Maps, across: Ints, ids: Ints, points: Floats, sp
     asked, cells = scratch(np.int64, LANES, None), scratch(np.int64, LANES, None)
     ages, missed = scratch(np.int64, LANES, None), scratch(np.uint64, LANES, None)
     out, count, started = scratch(np.float64, 5, LANES), ZERO, ZERO
+    coords, looked_up = points.reshape(points.size), ZERO
     while count or started < len(points):
         fresh = min(LANES - count, len(points) - started)
+        if started + fresh > looked_up:
+            look_up(starts, coords[3 * looked_up :], spots.rows[looked_up : looked_up + _AHEAD])
+            looked_up += _AHEAD
         for k in range(fresh):
             lane, n = unsigned(count + k), started + k
-            asked[lane], cells[lane], ages[lane] = n, start_for(starts, row(points, n)), 0
+            asked[lane], cells[lane], ages[lane] = n, spots.rows[unsigned(n)], 0
         count, started, misses = count + fresh, started + fresh, ZERO
         place_all(maps, points, asked[:count], cells, BY_FRAME, _STEPS, out)
         for k in range(count):

@@ -1,0 +1,68 @@
+"""Many points, located once on all cores, and the arrays of the nodes at them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosample._arrays import Floats, Ints
+from geosample._threads import all_cores, ordered_map
+from geosample.regions.data.located import Located, Spots
+
+Result = TypeVar("Result")
+
+_AT_ONCE = 2**16  # points
+_KEPT = 4  # numbers that say where in its cell a point is
+
+
+class Probe:
+    """At `(n, d)` points. `array` gives the values at the nodes for each of the `names`."""
+
+    def __init__(
+        self,
+        locate: Callable[[Floats, Spots], Located],
+        array: Callable[[str], NDArray[Any]],
+        names: list[str],
+        points: Floats,
+    ) -> None:
+        self._locate, self._array, self._names, self._points = locate, array, names, points
+
+    def cells(self) -> Ints:
+        return self._found[0]
+
+    def values(self, name: str) -> Floats:
+        _, ready, parts = self._found
+        if name in ready:
+            return ready[name]
+        values, out = self._prepared(name)
+        self._by_parts(lambda own: parts[own.start // _AT_ONCE].interpolated(values, out=out[own]))
+        return out
+
+    @cached_property
+    def _found(self) -> tuple[Ints, dict[str, Floats], list[Located]]:
+        """The cells, and either all the values or the places, whichever takes less memory."""
+        points, names = self._points, self._names
+        if len(names) > _KEPT or sum(self._array(name)[0].size for name in names) > _KEPT:
+            spots = Spots.empty(len(points))  # whole, since fresh memory is dearer in small pieces
+            parts = self._by_parts(lambda own: self._locate(points[own].T, spots.part(own)))
+            return spots.cells, {}, parts
+        cells, jobs = np.empty(len(points), np.int64), [*map(self._prepared, names)]
+
+        def work(own: slice) -> None:
+            spots = Spots.empty(len(points[own]))._replace(cells=cells[own])
+            located = self._locate(points[own].T, spots)
+            for values, out in jobs:
+                located.interpolated(values, out=out[own])
+
+        self._by_parts(work)
+        return cells, {name: out for name, (_, out) in zip(names, jobs, strict=True)}, []
+
+    def _prepared(self, name: str) -> tuple[Floats, Floats]:
+        values = np.require(self._array(name), np.float64, ["C", "W"])
+        return values, np.empty((len(self._points), *values.shape[1:]))
+
+    def _by_parts(self, work: Callable[[slice], Result]) -> list[Result]:
+        slices = [slice(n, n + _AT_ONCE) for n in range(0, len(self._points), _AT_ONCE)]
+        return list(ordered_map(work, slices, all_cores()))
