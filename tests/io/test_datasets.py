@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import pyvista as pv
+from pyvista.examples import cells as single_cells
 from vtkmodules.vtkFiltersGeometry import vtkLinearToQuadraticCellsFilter
 
 import geosample as gs
@@ -138,3 +139,42 @@ def test_a_crushed_cell_is_not_turned_against_its_neighbours():
     block.points[0] = 1.2  # a corner, pushed in through its own cells
     assert block.compute_cell_sizes()["Volume"].min() < 0
     gs.Mesh(block)  # a face that was turned alone would bring a warning, and fail the test
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["Tetrahedron", "Voxel", "Hexahedron", "Wedge", "Pyramid", "PentagonalPrism", "HexagonalPrism"],
+)
+def test_each_kind_of_cell_has_vtks_faces_and_they_look_outward(kind):
+    cell = getattr(single_cells, kind)()
+    skin = gs.sample_surface(cell, 500, rng=0)
+    assert skin.report.area == pytest.approx(cell.extract_surface(algorithm=None).area)
+    assert (((skin.points - cell.points.mean(axis=0)) * skin.normals).sum(axis=1) > 0).all()
+
+
+def test_the_seam_of_a_grid_that_wraps_around_is_not_on_the_surface():
+    r, angle, z = np.meshgrid([1.0, 2], np.arange(5) % 4 * np.pi / 2, [0.0, 1], indexing="ij")
+    frame = pv.StructuredGrid(r * np.cos(angle), r * np.sin(angle), z)
+    assert area(frame) == pytest.approx(2 * (8 - 2) + 4 * 3 * 2**0.5)
+
+
+def test_the_faces_of_an_explicit_structured_grid_have_their_cells_numbers():
+    blocks = grid(3, 2, 2).cast_to_structured_grid().cast_to_explicit_structured_grid()
+    skin = gs.sample_surface(blocks, 500, rng=0)
+    inside = np.floor(skin.points - skin.normals / 2)
+    assert np.array_equal(skin.faces, inside @ [1, 3, 6])
+
+
+@pytest.mark.parametrize(
+    ("nodes", "words"),
+    [
+        ([4, 0, 1, 2, 4], "not among its 4"),
+        ([4, 0, 1, 2, -1], "not among"),
+        ([3, 0, 1, 2], "too few"),
+    ],
+)
+def test_cells_that_reach_beyond_their_arrays_are_named(nodes, words):
+    cell = pv.UnstructuredGrid([4, 0, 1, 2, 3], [pv.CellType.TETRA], np.eye(4, 3))
+    cell.SetCells(pv.CellType.TETRA, pv.CellArray(nodes))
+    with pytest.raises(gs.RegionError, match=words):
+        gs.Mesh(cell)

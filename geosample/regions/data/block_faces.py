@@ -14,12 +14,18 @@ from geosample.regions.data.datasets import (
     POINT,
     Block,
     Unstructured,
+    check_nodes,
     has_solid_cells,
     is_regular,
     is_unstructured,
     with_numbers,
 )
-from geosample.regions.data.handedness import inward_as_a_whole, inward_by_cell, reversed_where
+from geosample.regions.data.handedness import (
+    JUDGED,
+    inward_as_a_whole,
+    inward_by_cell,
+    reversed_where,
+)
 from geosample.regions.data.neighbours import OPEN, neighbours
 from geosample.regions.data.shapes import FACES, LINEAR_KINDS
 
@@ -65,6 +71,7 @@ def _of_grid(grid: Any) -> Polygons:
     if not is_unstructured(grid):  # VTK's filter gives an explicit grid's faces no true numbers
         grid = grid.cast_to_unstructured_grid()
     arrays = Unstructured.of(grid)
+    arrays.check()
     is_read = _READ.issuperset(np.flatnonzero(np.bincount(arrays.kinds)).tolist())
     return _of_linear_cells(arrays) if is_read else _by_filter(grid)
 
@@ -82,10 +89,9 @@ def _with_own_vertices(points: Floats, nodes: Ints, *rest: Any) -> Polygons:
 
 def _of_polydata(mesh: Any) -> Polygons:
     polygons = mesh.GetPolys()
-    nodes, sizes = (
-        np.asarray(polygons.GetConnectivityArray()),
-        np.diff(np.asarray(polygons.GetOffsetsArray())),
-    )
+    nodes = np.asarray(polygons.GetConnectivityArray())
+    check_nodes(nodes, mesh.n_points)
+    sizes = np.diff(np.asarray(polygons.GetOffsetsArray()))
     cells = mesh.n_verts + mesh.n_lines + np.arange(len(sizes))
     return _with_own_vertices(np.asarray(mesh.points), nodes, sizes, cells, cells < 0)
 
@@ -140,7 +146,7 @@ def _by_filter(block: Any) -> Polygons:
     grid, of_solid = Unstructured.of(block), _is_solid(block)[cells]
     if not all(block.GetCell(cell).IsLinear() for cell in _one_of_each(grid.kinds)):
         points, areas = _nodes_at(vertices, grid), (surface.area, _extracted(block, 2).area)
-    if np.isin(grid.kinds[cells], LINEAR_KINDS[3]).any():
+    if np.isin(grid.kinds[cells], JUDGED).any():
         is_inward = inward_by_cell(grid, cells, vertices, corners, sizes)
     else:
         is_inward = inward_as_a_whole(of_solid, vertices, corners, sizes)

@@ -10,7 +10,8 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample.regions.data.located import Located, Spots
-from geosample.regions.data.newton import BY_FRAME, Maps, Search, try_cells
+from geosample.regions.data.maps import Maps
+from geosample.regions.data.newton import BY_FRAME, Search, try_cells
 from geosample.regions.data.shapes import LINEAR_KINDS, SIMPLICES, Table, face_beyond
 
 _CLOSE, _NEAR = 1e-6, 0.5  # how far beyond a cell a place may be: at once, and if nothing is better
@@ -29,7 +30,7 @@ def by_boxes(table: Table, maps: Maps, points: Floats, asked: Ints, cells: Ints)
     if not maps.are_bent or not len(asked):
         return Located(spots, table.kinds, table.nodes)
     some, asked = np.unique(asked, return_inverse=True)
-    rest = _in_simplices(table, points[some], asked, cells, Search(*(a[some] for a in search)))
+    rest = _in_simplices(table, points[some], asked, cells, Search._make(a[some] for a in search))
     spots.cells[some] = rest.spots.cells
     return Located(spots, table.kinds, table.nodes, (some, rest))
 
@@ -60,7 +61,7 @@ def _try_simplices(
 ) -> Ints:
     """Each point is tried in a cell's simplex of that number. Returns those that were found."""
     corners = SIMPLICES[table.kinds[cells], numbers][:, np.arange(8).clip(0, table.dim)]
-    kinds, ids = np.full(len(asked), LINEAR_KINDS[table.dim][0]), table.ids[cells]
+    kinds, ids = np.full(len(asked), LINEAR_KINDS[table.dim][0], np.int8), table.ids[cells]
     nodes = np.ascontiguousarray(table.nodes[cells[:, None], corners])
     maps = Maps.of(table._replace(kinds=kinds, nodes=nodes, ids=ids))
     search = Search.of(len(points), furthest)

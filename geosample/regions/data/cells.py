@@ -1,15 +1,17 @@
 """Finding the cell that holds a point: by a walk, and where that fails, by the cells' boxes."""
 
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
+from geosample._kernel import lean_kernel, unsigned
+from geosample.errors import RegionError
 from geosample.regions.data.by_boxes import by_boxes
 from geosample.regions.data.located import Located, Spots
+from geosample.regions.data.maps import Maps
 from geosample.regions.data.neighbours import neighbours
-from geosample.regions.data.newton import Maps
 from geosample.regions.data.shapes import Table
 from geosample.regions.data.starts import Starts
 from geosample.regions.data.walk import walk
@@ -26,11 +28,14 @@ class Cells:
     def __init__(self, table: Table, ends: Ints) -> None:
         self._table, self._maps = table, Maps.of(table)
         points, kinds, nodes, ids, _ = table
-        corners = [points.take(column, axis=0) for column in nodes.T]
-        self._box = reduce(np.minimum, corners).T.copy(), reduce(np.maximum, corners).T.copy()
-        self._starts = Starts.of(self._maps, *self._box)
-        places = by_position(points).take(nodes)  # blocks share no points, nor do some cells
-        self._across = neighbours(kinds, 8 * np.arange(len(kinds)), places.ravel(), len(points))
+        if not np.isfinite(points).all() and not np.isfinite(points[nodes]).all():
+            raise RegionError("A cell of the dataset has a point that is NaN or infinite.")
+        self._box = np.empty((2, 3, len(kinds)))
+        _enclose(points, nodes, self._box)
+        self._starts = Starts.of(self._maps, self._box)
+        places = by_position(points)  # blocks share no points, nor do some cells
+        nodes = nodes if places[-1] == len(places) - 1 else places.astype(np.int64).take(nodes)
+        self._across = neighbours(kinds, 8 * np.arange(len(kinds)), nodes.ravel(), len(points))
         self._is_shaded = None
         if len(ends) > 1:
             self._is_shaded = _in_earlier_blocks(
@@ -78,6 +83,17 @@ class Cells:
         return _Extremes(
             self._tree, np.fmin.reduce(own, axis=1), np.fmax.reduce(own, axis=1), table.dim
         )
+
+
+@lean_kernel
+def _enclose(points: Floats, nodes: Ints, box: Floats) -> None:
+    for cell in range(len(nodes)):
+        for axis in range(3):
+            least, most = np.inf, -np.inf
+            for k in range(8):
+                x = points[unsigned(nodes[cell, k]), axis]
+                least, most = min(least, x), max(most, x)
+            box[0, axis, cell], box[1, axis, cell] = least, most
 
 
 def _in_earlier_blocks(blocks: Ints, lower: Floats, upper: Floats) -> Bools:

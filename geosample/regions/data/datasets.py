@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample.regions.data.shapes import LINEAR_KINDS, Table
+from geosample.errors import RegionError
+from geosample.regions.data.shapes import LINEAR_KINDS, SIZES, Table
 
 _GHOSTS = "vtkGhostType"
 _HIDDEN_CELL, _HIDDEN_POINT = 32 | 8 | 1, 2  # hidden, refined, or another piece's
+_PADDED = np.minimum(np.arange(8), SIZES[:, None] - 1).clip(0)
 CELL, POINT = "geosample cell", "geosample point"
 
 
@@ -67,6 +69,26 @@ class Unstructured(NamedTuple):
         arrays = grid.points, grid.celltypes, cells.GetOffsetsArray(), cells.GetConnectivityArray()
         return cls(*map(np.asarray, arrays))
 
+    def check(self) -> None:
+        """Kernels, VTK's and ours, would read beyond the arrays."""
+        points, kinds, offsets, nodes = self
+        if len(offsets) != len(kinds) + 1 or (np.diff(offsets) < SIZES[kinds]).any():
+            raise RegionError("The dataset is damaged: a cell has too few points for its type.")
+        check_nodes(nodes, len(points))
+
+    def rows(self, cells: Ints) -> Ints:
+        """`(m, 8)` nodes of linear cells, as in a `Table`. Some files list more than a cell has."""
+        places = _PADDED.take(self.kinds[cells], axis=0)
+        places += self.offsets[cells, None]
+        return np.asarray(self.nodes.take(places), dtype=np.int64)
+
+
+def check_nodes(nodes: Ints, points: int) -> None:
+    if len(nodes) and not 0 <= nodes.min() <= nodes.max() < points:
+        raise RegionError(
+            f"The dataset is damaged: a cell names a point that is not among its {points:,}."
+        )
+
 
 def linear_cells(blocks: list[Block], dim: int) -> Table:
     """The visible cells, block after block. Any that is not linear is cut into simplices."""
@@ -74,9 +96,12 @@ def linear_cells(blocks: list[Block], dim: int) -> Table:
     for block in blocks:
         if block.grid.n_cells:
             kinds, nodes, ids = _rows(block, dim)
-            found.append((kinds, nodes + points, ids + cells))
+            nodes += points
+            found.append((kinds, nodes, ids + cells))
         cells, points = cells + block.grid.n_cells, points + block.grid.n_points
-    kinds, nodes, ids = map(np.concatenate, zip(*found, strict=True))
+    kinds, nodes, ids = (
+        found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
+    )
     flattened = points_of(blocks)
     flattened[:, dim:] = 0
     return Table(flattened, kinds, nodes, ids, dim)
@@ -98,10 +123,9 @@ def _rows(block: Block, dim: int) -> tuple[Ints, Ints, Ints]:
 
 
 def _linear_rows(grid: Any, dim: int, chosen: Bools) -> tuple[Ints, Ints, Ints]:
-    _, kinds, offsets, nodes = Unstructured.of(grid)
-    kept = np.flatnonzero(chosen & np.isin(kinds, LINEAR_KINDS[dim]))
-    places = np.minimum(offsets[kept, None] + np.arange(8), offsets[kept + 1, None] - 1)
-    return kinds[kept].astype(np.int64), nodes.take(places).astype(np.int64, copy=False), kept
+    arrays = Unstructured.of(grid)
+    kept = np.flatnonzero(chosen & np.isin(arrays.kinds, LINEAR_KINDS[dim]))
+    return arrays.kinds[kept].astype(np.int8), arrays.rows(kept), kept
 
 
 def points_of(blocks: list[Block]) -> Floats:

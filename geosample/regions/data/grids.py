@@ -48,7 +48,7 @@ class GridCells(NamedTuple):
         np.subtract(indices, first, out=out.places.T[:dim])
         out.places[:, dim:] = 0
         corners = np.resize(strides @ np.indices([2] * dim).reshape(dim, -1)[::-1], (1, 8))
-        return Located(out, np.array([VOXEL if dim == 3 else PIXEL]), corners)
+        return Located(out, np.array([VOXEL if dim == 3 else PIXEL], np.int8), corners)
 
     def extremes(self, values: Floats, at_points: bool) -> Any:
         """As `Cells.extremes`."""

@@ -4,19 +4,22 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
 from geosample.regions.data.datasets import Unstructured
-from geosample.regions.data.shapes import LINEAR_KINDS
+from geosample.regions.data.shapes import LINEAR_KINDS, SIZES
 from geosample.regions.topology import components, distinct
+
+_PRISMS = 15, 16  # with five and six sides, one of whose ends VTK's filter turns inward
+JUDGED = *LINEAR_KINDS[3], *_PRISMS
 
 
 def inward_by_cell(
     grid: Unstructured, cells: Ints, vertices: Floats, corners: Ints, sizes: Ints
 ) -> Bools:
-    """Which faces look into their `cells`. Only linear solid cells have a say."""
+    """Which faces look into their `cells`. Only cells of the `JUDGED` kinds have a say."""
     normals, middles = _normals_and_middles(vertices, corners, sizes)
     kinds = grid.kinds[cells]
-    is_linear = (kinds >= LINEAR_KINDS[3][0]) & (kinds <= LINEAR_KINDS[3][-1])
+    is_judged = (kinds >= JUDGED[0]) & (kinds <= JUDGED[-1])
     # This has the sign of the cell's Jacobian there, however thin or warped the cell is.
-    heights = is_linear * np.einsum("ij,ij->i", normals, middles - _centres(grid, cells))
+    heights = is_judged * np.einsum("ij,ij->i", normals, middles - _centres(grid, cells))
     if (is_inward := heights < 0).all() or not is_inward.any():
         return np.asarray(is_inward)
     pieces = _pieces(corners, sizes)  # a few crushed cells are outvoted by the faces around them
@@ -55,12 +58,15 @@ def _normals_and_middles(vertices: Floats, corners: Ints, sizes: Ints) -> tuple[
 
 
 def _centres(grid: Unstructured, cells: Ints) -> Floats:
-    """The means of their nodes, of which they have up to eight."""
-    first, last = grid.offsets[cells], grid.offsets[cells + 1] - 1
-    rows = min(int((last - first).max(initial=0)) + 1, 8)
-    nodes = grid.nodes.take(np.minimum(first + np.arange(rows)[:, None], last))
-    at, sizes = grid.points.take(nodes, axis=0).astype(np.float64, copy=False), last - first + 1
-    return np.asarray((at.sum(axis=0) - (rows - sizes)[:, None] * at[-1]) / sizes[:, None])
+    """The means of their nodes, if they are judged."""
+    at = grid.points.take(grid.rows(cells).T, axis=0).astype(np.float64, copy=False)
+    sizes = SIZES[grid.kinds[cells], None].clip(1)
+    centres = np.asarray((at.sum(axis=0) - (8 - sizes) * at[-1]) / sizes)
+    for kind, size in zip(_PRISMS, (10, 12), strict=True):
+        own = np.flatnonzero(grid.kinds[cells] == kind)
+        nodes = grid.nodes[grid.offsets[cells[own], None] + np.arange(size)]
+        centres[own] = grid.points[nodes].sum(axis=1) / size
+    return centres
 
 
 def _pieces(corners: Ints, sizes: Ints) -> Ints:

@@ -10,7 +10,8 @@ from geosample._kernel import ONE, inlined, lean_kernel, multiply_add, prefetch,
 from geosample._vectors import Vector, row
 from geosample.regions.data.shapes import PIXEL, TETRAHEDRON, TRIANGLE, VOXEL, WEDGE
 
-_AHEAD = 16  # points
+_AHEAD = 12  # points
+_CACHED = 2**17  # values and nodes, beyond which they are asked for early
 
 
 class Spots(NamedTuple):
@@ -102,7 +103,16 @@ def _interpolate(
             for column in range(width):
                 out[n, column] = np.nan
             continue
-        prefetch(nodes, 8 * spots.rows[min(n + _AHEAD, len(out) - 1)])
+        if len(values) + nodes.size > _CACHED and n + 2 * _AHEAD < len(out):
+            soon, later = (
+                max(spots.rows[n + _AHEAD], 0),
+                spots.rows[n + 2 * _AHEAD] * (not is_regular),
+            )
+            prefetch(nodes, 8 * later)
+            prefetch(nodes, 8 * later + 7)
+            prefetch(kinds, later)
+            for node in nodes[soon * (not is_regular)]:
+                prefetch(values, (node + soon * is_regular) * width)
         own, weights = nodes[unsigned(cell)], _weights(kinds[unsigned(cell)], row(spots.places, n))
         if width == 1 and not clipped and not is_regular:  # the commonest, with the least to do
             out[n, 0] = _value(values, _rows(own, ONE), weights)

@@ -18,8 +18,8 @@ def neighbours(kinds: Ints, starts: Ints, nodes: Ints, points: int) -> Ints:
     across = np.empty((len(kinds), 6), np.int32)
     keys, links = np.empty(across.size, np.uint64), np.empty((across.size, 2), np.int32)
     heads = np.full(4 * points, -1, np.int32)
-    kinds, starts, nodes = (np.require(a, np.int64, ["C", "W"]) for a in (kinds, starts, nodes))
-    _pair(FACES, SIZES, kinds, starts, nodes, heads, keys, links, across.ravel())
+    starts, nodes = (np.require(array, np.int64, ["C", "W"]) for array in (starts, nodes))
+    _pair(FACES, SIZES, kinds.astype(np.int8), starts, nodes, heads, keys, links, across.ravel())
     return across
 
 

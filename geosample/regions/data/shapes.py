@@ -21,7 +21,7 @@ _SHAPES = {
     14: "RST rST rsT RsT t11",  # pyramid
 }
 # The nodes of each face, anticlockwise from outside if the Jacobian is positive. The faces are
-# where r, s and t are 0, and then where they are 1. In a simplex, the fourth is where their sum is.
+# where r, s and t are 0, and then where they are 1. A sloping face takes the place of r = 1.
 _FACES = {
     5: "20 01 0 12",
     8: "20 01 0 13 32",
@@ -36,7 +36,7 @@ _FACES = {
 _BODIES = {9: "012 023", 12: "0134 1236 1456 3467 1346", 13: "0123 1234 2345", 14: "0124 0234"}
 TRIANGLE, PIXEL, TETRAHEDRON, VOXEL, WEDGE, _PYRAMID = 5, 8, 10, 11, 13, 14
 LINEAR_KINDS = {2: (5, 8, 9), 3: (10, 11, 12, 13, 14)}  # by dimension
-SIZES = np.array([len(_SHAPES.get(kind, "").split()) for kind in range(15)])
+SIZES = np.array([len(_SHAPES.get(kind, "").split()) for kind in range(256)])  # 0 if not linear
 # By kind and node, the places of its three factors among those of `_factors`.
 _FACTORS = np.array(
     [
@@ -103,8 +103,10 @@ def way_out(kind: int, place: Vector) -> tuple[float, int]:
     r, s, t = place
     is_simplex = (kind == TRIANGLE) | (kind == TETRAHEDRON)
     has_slope = is_simplex | (kind == WEDGE)
-    past_r = r + (s if has_slope else 0.0) + (t if is_simplex else 0.0) - 1
-    past_s, past_t = -1.0 if has_slope else s - 1, -1.0 if is_simplex else t - 1
+    width = 1 - t if kind == _PYRAMID else 1.0  # or places by the apex would seem far apart
+    r, s, has_top = r * width, s * width, not (is_simplex | (kind == _PYRAMID))
+    past_r = r + (s if has_slope else 0.0) + (t if is_simplex else 0.0) - width
+    past_s, past_t = -1.0 if has_slope else s - width, t - 1 if has_top else -1.0
     by_r, by_s, by_t = max(-r, past_r), max(-s, past_s), max(-t, past_t)
     face_r, face_s, face_t = 3 * (past_r > -r), 1 + 3 * (past_s > -s), 2 + 3 * (past_t > -t)
     beyond, face = max(by_r, by_s), face_s if by_s > by_r else face_r

@@ -3,14 +3,16 @@
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import THREE, ZERO, lean_kernel, scratch, unsigned
+from geosample._kernel import ZERO, inlined, lean_kernel, prefetch, scratch, unsigned, wide
 from geosample._vectors import set_row
 from geosample.regions.data.located import Spots
-from geosample.regions.data.newton import BEYOND, BY_FRAME, FACE, LANES, WITHIN, Maps, place_all
+from geosample.regions.data.maps import Maps
+from geosample.regions.data.newton import BEYOND, BY_FRAME, FACE, LANES, WITHIN, place_all
 from geosample.regions.data.starts import Starts, look_up
 
-_STEPS = THREE + 5  # of Newton's method
+_STEPS = 8  # of Newton's method
 _AHEAD = 256  # points whose first cells are looked up together
+_CACHED = 2**17  # numbers of the maps, beyond which they are asked for early
 _LONGEST = 24  # cells
 
 
@@ -21,14 +23,17 @@ def walk(starts: Starts, maps: Maps, across: Ints, ids: Ints, points: Floats, sp
     ages, missed = scratch(np.int64, LANES, None), scratch(np.uint64, LANES, None)
     out, count, started = scratch(np.float64, 5, LANES), ZERO, ZERO
     coords, looked_up = points.reshape(points.size), ZERO
+    is_large = maps.table.size > _CACHED
     while count or started < len(points):
         fresh = min(LANES - count, len(points) - started)
-        if started + fresh > looked_up:
+        if started + fresh + LANES > looked_up:
             look_up(starts, coords[3 * looked_up :], spots.rows[looked_up : looked_up + _AHEAD])
             looked_up += _AHEAD
         for k in range(fresh):
             lane, n = unsigned(count + k), started + k
             asked[lane], cells[lane], ages[lane] = n, spots.rows[unsigned(n)], 0
+        for n in range(started + LANES, min(started + LANES + fresh * is_large, len(points))):
+            _ask_for(maps, across, ids, spots.rows[unsigned(n)])
         count, started, misses = count + fresh, started + fresh, ZERO
         place_all(maps, points, asked[:count], cells, BY_FRAME, _STEPS, out)
         for k in range(count):
@@ -47,3 +52,13 @@ def walk(starts: Starts, maps: Maps, across: Ints, ids: Ints, points: Floats, sp
                 kept = unsigned(count)
                 asked[kept], cells[kept], ages[kept] = asked[lane], onward, ages[lane] + 1
                 count += 1
+                if is_large:
+                    _ask_for(maps, across, ids, wide(onward))
+
+
+@inlined
+def _ask_for(maps: Maps, across: Ints, ids: Ints, cell: int) -> None:
+    for column in (0, 8, maps.table.shape[1] - 1):
+        prefetch(maps.table, cell * maps.table.shape[1] + column)
+    prefetch(across, 6 * cell)
+    prefetch(ids, cell)
