@@ -87,7 +87,8 @@ def data() -> None:
     if importlib.util.find_spec("pyvista"):
         grid = importlib.import_module("pyvista").ImageData(dimensions=(3, 3, 3))
         grid["field"] = grid.points[:, 0]
-        for cells in (grid, grid.cast_to_unstructured_grid(), grid.triangulate()):
+        overlapping = importlib.import_module("pyvista").MultiBlock([grid, grid.translate([1] * 3)])
+        for cells in (grid, grid.cast_to_unstructured_grid(), grid.triangulate(), overlapping):
             dict(gs.sample(cells, 100, density="field").point_data)
 
 

@@ -152,4 +152,4 @@ def is_unstructured(grid: Any) -> bool:
 def has_solid_cells(grid: Any) -> bool:
     if not grid.GetNumberOfCells():
         return False
-    return bool(grid.GetCell(0).GetCellDimension() == 3 or grid.GetMaxSpatialDimension() == 3)
+    return bool(grid.GetCell(0).GetCellDimension() == 3 or grid.max_cell_dimensionality == 3)
