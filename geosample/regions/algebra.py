@@ -6,6 +6,7 @@ operators need no recursion.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -213,9 +214,23 @@ class Combination(Region):
         return names
 
     def fields(self) -> Fields | None:
-        """Those of the first operand that has any, and holds some of the region."""
-        found = (region.fields() for operator, region in self._operands if operator != "-")
-        return next(filter(None, found), None)
+        return self._fields
+
+    @cached_property
+    def _fields(self) -> Fields | None:
+        """Those of the operands that are not subtracted, each in what later cuts leave of it."""
+        shares: list[tuple[Fields, Callable[[Floats], Bools]]] = []
+        cuts: list[_Operand] = []
+        for operand in self._operands[::-1]:
+            if operand.operator != "-" and (own := operand.region.fields()) is not None:
+                shares.append((own, Combination(operand.region, *cuts[::-1]).contains_columns))
+            cuts += [operand] * (operand.operator != "|")
+        is_joined = any(operator == "|" for operator, _ in self._operands[1:])
+        if len(shares) < (1 if is_joined else 2):
+            return shares[0][0] if shares else None
+        fields = Fields.mixed(shares[::-1], self.dim)
+        fields.is_black_box = self.is_black_box
+        return fields
 
     def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
         boxes = (region.box_of_pixels(shape) for _, region in self._operands)

@@ -24,22 +24,7 @@ _AT_ONCE = 2**15  # points
 
 def columns_on(surface: Surface, points: Floats, triangles: Ints) -> Makers:
     looks, fields = surface.looks, surface.fields
-
-    def by_parts(work: Callable[[Ints, Floats], NDArray[Any]]) -> NDArray[Any]:
-        def part(start: int) -> NDArray[Any]:
-            own = slice(start, start + _AT_ONCE)
-            return work(triangles[own], barycentric(surface, points[own], triangles[own]))
-
-        return np.concatenate(
-            list(ordered_map(part, range(0, len(points) or 1, _AT_ONCE), all_cores()))
-        )
-
-    def array(name: str) -> NDArray[Any]:
-        assert fields is not None
-        values = np.asarray(fields.array(name), dtype=np.float64)
-        rows = Attribute(values.reshape(len(values), -1), surface.source_triangles)
-        return by_parts(partial(blended, rows)).reshape(len(points), *values.shape[1:])
-
+    by_parts = partial(_by_parts, surface, points, triangles)
     makers: Makers = {}
     if looks.has_color:
         makers["color"] = lambda: by_parts(Painter(looks).colors)
@@ -55,12 +40,40 @@ def columns_on(surface: Surface, points: Floats, triangles: Ints) -> Makers:
         return makers
     if not np.array_equal(cells, np.arange(len(surface.faces))):
         makers["triangle"] = triangles.copy
-    own = (
-        fields.columns(points)
-        if fields.dim
-        else {name: partial(array, name) for name in fields.at_points}
-    )
-    return with_arrays(makers, own | fields.of_cells(cache(lambda: cells[triangles])))
+    return with_arrays(makers, _arrays_on(surface, points, triangles))
+
+
+def _arrays_on(surface: Surface, points: Floats, triangles: Ints) -> Makers:
+    """From each face's own cell. Where that gives no value, as in a sheet, from its corners."""
+    fields, face_ids = surface.fields, surface.face_ids
+    assert fields is not None
+    assert face_ids is not None
+    in_cells = fields.columns(points, cache(lambda: face_ids[triangles]))
+
+    def array(name: str) -> NDArray[Any]:
+        values = np.asarray(fields.array(name), dtype=np.float64)
+        rows = Attribute(values.reshape(len(values), -1), surface.source_triangles)
+        if not fields.dim:
+            found = _by_parts(surface, points, triangles, partial(blended, rows))
+            return found.reshape(len(points), *values.shape[1:])
+        found = in_cells[name]()
+        flat = found.reshape(len(points), rows.values.shape[1])
+        lost = np.unique(np.flatnonzero(np.isnan(flat)) // flat.shape[1])
+        flat[lost] = _by_parts(surface, points[lost], triangles[lost], partial(blended, rows))
+        return found
+
+    return in_cells | {name: partial(array, name) for name in fields.at_points}
+
+
+def _by_parts(
+    surface: Surface, points: Floats, triangles: Ints, work: Callable[[Ints, Floats], NDArray[Any]]
+) -> NDArray[Any]:
+    def part(start: int) -> NDArray[Any]:
+        own = slice(start, start + _AT_ONCE)
+        return work(triangles[own], barycentric(surface, points[own], triangles[own]))
+
+    starts = range(0, len(points) or 1, _AT_ONCE)
+    return np.concatenate(list(ordered_map(part, starts, all_cores())))
 
 
 def with_arrays(makers: Makers, arrays: Makers) -> Makers:

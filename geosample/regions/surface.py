@@ -66,10 +66,10 @@ class Surface:
 
     @classmethod
     def _of_dataset(cls, dataset: Any) -> "Surface":
-        fields = Fields(dataset)
+        fields = Fields.of(dataset)
         vertices, triangles, cells, points = outer_surface(fields.blocks)
         vertices, triangles, _ = _checked(vertices, triangles)
-        counts = sum(block.grid.n_points for block in fields.blocks), int(fields.cell_ends[-1])
+        counts = fields.point_count, int(fields.cell_ends[-1])
         surface = cls(vertices, triangles, cells, points, *counts, fields=fields)
         names, blocks = zip(*named_blocks(dataset), strict=True)
         if blocks[0] is dataset:

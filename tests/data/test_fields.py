@@ -100,7 +100,7 @@ def test_a_much_warped_hexahedron_is_inverted():
     grid["place"] = unit.astype(float)
     places = np.random.default_rng(0).random((50_000, 3))
     points = np.where(unit, places[:, None], 1 - places[:, None]).prod(axis=2) @ corners
-    assert np.allclose(Fields(grid).columns(points)["place"](), places, rtol=0, atol=1e-9)
+    assert np.allclose(Fields.of(grid).columns(points)["place"](), places, rtol=0, atol=1e-9)
 
 
 def test_arrays_move_with_the_region():

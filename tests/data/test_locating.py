@@ -87,7 +87,7 @@ def test_a_point_is_found_where_it_was_put(name, width):
     grid = (CONVEX | OTHERS)[name]()
     grid["noise"] = noise = np.random.default_rng(2).random((grid.n_points, width)).squeeze()
     chosen, points, nodes = known_points(grid)
-    columns = Fields(grid).columns(points)
+    columns = Fields.of(grid).columns(points)
     assert np.array_equal(columns["geosample cell"](), chosen)
     right = [weights @ noise[own] for own, weights in nodes]
     np.testing.assert_allclose(columns["noise"](), right, atol=1e-4 if name == "far" else 1e-8)
@@ -96,14 +96,14 @@ def test_a_point_is_found_where_it_was_put(name, width):
 @pytest.mark.parametrize("name", CONVEX)
 def test_in_a_convex_mesh_the_walk_is_enough(name, monkeypatch):
     """A wrong neighbour would only be slow, since the boxes make up for it."""
-    grid, by_boxes, left = CONVEX[name](), cells.by_boxes, [0]
+    grid, among_candidates, left = CONVEX[name](), cells.among_candidates, [0]
 
     def counted(table, maps, points, *pairs):
         left.append(len(points))
-        return by_boxes(table, maps, points, *pairs)
+        return among_candidates(table, maps, points, *pairs)
 
-    monkeypatch.setattr(cells, "by_boxes", counted)
-    Fields(grid).columns(known_points(grid)[1])["geosample cell"]()
+    monkeypatch.setattr(cells, "among_candidates", counted)
+    Fields.of(grid).columns(known_points(grid)[1])["geosample cell"]()
     assert sum(left) < 8
 
 

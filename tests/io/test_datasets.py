@@ -178,3 +178,11 @@ def test_cells_that_reach_beyond_their_arrays_are_named(nodes, words):
     cell.SetCells(pv.CellType.TETRA, pv.CellArray(nodes))
     with pytest.raises(gs.RegionError, match=words):
         gs.Mesh(cell)
+
+
+@pytest.mark.parametrize("joined", ["clean", "separate_cells"])
+def test_a_layer_that_is_pinched_flat_leaves_the_face_under_it(joined):
+    layers = pv.RectilinearGrid([0.0, 1, 2], [0.0, 1], [0.0, 1, 1, 2, 2]).cast_to_structured_grid()
+    cells = getattr(layers.cast_to_unstructured_grid(), joined)()
+    assert area(cells) == pytest.approx(16)
+    gs.Mesh(cells)  # an opening would bring a warning, and fail the test

@@ -88,12 +88,12 @@ def joined(first: Columns, second: Columns) -> Columns:
 
 
 class UnfitColumnError(FileError):
-    column = ""
+    column = why = ""
 
 
 def unfit_column(name: str, why: str) -> FileError:
     error = UnfitColumnError(f"Can't write the column {name!r}: {why}.")
-    error.column = name
+    error.column, error.why = name, why
     return error
 
 

@@ -12,6 +12,7 @@ from geosample.errors import FileError, GeosampleWarning, require, warn
 from geosample.io.write import atoms, dots, instances, maps, ply, tables, vtp
 from geosample.io.write.cloud import Cloud, UnfitColumnError
 
+_NEW_NAMES = 2  # for an array to try, since the first may clash with another's component
 _WRITERS: dict[str, Callable[[BinaryIO, Cloud], None]] = {
     ".npy": tables.write_npy,
     ".npz": tables.write_npz,
@@ -91,7 +92,7 @@ def _write_what_fits(
     write: Callable[[BinaryIO, Cloud], None], stream: BinaryIO, cloud: Cloud
 ) -> None:
     """An array that the format can't hold is renamed or left out, unless it is the user's."""
-    renamed: dict[str, str] = {}
+    renamed: dict[str, tuple[str, int]] = {}
     while True:
         try:
             return write(stream, cloud)
@@ -104,11 +105,10 @@ def _write_what_fits(
             plain = re.sub(r"\W", "_", whole, flags=re.ASCII)
             while plain in cloud.data or plain in ("x", "y", "z"):
                 plain += "_"
-            if whole in renamed:
-                warn(
-                    f"The model's array {renamed[whole]!r} was left out. {error}", GeosampleWarning
-                )
-            renamed[plain] = whole
-            cloud = cloud.with_column_named(whole, None if whole in renamed else plain)
+            given, tries = renamed.get(whole, (whole, 0))
+            if tries == _NEW_NAMES:
+                warn(f"The model's array {given!r} was left out: {error.why}.", GeosampleWarning)
+            renamed[plain] = given, tries + 1
+            cloud = cloud.with_column_named(whole, None if tries == _NEW_NAMES else plain)
             stream.seek(0)
             stream.truncate()

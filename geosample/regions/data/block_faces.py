@@ -66,10 +66,8 @@ def _of_grid(grid: Any) -> Polygons:
         return Polygons(np.empty((0, 3)), none, none, none, none, none > 0)
     if hasattr(grid, "n_strips"):
         return _by_filter(grid) if grid.n_strips else _of_polydata(grid)
-    if is_regular(grid) or grid.IsA("vtkStructuredGrid"):
+    if not is_unstructured(grid):
         return _of_structured(grid)
-    if not is_unstructured(grid):  # VTK's filter gives an explicit grid's faces no true numbers
-        grid = grid.cast_to_unstructured_grid()
     arrays = Unstructured.of(grid)
     arrays.check()
     is_read = _READ.issuperset(np.flatnonzero(np.bincount(arrays.kinds)).tolist())

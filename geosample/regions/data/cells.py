@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
+from geosample._arrays import Bools, Floats, Ints, spans
 from geosample._kernel import lean_kernel, unsigned
 from geosample.errors import RegionError
-from geosample.regions.data.by_boxes import by_boxes
+from geosample.regions.data.candidates import among_candidates
 from geosample.regions.data.located import Located, Spots
 from geosample.regions.data.maps import Maps
 from geosample.regions.data.neighbours import neighbours
@@ -18,7 +18,8 @@ from geosample.regions.data.walk import walk
 from geosample.regions.topology import by_position
 from geosample.regions.trees.boxes import BoxTree
 
-_MARGIN = 1e-6  # of a cell's box
+_MARGIN, _GAP = 1e-6, 0.1  # of a cell's box: for rounding, and for what cutting curved cells loses
+_LARGEST = 1e70  # of a mesh, so that the volumes of its cells fit in a float
 _MOST_MET = 340  # cells that a box is looked into for
 
 
@@ -32,6 +33,12 @@ class Cells:
             raise RegionError("A cell of the dataset has a point that is NaN or infinite.")
         self._box = np.empty((2, 3, len(kinds)))
         _enclose(points, nodes, self._box)
+        if (
+            not 1 / _LARGEST
+            < (self._box[1].max(axis=1) - self._box[0].min(axis=1)).max()
+            < _LARGEST
+        ):
+            raise RegionError("The dataset's cells are too large or too small. Use other units.")
         self._starts = Starts.of(self._maps, self._box)
         places = by_position(points)  # blocks share no points, nor do some cells
         nodes = nodes if places[-1] == len(places) - 1 else places.astype(np.int64).take(nodes)
@@ -39,40 +46,61 @@ class Cells:
         self._is_shaded = None
         if len(ends) > 1:
             self._is_shaded = _in_earlier_blocks(
-                np.searchsorted(ends, ids, "right"), *self._grown(-1)
+                np.searchsorted(ends, ids, "right"), *self._grown(-_MARGIN)
             )
 
-    def _grown(self, way: int) -> tuple[Floats, Floats]:
+    def _grown(self, share: float) -> tuple[Floats, Floats]:
         lower, upper = (corners[: self._table.dim] for corners in self._box)
-        margin = way * _MARGIN * (upper - lower).max(axis=0)
+        margin = share * (upper - lower).max(axis=0)
         return lower - margin, upper + margin
 
     @cached_property
-    def _tree(self) -> BoxTree:
-        return BoxTree(*self._grown(1))
+    def _boxes(self) -> Floats:
+        is_cut = (np.diff(self._table.ids) == 0).any()
+        return np.array(self._grown(_GAP if is_cut else _MARGIN))
 
-    def locate(self, coords: Floats, out: Spots) -> Located:
-        """Where blocks overlap, a point belongs to the first."""
+    @cached_property
+    def _tree(self) -> BoxTree:
+        return BoxTree(*self._boxes)
+
+    def locate(self, coords: Floats, out: Spots, reach: float, on: Ints | None) -> Located:
+        """As `Fields.locate`. Where blocks overlap, a point belongs to the first."""
         table = self._table
         points = coords.T if table.dim == 3 else np.pad(coords[:2].T, [(0, 0), (0, 1)])
         points = np.require(points, float, ["C", "W"])
         walk(self._starts, self._maps, self._across, table.ids, points, out)
-        is_left = out.rows < 0
-        if self._is_shaded is not None:
+        located, is_left = Located(out, table.kinds, table.nodes), out.rows < 0
+        if on is not None:
+            is_left |= out.cells != on
+        elif self._is_shaded is not None:
             is_left |= self._is_shaded[out.rows]
-        located = Located(out, table.kinds, table.nodes)
         if not len(left := np.flatnonzero(is_left)):
             return located
-        found = by_boxes(table, self._maps, points[left], *self._candidates(points[left]))
+        pairs = self._by_box(points[left]) if on is None else self._rows_of(on[left])
+        found = among_candidates(table, self._maps, points[left], *pairs, reach)
         for whole, part in zip(out, found.spots, strict=True):
             whole[left] = part
-        return located._replace(others=found.others and (left[found.others[0]], found.others[1]))
+        return located._replace(others=tuple((left[some], rest) for some, rest in found.others))
 
-    def _candidates(self, points: Floats) -> tuple[Ints, Ints]:
+    @cached_property
+    def _by_number(self) -> tuple[Ints, Ints]:
+        order = np.argsort(self._table.ids, kind="stable")
+        return order, self._table.ids[order]
+
+    def _rows_of(self, cells: Ints) -> tuple[Ints, Ints]:
+        """Pairs of a point and a row of its cell. A cell that is not linear has several."""
+        order, ids = self._by_number
+        first = np.searchsorted(ids, cells)
+        counts = np.searchsorted(ids, cells, "right") - first
+        return np.arange(len(cells)).repeat(counts), order[spans(first, counts)]
+
+    def _by_box(self, points: Floats) -> tuple[Ints, Ints]:
         """Pairs of a point and a cell whose box it is in. Those of earlier blocks come first."""
         coords = np.ascontiguousarray(points.T[: self._table.dim])
         rounds = [(pairs.queries, pairs.items) for pairs in self._tree.pairs(coords, coords)]
         found = np.hstack(rounds, dtype=np.int64)
+        at, (lower, upper) = coords.take(found[0], axis=1), self._boxes.take(found[1], axis=2)
+        found = found.compress(((lower <= at) & (at <= upper)).all(axis=0), axis=1)  # not just near
         asked, cells = found if self._is_shaded is None else found.take(found[1].argsort(), axis=1)
         return asked, cells
 

@@ -1,5 +1,7 @@
 """A snapshot of a pyvista dataset, block by block."""
 
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,24 +14,31 @@ from geosample.regions.data.shapes import LINEAR_KINDS, SIZES, Table
 _GHOSTS = "vtkGhostType"
 _HIDDEN_CELL, _HIDDEN_POINT = 32 | 8 | 1, 2  # hidden, refined, or another piece's
 _PADDED = np.minimum(np.arange(8), SIZES[:, None] - 1).clip(0)
+_KINDS = "UnstructuredGrid", "PolyData", "ImageData", "RectilinearGrid", "StructuredGrid"
+_OF_IMAGE = "extent", "origin", "spacing", "direction_matrix"
 CELL, POINT = "geosample cell", "geosample point"
 
 
-class Block(NamedTuple):
+@dataclass
+class Block:
     grid: Any  # a pyvista dataset with no arrays
     point_data: dict[str, NDArray[Any]]
     cell_data: dict[str, NDArray[Any]]
 
     @classmethod
     def of(cls, dataset: Any) -> "Block":
-        shared, grid = type(dataset)(), type(dataset)()
-        shared.CopyStructure(dataset)
-        shared.GetPointData().Initialize()
-        shared.GetCellData().Initialize()
-        grid.DeepCopy(shared)
-        # NumPy copies a large array three times as fast as VTK does.
-        tables = dataset.point_data, dataset.cell_data
-        return cls(grid, *({name: np.array(table[name]) for name in table} for table in tables))
+        at_points = _copied(dataset.point_data, dataset.n_points, "points")
+        return cls(_bare(dataset), at_points, _copied(dataset.cell_data, dataset.n_cells, "cells"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """VTK's pickle of an image has six digits, and no direction."""
+        names = _OF_IMAGE if self.grid.IsA("vtkImageData") else ()
+        return vars(self) | {"exact": {name: getattr(self.grid, name) for name in names}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.pop("exact").items():
+            setattr(state["grid"], name, value)
+        vars(self).update(state)
 
     @property
     def has_ghosts(self) -> bool:
@@ -53,6 +62,41 @@ class Block(NamedTuple):
             ) * 1.0
             hidden |= np.asarray(marked.point_data_to_cell_data()["share"]) > 0
         return hidden
+
+
+def _bare(dataset: Any) -> Any:
+    """A copy of its points and cells, in one of pyvista's own classes."""
+    import pyvista
+
+    if dataset.IsA("vtkExplicitStructuredGrid"):  # which VTK can't pickle, nor number the faces of
+        cells = pyvista.UnstructuredGrid()
+        cells.SetPoints(dataset.GetPoints())
+        cells.SetCells(pyvista.CellType.HEXAHEDRON, dataset.GetCells())
+        return _bare(cells)
+    kind = next((name for name in _KINDS if dataset.IsA(f"vtk{name}")), None)
+    if kind is None:
+        return pyvista.PolyData(np.array(dataset.points), faces=np.empty(0, np.int64))
+    shared, grid = getattr(pyvista, kind)(), getattr(pyvista, kind)()
+    shared.CopyStructure(dataset)
+    shared.GetPointData().Initialize()
+    shared.GetCellData().Initialize()
+    grid.DeepCopy(shared)
+    return grid
+
+
+def _copied(arrays: Any, count: int, owners: str) -> dict[str, NDArray[Any]]:
+    """By NumPy, which copies a large array three times as fast as VTK does."""
+    copies = {}
+    for name in arrays:
+        with suppress(TypeError):  # NumPy has no form for it, as for a vtkVariantArray
+            copies[name] = np.array(arrays[name])
+    for name, values in copies.items():
+        if count and len(values) < count:
+            raise RegionError(
+                f"The dataset is damaged: its array {name!r} has {len(values):,} values for "
+                f"{count:,} {owners}."
+            )
+    return {name: values[:count] for name, values in copies.items() if count}
 
 
 class Unstructured(NamedTuple):

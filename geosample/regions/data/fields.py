@@ -10,29 +10,58 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import Floats, Ints, moved
+from geosample._arrays import Bools, Floats, Ints, moved
+from geosample._threads import all_cores
 from geosample.errors import DensityError
 from geosample.io.read.datasets import named_blocks
 from geosample.regions.data.cells import Cells
 from geosample.regions.data.datasets import CELL, Block, has_solid_cells, linear_cells, points_of
 from geosample.regions.data.grids import GridCells
 from geosample.regions.data.located import Located, Spots
+from geosample.regions.data.mixed import Extremes, Member, MixedCells
 from geosample.regions.data.probe import Probe
 
 # Columns, each worked out when it is called.
 Makers: TypeAlias = dict[str, Callable[[], NDArray[Any]]]
 
+# With the matrix from their coordinates to the dataset's.
+_Cells: TypeAlias = tuple[Cells | GridCells | MixedCells, Floats]
+# How far beyond its cell a point may be, in that cell's widths. Curved cells leave gaps when cut.
+_NEAR, _ROUNDING = 0.5, 1e-4
+
 
 class Fields:
     """A snapshot. The points and cells of a multiblock are numbered on from block to block."""
 
-    def __init__(self, dataset: Any) -> None:
-        self.blocks = [Block.of(block) for _, block in named_blocks(dataset)]
+    is_black_box = False  # finding a cell calls a user's function
+    _reach = _NEAR
+
+    def __init__(self, blocks: list[Block]) -> None:
+        self.blocks = blocks
         self._grids = [block.grid for block in self.blocks]
+        self._made: list[_Cells] = []  # when first needed, and once for all its twins
         self._matrix = np.eye(4)  # from the dataset's coordinates to the region's
         self.cell_ends = np.cumsum([grid.n_cells for grid in self._grids], dtype=np.int64)
         self.at_points = [name for name in self._names("point_data") if self._is_numeric(name)]
         self.at_cells = [name for name in self._names("cell_data") if name not in self.at_points]
+
+    @classmethod
+    def of(cls, dataset: Any) -> Fields:
+        return cls([Block.of(block) for _, block in named_blocks(dataset)])
+
+    @classmethod
+    def mixed(cls, shares: list[tuple[Fields, Callable[[Floats], Bools]]], dim: int) -> Fields:
+        """Of several datasets, each with a test for the points of its share of a region."""
+        whole, members = cls([block for own, _ in shares for block in own.blocks]), []
+        cells = points = slice(0, 0)
+        for own, holds in shares:
+            cells = slice(cells.stop, cells.stop + int(own.cell_ends[-1]))
+            points = slice(points.stop, points.stop + own.point_count)
+            members.append(
+                Member(holds, own.locate, own.strict().locate, own.extremes, cells, points)
+            )
+        whole._made.append((MixedCells(members, dim), np.eye(4)))
+        return whole
 
     def _names(self, kind: str) -> list[str]:
         names = (name for block in self.blocks for name in getattr(block, kind))
@@ -42,6 +71,12 @@ class Fields:
         return all(
             b.point_data[name].dtype.kind in "biuf" for b in self.blocks if name in b.point_data
         )
+
+    def strict(self) -> Fields:
+        """For points that may lie beside the cells, in another part of a region."""
+        twin = copy.copy(self)
+        twin._reach = _ROUNDING
+        return twin
 
     def transformed(self, matrix: Floats) -> Fields:
         twin, full = copy.copy(self), np.eye(4)
@@ -53,6 +88,10 @@ class Fields:
     @property
     def names(self) -> list[str]:
         return self.at_points + self.at_cells
+
+    @property
+    def point_count(self) -> int:
+        return sum(grid.n_points for grid in self._grids)
 
     @property
     def points(self) -> Floats:
@@ -94,9 +133,13 @@ class Fields:
         heights = [end for grid in self._grids if grid.n_cells for end in grid.bounds[4:]]
         return 2 if min(heights) == max(heights) else 0
 
-    @cached_property
-    def _cells(self) -> tuple[Cells | GridCells, Floats]:
-        """They, and the matrix from their coordinates to the dataset's."""
+    @property
+    def _cells(self) -> _Cells:
+        if not self._made:
+            self._made.append(self._make_cells())
+        return self._made[0]
+
+    def _make_cells(self) -> _Cells:
         if len(self._grids) == 1 and (regular := GridCells.of(self._grids[0], self.dim)):
             return regular
         return Cells(linear_cells(self.blocks, self.dim), self.cell_ends), np.eye(4)
@@ -104,35 +147,36 @@ class Fields:
     def _back(self) -> Floats:
         return np.linalg.inv(self._matrix @ self._cells[1]).astype(float)
 
-    def locate(self, coords: Floats, out: Spots | None = None) -> Located:
-        back = self._back()
-        if (back != np.eye(4)).any():
+    def locate(self, coords: Floats, out: Spots | None = None, on: Ints | None = None) -> Located:
+        """If the points are known to be `on` the faces of some cells, they get those cells."""
+        if ((back := self._back()) != np.eye(4)).any():
             coords = moved(np.pad(coords.T, [(0, 0), (0, 3 - len(coords))]), back).T
-        return self._cells[0].locate(coords, out or Spots.empty(coords.shape[1]))
+        cells, out = self._cells[0], out or Spots.empty(coords.shape[1])
+        return cells.locate(coords, out, self._reach, on)
 
-    def extremes(self, name: str) -> Callable[[Floats, Floats], Floats]:
-        """From `(d, m)` boxes to the `(2, m)` least and greatest that an array is in each."""
-        return partial(
-            _in_boxes,
-            self._cells[0].extremes(self.scalars(name), name in self.at_points),
-            self._back(),
-        )
+    def extremes(self, values: Floats, at_points: bool) -> Extremes:
+        """From `(d, m)` boxes to the `(2, m)` least and greatest that the values are in each."""
+        return partial(_in_boxes, self._cells[0].extremes(values, at_points), self._back())
 
-    def columns(self, points: Floats) -> Makers:
-        """At `(n, d)` points of its cells."""
+    def columns(self, points: Floats, on: Callable[[], Ints] | None = None) -> Makers:
+        """At `(n, d)` points in its cells, or `on` the faces of some."""
+
+        def locate(own: slice, out: Spots) -> Located:
+            return self.locate(points[own].T, out, None if on is None else on()[own])
 
         @cache
         def probe() -> Probe:
             self._back()  # the cells are made once, before threads share them
-            return Probe(self.locate, self.array, self.at_points, points)
+            workers = 1 if self.is_black_box else all_cores()
+            return Probe(locate, len(points), self.array, self.at_points, workers)
 
         def values(name: str) -> Floats:
             return probe().values(name)
 
-        of_cells = self.of_cells(lambda: probe().cells())
+        of_cells = self._of_cells(on or (lambda: probe().cells()), is_shared=on is not None)
         return {name: partial(values, name) for name in self.at_points} | of_cells
 
-    def of_cells(self, cells: Callable[[], Ints]) -> Makers:
+    def _of_cells(self, cells: Callable[[], Ints], is_shared: bool) -> Makers:
         """The column `cell`, and the arrays of the cells."""
 
         def copied(name: str) -> NDArray[Any]:
@@ -140,12 +184,12 @@ class Fields:
             values[is_lost] = np.nan if values.dtype.kind == "f" else np.zeros((), values.dtype)
             return values
 
-        return {name: partial(copied, name) for name in self.at_cells} | {CELL: cells}
+        # The user may edit the numbers, so those that the arrays still need are not handed out.
+        numbers = (lambda: cells().copy()) if self.at_cells or is_shared else cells
+        return {name: partial(copied, name) for name in self.at_cells} | {CELL: numbers}
 
 
-def _in_boxes(
-    extremes: Callable[[Floats, Floats], Floats], back: Floats, lower: Floats, upper: Floats
-) -> Floats:
+def _in_boxes(extremes: Extremes, back: Floats, lower: Floats, upper: Floats) -> Floats:
     linear = back[:3, : len(lower)]
     middle = linear @ (lower / 2 + upper / 2) + back[:3, 3:]
     half = np.abs(linear) @ (upper / 2 - lower / 2) + 4 * np.spacing(np.abs(middle))

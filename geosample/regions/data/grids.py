@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, Ints
 from geosample.regions.data.located import Located, Spots
 from geosample.regions.data.shapes import PIXEL, VOXEL
 from geosample.regions.pixels import Pixels
@@ -21,7 +21,9 @@ class GridCells(NamedTuple):
         if grid.IsA("vtkImageData") and min(grid.dimensions[:dim]) > 1:
             spans = zip(grid.extent[::2], grid.dimensions[:dim], strict=False)
             axes = [start + np.arange(size, dtype=float) for start, size in spans]
-            return cls(axes), np.array(grid.index_to_physical_matrix)
+            matrix = np.array(grid.index_to_physical_matrix)
+            matrix[:, dim:3] = np.eye(4)[:, dim:3]  # a flat image may have no spacing across it
+            return (cls(axes), matrix) if np.linalg.slogdet(matrix)[0] else None
         if grid.IsA("vtkRectilinearGrid"):
             axes = [np.array(axis, dtype=float) for axis in (grid.x, grid.y, grid.z)[:dim]]
             if all((np.diff(axis) > 0).all() for axis in axes):
@@ -36,14 +38,15 @@ class GridCells(NamedTuple):
         """Whole at the nodes."""
         return np.array([_along(axis, x) for axis, x in zip(self.axes, coords, strict=False)])
 
-    def locate(self, coords: Floats, out: Spots) -> Located:
+    def locate(self, coords: Floats, out: Spots, reach: float, on: Ints | None) -> Located:
         shape, dim, indices = np.array(self._shape), len(self.axes), self._indices(coords)
         first = np.minimum(np.floor(indices), shape[:, None] - 2)
         strides = np.cumprod([1, *shape[:-1]])
         out.rows[:] = np.einsum("i,ij->j", strides * 1.0, first)
         out.cells[:] = np.einsum("i,ij->j", np.cumprod([1.0, *shape[:-1] - 1]), first)
         for x, axis in zip(coords, self.axes, strict=False):
-            is_near = (x >= 1.5 * axis[0] - axis[1] / 2) & (x <= 1.5 * axis[-1] - axis[-2] / 2)
+            least, most = axis[[0, -1]] + reach * (axis[[0, -1]] - axis[[1, -2]])
+            is_near = (x >= least) & (x <= most)
             out.cells[~is_near] = out.rows[~is_near] = -1
         np.subtract(indices, first, out=out.places.T[:dim])
         out.places[:, dim:] = 0

@@ -38,18 +38,20 @@ class Located(NamedTuple):
     spots: Spots
     kinds: Ints
     nodes: Ints  # (m, 8)
-    others: "tuple[Ints, Located] | None" = None
+    others: "tuple[tuple[Ints, Located], ...]" = ()
+    first: int = 0  # the row of node 0 among the values
 
     def interpolated(
         self, values: NDArray[Any], clipped: bool = False, out: Floats | None = None
     ) -> Floats:
         """From rows for the nodes. Scalars can be `clipped` to the range of their own cell."""
+        values = values[self.first :]
         table = np.require(values, np.float64, ["C", "W"]).ravel()
         out = np.empty((len(self.spots.cells), *values.shape[1:])) if out is None else out
         flat = out.reshape(len(out), len(table) // len(values))
         _interpolate(self.spots, self.kinds, self.nodes, table, clipped, flat)
-        if self.others is not None:
-            out[self.others[0]] = self.others[1].interpolated(values, clipped)
+        for some, located in self.others:
+            out[some] = located.interpolated(values, clipped)
         return out
 
 

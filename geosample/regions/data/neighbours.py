@@ -37,22 +37,26 @@ def _pair(
 ) -> None:
     """Faces are chained by their least and greatest nodes, so neighbours are near in memory."""
     own, codes, listed = scratch(np.int64, 8, None), scratch(np.uint64, 8, None), 0
+    sides = scratch(np.uint64, 2, 6)  # their keys and chains
     for cell in range(len(kinds)):
         kind = unsigned(kinds[cell])
         for k in range(sizes[kind]):
             own[k] = nodes[unsigned(starts[cell] + k)]
             codes[k] = scramble(np.uint64(own[k] + 1))
         for side in range(6):
-            face, ring = 6 * cell + side, faces[kind, side]
-            if ring[0] == ring[1]:
-                across[face] = NO_FACE
-                continue
-            key, least, most, last = np.uint64(0), len(heads), 0, own[unsigned(ring[3])]
-            for k in range(4):
+            ring, key, least, most = faces[kind, side], np.uint64(0), len(heads), 0
+            last = own[unsigned(ring[3])]
+            for k in range(4 if ring[0] != ring[1] else 0):
                 node = own[unsigned(ring[k])]
                 key += codes[unsigned(ring[k])] if node != last else np.uint64(0)
                 least, most, last = min(least, node), max(most, node), node
-            chain = unsigned(least + 3 * most)
+            sides[0, side], sides[1, side] = key, least + 3 * most
+        for side in range(6):
+            face, key, chain = 6 * cell + side, sides[0, side], sides[1, side]
+            # The two sides of a cell that is pinched flat must not hide a real face.
+            if not key or key == sides[0, side + 3 if side < 3 else side - 3]:
+                across[face] = NO_FACE
+                continue
             other = heads[chain]
             while other >= 0 and keys[unsigned(other)] != key:
                 other = links[unsigned(other), 0]

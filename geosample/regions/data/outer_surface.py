@@ -89,7 +89,11 @@ def _walls(faces: Polygons) -> Bools:
     tail, head = fixed_rng().integers(2**64, size=(2, len(places)), dtype=np.uint64)
     forward = np.add.reduceat(tail[corners] * head[ahead], starts)
     backward = np.sort(np.add.reduceat(head[corners] * tail[ahead], starts))
-    is_wall[is_near] = backward.take(np.searchsorted(backward, forward), mode="clip") == forward
+    # Faces cancel one for one, so that a cell that is pinched flat leaves the face under it.
+    ranked = forward[order := np.argsort(forward, kind="stable")]
+    rank = np.arange(len(order)) - np.searchsorted(ranked, ranked)
+    opposed = np.searchsorted(backward, ranked, "right") - np.searchsorted(backward, ranked)
+    is_wall[np.flatnonzero(is_near)[order]] = rank < opposed
     return is_wall
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints
-from geosample._threads import all_cores, ordered_map
+from geosample._threads import ordered_map
 from geosample.regions.data.located import Located, Spots
 
 Result = TypeVar("Result")
@@ -18,16 +18,18 @@ _KEPT = 4  # numbers that say where in its cell a point is
 
 
 class Probe:
-    """At `(n, d)` points. `array` gives the values at the nodes for each of the `names`."""
+    """`locate` takes some of the `count` points, and `array` gives the nodes' values by name."""
 
     def __init__(
         self,
-        locate: Callable[[Floats, Spots], Located],
+        locate: Callable[[slice, Spots], Located],
+        count: int,
         array: Callable[[str], NDArray[Any]],
         names: list[str],
-        points: Floats,
+        workers: int,
     ) -> None:
-        self._locate, self._array, self._names, self._points = locate, array, names, points
+        self._locate, self._count, self._workers = locate, count, workers
+        self._array, self._names = array, names
 
     def cells(self) -> Ints:
         return self._found[0]
@@ -43,16 +45,16 @@ class Probe:
     @cached_property
     def _found(self) -> tuple[Ints, dict[str, Floats], list[Located]]:
         """The cells, and either all the values or the places, whichever takes less memory."""
-        points, names = self._points, self._names
+        count, names = self._count, self._names
         if len(names) > _KEPT or sum(self._array(name)[0].size for name in names) > _KEPT:
-            spots = Spots.empty(len(points))  # whole, since fresh memory is dearer in small pieces
-            parts = self._by_parts(lambda own: self._locate(points[own].T, spots.part(own)))
+            spots = Spots.empty(count)  # whole, since fresh memory is dearer in small pieces
+            parts = self._by_parts(lambda own: self._locate(own, spots.part(own)))
             return spots.cells, {}, parts
-        cells, jobs = np.empty(len(points), np.int64), [*map(self._prepared, names)]
+        cells, jobs = np.empty(count, np.int64), [*map(self._prepared, names)]
 
         def work(own: slice) -> None:
-            spots = Spots.empty(len(points[own]))._replace(cells=cells[own])
-            located = self._locate(points[own].T, spots)
+            spots = Spots.empty(len(cells[own]))._replace(cells=cells[own])
+            located = self._locate(own, spots)
             for values, out in jobs:
                 located.interpolated(values, out=out[own])
 
@@ -61,8 +63,8 @@ class Probe:
 
     def _prepared(self, name: str) -> tuple[Floats, Floats]:
         values = np.require(self._array(name), np.float64, ["C", "W"])
-        return values, np.empty((len(self._points), *values.shape[1:]))
+        return values, np.empty((self._count, *values.shape[1:]))
 
     def _by_parts(self, work: Callable[[slice], Result]) -> list[Result]:
-        slices = [slice(n, n + _AT_ONCE) for n in range(0, len(self._points), _AT_ONCE)]
-        return list(ordered_map(work, slices, all_cores()))
+        slices = [slice(n, n + _AT_ONCE) for n in range(0, self._count, _AT_ONCE)]
+        return list(ordered_map(work, slices, self._workers))

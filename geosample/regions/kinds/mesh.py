@@ -12,6 +12,7 @@ from geosample._arrays import Floats, Ints, fixed_rng, groups, moved
 from geosample.errors import ArgumentError, RegionError, RepairWarning
 from geosample.regions.base import Region
 from geosample.regions.crowd import Crowd
+from geosample.regions.data.datasets import has_solid_cells
 from geosample.regions.data.fields import Fields
 from geosample.regions.foreign import MeshLike
 from geosample.regions.kinds.solid import FILL_MASKS, Solid
@@ -78,22 +79,27 @@ class Mesh(Solid):
         return list(self._surface.part_names)
 
     def fields(self) -> Fields | None:
-        fields = self._surface.fields
-        return fields if fields is not None and fields.dim == 3 else None
+        fields, parts = self._surface.fields, self._surface.parts
+        if fields is None or fields.dim != 3:
+            return None
+        if parts is None:
+            return fields
+        blocks = np.flatnonzero(np.bincount(parts))
+        has_shells = not all(has_solid_cells(fields.blocks[number].grid) for number in blocks)
+        return fields.strict() if has_shells else fields
 
     def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints | None:
         if (parts := self._surface.parts) is None:
             return None
         if self.part_count == 1:
             return np.zeros(inner.shape[1], dtype=np.int64)
+        found, (numbers, solids) = np.full(inner.shape[1], -1), self._closed_parts
+        if solids:
+            found = np.append(numbers, -1)[solids.first_at(inner, None)]
         if (fields := self.fields()) is not None:
-            return np.searchsorted(fields.cell_ends, fields.locate(inner).spots.cells, "right")
-        numbers, solids = self._closed_parts
-        found = (
-            np.append(numbers, -1)[solids.first_at(inner, None)]
-            if solids
-            else np.full(inner.shape[1], -1)
-        )
+            cells = fields.locate(inner).spots.cells
+            blocks = np.searchsorted(fields.cell_ends, cells, "right")
+            found = np.where((cells >= 0) & ((found < 0) | (blocks < found)), blocks, found)
         if len(lost := np.flatnonzero(found < 0)):  # in parts that are closed only together
             tree = HullTree(triangle_hulls(self._surface.corners()))
             found[lost] = parts[tree.nearest(inner[:, lost], np.full(len(lost), np.inf)).hulls]
@@ -101,9 +107,13 @@ class Mesh(Solid):
 
     @cached_property
     def _closed_parts(self) -> tuple[Ints, Crowd | None]:
+        """Those that are closed surfaces. Blocks of solid cells are told apart by their cells."""
         assert self._surface.parts is not None
+        fields = self.fields()
         solids: dict[int, Geometry] = {}
         for number, own in groups(self._surface.parts):
+            if fields is not None and has_solid_cells(fields.blocks[number].grid):
+                continue
             used, faces = np.unique(self._surface.faces[own], return_inverse=True)
             with (
                 suppress(RegionError),

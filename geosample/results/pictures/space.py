@@ -1,5 +1,6 @@
 """Drawing in three dimensions, by pyvista."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -121,7 +122,8 @@ def _add_points(plotter: Any, scene: Scene, origin: Floats, toward: Floats) -> N
         style = {"color": scene.color}
     elif scene.values is not None:
         cloud["shade"] = scene.values
-        style |= {"show_scalar_bar": True, "scalar_bar_args": _BAR | {"title": scene.label}}
+        title = textwrap.fill(scene.label, 14) + "\n"  # which fits, and clears the top number
+        style |= {"show_scalar_bar": True, "scalar_bar_args": _BAR | {"title": title}}
     elif scene.color is not None:
         cloud["shade"], style = scene.color, {"scalars": "shade", "rgb": True}
     elif scene.radii is not None:

@@ -22,8 +22,9 @@ from geosample.regions.base import Region
 from geosample.regions.data.fields import Fields
 from geosample.regions.pixels import Pixels
 from geosample.regions.surface import Surface
+from geosample.sampling.density.arrays import InCells, of_array
 from geosample.sampling.density.factors import Product
-from geosample.sampling.density.on_facets import OnFacets, by_vertex, painted
+from geosample.sampling.density.on_facets import by_vertex, painted
 from geosample.sampling.density.raster import Raster, is_raster_path, raster_over
 from geosample.sampling.density.texture import Texture
 
@@ -85,7 +86,7 @@ def as_weight(source: Any, setting: Setting, probes: Floats, is_log: bool = Fals
     def graph(factor: Any) -> Node:
         fields = setting.fields
         if isinstance(factor, str) and fields is not None and factor in fields.names:
-            return variable(_array(factor, setting))
+            return variable(of_array(factor, fields, setting.surface, dim))
         if isinstance(factor, str) and (found := _formula(factor, setting, variable)) is not None:
             return found
         if is_raster_path(factor):
@@ -104,11 +105,14 @@ def as_weight(source: Any, setting: Setting, probes: Floats, is_log: bool = Fals
     if is_log and isinstance(source, Product):
         raise DensityError("A product of densities is given as density=, and not as log_density=.")
     root = fold("multiply", map(graph, source.factors if isinstance(source, Product) else [source]))
+    for term in terms:
+        if isinstance(term, InCells):
+            term.check_reach(probes)
     read = _axes(root)
     is_black_box = any(isinstance(getattr(term, "term", None), Field) for term in terms)
     axes = sorted(read) if max(read, default=0) < dim else list(range(dim))
     if read.isdisjoint(range(dim, rows)) and all(
-        isinstance(t, _OnFirstAxes | _InCells) for t in terms
+        isinstance(t, _OnFirstAxes | InCells) for t in terms
     ):
         # It needs only the coordinates, so its terms follow straight after them.
         moved_up = variables(dim + len(terms))
@@ -145,7 +149,9 @@ def _formula(text: str, setting: Setting, variable: Callable[[Term], Node]) -> N
     for n in sorted(axis - MAX_AXES for axis in read if axis >= MAX_AXES):
         is_normal = n < len(normals)
         nodes[MAX_AXES + n] = (
-            Node(Op.VARIABLE, value=dim + n) if is_normal else variable(_array(names[n], setting))
+            Node(Op.VARIABLE, value=dim + n)
+            if is_normal
+            else variable(of_array(names[n], fields, setting.surface, dim))
         )
     return substituted(root, nodes)
 
@@ -161,41 +167,3 @@ class _OnFirstAxes(NamedTuple):
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         return self.term.ranges(lower[: self.dim], upper[: self.dim])
-
-
-def _array(name: str, setting: Setting) -> Term:
-    fields, surface = setting.fields, setting.surface
-    assert fields is not None
-    values, at_points = fields.scalars(name), name in fields.at_points
-    if surface is not None and surface.face_ids is not None and not (at_points and fields.dim):
-        own = (
-            values[surface.source_triangles]
-            if at_points
-            else values[surface.face_ids, None].repeat(3, axis=1)
-        )
-        return OnFacets.of(surface, own)
-    return _InCells(fields, values, at_points, fields.extremes(name), setting.region.dim)
-
-
-class _InCells(NamedTuple):
-    """A dataset's array, which is 0 beyond its cells."""
-
-    fields: Fields
-    array: Floats
-    at_points: bool
-    extremes: Callable[[Floats, Floats], Floats]
-    dim: int
-
-    def values(self, coords: Floats) -> Floats:
-        located = self.fields.locate(coords[: self.dim])
-        values = (
-            located.interpolated(self.array, clipped=True)
-            if self.at_points
-            else self.array[located.spots.cells]
-        )
-        return np.where(located.spots.cells < 0, 0.0, values)
-
-    def ranges(self, lower: Floats, upper: Floats) -> Floats:
-        least, greatest = self.extremes(lower[: self.dim], upper[: self.dim])
-        # With 0 among them, so that no point is kept without being looked up.
-        return np.array([np.minimum(least, 0), np.maximum(greatest, 0), np.zeros(len(least))])
