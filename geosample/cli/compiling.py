@@ -87,9 +87,9 @@ def data() -> None:
     if importlib.util.find_spec("pyvista"):
         grid = importlib.import_module("pyvista").ImageData(dimensions=(3, 3, 3))
         grid["field"] = grid.points[:, 0]
-        overlapping = importlib.import_module("pyvista").MultiBlock([grid, grid.translate([1] * 3)])
-        for cells in (grid, grid.cast_to_unstructured_grid(), grid.triangulate(), overlapping):
+        for cells in (grid, grid.cast_to_unstructured_grid(), grid.triangulate()):
             dict(gs.sample(cells, 100, density="field").point_data)
+        dict(gs.sample(gs.Ball([0] * 3, 1) | cells, 1000).point_data)  # some are in no cell
 
 
 def distributions() -> None:
