@@ -48,3 +48,7 @@ def data():
         grid.clear_data()
         grid[field] = values
         _probed(f"{name}, one", grid)
+    image = pv.ImageData(dimensions=(61, 61, 61))  # which a box loop never misses
+    image["height"] = image.points[:, 2]
+    _probed("a 60³ image", image)
+    _probed("216,000 hexahedra", image.cast_to_structured_grid().cast_to_unstructured_grid())
