@@ -74,7 +74,7 @@ def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
         yield label, order[ends[label] - counts[label] : ends[label]]
 
 
-def spans(starts: Ints, sizes: Ints) -> Ints:
+def spans(starts: Ints | int, sizes: Ints) -> Ints:
     """The ranges of those sizes from those starts, one after another."""
     return np.asarray((starts - sizes.cumsum() + sizes).repeat(sizes) + np.arange(sizes.sum()))
 

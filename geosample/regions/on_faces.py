@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints, unit_vectors
 from geosample._kernel import lean_kernel, unsigned
-from geosample._threads import all_cores, ordered_map
+from geosample._threads import all_cores, for_slices
 from geosample._vectors import cross, dot, minus, row
 from geosample.io.read.looks import Attribute
 from geosample.io.write.cloud import STANDARD
@@ -68,12 +68,10 @@ def _arrays_on(surface: Surface, points: Floats, triangles: Ints) -> Makers:
 def _by_parts(
     surface: Surface, points: Floats, triangles: Ints, work: Callable[[Ints, Floats], NDArray[Any]]
 ) -> NDArray[Any]:
-    def part(start: int) -> NDArray[Any]:
-        own = slice(start, start + _AT_ONCE)
+    def part(own: slice) -> NDArray[Any]:
         return work(triangles[own], barycentric(surface, points[own], triangles[own]))
 
-    starts = range(0, len(points) or 1, _AT_ONCE)
-    return np.concatenate(list(ordered_map(part, starts, all_cores())))
+    return np.concatenate(for_slices(part, len(points), all_cores(), _AT_ONCE))
 
 
 def with_arrays(makers: Makers, arrays: Makers) -> Makers:

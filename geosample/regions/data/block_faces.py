@@ -1,7 +1,7 @@
 """The outer faces of one block of a pyvista dataset.
 
-Those of PolyData and of linear cells are read from the arrays, which is several times as fast as
-VTK's filter. The filter finds those of any other block.
+Those of PolyData and of linear cells are read from the arrays, which is faster than VTK's
+filter. The filter finds those of any other block.
 """
 
 from typing import Any, NamedTuple

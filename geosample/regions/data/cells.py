@@ -33,11 +33,8 @@ class Cells:
             raise RegionError("A cell of the dataset has a point that is NaN or infinite.")
         self._box = np.empty((2, 3, len(kinds)))
         _enclose(points, nodes, self._box)
-        if (
-            not 1 / _LARGEST
-            < (self._box[1].max(axis=1) - self._box[0].min(axis=1)).max()
-            < _LARGEST
-        ):
+        extent = (self._box[1].max(axis=1) - self._box[0].min(axis=1)).max()
+        if not 1 / _LARGEST < extent < _LARGEST:
             raise RegionError("The dataset's cells are too large or too small. Use other units.")
         self._starts = Starts.of(self._maps, self._box)
         places = by_position(points)  # blocks share no points, nor do some cells

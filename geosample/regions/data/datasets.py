@@ -47,7 +47,7 @@ class Block:
     def visible(self) -> Any:
         """The grid less its hidden cells, with the numbers of its cells and points as arrays."""
         grid = with_numbers(self.grid)
-        if self.has_ghosts and (hidden := self.hidden()).any():
+        if (hidden := self.hidden()).any():
             return grid.cast_to_unstructured_grid().extract_cells(~hidden)
         return grid
 

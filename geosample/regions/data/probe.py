@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints
-from geosample._threads import ordered_map
+from geosample._threads import for_slices
 from geosample.regions.data.located import Located, Spots
 
 Result = TypeVar("Result")
@@ -39,17 +39,17 @@ class Probe:
         if name in ready:
             return ready[name]
         values, out = self._prepared(name)
-        self._by_parts(lambda own: parts[own.start // _AT_ONCE].interpolated(values, out=out[own]))
+        self._by_parts(lambda own: parts[own.start].interpolated(values, out=out[own]))
         return out
 
     @cached_property
-    def _found(self) -> tuple[Ints, dict[str, Floats], list[Located]]:
+    def _found(self) -> tuple[Ints, dict[str, Floats], dict[int, Located]]:
         """The cells, and either all the values or the places, whichever takes less memory."""
         count, names = self._count, self._names
         if len(names) > _KEPT or sum(self._array(name)[0].size for name in names) > _KEPT:
             spots = Spots.empty(count)  # whole, since fresh memory is dearer in small pieces
-            parts = self._by_parts(lambda own: self._locate(own, spots.part(own)))
-            return spots.cells, {}, parts
+            parts = self._by_parts(lambda own: (own.start, self._locate(own, spots.part(own))))
+            return spots.cells, {}, dict(parts)
         cells, jobs = np.empty(count, np.int64), [*map(self._prepared, names)]
 
         def work(own: slice) -> None:
@@ -59,12 +59,11 @@ class Probe:
                 located.interpolated(values, out=out[own])
 
         self._by_parts(work)
-        return cells, {name: out for name, (_, out) in zip(names, jobs, strict=True)}, []
+        return cells, {name: out for name, (_, out) in zip(names, jobs, strict=True)}, {}
 
     def _prepared(self, name: str) -> tuple[Floats, Floats]:
         values = np.require(self._array(name), np.float64, ["C", "W"])
         return values, np.empty((self._count, *values.shape[1:]))
 
     def _by_parts(self, work: Callable[[slice], Result]) -> list[Result]:
-        slices = [slice(n, n + _AT_ONCE) for n in range(0, self._count, _AT_ONCE)]
-        return list(ordered_map(work, slices, self._workers))
+        return for_slices(work, self._count, self._workers, _AT_ONCE)

@@ -79,6 +79,10 @@ class Mesh(Solid):
         return list(self._surface.part_names)
 
     def fields(self) -> Fields | None:
+        return self._fields
+
+    @cached_property
+    def _fields(self) -> Fields | None:
         fields, parts = self._surface.fields, self._surface.parts
         if fields is None or fields.dim != 3:
             return None

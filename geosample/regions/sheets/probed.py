@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, lengths, moved, unit_vectors
+from geosample._arrays import Floats, Ints, lengths, moved, spans, unit_vectors
 from geosample.regions.sheets.base import Patches, Sheet, step_for
 from geosample.regions.sheets.roots import roots
 from geosample.regions.sheets.zeros import Zeros, box_under
@@ -65,7 +65,7 @@ class Probed(Zeros):
         across = np.abs(ways / np.ptp(self.window, axis=0)[:, None]).max(axis=0, initial=0)
         counts = np.ceil(_SCAN * across).astype(np.int64).clip(1)
         line = np.repeat(np.arange(len(counts)), counts)
-        piece = np.arange(len(line)) - np.repeat(counts.cumsum() - counts, counts)
+        piece = spans(0, counts)
         short = (ways / counts)[:, line]
         crossed, t = roots(
             self.values, starts[:, line] + piece * short, short, self.slope < math.inf

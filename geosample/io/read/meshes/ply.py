@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import Ints
+from geosample._arrays import Ints, spans
 from geosample.io.read.files import DAMAGED, Unreadable, decode
 from geosample.io.read.looks import (
     Attribute,
@@ -205,6 +205,6 @@ def _table(body: bytes, start: int, element: _Element, order: str) -> tuple[_Tab
 
 
 def _gathered(body: bytes, kind: np.dtype[Any], starts: Ints, sizes: Ints) -> NDArray[Any]:
-    within = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
+    within = spans(0, sizes)
     at_each_byte: NDArray[Any] = np.ndarray(len(body) - kind.itemsize + 1, kind, body, 0, (1,))
     return np.asarray(at_each_byte[np.repeat(starts, sizes) + within * kind.itemsize])
