@@ -14,8 +14,8 @@ from geosample._vectors import cross, dot, minus, row
 from geosample.io.read.looks import Attribute
 from geosample.io.write.cloud import STANDARD
 from geosample.regions.data.colors import Painter, blended
-from geosample.regions.data.datasets import CELL
 from geosample.regions.data.fields import Makers
+from geosample.regions.datasets.blocks import CELL
 from geosample.regions.surface import Surface
 from geosample.regions.topology import by_position
 

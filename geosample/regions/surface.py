@@ -15,7 +15,7 @@ from geosample.io.read.meshes.faces import Faces, triangulate
 from geosample.io.read.meshes.objects import from_object
 from geosample.io.read.shapes import Triangles
 from geosample.regions.data.fields import Fields
-from geosample.regions.data.outer_surface import outer_surface
+from geosample.regions.datasets.outer_surface import outer_surface
 from geosample.regions.foreign import is_mesh
 
 

@@ -6,7 +6,7 @@ import pyvista as pv
 from vtkmodules.vtkCommonCore import reference
 
 import geosample as gs
-from geosample.regions.data import cells
+from geosample.regions.cells import unstructured
 from geosample.regions.data.fields import Fields
 
 # How a hexahedron is cut. Node 8 is its middle.
@@ -96,13 +96,13 @@ def test_a_point_is_found_where_it_was_put(name, width):
 @pytest.mark.parametrize("name", CONVEX)
 def test_in_a_convex_mesh_the_walk_is_enough(name, monkeypatch):
     """A wrong neighbour would only be slow, since the boxes make up for it."""
-    grid, among_candidates, left = CONVEX[name](), cells.among_candidates, [0]
+    grid, among_candidates, left = CONVEX[name](), unstructured.among_candidates, [0]
 
     def counted(table, maps, points, *pairs):
         left.append(len(points))
         return among_candidates(table, maps, points, *pairs)
 
-    monkeypatch.setattr(cells, "among_candidates", counted)
+    monkeypatch.setattr(unstructured, "among_candidates", counted)
     Fields.of(grid).columns(known_points(grid)[1])["geosample cell"]()
     assert sum(left) < 8
 

@@ -14,12 +14,13 @@ from geosample._arrays import Bools, Floats, Ints, moved
 from geosample._threads import all_cores
 from geosample.errors import DensityError
 from geosample.io.read.datasets import named_blocks
-from geosample.regions.data.cells import Cells
-from geosample.regions.data.datasets import CELL, Block, has_solid_cells, linear_cells, points_of
-from geosample.regions.data.grids import GridCells
-from geosample.regions.data.located import Located, Spots
-from geosample.regions.data.mixed import Extremes, Member, MixedCells
+from geosample.regions.cells.grids import GridCells
+from geosample.regions.cells.located import Located, Spots
+from geosample.regions.cells.mixed import Extremes, Member, MixedCells
+from geosample.regions.cells.unstructured import Cells
 from geosample.regions.data.probe import Probe
+from geosample.regions.datasets.blocks import CELL, Block, has_solid_cells, points_of
+from geosample.regions.datasets.table import linear_cells
 
 # Columns, each worked out when it is called.
 Makers: TypeAlias = dict[str, Callable[[], NDArray[Any]]]

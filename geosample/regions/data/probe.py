@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geosample._arrays import Floats, Ints
 from geosample._threads import for_slices
-from geosample.regions.data.located import Located, Spots
+from geosample.regions.cells.located import Located, Spots
 
 Result = TypeVar("Result")
 

@@ -12,8 +12,8 @@ from geosample._arrays import Floats, Ints, fixed_rng, groups, moved
 from geosample.errors import ArgumentError, RegionError, RepairWarning
 from geosample.regions.base import Region
 from geosample.regions.crowd import Crowd
-from geosample.regions.data.datasets import has_solid_cells
 from geosample.regions.data.fields import Fields
+from geosample.regions.datasets.blocks import has_solid_cells
 from geosample.regions.foreign import MeshLike
 from geosample.regions.kinds.solid import FILL_MASKS, Solid
 from geosample.regions.protocol import Geometry

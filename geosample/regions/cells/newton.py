@@ -19,8 +19,8 @@ from geosample._kernel import (
     unsigned,
 )
 from geosample._vectors import Vector, dot, dot_plus, minus, plus, row, set_row, times
-from geosample.regions.data.maps import FRAME, Maps, image_of
-from geosample.regions.data.shapes import middle_of, way_out
+from geosample.regions.cells.maps import FRAME, Maps, image_of
+from geosample.regions.cells.shapes import middle_of, way_out
 
 WITHIN = 1e-9  # how far beyond a cell a place may be, by rounding
 BY_FRAME = np.nan, np.nan, np.nan  # as a start

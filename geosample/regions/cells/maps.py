@@ -21,7 +21,7 @@ from geosample._kernel import (
     unsigned,
 )
 from geosample._vectors import Vector, cross, dot, dot_plus, minus, plus, row, times
-from geosample.regions.data.shapes import PIXEL, SIZES, TERMS, VOXEL, Table, middle_of
+from geosample.regions.cells.shapes import PIXEL, SIZES, TERMS, VOXEL, Table, middle_of
 
 FRAME = 12  # numbers: the inverse Jacobian's rows, and the place of the origin. The bends follow.
 

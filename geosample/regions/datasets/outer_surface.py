@@ -5,9 +5,9 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints, fixed_rng
 from geosample.errors import RegionError, RepairWarning, warn
 from geosample.io.read.meshes.faces import Faces, triangulate
-from geosample.regions.data.block_faces import Polygons, faces_of, solid_points
-from geosample.regions.data.datasets import Block, is_regular
-from geosample.regions.data.handedness import following
+from geosample.regions.datasets.block_faces import Polygons, faces_of, solid_points
+from geosample.regions.datasets.blocks import Block, is_regular
+from geosample.regions.datasets.handedness import following
 from geosample.regions.topology import by_position
 
 _CURVED = 1e-3  # of the area, which flat triangles may lose without a word

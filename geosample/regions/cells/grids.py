@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample.regions.data.located import Located, Spots
-from geosample.regions.data.shapes import PIXEL, VOXEL
+from geosample.regions.cells.located import Located, Spots
+from geosample.regions.cells.shapes import PIXEL, VOXEL
 from geosample.regions.pixels import Pixels
 
 

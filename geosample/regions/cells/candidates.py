@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample.regions.data.located import Located, Spots
-from geosample.regions.data.maps import Maps
-from geosample.regions.data.newton import BY_FRAME, Search, try_cells
-from geosample.regions.data.shapes import LINEAR_KINDS, SIMPLICES, Table, face_beyond
+from geosample.regions.cells.located import Located, Spots
+from geosample.regions.cells.maps import Maps
+from geosample.regions.cells.newton import BY_FRAME, Search, try_cells
+from geosample.regions.cells.shapes import LINEAR_KINDS, SIMPLICES, Table, face_beyond
 
 _CLOSE = 1e-6  # how far beyond a cell a place may be, with no further search
 

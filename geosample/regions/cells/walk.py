@@ -5,10 +5,10 @@ import numpy as np
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ZERO, inlined, lean_kernel, prefetch, scratch, unsigned, wide
 from geosample._vectors import set_row
-from geosample.regions.data.located import Spots
-from geosample.regions.data.maps import Maps
-from geosample.regions.data.newton import BEYOND, BY_FRAME, FACE, LANES, WITHIN, place_all
-from geosample.regions.data.starts import Starts, look_up
+from geosample.regions.cells.located import Spots
+from geosample.regions.cells.maps import Maps
+from geosample.regions.cells.newton import BEYOND, BY_FRAME, FACE, LANES, WITHIN, place_all
+from geosample.regions.cells.starts import Starts, look_up
 
 _STEPS = 8  # of Newton's method
 _AHEAD = 256  # points whose first cells are looked up together

@@ -8,13 +8,13 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints, spans
 from geosample._kernel import lean_kernel, unsigned
 from geosample.errors import RegionError
-from geosample.regions.data.candidates import among_candidates
-from geosample.regions.data.located import Located, Spots
-from geosample.regions.data.maps import Maps
-from geosample.regions.data.neighbours import neighbours
-from geosample.regions.data.shapes import Table
-from geosample.regions.data.starts import Starts
-from geosample.regions.data.walk import walk
+from geosample.regions.cells.candidates import among_candidates
+from geosample.regions.cells.located import Located, Spots
+from geosample.regions.cells.maps import Maps
+from geosample.regions.cells.neighbours import neighbours
+from geosample.regions.cells.shapes import Table
+from geosample.regions.cells.starts import Starts
+from geosample.regions.cells.walk import walk
 from geosample.regions.topology import by_position
 from geosample.regions.trees.boxes import BoxTree
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ONE, inlined, lean_kernel, multiply_add, prefetch, unsigned
 from geosample._vectors import Vector, row
-from geosample.regions.data.shapes import PIXEL, TETRAHEDRON, TRIANGLE, VOXEL, WEDGE
+from geosample.regions.cells.shapes import PIXEL, TETRAHEDRON, TRIANGLE, VOXEL, WEDGE
 
 _AHEAD = 12  # points
 _CACHED = 2**17  # values and nodes, beyond which they are asked for early

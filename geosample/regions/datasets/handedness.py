@@ -3,8 +3,8 @@
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample.regions.data.datasets import Unstructured
-from geosample.regions.data.shapes import LINEAR_KINDS, SIZES
+from geosample.regions.cells.shapes import LINEAR_KINDS, SIZES
+from geosample.regions.datasets.blocks import Unstructured
 from geosample.regions.topology import components, distinct
 
 _PRISMS = 15, 16  # with five and six sides, one of whose ends VTK's filter turns inward

@@ -4,7 +4,7 @@ import numpy as np
 
 from geosample._arrays import Ints, Words
 from geosample._kernel import lean_kernel, scratch, unsigned
-from geosample.regions.data.shapes import FACES, SIZES
+from geosample.regions.cells.shapes import FACES, SIZES
 from geosample.regions.topology import scramble
 
 OPEN, NO_FACE = -1, -2

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, spans
-from geosample.regions.data.datasets import (
+from geosample.regions.cells.neighbours import OPEN, neighbours
+from geosample.regions.cells.shapes import FACES, LINEAR_KINDS
+from geosample.regions.datasets.blocks import (
     CELL,
     POINT,
     Block,
@@ -20,14 +22,12 @@ from geosample.regions.data.datasets import (
     is_unstructured,
     with_numbers,
 )
-from geosample.regions.data.handedness import (
+from geosample.regions.datasets.handedness import (
     JUDGED,
     inward_as_a_whole,
     inward_by_cell,
     reversed_where,
 )
-from geosample.regions.data.neighbours import OPEN, neighbours
-from geosample.regions.data.shapes import FACES, LINEAR_KINDS
 
 _POLYGONS, _LINES = (5, 7, 9), (0, 1, 2, 3, 4)  # VTK's kinds of cell; vertices count as lines
 _READ = {*LINEAR_KINDS[3], *_POLYGONS, *_LINES}

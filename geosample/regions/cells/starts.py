@@ -7,8 +7,8 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import ONE, TWO, ZERO, inlined, lean_kernel, prefetch, unsigned
 from geosample._vectors import Vector, plus
-from geosample.regions.data.maps import Maps, by_frame
-from geosample.regions.data.shapes import middle_of, way_out
+from geosample.regions.cells.maps import Maps, by_frame
+from geosample.regions.cells.shapes import middle_of, way_out
 
 _PER_CELL, _CACHED = 16, 2**16  # voxels: for each cell, while they stay in the cache
 _FLAT = 1e-300

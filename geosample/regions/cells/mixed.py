@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample.regions.data.located import Located, Spots
+from geosample.regions.cells.located import Located, Spots
 
 Extremes = Callable[[Floats, Floats], Floats]
 

@@ -1,0 +1,1 @@
+"""Linear cells, and finding the one that holds a point."""
