@@ -99,13 +99,20 @@ def _interpolate(
 ) -> None:
     """`values` has its rows one after another."""
     is_regular, width = len(kinds) == 1, out.shape[1]
+    is_large = len(values) + nodes.size > _CACHED
+    if width == 1 and not (clipped or is_regular or is_large):  # the commonest, in a tight loop
+        for n in range(len(out)):
+            at = unsigned(max(spots.rows[n], 0))
+            value = _value(values, _rows(nodes[at], ONE), _weights(kinds[at], row(spots.places, n)))
+            out[n, 0] = np.nan if spots.rows[n] < 0 else value
+        return
     for n in range(len(out)):
         cell, first = (0, spots.rows[n]) if is_regular else (spots.rows[n], 0)
         if spots.rows[n] < 0:
             for column in range(width):
                 out[n, column] = np.nan
             continue
-        if len(values) + nodes.size > _CACHED and n + 2 * _AHEAD < len(out):
+        if is_large and n + 2 * _AHEAD < len(out):
             soon, later = (
                 max(spots.rows[n + _AHEAD], 0),
                 spots.rows[n + 2 * _AHEAD] * (not is_regular),
@@ -116,9 +123,6 @@ def _interpolate(
             for node in nodes[soon * (not is_regular)]:
                 prefetch(values, (node + soon * is_regular) * width)
         own, weights = nodes[unsigned(cell)], _weights(kinds[unsigned(cell)], row(spots.places, n))
-        if width == 1 and not clipped and not is_regular:  # the commonest, with the least to do
-            out[n, 0] = _value(values, _rows(own, ONE), weights)
-            continue
         rows = _rows(own, width)
         for column in range(width):
             mine = values[unsigned(first * width + column) :]

@@ -106,7 +106,7 @@ def place_all(
         _set_lane(lanes, _TARGET, k, row(points, asked[k]))
         kinds[k] = maps.kinds[unsigned(rows[k])]
     for k in range(0, count, 8):
-        for column in range(0, maps.table.shape[1], 4):
+        for column in range(0, maps.table.shape[1], FRAME):
             copy_transposed(maps.table, rows, lanes, column, k)
     for k in range(count):
         point, (r, s, t) = minus(_lane(lanes, _TARGET, k), maps.origin), _lane(lanes, THREE, k)
