@@ -122,6 +122,14 @@ def test_a_point_array_as_the_density(kind):
     assert_follows(found.points, lambda p: p[:, 2] ** 2 * p[:, 0], [[0] * 3, [1] * 3])
 
 
+@pytest.mark.parametrize("kind", ["tetrahedra", "image", "hexahedra"])
+def test_a_point_array_as_the_density_on_the_surface(kind):
+    grid = CELLS[kind]()
+    grid["heat"] = 1 + grid.points[:, 0]
+    found = gs.sample_surface(grid, 400_000, density="heat", rng=0)
+    assert_mean(found.points[:, 0], (2 + 4 * 5 / 6) / (1 + 2 + 4 * 1.5))  # two ends, four sides
+
+
 def test_a_cell_array_as_the_density():
     grid = pv.ImageData(dimensions=(3, 2, 2)).cast_to_unstructured_grid()
     grid.cell_data["w"] = [1, 3]
