@@ -16,11 +16,14 @@ import geosample as gs
 def _probe_loop(grid, count, locator):
     """Hit and miss in the box, where one probe both tests and interpolates."""
     rng, found, rate = np.random.default_rng(), 0, 1.0
+    lower, upper = np.reshape(grid.bounds, (3, 2)).T
+    lean = {"mark_blank": False, "pass_point_data": False, "pass_cell_data": False}
     while found < count:
         size = int(1.05 * (count - found) / rate) + 100
-        trials = pv.PolyData(rng.uniform(*np.reshape(grid.bounds, (3, 2)).T, (size, 3)))
-        with pv.enable_smp_tools():  # VTK's wheels use one core unless they are told otherwise
-            probed = trials.sample(grid, locator=locator)
+        trials = rng.random((size, 3))
+        trials *= upper - lower
+        trials += lower
+        probed = pv.PolyData(trials).sample(grid, locator=locator, **lean)
         hits = np.count_nonzero(probed["vtkValidPointMask"])
         found, rate = found + hits, max(hits / size, 0.01)
 
@@ -28,7 +31,8 @@ def _probe_loop(grid, count, locator):
 def _probed(name, grid):
     locators = "static_cell", "cell", "cell_tree"
     peers = {f"pyvista's {way}": partial(_probe_loop, grid, N, way) for way in locators}
-    compare(name, lambda: dict(gs.sample(grid, N).point_data), peers)
+    with pv.enable_smp_tools():  # VTK's wheels use one core unless they are told otherwise
+        compare(name, lambda: dict(gs.sample(grid, N).point_data), peers)
 
 
 def data():
