@@ -16,7 +16,7 @@ VALIDATOR := $(if $(shell command -v npm),$(VENV)/npm/node_modules/gltf-validato
 export GEOSAMPLE_GLTF_VALIDATOR := $(abspath $(VALIDATOR))
 BOUNDS_TESTS := tests/test_bounds_checks.py tests/regions/test_contract.py \
 	tests/regions/test_facets.py tests/regions/test_repair.py tests/boundary/test_nearest.py \
-	tests/datasets/test_locating.py tests/particles tests/patterns
+	tests/datasets/test_locating.py tests/films tests/particles tests/patterns
 OLDEST_TESTS := tests/test_cache.py tests/cli/test_patterns.py tests/regions/test_contract.py \
 	tests/regions/test_facets.py tests/formula/test_trace.py tests/sampling/test_sample.py \
 	tests/results/test_samples.py tests/stats/test_samplers.py tests/io/test_dxf.py \

@@ -14,7 +14,7 @@ from .errors import GeosampleWarning as GeosampleWarning
 from .errors import MissingLibraryError as MissingLibraryError
 from .errors import RegionError as RegionError
 from .errors import RepairWarning as RepairWarning
-from .particles.coating.coat import coat as coat
+from .films.coat import coat as coat
 from .particles.deposition import deposit as deposit
 from .particles.packing import pack as pack
 from .particles.sieve import Sieve as Sieve

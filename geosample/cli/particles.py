@@ -11,9 +11,9 @@ from geosample.cli.jobs import CommandJob
 from geosample.cli.options import number_or_text
 from geosample.cli.streaming import write_to
 from geosample.errors import ArgumentError, BudgetError
+from geosample.films.faces import flux_as_cloud
 from geosample.io.point_formats import output_suffixes, point_format
 from geosample.io.write.formats import check_target
-from geosample.particles.coating.flux import flux_as_cloud
 
 
 @dataclass(frozen=True, kw_only=True)

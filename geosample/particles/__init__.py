@@ -1,1 +1,1 @@
-"""Solid spheres: packing and deposition in a container, and the coating of a surface."""
+"""Solid spheres: packing and deposition in a container, and the sources that they fall from."""

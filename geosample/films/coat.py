@@ -12,11 +12,11 @@ from geosample.engine.job import job, on_timeout, start_clock
 from geosample.engine.loop import Run
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import ArgumentError, BudgetError, RegionError
-from geosample.particles.coating.flights import Flights
-from geosample.particles.coating.flux import landings_per_area
-from geosample.particles.coating.histories import Histories, Sticking
-from geosample.particles.coating.seams import check_seams
-from geosample.particles.coating.strikes import Landings
+from geosample.films.faces import landings_per_area
+from geosample.films.flights import Flights
+from geosample.films.histories import Histories, Sticking
+from geosample.films.seams import check_seams
+from geosample.films.strikes import Landings
 from geosample.particles.source import Emitter, Source
 from geosample.regions.base import RegionLike
 from geosample.results.estimate import volume_under_envelope

@@ -11,9 +11,9 @@ from geosample._threads import worker_count
 from geosample.engine.loop import Batch
 from geosample.engine.streams import block_rng, new_key, open_stream
 from geosample.errors import ArgumentError, BudgetError
+from geosample.films.flights import Flights
+from geosample.films.strikes import Landings, Strikes, apply_strikes
 from geosample.formula.densities import ROUNDING
-from geosample.particles.coating.flights import Flights
-from geosample.particles.coating.strikes import Landings, Strikes, apply_strikes
 from geosample.particles.source import Emitter
 from geosample.regions.boundary import Hits
 from geosample.sampling.density.terms import Weight, as_weight
