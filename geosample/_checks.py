@@ -61,6 +61,26 @@ def whole_number(value: Any, name: str, least: int = 0) -> int:
     return int(value)
 
 
+def truth_value(value: Any, name: str) -> bool:
+    """`value` as a bool. A number or a word won't do, since it may have been meant otherwise."""
+    if not isinstance(value, bool | np.bool_):
+        raise ArgumentError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def periodic_axes(periodic: Any, dim: int) -> tuple[bool, ...]:
+    """Whether each of `dim` axes wraps, from one truth value or from one for each axis."""
+    flags = [periodic] * dim if isinstance(periodic, bool | np.bool_) else periodic
+    flags = flags.tolist() if isinstance(flags, np.ndarray) else flags
+    is_listed = isinstance(flags, list | tuple) and len(flags) == dim
+    if not (is_listed and all(isinstance(flag, bool | np.bool_) for flag in flags)):
+        raise ArgumentError(
+            f"periodic must be True or False, or one of those for each of the {dim} axes, not "
+            f"{reprlib.repr(periodic)}."
+        )
+    return tuple(map(bool, flags))
+
+
 def machine_memory() -> float:
     """The bytes that this process may use: the machine's, or less in a container or a job."""
     return min(_memory_limits())

@@ -221,6 +221,14 @@ CASES = {
         has="closed_form nearest boundary_area",
         is_exact=True,
     ),
+    "stadium": Case(
+        lambda: gs.Capsule(1, 3, dim=2),
+        lambda x, y: x**2 + (y - y.clip(-1.5, 1.5)) ** 2 <= 1,
+        6 + pi,
+        [[-1, -2.5], [1, 2.5]],
+        has="closed_form nearest boundary_area",
+        is_exact=True,
+    ),
     "cone": Case(
         lambda: gs.Cone(2, 3),
         lambda x, y, z: between(0, z, 3 - 1.5 * np.hypot(x, y)),

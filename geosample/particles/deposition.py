@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Floats, Words
-from geosample._checks import check_memory, finite_array, whole_number
+from geosample._checks import check_memory, finite_array, truth_value, whole_number
 from geosample._controls import changed_controls
 from geosample._progress import progress_bar
 from geosample.engine.job import job, on_timeout, start_clock
@@ -87,8 +87,7 @@ def deposit(
     key, chance = new_key(rng), float(finite_array(sticking, "sticking", error=ArgumentError))
     if not 0 <= chance <= 1:
         raise ArgumentError(f"sticking is a chance, from 0 to 1, not {chance:g}.")
-    if not isinstance(monolayer, bool | np.bool_):
-        raise ArgumentError(f"monolayer must be True or False, not {monolayer!r}.")
+    truth_value(monolayer, "monolayer")
     count = math.inf if n is None else whole_number(n, "n")
     domain = VolumeDomain.of(region, periodic, "deposit", least_dim=2)
     start_clock(timeout, domain.dim)

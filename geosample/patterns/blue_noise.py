@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats, Words
-from geosample._checks import whole_number
+from geosample._checks import truth_value, whole_number
 from geosample._controls import OutOfTimeError
 from geosample.engine.hashing import as_uniform, hashed
 from geosample.engine.job import job, start_clock
@@ -104,8 +104,7 @@ def poisson_disk(
     """
     if radius is None and n is None:
         raise ArgumentError("Give a radius, or n, or both.")
-    if not isinstance(relax, bool | np.bool_):
-        raise ArgumentError(f"relax must be True or False, not {relax!r}.")
+    truth_value(relax, "relax")
     if relax and stable:
         raise ArgumentError(
             "relax=True moves every point after any edit, so the points can't be stable. Leave one "

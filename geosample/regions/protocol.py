@@ -61,6 +61,7 @@ class ClosedForm(NamedTuple):
     volume_factors: list[float]  # the volume is their product, which may not fit in a float
     uniforms: int  # how many uniform numbers make one point
     place: Callable[[Floats], Floats]  # `(uniforms, n)` in [0, 1) to points; may overwrite them
+    centroid: Floats  # (d,)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return self.place(rng.random((self.uniforms, count)))
@@ -71,6 +72,13 @@ class Halfspaces(NamedTuple):
 
     normals: Floats
     limits: Floats
+
+
+class Ellipsoids(NamedTuple):
+    """The union of the images of the unit ball under `x -> semi_axes[k] @ x + centres[k]`."""
+
+    centres: Floats
+    semi_axes: Floats
 
 
 class Nearest(NamedTuple):
@@ -136,6 +144,10 @@ class Geometry(ABC):
 
     def halfspaces(self) -> Halfspaces | None:
         """The faces, if the region is known to be a convex polytope."""
+        return None
+
+    def ellipsoids(self) -> Ellipsoids | None:
+        """The ellipsoids or balls that the region is the union of, if it is known to be one."""
         return None
 
     def nearest(self, coords: Floats) -> Nearest | None:

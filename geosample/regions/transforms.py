@@ -19,6 +19,7 @@ from geosample.regions.kinds.primitives.projections import nearest_on_prism
 from geosample.regions.matrices import determinant_factors, similarity_scale
 from geosample.regions.protocol import (
     ClosedForm,
+    Ellipsoids,
     EmptyRegionError,
     Enclosure,
     Halfspaces,
@@ -80,7 +81,8 @@ class Transformed(Region):
         if (original := self._region.closed_form()) is None:
             return None
         factors = original.volume_factors + determinant_factors(self._linear)
-        return ClosedForm(factors, original.uniforms, partial(self._place, original))
+        centroid = self._linear @ original.centroid + self._shift
+        return ClosedForm(factors, original.uniforms, partial(self._place, original), centroid)
 
     def box_of_pixels(self, shape: tuple[int, ...]) -> Floats | None:
         box, factors = self._region.box_of_pixels(shape), np.diag(self._linear)
@@ -96,6 +98,12 @@ class Transformed(Region):
             return None
         normals = original.normals @ np.linalg.inv(self._linear)
         return Halfspaces(normals, original.limits + normals @ self._shift)
+
+    def ellipsoids(self) -> Ellipsoids | None:
+        if (original := self._region.ellipsoids()) is None:
+            return None
+        centres = original.centres @ self._linear.T + self._shift
+        return Ellipsoids(centres, self._linear @ original.semi_axes)
 
     def sheets(self, window: Floats) -> list[Sheet]:
         sheets = self._region.sheets(
@@ -189,7 +197,8 @@ class Extruded(Region):
         if (base := self._region.closed_form()) is None:
             return None
         factors = [*base.volume_factors, float(self._span[1, 0])]
-        return ClosedForm(factors, base.uniforms + 1, partial(self._place, base))
+        centroid = np.append(base.centroid, self._span.mean())
+        return ClosedForm(factors, base.uniforms + 1, partial(self._place, base), centroid)
 
     def _place(self, base: ClosedForm, u: Floats) -> Floats:
         return np.vstack([base.place(u[:-1]), self._span[1] * u[-1]])

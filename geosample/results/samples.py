@@ -32,6 +32,8 @@ from geosample.results.selection import flux_of_rows, report_of_radii, report_of
 if TYPE_CHECKING:  # with a default, so that a bare `Samples` is a whole type
     from typing_extensions import TypeVar as TypeVarWithDefault
 
+    from geosample.results.grains import Grain
+
     R = TypeVarWithDefault("R", bound=Report, default=Report, covariant=True)
 else:
     R = TypeVar("R", bound=Report, covariant=True)
@@ -83,6 +85,7 @@ class Samples(Generic[R]):
     _columns: Mapping[str, Column] = field(default_factory=dict)  # those with no attribute
     _provenance: Provenance = field(default_factory=Provenance)
     _anchors: Anchors | None = None  # None until the points are moved
+    _grains: "tuple[Grain, ...] | None" = None  # None if the rows are points or spheres
 
     __iter__ = None  # or Python would iterate by `__getitem__`, which gives no single points
 
@@ -90,6 +93,15 @@ class Samples(Generic[R]):
     def point_data(self) -> Mapping[str, NDArray[Any]]:
         """Every column by name, read-only. The names are those that `to_pyvista` gives."""
         return PointData(self._all_columns())
+
+    @property
+    def grains(self) -> tuple[Region, ...] | None:
+        """The shapes that the rows are copies of. The column `group` chooses among several.
+
+        A copy has its centroid at its point, and the volume of a sphere of its radius. It is None
+        for points and spheres.
+        """
+        return self._grains and tuple(grain.region for grain in self._grains)
 
     def _all_columns(self) -> dict[str, Column]:
         """Every column by name, with the lazy ones not yet computed."""

@@ -4,10 +4,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._checks import check_memory, whole_number
+from geosample._checks import check_memory, truth_value, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.job import job, running, start_clock
 from geosample.engine.streams import Seed, new_key
@@ -295,8 +294,7 @@ class Sampler:
 
 def _check_options_suit(surface: Any, inside: dict[str, Any], on_surface: dict[str, Any]) -> None:
     """Refuse the options, other than None, that are for the other kind of sampler."""
-    if not isinstance(surface, bool | np.bool_):
-        raise ArgumentError(f"surface must be True or False, not {surface!r}.")
+    truth_value(surface, "surface")
     for name, value in (inside if surface else on_surface).items():
         if value is not None:
             fault = "is for points inside, so it can't go with" if surface else "needs"

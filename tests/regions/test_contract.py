@@ -153,6 +153,7 @@ def check_closed_form(case, form):
     u = np.random.default_rng(0).random((form.uniforms, 200_000))
     points = form.place(u.copy()).T
     assert_follows(points, case.inside, case.region.bounds)
+    assert (np.abs(points.mean(axis=0) - form.centroid) < 6 * points.std(axis=0) / 447).all()
     # It is a pure map: a point depends on its own numbers alone.
     assert pytest.approx(points[7:9], abs=1e-12) == form.place(u[:, 7:9].copy()).T
 
@@ -160,6 +161,13 @@ def check_closed_form(case, form):
 def check_halfspaces(case, halfspaces):
     (normals, limits), points = halfspaces, around(case, 20_000)
     assert np.array_equal((points @ normals.T <= limits).all(axis=1), case.inside(points))
+
+
+def check_ellipsoids(case, ellipsoids):
+    points = around(case, 2000)
+    offsets = (points[:, None] - ellipsoids.centres)[..., None]
+    squares = (np.linalg.inv(ellipsoids.semi_axes) @ offsets) ** 2
+    assert np.array_equal(squares.sum(axis=(2, 3)).min(axis=1) <= 1, case.inside(points))
 
 
 def check_level(case, level):
@@ -205,6 +213,7 @@ def test_each_capability_that_it_has_is_right(case):
     answers = {
         "closed_form": (region.closed_form(), check_closed_form),
         "halfspaces": (region.halfspaces(), check_halfspaces),
+        "ellipsoids": (region.ellipsoids(), check_ellipsoids),
         "level": (region.level(), check_level),
         "surface": (region.surface(), check_surface),
         "own_grid": (region.own_grid(10**6, 1), check_grid),

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, as_xyz
+from geosample._checks import truth_value
 from geosample.errors import ArgumentError, RegionError
 from geosample.regions.boundary import Tessellation
 from geosample.sampling.surface.domain import SurfaceDomain
@@ -24,8 +25,7 @@ _INWARD = 1e-9  # of the way to a facet's centre: a front must start off its edg
 
 
 def check_geodesic(geodesic: object, surface: bool, relax: bool) -> None:
-    if not isinstance(geodesic, bool | np.bool_):
-        raise ArgumentError(f"geodesic must be True or False, not {geodesic!r}.")
+    truth_value(geodesic, "geodesic")
     if geodesic and not surface:
         raise ArgumentError("geodesic measures along a surface, so it needs surface=True.")
     if geodesic and relax:

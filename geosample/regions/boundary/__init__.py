@@ -14,6 +14,7 @@ from geosample.regions.boundary.interface import (
     Walls,
 )
 from geosample.regions.boundary.layers import FaceLayers
+from geosample.regions.boundary.moments import volume_and_centroid
 from geosample.regions.boundary.polydata import closed_mesh
 from geosample.regions.boundary.trimmed import boundary_of, boundary_of_facets
 from geosample.regions.boundary.walls import walls_of
@@ -31,5 +32,6 @@ __all__ = [
     "boundary_of_facets",
     "closed_mesh",
     "sharp_edges",
+    "volume_and_centroid",
     "walls_of",
 ]

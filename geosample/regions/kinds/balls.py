@@ -11,7 +11,7 @@ from geosample.formula.graph import as_level, fold, variables
 from geosample.formula.program import Program
 from geosample.regions.base import Region
 from geosample.regions.operands import FormulaGroup, OperandIndex
-from geosample.regions.protocol import Enclosure
+from geosample.regions.protocol import Ellipsoids, Enclosure
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.sheets.profiles import Spheres
 from geosample.spatial.verdicts import Verdicts
@@ -77,6 +77,9 @@ class Balls(Region):
 
     def sheets(self, window: Floats) -> list[Sheet]:
         return [Spheres.of(self._centres, self._radii, Exposure.NEVER_OUTSIDE)]
+
+    def ellipsoids(self) -> Ellipsoids:
+        return Ellipsoids(self.centers, self._radii[:, None, None] * np.eye(self.dim))
 
     def parts_at(self, inner: Floats, outer: Floats | None = None) -> Ints:
         return self._operands.first_part_at(inner, outer)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geosample._checks import truth_value
 from geosample._controls import changed_controls
 from geosample.engine.job import on_timeout
 from geosample.errors import ArgumentError, BudgetError
@@ -15,8 +16,7 @@ _LEAST_POINTS = 2**6  # so that the run has hits to measure by
 
 
 def check_stable(stable: Any, rng: Any) -> None:
-    if not isinstance(stable, bool | np.bool_):
-        raise ArgumentError(f"stable must be True or False, not {stable!r}.")
+    truth_value(stable, "stable")
     if stable and rng is None:
         raise ArgumentError(
             "stable=True keeps the points that a seed gives, so it needs a seed. Give rng=0, or "

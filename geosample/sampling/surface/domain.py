@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from geosample._arrays import Floats, Ints, bounding_box, fixed_rng
+from geosample._checks import truth_value
 from geosample._threads import ordered_map, worker_count
 from geosample.datasets.fields import ColumnMakers
 from geosample.engine.tally import Tally
-from geosample.errors import ArgumentError, BoundsWarning, RegionError, warn
+from geosample.errors import BoundsWarning, RegionError, warn
 from geosample.io.columns import COLOR
 from geosample.io.crs import Crs, warn_if_geographic
 from geosample.regions.base import RegionLike
@@ -54,8 +55,7 @@ class SurfaceDomain:
     @classmethod
     def of(cls, shape: RegionLike, solid: bool = False, visible: bool = False) -> SurfaceDomain:
         for name, value in {"solid": solid, "visible": visible}.items():
-            if not isinstance(value, bool | np.bool_):
-                raise ArgumentError(f"{name} must be True or False, not {value!r}.")
+            truth_value(value, name)
         if visible:
             return cls.of(shape, solid)._visible_part()
         source, crs = as_surface(shape, solid)

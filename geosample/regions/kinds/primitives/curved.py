@@ -20,9 +20,9 @@ from geosample.regions.kinds.primitives.projections import (
     nearest_on_prism,
     to_profile,
 )
-from geosample.regions.protocol import ClosedForm, Nearest
+from geosample.regions.protocol import ClosedForm, Ellipsoids, Nearest
 from geosample.regions.sheets.base import Exposure, Sheet
-from geosample.regions.sheets.facets import VAST
+from geosample.regions.sheets.facets import VAST, Facets
 from geosample.regions.sheets.profiles import Cones, Spheres, Tori, upright
 from geosample.regions.warps import in_disk, in_unit_ball, on_circles
 
@@ -30,7 +30,8 @@ from geosample.regions.warps import in_disk, in_unit_ball, on_circles
 def unit_ball(dim: int) -> ClosedForm:
     # It has 2 pi / d times the volume of the ball in two dimensions fewer.
     factors = [math.tau / k if k > 1 else 2.0 for k in range(dim, 0, -2)]
-    return ClosedForm(factors, dim if dim <= 3 else dim + dim % 2 + 1, partial(in_unit_ball, dim))
+    uniforms = dim if dim <= 3 else dim + dim % 2 + 1
+    return ClosedForm(factors, uniforms, partial(in_unit_ball, dim), np.zeros(dim))
 
 
 class Ellipsoid(Primitive):
@@ -65,7 +66,10 @@ class Ellipsoid(Primitive):
     def closed_form(self) -> ClosedForm:
         unit = unit_ball(self.dim)
         factors = [*unit.volume_factors, *self._radii.tolist()]
-        return ClosedForm(factors, unit.uniforms, self._place)
+        return ClosedForm(factors, unit.uniforms, self._place, self._center)
+
+    def ellipsoids(self) -> Ellipsoids:
+        return Ellipsoids(self._center[None], np.diag(self._radii)[None])
 
     def _place(self, u: Floats) -> Floats:
         return scale_and_shift(
@@ -143,7 +147,8 @@ class Cylinder(Primitive):
         return np.asarray(self._radius * np.hypot(x, y) + np.maximum(self._height * z, 0))
 
     def closed_form(self) -> ClosedForm:
-        return ClosedForm([math.pi, self._radius, self._radius, self._height], 3, self._place)
+        factors = [math.pi, self._radius, self._radius, self._height]
+        return ClosedForm(factors, 3, self._place, np.array([0, 0, self._height / 2]))
 
     def _place(self, u: Floats) -> Floats:
         return np.vstack([self._radius * in_disk(u), self._height * u[2]])
@@ -169,56 +174,76 @@ class Capsule(Primitive):
     Args:
         radius: The radius of the cylinder and of its caps.
         length: The distance between the centres of the caps. With 0, it is a ball.
+        dim: With 2, it is the outline of one in the plane (a stadium), along the y axis.
 
     Raises:
-        RegionError: If the radius is not above 0, or the length is negative.
+        RegionError: If the radius is not above 0, the length is negative, or `dim` is not 2 or 3.
 
     Examples:
         >>> Capsule(1, 3).bounds.tolist()
         [[-1.0, -1.0, -2.5], [1.0, 1.0, 2.5]]
     """
 
-    def __init__(self, radius: float, length: float) -> None:
+    def __init__(self, radius: float, length: float, *, dim: int = 3) -> None:
+        if not isinstance(dim, int | np.integer) or dim not in (2, 3):
+            raise RegionError(f"A capsule has a dim of 2 or 3, not {dim!r}.")
         self._radius = positive(radius, "radius")
         self._half_length = float(finite_array(length, "length")) / 2
         if self._half_length < 0:
             raise RegionError(f"length must be 0 or more, not {2 * self._half_length:g}.")
-        x, y, z = variables(3)
-        beyond = call("maximum", call("absolute", z) - self._half_length, 0.0)
-        self._define(3, fold("add", ((part / self._radius) ** 2 for part in (x, y, beyond))) <= 1)
+        *across, along = variables(dim)
+        beyond = call("maximum", call("absolute", along) - self._half_length, 0.0)
+        squares = ((part / self._radius) ** 2 for part in (*across, beyond))
+        self._define(int(dim), fold("add", squares) <= 1)
 
     def _support(self, directions: Floats) -> Floats:
         sizes = np.hypot.reduce(np.abs(directions), axis=1)
-        return np.asarray(self._radius * sizes + self._half_length * np.abs(directions[:, 2]))
+        return np.asarray(self._radius * sizes + self._half_length * np.abs(directions[:, -1]))
+
+    @property
+    def _mean_length(self) -> float:
+        """That of a cylinder with the same radius and volume."""
+        return 2 * self._half_length + (4 / 3 if self.dim == 3 else math.pi / 2) * self._radius
 
     def closed_form(self) -> ClosedForm:
-        mean_height = 2 * self._half_length + 4 / 3 * self._radius
-        return ClosedForm([math.pi, self._radius, self._radius, mean_height], 4, self._place)
+        section = [math.pi, self._radius, self._radius] if self.dim == 3 else [2, self._radius]
+        factors = [*section, self._mean_length]
+        return ClosedForm(factors, self.dim + 1, self._place, np.zeros(self.dim))
 
     def _place(self, u: Floats) -> Floats:
-        in_cylinder = np.vstack([self._radius * in_disk(u), self._half_length * (2 * u[2] - 1)])
+        across = in_disk(u) if self.dim == 3 else 2 * u[:1] - 1
+        in_cylinder = np.vstack([self._radius * across, self._half_length * (2 * u[-2] - 1)])
         # The two caps are one ball, cut in half and pulled apart.
-        in_caps = self._radius * in_unit_ball(3, u[:3])
-        in_caps[2] += np.copysign(self._half_length, in_caps[2])
-        cylinder_share = self._half_length / (self._half_length + 2 / 3 * self._radius)
-        return np.where(u[3] < cylinder_share, in_cylinder, in_caps)
+        in_caps = self._radius * in_unit_ball(self.dim, u[:-1])
+        in_caps[-1] += np.copysign(self._half_length, in_caps[-1])
+        return np.where(u[-1] < 2 * self._half_length / self._mean_length, in_cylinder, in_caps)
 
     def sheets(self, window: Floats) -> list[Sheet]:
         if self._radius > VAST * np.ptp(window, axis=0).max():
             return super().sheets(window)
         ends, radius = np.array([-self._half_length, self._half_length]), self._radius
-        caps = Spheres.of(np.outer([0, 0, 1], ends), np.full(2, radius), Exposure.NEVER_OUTSIDE)
-        low, high = ends.clip(*window[:, 2])
-        side = replace(Cones.of_profile([(radius, low), (radius, high)]), exposure=Exposure.PARTIAL)
-        return [caps, side] if low < high else [caps]
+        centres = np.outer(np.eye(self.dim)[-1], ends)
+        caps = Spheres.of(centres, np.full(2, radius), Exposure.NEVER_OUTSIDE)
+        low, high = ends.clip(*window[:, -1])
+        if low >= high:
+            return [caps]
+        profile = [(radius, low), (radius, high)]
+        side = (
+            Cones.of_profile(profile)
+            if self.dim == 3
+            else Facets(np.array([profile, [(-radius, high), (-radius, low)]]))
+        )
+        return [caps, replace(side, exposure=Exposure.PARTIAL)]
 
     def nearest(self, coords: Floats) -> Nearest:
         on_axis = np.zeros(coords.shape)
-        on_axis[2] = coords[2].clip(-self._half_length, self._half_length)
+        on_axis[-1] = coords[-1].clip(-self._half_length, self._half_length)
         points = on_axis + closest_on_sphere(coords - on_axis, self._radius)
         return self._nearest_from(coords, points)
 
     def boundary_area(self) -> float:
+        if self.dim == 2:
+            return math.tau * self._radius + 4 * self._half_length
         return 4 * math.pi * self._radius * (self._radius + self._half_length)
 
 
@@ -247,7 +272,8 @@ class Cone(Primitive):
         return np.asarray(np.maximum(self._radius * np.hypot(x, y), self._height * z))
 
     def closed_form(self) -> ClosedForm:
-        return ClosedForm([math.pi / 3, self._radius, self._radius, self._height], 3, self._place)
+        factors = [math.pi / 3, self._radius, self._radius, self._height]
+        return ClosedForm(factors, 3, self._place, np.array([0, 0, self._height / 4]))
 
     def _place(self, u: Floats) -> Floats:
         depth = np.cbrt(u[2])  # below the apex, as a fraction of the height
@@ -294,7 +320,8 @@ class Torus(Primitive):
     def closed_form(self) -> ClosedForm | None:
         if self._minor > self._major:  # the tube runs through itself
             return None
-        return ClosedForm([2 * math.pi**2, self._major, self._minor, self._minor], 4, self._place)
+        factors = [2 * math.pi**2, self._major, self._minor, self._minor]
+        return ClosedForm(factors, 4, self._place, np.zeros(3))
 
     def _place(self, u: Floats) -> Floats:
         outward, z = self._minor * in_disk(u)

@@ -44,7 +44,8 @@ class Box(Primitive):
         return np.asarray(ends.max(axis=0).sum(axis=1))
 
     def closed_form(self) -> ClosedForm:
-        return ClosedForm(np.ptp(self._corners, axis=0).tolist(), self.dim, self._place)
+        sides = np.ptp(self._corners, axis=0)
+        return ClosedForm(sides.tolist(), self.dim, self._place, self._corners[0] + sides / 2)
 
     def _place(self, u: Floats) -> Floats:
         lower, upper = self._corners[:, :, None]
@@ -124,7 +125,7 @@ class Simplex(_Polyhedron):
         factors = [
             stretch / (axis + 1) for axis, stretch in enumerate(determinant_factors(self._edges))
         ]
-        return ClosedForm(factors, self.dim + 1, self._place)
+        return ClosedForm(factors, self.dim + 1, self._place, self._vertices.mean(axis=0))
 
     def _place(self, u: Floats) -> Floats:
         # Exponential variables, divided by their sum, are uniform barycentric coordinates.
