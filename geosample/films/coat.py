@@ -1,9 +1,8 @@
 """Where the particles from a source land on a surface."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
 
 from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
@@ -11,13 +10,14 @@ from geosample.engine.budget import Budget
 from geosample.engine.job import job, on_timeout, start_clock
 from geosample.engine.loop import Run
 from geosample.engine.streams import Seed, new_key
-from geosample.errors import ArgumentError, BudgetError, RegionError
-from geosample.films.faces import landings_per_area
+from geosample.errors import BudgetError
+from geosample.films.faces import landings_per_area, target_domain
 from geosample.films.flights import Flights
-from geosample.films.histories import Histories, Sticking
-from geosample.films.seams import check_seams
+from geosample.films.histories import Histories
+from geosample.films.seams import checked_wraps
+from geosample.films.sticking import Sticking
 from geosample.films.strikes import Landings
-from geosample.particles.source import Emitter, Source
+from geosample.particles.source import Emitter, Sources
 from geosample.regions.base import RegionLike
 from geosample.results.estimate import volume_under_envelope
 from geosample.results.pattern_reports import CoatReport
@@ -33,9 +33,9 @@ def coat(
     surface: RegionLike,
     n: float,
     *,
-    source: Source,
+    source: Sources,
     sticking: DensityLike = 1,
-    periodic: bool = False,
+    periodic: bool | Sequence[bool] = False,
     timeout: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -48,20 +48,21 @@ def coat(
     Args:
         surface: Anything that `sample_surface` takes, in 2 or 3 dimensions. Both its sides count.
         n: How many landings.
-        source: Where the particles start, and in which direction they fly.
+        source: Where the particles start, and in which direction they fly: a `Source` or a list.
+            With `turns`, each leaves at a random moment, so the points are in no order of time.
         sticking: The chance of staying at each strike: a number, or a formula or function of
-            position. A particle that does not stick leaves by Lambert's law.
-        periodic: Wrap the sides of the bounding box, along every axis but the last. An open
-            surface must end alike on opposite sides.
+            position. A formula may name `part`. What does not stick leaves by Lambert's law.
+        periodic: Wrap the sides of the bounding box: True for every axis but the last, or a truth
+            value for each axis. An open surface must end alike on opposite sides.
         timeout: Raise `BudgetError` after this many seconds. Its `samples` are those found so far.
         workers: The most threads to use, as in `sample`.
         progress: Whether to show a bar, as in `sample`.
         rng: A seed or a NumPy generator.
 
     Returns:
-        The `(n, d)` points, with `normals` on the side struck and the column "bounces".
-        `report.landed` is the share of those launched that landed. For a mesh, `flux` is that
-        share for each face, per unit area.
+        The `(n, d)` points, with `normals` on the side struck, and the columns "bounces" and
+        "direction", of arrival. `report.landed` is the share of those launched that landed. For a
+        mesh, `flux` is that share for each face, per unit area.
 
     Raises:
         ArgumentError: If `sticking` is outside 0 to 1, or the source does not suit the surface.
@@ -70,26 +71,20 @@ def coat(
 
     Examples:
         >>> import geosample as gs
-        >>> film = coat(gs.Ball([0, 0, 0], 1), 10_000, source=Source([0, 0, 2], cosine=1), rng=0)
+        >>> lamp = gs.Source([0, 0, 2], cosine=1)
+        >>> film = coat(gs.Ball([0, 0, 0], 1), 10_000, source=lamp, rng=0)
         >>> abs(film.report.landed.value - 1 / 4) < 0.02  # the view factor
         True
     """
     count, key = whole_number(n, "n"), new_key(rng)
-    if not isinstance(periodic, bool | np.bool_):
-        raise ArgumentError(f"periodic must be True or False, not {periodic!r}.")
-    domain = SurfaceDomain.of(surface)
-    if domain.dim > 3:
-        raise RegionError(f"coat works in 2 or 3 dimensions, not {domain.dim}.")
-    if periodic and not np.ptp(domain.box, axis=0)[:-1].all():
-        raise ArgumentError("periodic wraps the sides of the bounding box, and that has no width.")
-    if periodic and domain.surface is not None:
-        check_seams(domain.surface, domain.box)
-    check_memory(count, 2 * domain.dim + 4, "Ask for fewer at a time.", "landings")
+    domain = target_domain(surface, "coat")
+    wraps = checked_wraps(periodic, domain)
+    check_memory(count, 3 * domain.dim + 4, "Ask for fewer at a time.", "landings")
     start_clock(timeout, domain.dim)
-    emitter, chances = Emitter.of(source, domain.box), Sticking(sticking, domain)
-    histories = Histories(domain, Flights(domain, periodic), emitter, chances, count)
+    emitter = Emitter.of(source, domain.box)
+    histories = Histories(Flights(domain, wraps, Sticking(sticking, domain)), emitter, count)
     run = Run(histories, count, key, Budget(count, 6, advice="", patience=_PATIENCE))
-    samples = partial(_coat_samples, domain, histories.landings, run, periodic, emitter.is_proved)
+    samples = partial(_coat_samples, domain, histories.landings, run, wraps, emitter.is_proved)
     try:
         with on_timeout(samples), progress_bar("Coating", count) as advance:
             run.finish(advance)
@@ -106,9 +101,13 @@ def coat(
 
 
 def _coat_samples(
-    domain: SurfaceDomain, landings: Landings, run: Run[None], periodic: bool, is_proved: bool
+    domain: SurfaceDomain,
+    landings: Landings,
+    run: Run[None],
+    wraps: tuple[bool, ...],
+    is_proved: bool,
 ) -> Samples[CoatReport]:
-    points, normals, elements, bounces = Landings._make(
+    points, normals, directions, elements, bounces = Landings._make(
         column[: run.tally.accepted] for column in landings
     )
     landed = volume_under_envelope(run.unbiased_counts(), 1.0, 1.0, 0.0)
@@ -119,6 +118,5 @@ def _coat_samples(
     flux = None
     if domain.surface is not None and samples.faces is not None:
         flux = landings_per_area(domain.surface, samples.faces) / max(run.tally.proposed, 1)
-    columns = {"bounces": bounces, **samples._columns}
-    wraps = (*[True] * (domain.dim - 1), False) if periodic else None
-    return replace(samples, flux=flux, periodic=wraps, _columns=columns)
+    columns = {"bounces": bounces, "direction": directions, **samples._columns}
+    return replace(samples, flux=flux, periodic=wraps if any(wraps) else None, _columns=columns)

@@ -3,11 +3,20 @@
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample.errors import ArgumentError
+from geosample.errors import ArgumentError, RegionError
 from geosample.io.write.cloud import Cloud
+from geosample.regions.base import RegionLike
 from geosample.regions.surface import Surface
 from geosample.results.samples import Samples
+from geosample.sampling.surface.domain import SurfaceDomain
 from geosample.spatial.triangles import facet_areas
+
+
+def target_domain(surface: RegionLike, job: str) -> SurfaceDomain:
+    domain = SurfaceDomain.of(surface)
+    if domain.dim > 3:
+        raise RegionError(f"{job} works in 2 or 3 dimensions, not {domain.dim}.")
+    return domain
 
 
 def landings_per_area(surface: Surface, faces: Ints) -> Floats:

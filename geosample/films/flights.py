@@ -1,73 +1,88 @@
-"""Straight flights to a surface, and where the next one starts."""
+"""Particles that fly to any boundary, curved ones too, in rounds of one flight each."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints
-from geosample.regions.boundary import Hits, boundary_of_facets
+from geosample._arrays import Bools, Floats, Ints, Words, as_xyz
+from geosample.films.cell import Cell
+from geosample.films.sticking import Sticking
+from geosample.films.strikes import Landings, Particles, Strikes, apply_strikes
+from geosample.films.traps import TrapWatch
+from geosample.regions.boundary import boundary_of_facets
 from geosample.sampling.surface.domain import SurfaceDomain
-from geosample.spatial.precision import coincidence_tolerance
+
+_ROUND_COST = 200  # a round's overhead takes as long as this many flights
 
 
 class Flights:
-    """Casts rays at a surface. Rays are `(d, n)` arrays, measured from `frame_origin`.
+    """Follows particles over a surface. Their origins are measured in the frame of its `cell`.
 
     A mesh that is far from the origin is moved to that frame, so that it loses no digits.
     """
 
-    def __init__(self, domain: SurfaceDomain, periodic: bool) -> None:
-        self._boundary, self._periodic = domain.boundary, periodic
-        self.frame_origin = np.zeros(domain.dim)
-        extent = np.ptp(domain.box, axis=0).max()
-        self._is_far = np.abs(domain.box).max() > 9 * extent
+    def __init__(self, domain: SurfaceDomain, wraps: tuple[bool, ...], sticking: Sticking) -> None:
+        self._boundary, self._sticking, self._dim = domain.boundary, sticking, domain.dim
+        self.is_black_box = sticking.is_black_box or domain.boundary.is_black_box
+        self.greatest_chance = 1.0 if sticking.constant is None else sticking.constant
+        self._is_far = np.abs(domain.box).max() > 9 * np.ptp(domain.box, axis=0).max()
+        frame_origin = np.zeros(domain.dim)
         if domain.surface is not None and self._is_far:
-            self.frame_origin = domain.box.mean(axis=0)
-            corners = domain.surface.exposed_corners() - self.frame_origin
-            self._boundary = boundary_of_facets(corners, domain.box - self.frame_origin)
-        self._lower, self._upper = self._boundary.box[:, :, None]
-        self._step = 2 * self._boundary.precision
-        # Rays start this far along their direction, so that they don't hit the surface they leave.
-        self.ray_offset = 2 * float(coincidence_tolerance(extent, np.abs(domain.box).max()))
+            frame_origin = domain.box.mean(axis=0)
+            corners = domain.surface.exposed_corners() - frame_origin
+            self._boundary = boundary_of_facets(corners, domain.box - frame_origin)
+        self.cell = Cell.of(domain.box, wraps, frame_origin, self._boundary.precision)
 
-    def fly(self, origins: Floats, directions: Floats) -> tuple[Hits, Floats]:
-        """The first hit of each ray, and the origins that the hits' times are measured from.
+    def follow(
+        self,
+        particles: Particles,
+        stream: Words,
+        watch: TrapWatch,
+        least_weight: float = 1.0,
+        observe: Callable[[Particles, Strikes], None] | None = None,
+    ) -> Landings:
+        """Follow each particle until it escapes or its history ends, and return where those end.
 
-        A ray that leaves through a periodic side has the time NaN, and its origin is moved to where
-        it comes back in.
+        `least_weight` is as in `weight_after_strike`. `observe` sees each round before it acts.
         """
-        if not self._periodic:
-            return self._boundary.first_hits(origins, directions), origins
-        lower, upper, step = self._lower, self._upper, self._step
-        with np.errstate(divide="ignore", invalid="ignore"):
-            to_lower = (lower - step - origins) / directions
-            to_upper = (upper + step - origins) / directions
-            entry = np.fmin(to_lower[-1], to_upper[-1])
-            origins = origins + np.nan_to_num(entry, posinf=0).clip(0) * directions
-            width, horizontal = (upper - lower)[:-1], origins[:-1]
-            is_beyond = (horizontal < lower[:-1] - step / 2) | (horizontal > upper[:-1] + step / 2)
-            horizontal[:] = np.where(
-                is_beyond, lower[:-1] + (horizontal - lower[:-1]) % width, horizontal
+        landings = Landings.empty(len(particles.numbers), 3)
+        while count := len(particles.numbers):
+            strikes = self._fly(particles)
+            if observe is not None:
+                observe(particles, strikes)
+            flying, endings = apply_strikes(
+                particles, strikes, self._dim, least_weight, stream, landings
             )
-            # A ray goes a little past one side and comes back a little before the other, so that
-            # it can't slip through the seam.
-            exits = (np.where(directions > 0, upper + step, lower - step) - origins) / directions
-            exits[directions == 0] = np.inf
-        hits = self._boundary.first_hits(origins, directions)
-        side_exit = exits[:-1].min(axis=0)
-        is_in_slab = (origins[-1] >= lower[-1] - 2 * step) & (origins[-1] <= upper[-1] + 2 * step)
-        wraps = np.flatnonzero((hits.times > side_exit) & (side_exit < exits[-1]) & is_in_slab)
-        axes, wrapping = exits[:-1, wraps].argmin(axis=0), directions[:, wraps]
-        heading = wrapping[axes, np.arange(len(wraps))]
-        origins[:, wraps] += wrapping * (side_exit[wraps] - 1.25 * step / np.abs(heading)).clip(0)
-        origins[axes, wraps] -= np.sign(heading) * width[axes, 0]
-        hits.times[wraps] = np.nan
-        return hits, origins
+            particles = particles.first(flying)
+            watch.check(particles, count, endings, _ROUND_COST)
+        return landings
 
-    def setbacks(self, origins: Floats, directions: Floats, times: Floats) -> Floats:
+    def struck_points(self, particles: Particles, times: Floats, rows: Ints) -> Floats:
+        """The `(d, m)` points that those rows of the particles strike, in the user's frame."""
+        points = particles.origins[rows] + times[rows, None] * particles.directions[rows]
+        return np.ascontiguousarray((points[:, : self._dim] + self.cell.frame_origin).T)
+
+    def _fly(self, particles: Particles) -> Strikes:
+        origins, directions = particles.origins.T[: self._dim], particles.directions.T[: self._dim]
+        times, elements, normals = self._boundary.first_hits(origins, directions)
+        self.cell.wrap(particles, times)
+        if (constant := self._sticking.constant) is not None:
+            chances = np.full(len(times), constant)
+        else:
+            chances, rows = np.zeros(len(times)), np.flatnonzero(times < np.inf)
+            facing = normals[:, rows]
+            facing *= -np.copysign(1, np.einsum("ij,ij->j", facing, directions[:, rows]))
+            coords = self.struck_points(particles, times, rows)
+            chances[rows] = self._sticking.at(coords, facing, elements[rows])
+        setbacks = self._setbacks(origins, directions, times)
+        return Strikes(times, elements, as_xyz(normals.T, copy=False), setbacks, chances)
+
+    def _setbacks(self, origins: Floats, directions: Floats, times: Floats) -> Floats:
         """How far short of its hit each ray starts its next flight.
 
         The ray has just passed through that point, so the particle can't leak through the surface.
         """
-        setbacks, region = np.fmin(self._step, times / 2), self._boundary.region
+        setbacks, region = np.fmin(self.cell.step, times / 2), self._boundary.region
         if region is None or not self._is_far:
             return np.asarray(setbacks)
 

@@ -11,18 +11,31 @@ from geosample._vectors import Vector, dot, plus, row, set_row, times
 from geosample.engine.streams import LANES, next_uniform
 
 
+class Particles(NamedTuple):
+    """Particles in flight, with a row for each. Vectors are `(n, 3)`, even in the plane."""
+
+    origins: Floats
+    directions: Floats
+    weights: Floats  # the share of each that has not stuck yet
+    numbers: Ints  # in the order of launching
+
+    def first(self, count: int) -> "Particles":
+        return Particles._make(column[:count] for column in self)
+
+
 class Landings(NamedTuple):
     """Where particles landed, with a row for each. The element is -1 until one has landed."""
 
     points: Floats
     normals: Floats
+    directions: Floats  # of arrival
     elements: Ints
     bounces: Ints
 
     @classmethod
     def empty(cls, count: int, dim: int) -> "Landings":
-        points, normals = np.empty((count, dim)), np.empty((count, dim))
-        return cls(points, normals, np.full(count, -1), np.zeros(count, np.int64))
+        points, normals, directions = (np.empty((count, dim)) for _ in range(3))
+        return cls(points, normals, directions, np.full(count, -1), np.zeros(count, np.int64))
 
 
 class Strikes(NamedTuple):
@@ -36,7 +49,7 @@ class Strikes(NamedTuple):
 
 
 @inlined
-def _lambert_direction(normal: Vector, dim: int, stream: Words, lane: int) -> Vector:
+def lambert_direction(normal: Vector, dim: int, stream: Words, lane: int) -> Vector:
     """Draw a unit direction about the normal, by Lambert's cosine law."""
     if dim == 2:
         sine = 2 * next_uniform(stream, lane) - 1
@@ -53,41 +66,59 @@ def _lambert_direction(normal: Vector, dim: int, stream: Words, lane: int) -> Ve
                 return times(direction, 1 / math.sqrt(dot(direction, direction)))
 
 
+@inlined
+def weight_after_strike(
+    weight: float, chance: float, least_weight: float, stream: Words, lane: int
+) -> float:
+    """The weight that flies on when a share of it has stuck. It is 0 if the history ends.
+
+    One under `least_weight` plays Russian roulette, which raises it to that or ends it, and keeps
+    its mean. So with a least weight of 1, a particle simply sticks with the given chance.
+    """
+    weight *= 1 - chance
+    if 0 < weight < least_weight:
+        return least_weight if next_uniform(stream, lane) * least_weight < weight else 0.0
+    return weight
+
+
 @lean_kernel
 def apply_strikes(
-    origins: Floats,
-    directions: Floats,
-    flying: Ints,
+    particles: Particles,
     strikes: Strikes,
     dim: int,
+    least_weight: float,
     stream: Words,
     landings: Landings,
 ) -> tuple[int, float]:
-    """Land, bounce or drop each particle that is `flying`, and record the landings.
+    """End, bounce or drop each of the particles, and record where their histories end.
 
-    Those that fly on move to the front of `origins`, `directions` and `flying`, with their next
-    rays. Returns their count, and the sum of the chances of sticking over all the strikes.
+    Those that fly on move to the front of `particles`, with their next rays. Returns their count,
+    and the number of histories that were expected to end.
     """
-    count, chance_sum = 0, 0.0
-    for n in range(len(flying)):
-        time, particle, lane = strikes.times[n], unsigned(flying[n]), n % LANES
+    count, endings = 0, 0.0
+    for n in range(len(strikes.times)):
+        time, number, lane = strikes.times[n], particles.numbers[n], n % LANES
         if time == math.inf:
+            endings += 1
             continue
-        origin, direction = row(origins, n), row(directions, n)
+        origin, direction = row(particles.origins, n), row(particles.directions, n)
+        weight, at = particles.weights[n], unsigned(number)
         if time == time:
             normal = row(strikes.normals, n)
             normal = times(normal, -math.copysign(1, dot(normal, direction)))
-            chance_sum += strikes.chances[n]
-            if next_uniform(stream, lane) < strikes.chances[n]:
-                set_row(landings.points, particle, plus(origin, times(direction, time)))
-                set_row(landings.normals, particle, normal)
-                landings.elements[particle] = strikes.elements[n]
+            endings += strikes.chances[n]
+            weight = weight_after_strike(weight, strikes.chances[n], least_weight, stream, lane)
+            if not weight:
+                set_row(landings.points, at, plus(origin, times(direction, time)))
+                set_row(landings.normals, at, normal)
+                set_row(landings.directions, at, direction)
+                landings.elements[at] = strikes.elements[n]
                 continue
             origin = plus(origin, times(direction, time - strikes.setbacks[n]))
-            direction = _lambert_direction(normal, dim, stream, lane)
-            landings.bounces[particle] += 1
-        set_row(origins, count, origin)
-        set_row(directions, count, direction)
-        flying[count] = flying[n]
+            direction = lambert_direction(normal, dim, stream, lane)
+            landings.bounces[at] += 1
+        set_row(particles.origins, count, origin)
+        set_row(particles.directions, count, direction)
+        particles.weights[count], particles.numbers[count] = weight, number
         count += 1
-    return count, chance_sum
+    return count, endings

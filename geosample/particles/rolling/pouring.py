@@ -170,7 +170,7 @@ class Pouring:
         rng, radii, top = self._rng, waiting[ball_of], self.domain.box[1, -1]
         if self.domain.periodic and 2 * radii.max() > np.ptp(self.domain.box, axis=0)[:-1].min():
             raise too_large_error(radii.max(), "the ball would overlap its own periodic image")
-        origins, directions, _ = self.emitter.rays(len(ball_of), rng)
+        origins, directions, _ = self.emitter.random_rays(len(ball_of), rng)
         if self.sticking < 1:
             origins[:-1] += _NUDGE * radii * rng.uniform(-1, 1, origins[:-1].shape)
         highest = top - radii - self._headroom

@@ -81,11 +81,7 @@ class Facets(Sheet):
 
     @cached_property
     def _bvh(self) -> RayBvh:
-        corners = self.corners
-        if corners.shape[2] == 2:  # an edge is the foot of an upright triangle
-            corners = np.pad(corners[:, [0, 1, 0]], [(0, 0), (0, 0), (0, 1)])
-            corners[:, 2, 2] = self.normals_and_areas[1]
-        return RayBvh(corners, are_spheres=False)
+        return RayBvh.of_facets(self.corners)
 
     def first_hits(self, origins: Floats, directions: Floats, ends: Floats) -> tuple[Floats, Ints]:
         elements, times, _ = self._bvh.crossings(origins, directions, ends, first=True)

@@ -35,6 +35,30 @@ class RayHits(NamedTuple):
     counts: Ints
 
 
+class RayTree(NamedTuple):
+    """A `RayBvh` as kernels take it. `corners` are in the order of the leaves."""
+
+    bvh: WideBvh
+    order: Ints
+    corners: Floats
+    are_spheres: bool
+
+
+class RayStacks(NamedTuple):
+    """The work space of one thread's traversals."""
+
+    nodes: Ints
+    times: Any  # at which the ray enters each of those nodes
+    entry_times: Any  # of the children of one node
+
+    @classmethod
+    def empty(cls) -> "RayStacks":
+        size = WIDTH * MAX_DEPTH
+        return cls(
+            np.empty(size, np.int64), np.empty(size, np.float32), np.empty(WIDTH, np.float32)
+        )
+
+
 class RayBvh:
     """A BVH over triangles or spheres, which are given as `(m, 3, 3)` corners.
 
@@ -50,8 +74,17 @@ class RayBvh:
                 reduce(extreme, corners.swapaxes(0, 1)) for extreme in (np.minimum, np.maximum)
             )
         boxes = AabbTree.of(lower.T, upper.T, leaf_size=2)
-        self._order, self._are_spheres = boxes.nodes.order, are_spheres
-        self._corners, self._bvh = corners[self._order], WideBvh.of(boxes)
+        order = boxes.nodes.order
+        self.tree = RayTree(WideBvh.of(boxes), order, corners[order], are_spheres)
+
+    @classmethod
+    def of_facets(cls, corners: Floats) -> "RayBvh":
+        """Over `(m, d, d)` triangles or, in the plane, edges."""
+        if corners.shape[2] == 2:  # an edge is the foot of an upright triangle
+            lengths = np.hypot(*(corners[:, 1] - corners[:, 0]).T)
+            corners = np.pad(corners[:, [0, 1, 0]], [(0, 0), (0, 0), (0, 1)])
+            corners[:, 2, 2] = lengths
+        return cls(corners, are_spheres=False)
 
     def crossings(
         self, origins: Floats, directions: Floats, t_max: Floats, *, first: bool
@@ -65,18 +98,8 @@ class RayBvh:
         crossings = RayHits(
             np.empty(count, np.int64), np.array(t_max, float), np.empty(count, np.int64)
         )
-        tree = self._bvh, self._order, self._corners, self._are_spheres
-        stack = np.empty(WIDTH * MAX_DEPTH, np.int64)
-        stack_times = np.empty(WIDTH * MAX_DEPTH, np.float32)
-        buffers = stack, stack_times, np.empty(WIDTH, np.float32)
-        _traverse_rays(
-            *tree,
-            as_xyz(origins.T, copy=False),
-            as_xyz(directions.T, copy=False),
-            first,
-            *buffers,
-            crossings,
-        )
+        rays = as_xyz(origins.T, copy=False), as_xyz(directions.T, copy=False)
+        _traverse_rays(self.tree, RayStacks.empty(), *rays, first, crossings)
         return crossings
 
 
@@ -135,90 +158,99 @@ def _prefetch_child(sides: Any, corners: Floats, child: int) -> None:
         prefetch(corners, 9 * max(~child >> 2, 0) + 8 * line)
 
 
+@inlined
+def cast_ray(
+    tree: RayTree,
+    stacks: RayStacks,
+    origin_row: Floats,
+    direction_row: Floats,
+    t_max: float,
+    first: bool,
+) -> tuple[int, float, int]:
+    """One ray's element, time and count, as in `RayBvh.crossings`. Its vectors are `(3,)` rows."""
+    bvh, order, corners, are_spheres = tree
+    stack, stack_times, entry_times = stacks
+    origin = origin_row[0], origin_row[1], origin_row[2]
+    direction = direction_row[0], direction_row[1], direction_row[2]
+    # For the box tests, the ray is given a unit direction and an origin near the BVH, so that
+    # float32 is precise enough.
+    speed = math.sqrt(dot(direction, direction))
+    unit = times(direction, 1 / speed)
+    local_origin = times(minus(origin, (bvh.origin[0], bvh.origin[1], bvh.origin[2])), bvh.scale)
+    skipped = max(-dot(local_origin, unit) - 1, 0.0)
+    speed = speed * bvh.scale
+    local_origin = plus(local_origin, times(unit, skipped))
+    x = ray_slab(local_origin[0], unit[0], ZERO)
+    y = ray_slab(local_origin[1], unit[1], ONE)
+    z = ray_slab(local_origin[2], unit[2], TWO)
+    # For the triangle tests, the ray is sheared onto its dominant axis.
+    k = (
+        ZERO
+        if abs(direction[0]) > max(abs(direction[1]), abs(direction[2]))
+        else ONE
+        if abs(direction[1]) > abs(direction[2])
+        else TWO
+    )
+    axes = (k + 1) % 3, (k + 2) % 3, k
+    inverse = 1 / direction_row[k]
+    shear = direction_row[axes[0]] * inverse, direction_row[axes[1]] * inverse, inverse
+    best, time, count = -1, math.inf, 0
+    stack[0], stack_times[0] = 0, 0
+    stack_size = 1
+    local_t_max = np.float32(min(t_max * speed - skipped + 1e-6, 9.0))
+    while stack_size:
+        stack_size -= 1
+        node = stack[unsigned(stack_size)]
+        if stack_times[unsigned(stack_size)] > local_t_max:
+            continue
+        if node < 0:
+            for item in range(~node >> 2, (~node >> 2) + (~node & 3)):
+                if are_spheres:
+                    t = _intersect_sphere(corners[unsigned(item)], origin, direction)
+                else:
+                    t = _intersect_triangle(corners[unsigned(item)], origin_row, axes, shear)
+                if 0 < t <= t_max:
+                    count += 1
+                    if best < 0 or order[item] < best or (first and t < t_max):
+                        best, time = order[item], t
+                        t_max = t if first else t_max
+                        local_t_max = np.float32(min(t_max * speed - skipped + 1e-6, 9.0))
+            continue
+        prefetch(bvh.children, node * WIDTH)
+        hit_mask = intersect_children(
+            bvh.sides[unsigned(node)], (x, y, z), local_t_max, entry_times
+        )
+        nearest, nearest_time = stack_size, np.float32(np.inf)
+        while hit_mask:
+            lane = lowest_bit(hit_mask)
+            hit_mask = hit_mask & hit_mask - 1
+            top = unsigned(stack_size)
+            stack[top], stack_times[top] = bvh.children[unsigned(node), lane], entry_times[lane]
+            _prefetch_child(bvh.sides, corners, stack[top])
+            nearest = stack_size if entry_times[lane] < nearest_time else nearest
+            nearest_time = min(entry_times[lane], nearest_time)
+            stack_size += 1
+        # Move the nearest child to the top of the stack. If no child was hit, the top is
+        # swapped with itself.
+        a, b = unsigned(max(min(nearest, stack_size - 1), 0)), unsigned(max(stack_size - 1, 0))
+        stack[a], stack[b] = stack[b], stack[a]
+        stack_times[a], stack_times[b] = stack_times[b], stack_times[a]
+    return best, time, count
+
+
 @lean_kernel
 def _traverse_rays(
-    bvh: WideBvh,
-    order: Ints,
-    corners: Floats,
-    are_spheres: bool,
+    tree: RayTree,
+    stacks: RayStacks,
     origins: Floats,
     directions: Floats,
     first: bool,
-    stack: Ints,
-    stack_times: Any,
-    entry_times: Any,
     crossings: RayHits,
 ) -> None:
     """Fill in `crossings` for rays with `(n, 3)` origins and directions.
 
-    On entry, `crossings.times` holds each ray's greatest t. `stack`, `stack_times` and
-    `entry_times` are work buffers.
+    On entry, `crossings.times` holds each ray's greatest t.
     """
     for n in range(len(origins)):
-        origin, direction, t_max = row(origins, n), row(directions, n), crossings.times[n]
-        # For the box tests, the ray is given a unit direction and an origin near the BVH, so that
-        # float32 is precise enough.
-        speed = math.sqrt(dot(direction, direction))
-        unit = times(direction, 1 / speed)
-        local_origin = times(
-            minus(origin, (bvh.origin[0], bvh.origin[1], bvh.origin[2])), bvh.scale
-        )
-        skipped = max(-dot(local_origin, unit) - 1, 0.0)
-        speed = speed * bvh.scale
-        local_origin = plus(local_origin, times(unit, skipped))
-        x = ray_slab(local_origin[0], unit[0], ZERO)
-        y = ray_slab(local_origin[1], unit[1], ONE)
-        z = ray_slab(local_origin[2], unit[2], TWO)
-        # For the triangle tests, the ray is sheared onto its dominant axis.
-        k = (
-            ZERO
-            if abs(direction[0]) > max(abs(direction[1]), abs(direction[2]))
-            else ONE
-            if abs(direction[1]) > abs(direction[2])
-            else TWO
-        )
-        axes = (k + 1) % 3, (k + 2) % 3, k
-        inverse = 1 / directions[n, k]
-        shear = directions[n, axes[0]] * inverse, directions[n, axes[1]] * inverse, inverse
-        best, time, count = -1, math.inf, 0
-        stack[0], stack_times[0] = 0, 0
-        stack_size = 1
-        local_t_max = np.float32(min(t_max * speed - skipped + 1e-6, 9.0))
-        while stack_size:
-            stack_size -= 1
-            node = stack[unsigned(stack_size)]
-            if stack_times[unsigned(stack_size)] > local_t_max:
-                continue
-            if node < 0:
-                for item in range(~node >> 2, (~node >> 2) + (~node & 3)):
-                    if are_spheres:
-                        t = _intersect_sphere(corners[unsigned(item)], origin, direction)
-                    else:
-                        t = _intersect_triangle(corners[unsigned(item)], origins[n], axes, shear)
-                    if 0 < t <= t_max:
-                        count += 1
-                        if best < 0 or order[item] < best or (first and t < t_max):
-                            best, time = order[item], t
-                            t_max = t if first else t_max
-                            local_t_max = np.float32(min(t_max * speed - skipped + 1e-6, 9.0))
-                continue
-            prefetch(bvh.children, node * WIDTH)
-            hit_mask = intersect_children(
-                bvh.sides[unsigned(node)], (x, y, z), local_t_max, entry_times
-            )
-            nearest, nearest_time = stack_size, np.float32(np.inf)
-            while hit_mask:
-                lane = lowest_bit(hit_mask)
-                hit_mask = hit_mask & hit_mask - 1
-                top = unsigned(stack_size)
-                stack[top], stack_times[top] = bvh.children[unsigned(node), lane], entry_times[lane]
-                _prefetch_child(bvh.sides, corners, stack[top])
-                nearest = stack_size if entry_times[lane] < nearest_time else nearest
-                nearest_time = min(entry_times[lane], nearest_time)
-                stack_size += 1
-            # Move the nearest child to the top of the stack. If no child was hit, the top is
-            # swapped with itself.
-            a, b = unsigned(max(min(nearest, stack_size - 1), 0)), unsigned(max(stack_size - 1, 0))
-            stack[a], stack[b] = stack[b], stack[a]
-            stack_times[a], stack_times[b] = stack_times[b], stack_times[a]
-        crossings.elements[n], crossings.times[n], crossings.counts[n] = best, time, count
+        found = cast_ray(tree, stacks, origins[n], directions[n], crossings.times[n], first)
+        crossings.elements[n], crossings.times[n], crossings.counts[n] = found
