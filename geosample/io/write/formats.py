@@ -41,6 +41,11 @@ def check_target(
         check_columns_fit(columns, entry.only_columns)
     for library in entry.libraries:
         require(library, f"Writing {entry.description}")
+    check_writable(file)
+    return file
+
+
+def check_writable(file: Path) -> None:
     try:
         if file.exists() and not file.is_file():
             raise FileError(f"{file} is a folder or a device. Give the name of a file.")
@@ -54,7 +59,6 @@ def check_target(
         raise
     except OSError as error:
         raise FileError(f"Can't write {file}: {error.strerror}") from error
-    return file
 
 
 def write_points(path: str | os.PathLike[str], cloud: Cloud) -> None:

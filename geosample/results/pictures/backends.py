@@ -18,16 +18,16 @@ _TRIAL = (
 )
 
 
-def check_picture(path: str | os.PathLike[str] | None) -> Path | None:
+def check_picture(
+    path: str | os.PathLike[str] | None, suffixes: tuple[str, ...] = PICTURE_SUFFIXES
+) -> Path | None:
     """Check that a picture can be made and written at `path`. Returns the file, if any."""
     require("matplotlib", "A picture")
     if path is None:
         return None
     file = Path(path).expanduser()
-    if file.suffix.lower() not in PICTURE_SUFFIXES:
-        raise FileError(
-            f"A picture is written as {', '.join(PICTURE_SUFFIXES)}, not as {file.name}."
-        )
+    if file.suffix.lower() not in suffixes:
+        raise FileError(f"A picture is written as {', '.join(suffixes)}, not as {file.name}.")
     if file.is_dir() or not os.access(file.parent, os.W_OK):
         raise FileError(f"Can't write {file}: it is a folder, or its folder is missing or locked.")
     return file
@@ -36,13 +36,7 @@ def check_picture(path: str | os.PathLike[str] | None) -> Path | None:
 def draw_scene(scene: Scene, path: str | os.PathLike[str] | None, show: bool) -> Any:
     """Draw the scene, and return the pyvista plotter or the matplotlib figure."""
     file = check_picture(path)
-    if show and not _has_screen():
-        show = False
-        if file is None and not _wants_off_screen():
-            warn(
-                "There is no screen for the picture. Give a path (--plot FILE.png).",
-                GeosampleWarning,
-            )
+    show = can_show(show, file)
     if scene.points.shape[1] == 3 and _can_render():
         from geosample.results.pictures.space import draw_in_space
 
@@ -54,6 +48,15 @@ def draw_scene(scene: Scene, path: str | os.PathLike[str] | None, show: bool) ->
     if show and (shell := _notebook()) is not None:
         _mute_in_this_cell(picture, shell.events)
     return picture
+
+
+def can_show(show: bool, file: Path | None) -> bool:
+    """Whether to open a window. It warns if the picture would go nowhere."""
+    if not show or _has_screen():
+        return show
+    if file is None and not _wants_off_screen():
+        warn("There is no screen for the picture. Give a path (--plot FILE.png).", GeosampleWarning)
+    return False
 
 
 def _notebook() -> Any:

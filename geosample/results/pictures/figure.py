@@ -29,19 +29,30 @@ _COLORMAP = colormaps[COLOURS].with_extremes(bad="darkgray")  # NaN is grey, as 
 
 def draw_figure(scene: Scene, file: Path | None, show: bool) -> Figure:
     dim = scene.points.shape[1]
-    options: dict[str, Any] = {"figsize": (8, 3.5 if dim == 1 else 6.4), "layout": "compressed"}
-    if show:
-        from matplotlib import pyplot
-
-    figure: Figure = pyplot.figure(**options) if show else Figure(**options)
+    figure = new_figure((8, 3.5 if dim == 1 else 6.4), show)
     axes = figure.add_subplot(projection="3d" if dim == 3 else None)
     paint = _draw_stipple if scene.is_stipple else (_draw_1d, _draw_2d, _draw_3d)[dim - 1]
     dots = paint(axes, scene)
     if scene.values is not None and dots is not None:
         figure.colorbar(dots, label=scene.label, shrink=0.7)
+    return finish_figure(figure, file, show)
+
+
+def new_figure(inches: tuple[float, float], show: bool) -> Figure:
+    """Only a figure that is to be shown is made by pyplot, which would keep it alive."""
+    if not show:
+        return Figure(figsize=inches, layout="compressed")
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=inches, layout="compressed")
+
+
+def finish_figure(figure: Figure, file: Path | None, show: bool) -> Figure:
     if file is not None:
         figure.savefig(file, dpi=_DPI)
     if show:
+        from matplotlib import pyplot
+
         pyplot.show()
     return figure
 
