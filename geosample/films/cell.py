@@ -7,7 +7,7 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, as_xyz
 from geosample._kernel import inlined, lean_kernel
-from geosample.films.strikes import Particles
+from geosample.films.strikes import InFlight
 from geosample.particles.source import Rays
 from geosample.spatial.precision import coincidence_tolerance
 
@@ -35,8 +35,8 @@ class Cell(NamedTuple):
         lower, upper = as_xyz(box - frame_origin)
         return cls(lower - margins, upper + margins, flags, frame_origin, 2 * precision, ray_offset)
 
-    def launch(self, rays: Rays) -> Particles:
-        """Particles on a source's rays, each moved along to where it enters the cell."""
+    def launch(self, rays: Rays) -> InFlight:
+        """InFlight on a source's rays, each moved along to where it enters the cell."""
         count, dim = rays.origins.shape[1], len(self.frame_origin)
         origins = np.zeros((count, 3))
         for axis in range(dim):
@@ -44,9 +44,9 @@ class Cell(NamedTuple):
             origins[:, axis] = local + self.ray_offset * rays.clearances[axis]
         directions = as_xyz(rays.directions.T, copy=False)
         _enter_cell(self, origins, directions)
-        return Particles(origins, directions, np.ones(count), np.arange(count))
+        return InFlight(origins, directions, np.ones(count), np.arange(count))
 
-    def wrap(self, particles: Particles, times: Floats) -> None:
+    def wrap(self, particles: InFlight, times: Floats) -> None:
         """Move on the particles that reach a periodic side before their hits, at these `times`.
 
         Each goes to where it comes back in, and its time becomes NaN.
@@ -60,10 +60,9 @@ def cell_exit(cell: Cell, origin: Floats, direction: Floats) -> tuple[float, int
     """How far a ray goes until it is a step past a side, and the axis of that side."""
     least, side = math.inf, 0
     for axis in range(3):
-        plane = (
-            cell.upper[axis] + cell.step if direction[axis] > 0 else cell.lower[axis] - cell.step
-        )
-        distance = (plane - origin[axis]) / direction[axis] if direction[axis] else math.inf
+        heading = direction[axis]
+        plane = cell.upper[axis] + cell.step if heading > 0 else cell.lower[axis] - cell.step
+        distance = (plane - origin[axis]) / heading if heading else math.inf
         if distance < least:
             least, side = distance, axis
     return least, side

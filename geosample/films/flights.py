@@ -7,7 +7,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints, Words, as_xyz
 from geosample.films.cell import Cell
 from geosample.films.sticking import Sticking
-from geosample.films.strikes import Landings, Particles, Strikes, apply_strikes
+from geosample.films.strikes import Landings, InFlight, Strikes, apply_strikes
 from geosample.films.traps import TrapWatch
 from geosample.regions.boundary import boundary_of_facets
 from geosample.sampling.surface.domain import SurfaceDomain
@@ -35,11 +35,11 @@ class Flights:
 
     def follow(
         self,
-        particles: Particles,
+        particles: InFlight,
         stream: Words,
         watch: TrapWatch,
         least_weight: float = 1.0,
-        observe: Callable[[Particles, Strikes], None] | None = None,
+        observe: Callable[[InFlight, Strikes], None] | None = None,
     ) -> Landings:
         """Follow each particle until it escapes or its history ends, and return where those end.
 
@@ -57,12 +57,12 @@ class Flights:
             watch.check(particles, count, endings, _ROUND_COST)
         return landings
 
-    def struck_points(self, particles: Particles, times: Floats, rows: Ints) -> Floats:
+    def struck_points(self, particles: InFlight, times: Floats, rows: Ints) -> Floats:
         """The `(d, m)` points that those rows of the particles strike, in the user's frame."""
         points = particles.origins[rows] + times[rows, None] * particles.directions[rows]
         return np.ascontiguousarray((points[:, : self._dim] + self.cell.frame_origin).T)
 
-    def _fly(self, particles: Particles) -> Strikes:
+    def _fly(self, particles: InFlight) -> Strikes:
         origins, directions = particles.origins.T[: self._dim], particles.directions.T[: self._dim]
         times, elements, normals = self._boundary.first_hits(origins, directions)
         self.cell.wrap(particles, times)

@@ -11,7 +11,7 @@ from geosample._vectors import Vector, dot, plus, row, set_row, times
 from geosample.engine.streams import LANES, next_uniform
 
 
-class Particles(NamedTuple):
+class InFlight(NamedTuple):
     """Particles in flight, with a row for each. Vectors are `(n, 3)`, even in the plane."""
 
     origins: Floats
@@ -19,8 +19,8 @@ class Particles(NamedTuple):
     weights: Floats  # the share of each that has not stuck yet
     numbers: Ints  # in the order of launching
 
-    def first(self, count: int) -> "Particles":
-        return Particles._make(column[:count] for column in self)
+    def first(self, count: int) -> "InFlight":
+        return InFlight._make(column[:count] for column in self)
 
 
 class Landings(NamedTuple):
@@ -83,7 +83,7 @@ def weight_after_strike(
 
 @lean_kernel
 def apply_strikes(
-    particles: Particles,
+    particles: InFlight,
     strikes: Strikes,
     dim: int,
     least_weight: float,

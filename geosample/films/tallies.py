@@ -20,7 +20,7 @@ from geosample._controls import current_controls
 from geosample._threads import ordered_map, worker_count
 from geosample.engine.cluster import cluster_map
 from geosample.engine.streams import block_rng, open_stream
-from geosample.films.tracer import BoundaryTracer, Scores, Tracer
+from geosample.films.tracer import BoundaryTracer, Scores, FacetTracer
 from geosample.films.traps import TrapWatch
 from geosample.particles.source import Emitter
 
@@ -60,7 +60,7 @@ class _Sums(NamedTuple):
 class _Blocks:
     """A run of `count` particles, in batches whose sizes differ by one at most."""
 
-    tracer: Tracer | BoundaryTracer
+    tracer: FacetTracer | BoundaryTracer
     emitter: Emitter
     key: Words
     count: int
@@ -97,7 +97,7 @@ class _Blocks:
 
 
 def tally(
-    tracer: Tracer | BoundaryTracer,
+    tracer: FacetTracer | BoundaryTracer,
     emitter: Emitter,
     count: int,
     key: Words,
@@ -141,9 +141,8 @@ def tally(
     values = total.stuck / count
     stderr = _standard_errors(total, count, batches, tracer.greatest_chance)
     cuts = [tracer.face_count, -1]
-    return Tallies(
-        total.sides / count, *map(Shares, np.split(values, cuts), np.split(stderr, cuts))
-    )
+    shares = map(Shares, np.split(values, cuts), np.split(stderr, cuts))
+    return Tallies(total.sides / count, *shares)
 
 
 def _standard_errors(total: _Sums, count: int, batches: int, greatest_chance: float) -> Floats:
@@ -160,7 +159,7 @@ def _standard_errors(total: _Sums, count: int, batches: int, greatest_chance: fl
 
 
 def _shifted_sobol(dim: int, sizes: Ints, rng: np.random.Generator) -> Floats:
-    """`(dim, n)` uniform numbers: for each size, that many Sobol points with a random digital shift."""
+    """`(dim, n)` uniform numbers: Sobol points, with a random digital shift for each batch."""
     points = _sobol_bits(dim, int(sizes.max() - 1).bit_length())
     shifts = rng.integers(2**32, size=(len(sizes), dim, 1), dtype=np.uint32)
     bits = np.hstack([points[:, :size] ^ shift for size, shift in zip(sizes, shifts, strict=True)])

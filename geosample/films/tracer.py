@@ -15,7 +15,7 @@ from geosample._vectors import dot, plus, row, set_row, times
 from geosample.engine.streams import LANES
 from geosample.films.cell import Cell, cell_exit, cross_seam
 from geosample.films.flights import Flights
-from geosample.films.strikes import Particles, Strikes, lambert_direction, weight_after_strike
+from geosample.films.strikes import InFlight, Strikes, lambert_direction, weight_after_strike
 from geosample.films.traps import TrapWatch
 from geosample.spatial.bvh.rays import RayBvh, RayStacks, RayTree, cast_ray
 from geosample.spatial.precision import coincidence_tolerance
@@ -33,7 +33,7 @@ class Scores(NamedTuple):
     strikes: Floats  # (2 f,): how often each side was struck
 
 
-class _Target(NamedTuple):
+class _TracedFacets(NamedTuple):
     """Facets, with the `(m, 3)` normal, the chance of sticking and the face of each."""
 
     tree: RayTree
@@ -42,7 +42,7 @@ class _Target(NamedTuple):
     faces: Ints
 
 
-class Tracer:
+class FacetTracer:
     """Follows whole histories over flat facets, in compiled code.
 
     Args:
@@ -74,9 +74,9 @@ class Tracer:
         chances = np.full(count, sticking, dtype=float)
         self.face_count, self.greatest_chance = face_count or count, float(chances.max())
         faces = np.arange(count) if faces is None else faces.astype(np.int64)
-        self._target = _Target(RayBvh.of_facets(corners).tree, normals, chances, faces)
+        self._target = _TracedFacets(RayBvh.of_facets(corners).tree, normals, chances, faces)
 
-    def score(self, particles: Particles, stream: Words, watch: TrapWatch, scores: Scores) -> None:
+    def score(self, particles: InFlight, stream: Words, watch: TrapWatch, scores: Scores) -> None:
         """Follow the particles to their ends."""
         stacks = RayStacks.empty()
         while count := len(particles.numbers):
@@ -90,10 +90,10 @@ class Tracer:
 
 @lean_kernel
 def _follow_on_facets(
-    target: _Target,
+    target: _TracedFacets,
     cell: Cell,
     stacks: RayStacks,
-    particles: Particles,
+    particles: InFlight,
     most_flights: int,
     stream: Words,
     scores: Scores,
@@ -155,10 +155,10 @@ class BoundaryTracer:
         self.cell, self.is_black_box = flights.cell, flights.is_black_box
         self.greatest_chance = flights.greatest_chance
 
-    def score(self, particles: Particles, stream: Words, watch: TrapWatch, scores: Scores) -> None:
+    def score(self, particles: InFlight, stream: Words, watch: TrapWatch, scores: Scores) -> None:
         """Follow the particles to their ends."""
 
-        def observe(flying: Particles, strikes: Strikes) -> None:
+        def observe(flying: InFlight, strikes: Strikes) -> None:
             if not len(rows := np.flatnonzero(strikes.times < np.inf)):
                 return
             coords = self._flights.struck_points(flying, strikes.times, rows)

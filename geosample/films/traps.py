@@ -7,7 +7,7 @@ import numpy as np
 from geosample._arrays import Floats, format_point
 from geosample._controls import check_stop
 from geosample.errors import BudgetError
-from geosample.films.strikes import Particles
+from geosample.films.strikes import InFlight
 
 # Each of these is a number of flights.
 _WINDOW = 2**21  # over which the rate of endings is measured
@@ -26,7 +26,7 @@ class TrapWatch:
         self._flights = self._cost = 0
         self._endings = 0.0
 
-    def check(self, flying: Particles, flights: int, endings: float, overhead: int = 0) -> None:
+    def check(self, flying: InFlight, flights: int, endings: float, overhead: int = 0) -> None:
         """Take note of some more flights, and of how many histories they were expected to end.
 
         `overhead` is the time that they took beyond their own, as a number of flights.
@@ -43,7 +43,7 @@ class TrapWatch:
         self._flights = self._cost = 0
         self._endings = 0.0
 
-    def _error(self, flying: Particles, length: float) -> BudgetError:
+    def _error(self, flying: InFlight, length: float) -> BudgetError:
         dim = len(self._frame_origin)
         point = format_point(flying.origins[0, :dim] + self._frame_origin)
         if length == math.inf:

@@ -96,7 +96,7 @@ class AngularLaw:
         )
 
     def components(self, u: Floats) -> list[Floats]:
-        """Map `(uniforms, n)` numbers to unit vectors: the components across the aim, then along."""
+        """Map `(uniforms, n)` numbers to unit vectors: components across the aim, then along it."""
         if self._dim == 2:
             signed = 2 * u[0] - 1
             if self._quantiles is None:  # Lambert's law
