@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, aligned
 from geosample.formula.cells import REGISTER_SIZE, run_on_cells
 from geosample.formula.graph import Node, Op, post_order
 from geosample.formula.points import CHUNK, Tape, run_on_points
@@ -15,6 +15,11 @@ Step = tuple[Op, tuple[int, ...], float]  # an operation, the steps that it read
 
 # Squares and cubes are vectorised, and other powers are not.
 _POWERS_OF_SQUARES = {4.0: Op.SQUARE, 6.0: Op.CUBE}
+# What each operation costs at a point, roughly, in additions.
+_COSTS = np.where(np.arange(max(Op) + 1) <= Op.NEGATIVE, 1, 50)
+_COSTS[[Op.DIVIDE, Op.SQRT]] = 3
+_COSTS[[Op.SIN, Op.COS, Op.WHOLE_POWER]] = 10
+_COSTS[[Op.POWER, Op.REMAINDER, Op.TAN, Op.COSH, Op.ARCTAN2]] = 50
 
 
 class Program:
@@ -29,7 +34,7 @@ class Program:
         """The `(k, n)` values at `(d, n)` points."""
         tape = self._tape
         values = np.empty((len(tape.results), coords.shape[1]))
-        run_on_points(tape, np.ascontiguousarray(coords), np.empty((tape.registers, CHUNK)), values)
+        run_on_points(tape, np.ascontiguousarray(coords), aligned(tape.registers, CHUNK), values)
         return values
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
@@ -59,6 +64,11 @@ class Program:
         axes[is_constant] = dim + np.arange(np.count_nonzero(is_constant))
         program._tape = tape._replace(code=code, constants=axes)
         return program, tape.constants[is_constant]
+
+    @property
+    def cost(self) -> int:
+        """Roughly how many additions take as long as the values at a point."""
+        return int(_COSTS[self._tape.code[:, 0]].sum())
 
     @property
     def shape(self) -> bytes:

@@ -7,7 +7,7 @@ cell only halves the waste around a thin wall, but it quarters the waste in its 
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
-from geosample._kernel import lean_kernel, unsigned
+from geosample._kernel import lean_kernel, prefetch, unsigned, wide
 from geosample._threads import map_slices, worker_count
 from geosample.engine.streams import PILOT_KEY
 from geosample.formula.inequalities import Inequalities
@@ -23,6 +23,7 @@ from geosample.spatial.verdicts import OUTSIDE, Verdicts
 _AXIS, _CELL_START, _CELL_END, _START, _END, _SLOPES = range(6)
 _ROUNDING = 2.0**-44  # far more than the relative error of the few operations here
 _PILOT = 4096
+_LOOK_AHEAD = 16  # proposals
 _PROPOSALS_PER_CUT = 50  # what it costs to cut a cell and to fit its slabs, for each piece
 _MIN_GAIN = 2  # slabs must have this many times less volume than their cells
 
@@ -161,7 +162,12 @@ def _fit(
 @lean_kernel
 def _shear(slabs: Floats, cell: Ints, coords: Floats, verdicts: Verdicts) -> None:
     """Move points from their boxes to their slabs, and reject those that leave their cells."""
+    width = slabs.shape[1]
     for i in range(len(cell)):
+        # The slabs are too many for the cache, and a row may straddle two of its lines.
+        later = wide(cell[min(i + _LOOK_AHEAD, len(cell) - 1)]) * width
+        prefetch(slabs, later)
+        prefetch(slabs, later + width - 1)
         slab, shift = slabs[cell[i]], 0.0
         for j in range(len(coords)):
             column = _SLOPES + 2 * j

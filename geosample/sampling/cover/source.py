@@ -19,7 +19,9 @@ from geosample.spatial.verdicts import BOUNDARY, INSIDE, OUTSIDE
 
 # Coordinates proposed at once: enough to hide Python's overhead, and few enough to fit the cache.
 _BATCH = 2**18
-_NEARLY_ALL = 0.9  # if this fraction needs a test, it is faster to test all than to pick them out
+_NEARLY_ALL = 0.9  # if this share needs a test, it is faster to test all than to pick them out
+# The costs of picking, in the units of `Program.cost`: for each proposal, and for each one picked.
+_SEARCH_COST, _COPY_COST = 7, 25
 
 
 class PointSource:
@@ -38,6 +40,7 @@ class PointSource:
     ) -> None:
         self._target, self._cover, self._proposal, self._out = target, cover, proposal, out
         self.acceptance = acceptance
+        self._most_to_pick = _share_worth_picking(target.region)
         self.largest_batch = max(OPENING, _BATCH // max(target.region.dim, 2) // LANES * LANES)
         is_black_box = target.is_black_box or bool(proposal and proposal.is_black_box)
         self.workers = worker_count(is_black_box)
@@ -53,11 +56,13 @@ class PointSource:
     def try_batch(self, stream: Any, count: int) -> Batch:
         target, cover, proposal = self._target, self._cover, self._proposal
         coords, verdicts, cell, height = self._propose(stream, count)
+        is_undecided = verdicts == BOUNDARY
+        is_plain = target.density is None and proposal is None
+        if is_plain and np.count_nonzero(is_undecided) > self._most_to_pick * count:
+            return Batch(coords, target.contains(coords) & (verdicts != OUTSIDE))
         accepted = verdicts == INSIDE
         offered = None if proposal is None else proposal.contains_columns(coords)
-        to_test = np.flatnonzero(verdicts == BOUNDARY if offered is None else offered)
-        if target.density is None and offered is None and len(to_test) > _NEARLY_ALL * count:
-            return Batch(coords, target.contains(coords) & (verdicts != OUTSIDE))
+        to_test = np.flatnonzero(is_undecided if offered is None else offered)
         points = coords if len(to_test) == count else coords.take(to_test, axis=1)
         if target.density is None:
             if len(to_test):
@@ -79,3 +84,12 @@ class PointSource:
 
     def keep(self, batch: Batch, allowed: int, capacity: int, position: int) -> tuple[int, Floats]:
         return keep_rows(batch, allowed, capacity, self._out, position)
+
+
+def _share_worth_picking(region: Region) -> float:
+    """If more than this share of the proposals need a test, it is faster to test them all."""
+    level = region.level()
+    if level is None or level.program is None:
+        return _NEARLY_ALL
+    cost = level.program.cost
+    return min((cost - _SEARCH_COST) / (cost + _COPY_COST), _NEARLY_ALL)
