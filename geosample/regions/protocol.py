@@ -81,6 +81,14 @@ class Ellipsoids(NamedTuple):
     semi_axes: Floats
 
 
+class SweptBall(NamedTuple):
+    """The points within `radius` of the segment from `centre - half_segment` to its opposite."""
+
+    centre: Floats
+    half_segment: Floats
+    radius: float
+
+
 class Nearest(NamedTuple):
     """Signed distances to the boundary, negative inside, and the `(d, n)` closest points.
 
@@ -148,6 +156,10 @@ class Geometry(ABC):
 
     def ellipsoids(self) -> Ellipsoids | None:
         """The ellipsoids or balls that the region is the union of, if it is known to be one."""
+        return None
+
+    def swept_ball(self) -> SweptBall | None:
+        """Its segment and its radius, if the region is known to be a capsule."""
         return None
 
     def nearest(self, coords: Floats) -> Nearest | None:

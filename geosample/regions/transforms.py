@@ -24,6 +24,7 @@ from geosample.regions.protocol import (
     Enclosure,
     Halfspaces,
     Nearest,
+    SweptBall,
 )
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.sheets.facets import Facets
@@ -104,6 +105,12 @@ class Transformed(Region):
             return None
         centres = original.centres @ self._linear.T + self._shift
         return Ellipsoids(centres, self._linear @ original.semi_axes)
+
+    def swept_ball(self) -> SweptBall | None:
+        if self._scale is None or (original := self._region.swept_ball()) is None:
+            return None
+        centre, half_segment = self._linear @ original.centre, self._linear @ original.half_segment
+        return SweptBall(centre + self._shift, half_segment, self._scale * original.radius)
 
     def sheets(self, window: Floats) -> list[Sheet]:
         sheets = self._region.sheets(

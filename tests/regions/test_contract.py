@@ -170,6 +170,13 @@ def check_ellipsoids(case, ellipsoids):
     assert np.array_equal(squares.sum(axis=(2, 3)).min(axis=1) <= 1, case.inside(points))
 
 
+def check_swept_ball(case, ball):
+    points, axis = around(case, 2000), ball.half_segment
+    along = ((points - ball.centre) @ axis / (axis @ axis or 1)).clip(-1, 1)
+    distances = np.linalg.norm(points - ball.centre - along[:, None] * axis, axis=1)
+    assert np.array_equal(distances <= ball.radius, case.inside(points))
+
+
 def check_level(case, level):
     points = around(case, 20_000)
     assert np.array_equal(level.values(points.T.copy()) <= 0, case.inside(points))
@@ -214,6 +221,7 @@ def test_each_capability_that_it_has_is_right(case):
         "closed_form": (region.closed_form(), check_closed_form),
         "halfspaces": (region.halfspaces(), check_halfspaces),
         "ellipsoids": (region.ellipsoids(), check_ellipsoids),
+        "swept_ball": (region.swept_ball(), check_swept_ball),
         "level": (region.level(), check_level),
         "surface": (region.surface(), check_surface),
         "own_grid": (region.own_grid(10**6, 1), check_grid),

@@ -20,7 +20,7 @@ from geosample.regions.kinds.primitives.projections import (
     nearest_on_prism,
     to_profile,
 )
-from geosample.regions.protocol import ClosedForm, Ellipsoids, Nearest
+from geosample.regions.protocol import ClosedForm, Ellipsoids, Nearest, SweptBall
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.sheets.facets import VAST, Facets
 from geosample.regions.sheets.profiles import Cones, Spheres, Tori, upright
@@ -209,6 +209,9 @@ class Capsule(Primitive):
         section = [math.pi, self._radius, self._radius] if self.dim == 3 else [2, self._radius]
         factors = [*section, self._mean_length]
         return ClosedForm(factors, self.dim + 1, self._place, np.zeros(self.dim))
+
+    def swept_ball(self) -> SweptBall:
+        return SweptBall(np.zeros(self.dim), self._half_length * np.eye(self.dim)[-1], self._radius)
 
     def _place(self, u: Floats) -> Floats:
         across = in_disk(u) if self.dim == 3 else 2 * u[:1] - 1
