@@ -60,7 +60,7 @@ def _check_seams(surface: Surface, box: Floats, wraps: tuple[bool, ...]) -> None
         message = (
             f"The surface does not meet its periodic image along {axis_names(dim)[axis]}: it ends "
             f"at {format_point(first)} on one side, and at {format_point(last)} on the other. "
-            "InFlight pass through the gap, and may land on its back. Add the wall that joins the "
+            "Particles pass through the gap, and may land on its back. Add the wall that joins the "
             "two ends, or mirror the surface so that they match."
         )
         if np.isin(first_pieces, last_pieces).any():

@@ -77,7 +77,7 @@ class _Blocks:
         tracer, rng = self.tracer, block_rng(self.key, block)
         numbers = np.arange(block * self.per_block, min((block + 1) * self.per_block, self.batches))
         sizes = self.count // self.batches + (numbers < self.count % self.batches)
-        u = _shifted_sobol(self.emitter.uniforms, sizes, rng)
+        u = shifted_sobol(self.emitter.uniforms, sizes, rng)
         particles = tracer.cell.launch(self.emitter.rays(u, rng, self.run))
         stuck = np.zeros((len(sizes), tracer.face_count, 2))
         strikes = np.zeros((tracer.face_count, 2))
@@ -158,7 +158,7 @@ def _standard_errors(total: _Sums, count: int, batches: int, greatest_chance: fl
     return np.asarray(np.sqrt(variances + _UNSEEN * units**2) / count)
 
 
-def _shifted_sobol(dim: int, sizes: Ints, rng: np.random.Generator) -> Floats:
+def shifted_sobol(dim: int, sizes: Ints, rng: np.random.Generator) -> Floats:
     """`(dim, n)` uniform numbers: Sobol points, with a random digital shift for each batch."""
     points = _sobol_bits(dim, int(sizes.max() - 1).bit_length())
     shifts = rng.integers(2**32, size=(len(sizes), dim, 1), dtype=np.uint32)

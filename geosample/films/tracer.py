@@ -31,6 +31,8 @@ class Scores(NamedTuple):
     batches: Ints  # (n,): the batch that each particle belongs to, by its number
     stuck: Floats  # (batches, 2 f): the weight that each batch left on each side
     strikes: Floats  # (2 f,): how often each side was struck
+    # (2 f, 3): each weight that stuck, times its direction of flight. Only for a `FacetTracer`.
+    moments: Floats = np.empty((0, 3))
 
 
 class _TracedFacets(NamedTuple):
@@ -122,6 +124,9 @@ def _follow_on_facets(
             side = unsigned(2 * target.faces[facet] + is_back)
             stuck[side] += weight * chance
             scores.strikes[side] += 1
+            if len(scores.moments):
+                moment = plus(row(scores.moments, side), times(direction, weight * chance))
+                set_row(scores.moments, side, moment)
             endings += chance
             weight = weight_after_strike(weight, chance, _LEAST_WEIGHT, stream, lane)
             if not weight:
