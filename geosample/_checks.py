@@ -5,16 +5,19 @@ import numbers
 import os
 import reprlib
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats, axis_names
 from geosample.errors import ArgumentError, GeosampleError, RegionError
+
+Periodic: TypeAlias = bool | Sequence[bool]
 
 _RESERVE = 2**27  # bytes
 
@@ -79,6 +82,16 @@ def periodic_axes(periodic: Any, dim: int) -> tuple[bool, ...]:
             f"{reprlib.repr(periodic)}."
         )
     return tuple(map(bool, flags))
+
+
+def horizontal_wraps(periodic: Any, dim: int) -> tuple[bool, ...]:
+    """As `periodic_axes`, for particles that come down the last axis, which never wraps."""
+    wraps = periodic_axes(periodic, dim)
+    if wraps[-1] and np.ndim(periodic):
+        raise ArgumentError(
+            f"The last axis is upright, and can't be periodic. Give {(*wraps[:-1], False)}."
+        )
+    return (*wraps[:-1], False)
 
 
 def machine_memory() -> float:

@@ -21,7 +21,6 @@ from geosample.patterns.existing import existing_rows
 from geosample.patterns.intensities import DartDensity
 from geosample.patterns.radii import check_radius, too_large_error
 from geosample.patterns.sequential_addition import throw_darts
-from geosample.regions.boundary import walls_of
 from geosample.results.pattern_reports import PackingReport
 from geosample.results.samples import Samples, shortfall_error
 from geosample.spatial.verdicts import INSIDE
@@ -38,7 +37,7 @@ def pack_by_addition(
     density: Any = None,
 ) -> Samples[PackingReport]:
     """Place `count` spheres by random sequential addition, or all that fit if it is inf."""
-    sizes, fixed = Sizes.of(radius, domain.dim), _existing_grains(existing, domain)
+    sizes, fixed = Sizes.of(radius, domain.dim), existing_spheres(existing, domain)
     intensity = None if density is None else DartDensity.of(domain, density)
     margin = gap / 2  # every ball is thrown this much larger than it is
     for surplus in (4**power for power in itertools.count()):
@@ -75,7 +74,7 @@ def pack_by_addition(
     return samples
 
 
-def _existing_grains(existing: Any, domain: Domain) -> Floats:
+def existing_spheres(existing: Any, domain: Domain) -> Floats:
     """Rows of a centre and a radius, which is 0 for a point that has none."""
     job = domain if isinstance(domain, VolumeDomain) else None
     rows = existing_rows(existing, domain.dim, takes_radii=True, job=job, unsized="points")
@@ -106,19 +105,22 @@ def _rules_for(domain: Domain, plan: "_AdditionPlan", margin: float) -> DartRule
     """Where the plan's balls may land. Raises if they are plainly too large."""
     if not isinstance(domain, VolumeDomain):
         return DartRules(domain.dim, None)
-    if plan.must_fit + margin * domain.periodic > domain.max_radius:
-        if plan.must_fit <= domain.max_radius:
-            raise too_large_error(plan.must_fit, "it would be within the gap of its own image")
-        raise too_large_error(plan.must_fit)
-    if domain.periodic:
-        return DartRules(domain.dim, domain.region)
+    _check_within_box(domain, plan.must_fit, margin)
     smallest = (
         plan.usual
         if plan.queue is None
         else max(plan.queue.min(initial=plan.usual), plan.usual / 4)
     )
-    rules = partial(_GapRules, margin=margin) if margin else DartRules
-    return rules(domain.dim, domain.region, walls_of(domain.region, smallest))
+    walls = domain.walls(smallest)
+    rules = partial(_GapRules, margin=margin) if margin and walls else DartRules
+    return rules(domain.dim, domain.region, walls)
+
+
+def _check_within_box(domain: VolumeDomain, radius: float, margin: float) -> None:
+    if radius > domain.max_radius:
+        raise too_large_error(radius)
+    if radius > domain.max_radius_apart(2 * margin):
+        raise too_large_error(radius, "it would be within the gap of its own image")
 
 
 def _added_samples(
@@ -138,10 +140,9 @@ def _added_samples(
     return replace(samples, radii=radii)
 
 
-def check_fit(domain: VolumeDomain, radius: float, key: Words) -> None:
+def check_fit(domain: VolumeDomain, radius: float, key: Words, gap: float = 0.0) -> None:
     """Raise unless one sphere of that radius fits."""
-    if radius > domain.max_radius:
-        raise too_large_error(radius)
+    _check_within_box(domain, radius, gap / 2)
     if not domain.region.is_box:
         trials = domain.pilot_points(999)
         if not (domain.region.classify(trials - radius, trials + radius) == INSIDE).any():
@@ -190,7 +191,7 @@ def _plan_addition(
         order = np.arange(len(radii))
     queue = radii[order]
     # Walls stop a later ball that is too large, but nothing keeps one from its periodic image.
-    must_fit = (queue if domain.periodic else queue[:1]).max(initial=0)
+    must_fit = (queue if any(domain.periodic) else queue[:1]).max(initial=0)
     return _AdditionPlan(
         volume_mean_radius(radii, domain.dim), must_fit, len(queue), required, queue, order
     )

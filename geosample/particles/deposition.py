@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Floats, Words
-from geosample._checks import check_memory, finite_array, truth_value, whole_number
+from geosample._checks import (
+    Periodic,
+    check_memory,
+    finite_array,
+    horizontal_wraps,
+    truth_value,
+    whole_number,
+)
 from geosample._controls import changed_controls
 from geosample._progress import progress_bar
 from geosample.engine.job import job, on_timeout, start_clock
@@ -27,6 +34,7 @@ from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.existing import existing_rows
 from geosample.patterns.radii import check_rounding, too_large_error
 from geosample.regions.base import RegionLike
+from geosample.regions.convert import as_region
 from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.results.pattern_reports import DepositReport
 from geosample.results.samples import Samples, shortfall_error
@@ -44,7 +52,7 @@ def deposit(
     monolayer: bool = False,
     existing: Any = None,
     density: DensityLike | None = None,
-    periodic: bool = False,
+    periodic: Periodic = False,
     timeout: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -65,7 +73,7 @@ def deposit(
             `Balls`, `(m, d + 1)` rows of a centre and a radius, or a list of such. Points with no
             radius are balls of `radius`.
         density: The beam's profile, over the horizontal coordinates.
-        periodic: Wrap around the sides of a box.
+        periodic: Wrap around the sides, as in `pack`. The last axis never wraps.
         timeout: Raise `BudgetError` after this many seconds. Its `samples` are those found so far.
         workers: The most threads to use, as in `sample`.
         progress: Whether to show a bar, as in `sample`.
@@ -89,7 +97,8 @@ def deposit(
         raise ArgumentError(f"sticking is a chance, from 0 to 1, not {chance:g}.")
     truth_value(monolayer, "monolayer")
     count = math.inf if n is None else whole_number(n, "n")
-    domain = VolumeDomain.of(region, periodic, "deposit", least_dim=2)
+    region = as_region(region)
+    domain = VolumeDomain.of(region, horizontal_wraps(periodic, region.dim), "deposit", least_dim=2)
     start_clock(timeout, domain.dim)
     sizes = Sizes.of(radius, domain.dim)
     count, fixed = sizes.check_count(count), _existing_balls(existing, sizes, domain)
@@ -146,7 +155,7 @@ def _fewest_when_full(
 
 def _saturated_floor(domain: VolumeDomain, radius: float, key: Words) -> Deposit:
     """A sticky monolayer is random sequential addition, which can find the very last gaps."""
-    floor = VolumeDomain.of(Box(*domain.box[:, :-1]), domain.periodic, "deposit")
+    floor = VolumeDomain.of(Box(*domain.box[:, :-1]), domain.periodic[:-1], "deposit")
     disks = pack_by_addition(floor, radius, math.inf, key)
     points = np.c_[disks.points, np.full(len(disks), domain.box[0, -1] + radius)]
     radii, contacts = np.full(len(disks), radius), np.zeros(len(disks), np.int64)

@@ -3,9 +3,10 @@
 import math
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from geosample._checks import finite_array, whole_number
+from geosample._checks import Periodic, finite_array, truth_value, whole_number
 from geosample.engine.job import job, on_timeout, start_clock
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import ArgumentError
@@ -31,7 +32,8 @@ def pack(
     existing: Any = None,
     density: DensityLike | ArrayLike | None = None,
     surface: bool = False,
-    periodic: bool = False,
+    equilibrate: bool = False,
+    periodic: Periodic = False,
     timeout: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -50,14 +52,18 @@ def pack(
         n: Exactly this many spheres. By default, all that fit or all that `fraction` takes.
         fraction: The share of the region to cover, to within one sphere, or "max" for as dense as
             a random packing gets. Give `radius` and the count follows, or `n` and the radius does.
-        gap: The least distance between two spheres. They may still touch a wall. This and the
-            next three can't be used with a `fraction`.
+        gap: The least distance between two spheres. They may still touch a wall.
         existing: Spheres to keep clear of, which are not in the result: anything that `as_samples`
-            takes, or a list of such. Those with no radii are points.
+            takes, or a list of such. Those with no radii are points. They don't count toward
+            `fraction`.
         density: Centres are proposed in proportion to it. Give `n` too, or every place where it is
-            above 0 is filled in the end.
+            above 0 is filled in the end. This and `surface` can't be used with a `fraction`.
         surface: Put the centres on the boundary, as in `sample_surface`. Distances are straight.
-        periodic: Wrap around the sides of a box, which then has no walls.
+        equilibrate: With a `fraction`, shake the spheres until they are a fair sample of the
+            hard-sphere fluid. It warns if they are too dense for that.
+        periodic: Wrap around the sides of the region's box, which are then no walls: a truth value,
+            or one for each axis. Opposite sides must match, as those of a box with things cut out
+            of it do, or the ends of a pipe.
         timeout: Raise `BudgetError` after this many seconds. With no `fraction`, its `samples`
             are the spheres placed so far.
         workers: The most threads to use, as in `sample`.
@@ -66,7 +72,7 @@ def pack(
 
     Returns:
         The `(n, d)` centres, with `radii` and `report.covered_fraction`, and with `normals` on a
-        surface.
+        surface. At "max", `contacts` counts the spheres that each presses on.
 
     Raises:
         ArgumentError: If a radius is not above 0, or fits nowhere.
@@ -81,20 +87,31 @@ def pack(
     key = new_key(rng)
     if (gap := float(finite_array(gap, "gap", error=ArgumentError))) < 0:
         raise ArgumentError(f"gap must be 0 or more, not {gap:g}.")
-    if surface and periodic:
+    if surface and np.any(periodic):
         raise ArgumentError("periodic wraps a box, and can't be used on a surface.")
+    if truth_value(equilibrate, "equilibrate") and (fraction is None or isinstance(fraction, str)):
+        raise ArgumentError("equilibrate shakes a fluid, so it needs a fraction such as 0.3.")
     if fraction is None:
         where = SurfaceDomain.of(region) if surface else VolumeDomain.of(region, periodic, "pack")
         start_clock(timeout, where.dim)
         return pack_by_addition(
             where, radius, count, key, gap=gap, existing=existing, density=density
         )
-    if gap or surface or existing is not None or density is not None:
+    if surface or density is not None:
         raise ArgumentError(
-            "gap, existing, density and surface can't be used with a fraction. Leave it out, and "
+            "density and surface can't be used with a fraction. Leave it out, and "
             "give n or let the spheres fill the room that there is."
         )
     domain = VolumeDomain.of(region, periodic, "pack with a fraction", least_dim=2)
     start_clock(timeout, domain.dim)
     with on_timeout(None):  # the spheres overlap until the very end
-        return pack_densely(domain, radius, count, fraction, key)
+        return pack_densely(
+            domain,
+            radius,
+            count,
+            fraction,
+            key,
+            gap=gap,
+            existing=existing,
+            equilibrate=equilibrate,
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats, Words
-from geosample._checks import truth_value, whole_number
+from geosample._checks import Periodic, truth_value, whole_number
 from geosample._controls import OutOfTimeError
 from geosample.engine.hashing import as_uniform, hashed
 from geosample.engine.job import job, start_clock
@@ -52,7 +52,7 @@ def poisson_disk(
     solid: bool = False,
     visible: bool = False,
     geodesic: bool = False,
-    periodic: bool = False,
+    periodic: Periodic = False,
     existing: Any = None,
     relax: bool = False,
     stable: bool = False,
@@ -76,7 +76,7 @@ def poisson_disk(
         visible: On a surface, fill only what is seen from outside, as in `sample_surface`.
         geodesic: On a surface, measure distances along it, and not in a straight line. The two
             sides of a thin wall then don't compete.
-        periodic: Wrap distances around the sides of a box.
+        periodic: Wrap distances around the sides of the region's box, as in `pack`.
         existing: Points to keep clear of, which are not in the result: anything that `as_samples`
             takes, or a list of such.
         relax: Then move the points until their cells are even, up to the wall. They stay in or on
@@ -115,7 +115,7 @@ def poisson_disk(
         raise ArgumentError(
             "stable=True needs a radius, since one that is found for n would change with n."
         )
-    if surface and periodic:
+    if surface and np.any(periodic):
         raise ArgumentError("periodic wraps a box, and can't be used on a surface.")
     if solid and not surface:
         raise ArgumentError(

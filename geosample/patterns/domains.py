@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints, fixed_rng
+from geosample._checks import Periodic, periodic_axes
 from geosample._controls import changed_controls
-from geosample.errors import ArgumentError, BudgetError, RegionError
+from geosample.errors import BudgetError, RegionError
 from geosample.io.crs import Crs, warn_if_geographic
 from geosample.regions.base import Region, RegionLike
-from geosample.regions.boundary import boundary_of
+from geosample.regions.boundary import Walls, boundary_of, check_seams, walls_of, walls_with_balls
 from geosample.regions.convert import as_region
+from geosample.regions.kinds.balls import Balls
 from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.regions.protocol import Enclosure
+from geosample.regions.tiling import Tiling
 from geosample.results.estimate import Estimate
+from geosample.results.images import with_images
 from geosample.results.point_data import columns_in
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
@@ -35,31 +40,29 @@ class VolumeDomain:
 
     region: Region
     crs: Crs | None
-    periodic: bool
+    periodic: tuple[bool, ...]  # for each axis
     volume_report: Report
     source: Region  # as it was given, where `region` may be the plain box that it fills
+    obstacles: Floats | None = None  # rows of a centre and a radius, of balls that stay put
 
     @classmethod
-    def of(cls, shape: RegionLike, periodic: bool, job: str, least_dim: int = 1) -> VolumeDomain:
+    def of(
+        cls, shape: RegionLike, periodic: Periodic, job: str, least_dim: int = 1
+    ) -> VolumeDomain:
         """Convert, check and roughly measure a shape. `job` names the caller in errors."""
         region = as_region(shape)
         if not least_dim <= region.dim <= 3:
             raise RegionError(f"{job} works in {least_dim} to 3 dimensions, not {region.dim}.")
-        if not isinstance(periodic, bool | np.bool_):
-            raise ArgumentError(f"periodic must be True or False, not {periodic!r}.")
+        wraps = periodic_axes(periodic, region.dim)
         crs = region.crs
         warn_if_geographic(crs)
         region = region.without_crs()
         source = region
         if region.is_box:
             region = Box(*region.enclosure.box)
-        elif periodic:
-            raise RegionError(
-                f"periodic wraps a box whose sides lie along the axes, and {region!r} is not known "
-                "to be one. Give Box(lower, upper), or leave periodic out."
-            )
         check_scale(region.enclosure.box)
-        return cls(region, crs, bool(periodic), _measure_volume_quietly(region, 0.01, None), source)
+        check_seams(region, wraps)
+        return cls(region, crs, wraps, _measure_volume_quietly(region, 0.01, None), source)
 
     @property
     def box(self) -> Floats:
@@ -81,6 +84,46 @@ class VolumeDomain:
     def max_radius(self) -> float:
         """A larger ball would cross a wall, or overlap its own periodic image."""
         return float(np.ptp(self.box, axis=0).min()) / 2
+
+    @property
+    def least_period(self) -> float:
+        """It is inf if no axis wraps."""
+        return float(np.ptp(self.box, axis=0).min(where=self.periodic, initial=math.inf))
+
+    def max_radius_apart(self, gap: float) -> float:
+        """As `max_radius`, for a ball that keeps a gap from its own image."""
+        return min(self.max_radius, (self.least_period - gap) / 2)
+
+    def walls(self, radius: float) -> Walls | None:
+        """For balls of that radius or more. A box that wraps along every axis has none."""
+        is_endless = all(self.periodic) and self.region.is_box
+        walls = None if is_endless else walls_of(self.region, radius, self.periodic)
+        if self.obstacles is None:
+            return walls
+        return walls_with_balls(walls, Tiling(self.free_region, self.periodic), self._balls, radius)
+
+    def around(self, balls: Floats) -> VolumeDomain:
+        """A copy whose walls include those rows of a centre and a radius, which may be 0."""
+        return replace(self, obstacles=balls if len(balls) else None)
+
+    @cached_property
+    def _balls(self) -> Balls:
+        assert self.obstacles is not None
+        rows = with_images(self.box, self.periodic, self.obstacles)
+        return Balls(rows[:, :-1], rows[:, -1].clip(1e-9 * self.max_radius))
+
+    @cached_property
+    def free_region(self) -> Region:
+        """What the obstacles leave, in a plain enclosure so that no warning is given twice."""
+        region = self.region if self.obstacles is None else self.region - self._balls
+        return region.with_enclosure(Enclosure(self.box))
+
+    @cached_property
+    def free_size(self) -> float:
+        """About the volume that the obstacles leave."""
+        if self.obstacles is None:
+            return self.size
+        return self.size * float(np.mean(~self._balls.contains_columns(self.pilot_points(2**15))))
 
     def certified_if(self, is_proved: bool) -> VolumeDomain:
         """A copy whose results are certified only if another input of the job `is_proved` too."""
@@ -132,7 +175,7 @@ class VolumeDomain:
             points,
             report_type(**report_fields),
             crs=self.crs and self.crs.source,
-            periodic=(self.periodic,) * self.dim,
+            periodic=self.periodic,
             _columns=columns_in(self.source, points),
             _provenance=Provenance(self.region),
         )

@@ -29,7 +29,7 @@ def existing_rows(
     the right width is read by position, whatever its columns are called. If the job `takes_radii`,
     such a table may have the radii as a last column, or come in a tuple `(centres, radii)`.
 
-    If the domain of a deposition is given as the `job`, a periodic bed brings the images of its
+    If the domain of a job on balls is given as `job`, a periodic bed brings the images of its
     balls that reach into its box. `unsized` says, in a warning, what a point with no radius is.
     """
     if existing is None:
@@ -63,16 +63,16 @@ def existing_rows(
     if job is None or samples.periodic is None:
         return rows
     box, wraps = samples.report.bounds[:, :dim], np.array(samples.periodic[:dim])
-    if job.periodic:  # the job itself wraps every axis but the last
-        periods, widths = np.ptp(job.box, axis=0)[:-1], np.ptp(box, axis=0)[:-1]
-        if (wraps[:-1] & ~np.isclose(widths, periods, rtol=1e-6, atol=0)).any():
-            warn(
-                f"The existing bed has the period {format_point(widths)}, and this box has "
-                f"{format_point(periods)}. Its balls are repeated with the box's period, and not "
-                "with their own.",
-                GeosampleWarning,
-            )
-        wraps[:-1] = False
+    periods, widths = np.ptp(job.box, axis=0), np.ptp(box, axis=0)
+    both = wraps & job.periodic
+    if not np.allclose(widths[both], periods[both], rtol=1e-6, atol=0):
+        warn(
+            f"The existing bed has the period {format_point(widths[both])}, and this box has "
+            f"{format_point(periods[both])}. Its balls are repeated with the box's period, and not "
+            "with their own.",
+            GeosampleWarning,
+        )
+    wraps &= ~both  # the job itself wraps those axes
     return with_images(box, tuple(wraps.tolist()), rows) if wraps.any() else rows
 
 

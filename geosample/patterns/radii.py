@@ -46,7 +46,7 @@ def check_radius(domain: Domain, radius: float, spacing: float, max_count: float
     )
     if max_count == math.inf:
         check_rounding(domain.box, radius, spacing)
-    if domain.periodic and spacing > np.ptp(domain.box, axis=0).min():
+    if spacing > domain.least_period:
         raise too_large_error(radius, "a point would be too near its own periodic image")
     return expected
 

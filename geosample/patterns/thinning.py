@@ -15,9 +15,9 @@ from geosample.errors import ArgumentError, GeosampleWarning, warn
 from geosample.io.crs import Crs
 from geosample.patterns.farthest import FarthestOrder
 from geosample.results.given import as_samples, report_without_run
-from geosample.results.images import wrapped_into
 from geosample.results.pattern_reports import ThinningReport
 from geosample.results.samples import Samples
+from geosample.spatial.periods import wrapped_into
 
 
 @job

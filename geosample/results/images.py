@@ -7,18 +7,7 @@ from geosample._checks import check_memory
 from geosample.regions.base import Region
 from geosample.regions.kinds.balls import Balls
 from geosample.regions.kinds.primitives.polyhedra import Box
-
-Wraps = tuple[bool, ...] | None  # for each axis, whether it is periodic
-
-
-def wrapped_into(box: Floats, wraps: Wraps, points: Floats) -> Floats:
-    """A copy of the `(n, d)` points, with those beyond a periodic side moved into the box."""
-    points = points.copy()
-    for axis in np.flatnonzero(wraps or ()):
-        (lower, upper), x = box[:, axis], points[:, axis]
-        is_beyond = (x < lower) | (x > upper)
-        x[is_beyond] = lower + (x[is_beyond] - lower) % (upper - lower)
-    return points
+from geosample.spatial.periods import Wraps, wrapped_into
 
 
 def with_images(box: Floats, wraps: Wraps, balls: Floats) -> Floats:

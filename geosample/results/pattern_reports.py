@@ -127,12 +127,14 @@ class PackingReport(PatternReport):
     """The report of `pack`: the share of the region covered, and whether no more would fit.
 
     `area` is None except on a surface, where each sphere counts as covering its equator's disk.
+    `contacts` is the mean of that column, and None except at "max".
     """
 
     covered_fraction: float
     saturated: bool
     area: float | None = None
     area_stderr: float | None = None
+    contacts: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

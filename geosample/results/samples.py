@@ -20,7 +20,7 @@ from geosample.io.write.formats import output_format, write_points
 from geosample.regions.base import Region
 from geosample.results.export import Instancing, as_cloud
 from geosample.results.frames import Anchors, instance_rotations, instance_scales
-from geosample.results.images import region_of_spheres, wrapped_into
+from geosample.results.images import region_of_spheres
 from geosample.results.pictures.backends import check_picture, draw_scene
 from geosample.results.pictures.staging import stage_scene
 from geosample.results.pictures.styles import up_axis
@@ -28,6 +28,7 @@ from geosample.results.point_data import Column, PointData, Supplied, as_index, 
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.results.selection import flux_of_rows, report_of_radii, report_of_rows
+from geosample.spatial.periods import wrapped_into
 
 if TYPE_CHECKING:  # with a default, so that a bare `Samples` is a whole type
     from typing_extensions import TypeVar as TypeVarWithDefault

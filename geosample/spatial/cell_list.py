@@ -35,7 +35,7 @@ class CellList(NamedTuple):
     def empty(
         cls,
         box: Floats,
-        is_periodic: Any,
+        periodic: Any,
         usual: float,
         min_side: float,
         capacity: int,
@@ -43,8 +43,8 @@ class CellList(NamedTuple):
     ) -> "CellList":
         """An empty list over a `(2, 3)` box. Balls may lie outside the box.
 
-        `is_periodic` has a flag for each axis. Bins are at least `min_side` wide where the box
-        allows, and there is space for `capacity` entries.
+        `periodic` has a flag for each axis, and those left off don't wrap. Bins are at least
+        `min_side` wide where the box allows, and there is space for `capacity` entries.
         """
         width = np.ptp(box, axis=0)
         slots = 2 << capacity.bit_length()
@@ -54,7 +54,8 @@ class CellList(NamedTuple):
         layout: Any = tuple(box[0]), tuple(np.where(width > 0, width, 1) / shape), shape, strides
         head = np.full(slots, -1, dtype=np.int32)
         entries = np.empty((capacity, 5))
-        return cls._make([*layout, tuple(width * is_periodic), float(usual), rule, head, entries])
+        period = tuple(width * [*periodic, False, False, False][:3])
+        return cls._make([*layout, period, float(usual), rule, head, entries])
 
 
 @inlined

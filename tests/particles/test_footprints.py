@@ -95,7 +95,7 @@ def test_the_gap_holds_from_existing_points_and_not_from_walls():
 
 @pytest.mark.parametrize(
     "options",
-    [{"gap": -1}, {"gap": 0.1, "fraction": 0.5}, {"surface": True, "periodic": True}],
+    [{"gap": -1}, {"density": "x", "fraction": 0.5}, {"surface": True, "periodic": True}],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(gs.ArgumentError, match=next(iter(options))):

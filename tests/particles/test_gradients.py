@@ -21,7 +21,7 @@ class Spheres:
         self.points[:, :dim] = rng.uniform(-SIDE / 2, SIDE / 2, (count, dim))
         self.radii = np.sort(rng.uniform(0.5, 1.6, count))[::-1].copy()
         box = np.outer([-SIDE / 2, SIDE / 2], np.arange(3) < dim)
-        self.neighbours = Neighbours.of(self.points, SWELL * self.radii + 0.3, box, periodic)
+        self.neighbours = Neighbours.of(self.points, SWELL * self.radii + 0.3, box, (periodic,) * 3)
         self.planes = np.tile(NO_PLANE, (0 if periodic else count, PLANES, 1))
         for slot in range(0 if periodic else 2):
             normal = rng.normal(size=3) * (np.arange(3) < dim)

@@ -25,7 +25,7 @@ def test_darts_land_as_if_tried_in_turn(order, workers):
     darts = rng.uniform(*box, (20_000, 3))
     # From left to right, each dart's fate hangs on all before it, so no margin is wide enough.
     order = rng.permutation(len(darts)) if order == "random" else darts[:, 0].argsort()
-    balls = PlacedBalls(box, False, 1.0, 1.0, 0, rule=LARGER)
+    balls = PlacedBalls(box, (), 1.0, 1.0, 0, rule=LARGER)
     landed = landing_darts(balls, darts, np.ones(len(darts)), order, np.inf, workers)
     assert landed.tolist() == landing_by_the_book(darts[order], 1.0)
 

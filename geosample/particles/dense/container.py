@@ -8,8 +8,6 @@ from geosample._arrays import Floats, Ints, as_xyz, lengths
 from geosample._kernel import inlined, lean_kernel
 from geosample._vectors import Vector, dot, row
 from geosample.patterns.domains import VolumeDomain
-from geosample.regions.boundary import walls_of
-from geosample.regions.protocol import Enclosure
 from geosample.sampling.sampler import Sampler
 
 PLANES = 4  # tangent planes that stand in for the walls near each sphere
@@ -21,14 +19,19 @@ class Container:
     """A domain in the packing's frame, where points are `(n, 3)` and lengths are in `unit`s.
 
     Lengths under `rounding` are lost in the region's own coordinates. `smallest` is the least
-    radius that the walls must be resolved for, in the region's units.
+    radius that the walls must be resolved for, in the region's units. Spheres are swollen by
+    `margin`, half of their gap, but may touch a wall. So the walls seem that much further out.
     """
 
-    def __init__(self, domain: VolumeDomain, unit: float, smallest: float) -> None:
+    def __init__(
+        self, domain: VolumeDomain, unit: float, smallest: float, margin: float = 0
+    ) -> None:
         self.domain, self.unit, self._origin = domain, unit, domain.box.mean(axis=0)
+        self.margin = margin
         self.box = self.from_region(domain.box)
+        self.period = as_xyz(np.ptp(domain.box, axis=0)[None] * domain.periodic / unit)[0]
         self.rounding = 8 * float(np.spacing(np.abs(domain.box).max())) / unit + 1e-13
-        self.walls = None if domain.periodic else walls_of(domain.region, smallest)
+        self.walls = domain.walls(smallest)
 
     def from_region(self, points: Floats) -> Floats:
         return as_xyz((points - self._origin) / self.unit)
@@ -36,21 +39,36 @@ class Container:
     def to_region(self, points: Floats) -> Floats:
         return np.asarray(points[:, : self.domain.dim] * self.unit + self._origin)
 
+    def shifts_into_box(self, points: Floats) -> Floats:
+        """The whole periods that bring each point back into the box."""
+        return np.asarray(
+            -np.rint(points / np.where(self.period > 0, self.period, np.inf)) * self.period
+        )
+
     @cached_property
     def _sampler(self) -> Sampler:
-        region = self.domain.region.with_enclosure(Enclosure(self.domain.box))
-        return Sampler(region, expected=2**17, progress=False)
+        return Sampler(self.domain.free_region, expected=2**17, progress=False)
 
     def scatter(self, count: int, rng: np.random.Generator) -> Floats:
         """Draw `(count, 3)` uniform points of the container."""
         return self.from_region(self._sampler.sample(count, rng=rng).points)
 
-    def largest_radius(self, points: Floats, max_radius: float) -> Floats:
+    def fixed_spheres(self) -> Floats:
+        """`(m, 4)` rows of the obstacles' centres and radii, as the swollen spheres meet them."""
+        if (rows := self.domain.obstacles) is None:
+            return np.empty((0, 4))
+        centres = self.from_region(rows[:, :-1])
+        return np.c_[
+            centres + self.shifts_into_box(centres), (rows[:, -1] - self.margin) / self.unit
+        ]
+
+    def largest_radius(self, points: Floats, max_radius: Floats | float) -> Floats:
         """The radius of the largest sphere that fits at each point, up to `max_radius`."""
         if self.walls is None:
             return np.full(len(points), max_radius)
         coords = self.to_region(points).T.copy()
-        return self.walls.largest_radius(coords, max_radius * self.unit) / self.unit
+        radii = self.walls.largest_radius(coords, max_radius * self.unit)
+        return np.minimum((radii + self.margin * (radii > 0)) / self.unit, max_radius)
 
     def update_planes(
         self, points: Floats, max_distance: Floats, rows: Ints, planes: Floats
@@ -62,12 +80,12 @@ class Container:
         """
         assert self.walls is not None
         coords = self.to_region(points).T.copy()
-        inside = self.domain.region.solid_contains(coords)
+        inside = self.walls.region.solid_contains(coords)
         max_distance = np.where(inside, max_distance * self.unit, np.inf)
         distances, closest_points = self.walls.closest(coords, inside, max_distance)
         signs, offsets = np.where(inside, 1.0, -1.0), coords - closest_points
         normals = offsets * (signs * (distances < max_distance) / lengths(offsets).clip(1e-300))
-        depths = signs * np.minimum(distances, max_distance) / self.unit
+        depths = (signs * np.minimum(distances, max_distance) + self.margin) / self.unit
         _add_planes(points, as_xyz(normals.T), depths, rows, planes)
         return np.asarray(depths)
 

@@ -23,7 +23,9 @@ class Neighbours(NamedTuple):
     touching: Ints  # working space, where `energy` lists the pairs that overlap
 
     @classmethod
-    def of(cls, points: Floats, radii: Floats, box: Floats, periodic: bool) -> "Neighbours":
+    def of(
+        cls, points: Floats, radii: Floats, box: Floats, periodic: tuple[bool, ...]
+    ) -> "Neighbours":
         """List the pairs that overlap at these radii. It is quickest with large spheres first."""
         count, growth = len(points), 1
         usual = float(np.quantile(radii[:: count // 999 + 1], 0.8))
@@ -147,6 +149,11 @@ def energy(
     return total / 2, pressure, min_gap
 
 
+def plane_heights(planes: Floats, points: Floats) -> Floats:
+    """The signed distance of each point from each of its planes."""
+    return np.asarray(np.einsum("nkd,nd->nk", planes[..., :3], points) - planes[..., 3])
+
+
 def strains(
     points: Floats, radii: Floats, swell: float, neighbours: Neighbours, planes: Floats
 ) -> Floats:
@@ -158,8 +165,7 @@ def strains(
     shares = swell - distances / (radii[first] + radii[second])
     worst = np.zeros(len(points))
     if len(planes):
-        heights = np.einsum("nkd,nd->nk", planes[..., :3], points) - planes[..., 3]
-        worst = (swell - heights.min(axis=1) / radii).clip(0)
+        worst = (swell - plane_heights(planes, points).min(axis=1) / radii).clip(0)
     np.maximum.at(worst, first, shares)
     np.maximum.at(worst, second, shares)
     return worst

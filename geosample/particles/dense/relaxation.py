@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, Ints
 from geosample._controls import check_stop
 from geosample.particles.dense.container import NO_PLANE, PLANES, Container
 from geosample.particles.dense.lbfgs import Lbfgs
-from geosample.particles.dense.overlaps import Neighbours, energy, strains
+from geosample.particles.dense.overlaps import Neighbours, energy, plane_heights, strains
 
 _SKIN = 0.3  # of the usual radius: how far a sphere may move before the neighbour list is stale
 _PLANE_SKIN = 0.04  # of a sphere's radius: how far it may move before its wall planes are stale
@@ -96,11 +96,26 @@ class Relaxation:
             shares = np.maximum(shares, swell - self._depths / self.radii)
         return shares
 
+    def wall_contacts(self, swell: float) -> Ints:
+        """How many walls each swollen sphere presses on."""
+        if not len(self._planes):
+            return np.zeros(len(self.points), np.int64)
+        heights = plane_heights(self._planes, self.points)
+        return np.asarray((heights < swell * self.radii[:, None]).sum(axis=1))
+
     def _are_within_walls(self) -> bool:
         if not len(self._depths):
             return True
         clearance = self._depths - _distances_moved(self.points, self._planes_found_at) - self.radii
         return bool((clearance >= self.container.rounding).all())
+
+    def _wrap_points(self) -> None:
+        """Bring the spheres back into the box, each with the planes that stand for its walls."""
+        shifts = self.container.shifts_into_box(self.points)
+        self.points += shifts
+        if len(self._planes):
+            self._planes_found_at += shifts
+            self._planes[..., 3] += np.einsum("nkd,nd->nk", self._planes[..., :3], shifts)
 
     def _refresh(self, swell: float, is_exact: bool) -> bool:
         """Bring the neighbour list and the wall planes up to date. Returns whether any changed.
@@ -111,9 +126,8 @@ class Relaxation:
         skin = _SKIN + (self._listed_swell - swell) * (self.radii if is_exact else 1)
         stale_count = np.count_nonzero(_distances_moved(points, self._listed_at) > skin)
         if stale_count > (0 if is_exact else _MAX_STALE_SHARE * len(points)):
-            if container.domain.periodic:
-                width = np.ptp(container.box, axis=0)
-                points -= np.rint(points / np.where(width > 0, width, 1)) * width
+            if container.period.any():
+                self._wrap_points()
             self._listed_at, self._listed_swell, is_changed = points.copy(), swell, True
             list_radii = swell * self.radii + _SKIN
             self._neighbours = Neighbours.of(

@@ -12,7 +12,7 @@ from geosample._arrays import Floats
 from geosample.particles.dense.confined import is_confined, with_largest_radii, with_most_spheres
 from geosample.particles.dense.container import Container
 from geosample.particles.dense.jamming import Packing
-from geosample.particles.sizes import Sizes
+from geosample.particles.sizes import Sizes, volume_of
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.radii import too_large_error
 
@@ -29,6 +29,7 @@ class PackingTarget:
 
     domain: VolumeDomain
     sizes: Sizes
+    gap: float
     has_fixed_count: bool
     rng: np.random.Generator
     tick: Callable[[], None]
@@ -39,11 +40,12 @@ class PackingTarget:
     @cached_property
     def _container(self) -> Container:
         smallest = max(self.sizes.extremes()[0], self.sizes.usual / 4)
-        return Container(self.domain, self.sizes.usual, smallest)
+        return Container(self.domain, self.sizes.usual + self.gap / 2, smallest, self.gap / 2)
 
     def try_to_separate(self, packing: Packing) -> bool:
         """Try to get all of the packing's spheres clear. Returns whether that worked."""
-        jamming_ratio = RANDOM_CLOSE[self.domain.dim] * self.domain.size / packing.volume
+        swollen = volume_of(packing.true_radii + self.gap / 2, self.domain.dim)
+        jamming_ratio = RANDOM_CLOSE[self.domain.dim] * self.domain.free_size / swollen
         # Near jamming, a squeeze first finds a denser arrangement than creeping up on it does.
         is_clear, scale = packing.separate(1.03 if 0.95 < jamming_ratio < 1.025 else 1.01)
         for _ in range(_SHAKES):
@@ -75,7 +77,7 @@ class PackingTarget:
             radii = self.sizes.with_volume(volume, self.rng)
             if 0.99 < scale**dim < 1.001 or not len(radii):
                 break
-            if radii.max() > self.domain.max_radius:
+            if radii.max() > self.domain.max_radius_apart(self.gap):
                 raise too_large_error(radii.max())
             packing = self.start(radii)
             scale = packing.jamming_scale()

@@ -42,7 +42,7 @@ def drop_sticky(
 
     Each starts as high as its column allows, at a horizontal position drawn from the `beam`.
     """
-    box, walls = domain.box, walls_of(domain.region, radius)
+    box, walls = domain.box, walls_of(domain.region, radius, domain.periodic)
     capacity = int(min(count, 1.1 * domain.size / UNIT_BALL[domain.dim] / radius**domain.dim + 9))
     check_memory(capacity, FLOATS_PER_BALL, MEMORY_ADVICE, "balls")
     pile = Pile.empty(box, domain.periodic, radius, capacity)
@@ -74,8 +74,9 @@ def beam_sampler(domain: VolumeDomain, radius: float, density: DensityLike | Non
     floor = domain.box[:, :-1]
     if is_raster_path(density):
         density = raster_over(Box(*floor), str(density))
-    narrow = floor if domain.periodic else floor + np.array([[radius], [-radius]])
-    if (np.ptp(floor, axis=0) <= 2 * radius * (1 + 1e-9)).any() and not domain.periodic:
+    margins = np.where(domain.periodic[:-1], 0, radius)
+    narrow = floor + np.array([margins, -margins])
+    if (np.ptp(floor, axis=0) <= 2 * margins * (1 + 1e-9)).any():
         raise too_large_error(radius)
     options: dict[str, Any] = {"density": density, "expected": 10**5, "progress": False}
     try:
@@ -111,10 +112,10 @@ def _plan_falls(
     domain: VolumeDomain, walls: Walls, pile: Pile, columns: Floats, radius: float
 ) -> Floats:
     """The rows that `drop_on_pile` takes: where each ball enters, and where a wall stops it."""
-    bottom, top = domain.box[:, -1]
+    bottom = domain.box[0, -1]
     falls = np.zeros((columns.shape[1], 4))
     falls[:, : len(columns)] = columns.T
-    falls[:, START] = top - radius if domain.periodic else entry_heights(walls, columns, radius)
+    falls[:, START] = entry_heights(walls, columns, radius)
     falls[:, FLOOR] = bottom + radius
     if domain.region.is_box:
         return falls

@@ -58,5 +58,4 @@ class Deposit(NamedTuple):
             contacts=float(self.contacts.mean()) if count else None,
             filling=filling(domain, self.points[:, -1], self.radii) if count else None,
         )
-        wraps = (*[domain.periodic] * (domain.dim - 1), False)
-        return replace(samples, radii=self.radii, contacts=self.contacts, periodic=wraps)
+        return replace(samples, radii=self.radii, contacts=self.contacts)

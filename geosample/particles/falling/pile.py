@@ -18,14 +18,14 @@ class Pile(NamedTuple):
 
     origin: tuple[float, float]
     width: tuple[float, float]
-    periodic: bool
+    periodic: tuple[bool, bool]
     diameter: float
     head: Ints  # (nx, ny): the highest ball of each bin, or -1
     balls: Floats  # (n, 4): x, y, z, the next ball down in its bin
     resting_on: Ints  # for each ball, the ball that stopped it, or WALL
 
     @classmethod
-    def empty(cls, box: Floats, periodic: bool, radius: float, capacity: int) -> "Pile":
+    def empty(cls, box: Floats, periodic: tuple[bool, ...], radius: float, capacity: int) -> "Pile":
         floor_dim = box.shape[1] - 1
         origin, width = np.zeros(2), np.ones(2)
         origin[:floor_dim], width[:floor_dim] = box[0, :-1], np.ptp(box, axis=0)[:-1]
@@ -35,7 +35,9 @@ class Pile(NamedTuple):
         head = np.full(shape, -1, dtype=np.int64)
         balls, resting_on = np.empty((capacity, 4)), np.empty(capacity, dtype=np.int64)
         (x, y), (wide, deep) = origin.tolist(), width.tolist()
-        return cls((x, y), (wide, deep), periodic, 2 * radius, head, balls, resting_on)
+        return cls(
+            (x, y), (wide, deep), (periodic[0], periodic[1]), 2 * radius, head, balls, resting_on
+        )
 
 
 @inlined
@@ -46,8 +48,8 @@ def _pile_bin(pile: Pile, axis: int, position: float) -> int:
 
 @inlined
 def _minimum_image(pile: Pile, axis: int, offset: float) -> float:
-    """The offset along an axis or, if the pile is periodic, the distance to the nearest image."""
-    return min(abs(offset), pile.width[axis] - abs(offset)) if pile.periodic else offset
+    """The offset along an axis or, if that axis wraps, the distance to the nearest image."""
+    return min(abs(offset), pile.width[axis] - abs(offset)) if pile.periodic[axis] else offset
 
 
 @inlined

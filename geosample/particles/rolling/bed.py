@@ -42,6 +42,7 @@ class BedRules(NamedTuple):
     sticking: float  # the chance that a ball freezes at each new contact
     is_monolayer: bool
     ceiling: float  # a ball that rises to this is lost
+    max_drift: float  # the furthest sideways in one step of flight, which the walls' images reach
 
 
 class Throws(NamedTuple):
@@ -178,6 +179,9 @@ def _trace_ball(
                 to_top = (p[2] - 1.001 * radius - top) / max(-direction[2], 1e-9)
                 stride = 8 * (1 + step) * radius / max(abs(direction[0]) + abs(direction[1]), 0.01)
                 length = min(to_top, stride) if to_top > radius else 3 * radius
+                length = min(
+                    length, rules.max_drift / (abs(direction[0]) + abs(direction[1]) + 1e-9)
+                )
                 max_distance = radius + TOUCH
             end = plus(p, times(direction, length))
             count = gather_obstacles(cell_list, walls, p, end, max_distance, top, obstacles.rows)

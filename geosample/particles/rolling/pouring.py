@@ -57,17 +57,18 @@ class Pouring:
         self._rng, self._unit = block_rng(self.key, 0), self.sizes.usual
         self._origin = self.domain.box.mean(axis=0)
         self._axes = [0, 1, 2] if self.domain.dim == 3 else [0, 2]
-        self._walls = walls_of(self.domain.region, self._unit / 2)
+        self._walls = walls_of(self.domain.region, self._unit / 2, self.domain.periodic)
+        self._has_only_a_floor = all(self.domain.periodic[:-1]) and self.domain.region.is_box
         bvh = WallBvh.of(self._wall_volumes())
         self._headroom = (bvh.volumes[:, THICKNESS].max() + 4 * TOUCH) * self._unit
         box = self._to_bed_frame(self.domain.box)
-        rules = BedRules(
-            self.sticking, self.is_monolayer, box[1, 2] - 2 * self._headroom / self._unit
-        )
+        ceiling = box[1, 2] - 2 * self._headroom / self._unit
+        drift = math.inf if self._has_only_a_floor else self.domain.least_period / self._unit / 4
+        rules = BedRules(self.sticking, self.is_monolayer, ceiling, drift)
         existing = np.c_[
             self._to_bed_frame(self.existing[:, :-1]), self.existing[:, -1] / self._unit
         ]
-        wraps = np.array([self.domain.periodic] * 2 + [False])
+        wraps = np.array([*self.domain.periodic[:2], False])
         self._bed = Bed(box, wraps, bvh, rules, existing, open_stream(self.key, 1))
         self._radii: list[Floats] = [np.empty(0)]  # of the balls that have landed, batch by batch
         self._tally = np.zeros(fates.OFF_THE_WALL + 1, np.int64)  # the tries with each fate
@@ -83,9 +84,9 @@ class Pouring:
 
     def _wall_volumes(self) -> Floats:
         """The walls in the bed's frame."""
-        if not self.domain.periodic:
+        if not self._has_only_a_floor:
             return volumes_in_frame(self._walls.volumes(), self._origin, self._unit, self._axes)
-        # The only wall is a floor: a disk far wider than the box.
+        # The floor is a disk far wider than the box.
         lower, upper = self._to_bed_frame(self.domain.box)
         profile = np.array([[0], [lower[2]], [1e3 + 9 * (upper - lower).max()], [lower[2]]])
         return ring_volumes(np.zeros((3, 1)), np.eye(3)[:, 2:], profile)
@@ -168,7 +169,7 @@ class Pouring:
         It stops once the bed has `max_count` balls. Returns the fate of each throw.
         """
         rng, radii, top = self._rng, waiting[ball_of], self.domain.box[1, -1]
-        if self.domain.periodic and 2 * radii.max() > np.ptp(self.domain.box, axis=0)[:-1].min():
+        if 2 * radii.max() > self.domain.least_period:
             raise too_large_error(radii.max(), "the ball would overlap its own periodic image")
         origins, directions, _ = self.emitter.random_rays(len(ball_of), rng)
         if self.sticking < 1:

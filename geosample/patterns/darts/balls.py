@@ -36,7 +36,7 @@ class PlacedBalls:
     def __init__(
         self,
         box: Floats,
-        periodic: bool,
+        periodic: tuple[bool, ...],
         typical_radius: float,
         mean_spacing: float,
         expected: float,
@@ -44,7 +44,7 @@ class PlacedBalls:
         rule: int,
         on_surface: bool = False,
     ) -> None:
-        self._rule, self.is_periodic = rule, periodic
+        self._rule, self.is_periodic = rule, any(periodic)
         exclusion = self.exclusion(typical_radius)
         side = max((_BIN_ON_A_SURFACE if on_surface else _BIN) * exclusion, mean_spacing)
         self._layout = as_xyz(box), periodic, math.inf if rule == SMALLER else typical_radius, side

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, Words, as_xyz, cube_corners
+from geosample._arrays import Bools, Floats, Ints, Words, as_xyz
 from geosample._checks import check_memory
 from geosample._progress import progress_bar
 from geosample._threads import worker_count
@@ -17,6 +17,7 @@ from geosample.patterns.spacings import DensitySpacing, FormulaSpacing
 from geosample.results.pattern_reports import BlueNoiseReport
 from geosample.results.samples import Samples
 from geosample.sampling.surface.domain import SurfaceDomain
+from geosample.spatial.periods import image_steps, wrapped_into
 
 _NODES_EACH = 64  # of the quadrature, for each point
 _LEAST_NODES = 2**15
@@ -92,7 +93,7 @@ class _LloydSteps:
         """Move each dart `stride` times as far as to its centroid, plus some of its last move."""
         images, shifts = self._images()
         sums = self._cells.moments(images.reshape(-1, 6)).reshape(len(images), -1, 7)
-        if self._domain.periodic:
+        if any(self._domain.periodic):
             sums[..., :3] -= sums[..., 6:] * shifts
         sites = self._sites[: len(self._darts)]
         sums = sums[:, : len(sites)].sum(axis=0)
@@ -106,13 +107,14 @@ class _LloydSteps:
     def _images(self) -> tuple[Floats, Floats]:
         """The `(k, n, 6)` images of the sites that can be nearest to a node, and their shifts."""
         domain, dim = self._domain, self._domain.dim
-        if not domain.periodic:
+        if not any(domain.periodic):
             return self._sites[None], np.zeros(3)
         positions, width = self._sites[:, :dim], np.ptp(domain.box, axis=0)
-        positions[:] = domain.box[0] + (positions - domain.box[0]) % width
+        positions[:] = wrapped_into(domain.box, domain.periodic, positions)
         across = np.where(positions < domain.box.mean(axis=0), width, -width)
-        shifts = np.zeros((2**dim, len(positions), 6))
-        shifts[..., :dim] = (cube_corners(dim).T[:, None] > 0) * across
+        steps = image_steps(domain.periodic, (0, 1))
+        shifts = np.zeros((len(steps), len(positions), 6))
+        shifts[..., :dim] = steps[:, None] * across
         return self._sites + shifts, shifts[..., :3]
 
     def settled(self, spacing: FormulaSpacing | DensitySpacing | None) -> tuple[Floats, Ints]:
@@ -153,9 +155,11 @@ def _least_distance(domain: Domain, points: Floats, fixed: Floats) -> float | No
     from scipy.spatial import KDTree
 
     everyone, width = np.vstack([points, fixed]), None
-    if domain.periodic:
-        width = np.ptp(domain.box, axis=0)
-        everyone = (everyone - domain.box[0]) % width % width  # -1e-20 % 1 rounds to 1
+    if any(domain.periodic):
+        periods, everyone = np.ptp(domain.box, axis=0), everyone - domain.box[0]
+        # It is taken twice, since -1e-20 % 1 rounds to 1.
+        everyone = np.where(domain.periodic, everyone % periods % periods, everyone)
+        width = periods * domain.periodic
     tree = KDTree(everyone, boxsize=width, balanced_tree=False)
     least = tree.query(everyone[: len(points)], [2], workers=worker_count())[0].min()
     return float(least) if len(everyone) > 1 else None

@@ -16,8 +16,9 @@ from geosample.regions.boundary.interface import (
 from geosample.regions.boundary.layers import FaceLayers
 from geosample.regions.boundary.moments import volume_and_centroid
 from geosample.regions.boundary.polydata import closed_mesh
+from geosample.regions.boundary.seams import check_seams
 from geosample.regions.boundary.trimmed import boundary_of, boundary_of_facets
-from geosample.regions.boundary.walls import walls_of
+from geosample.regions.boundary.walls import walls_of, walls_with_balls
 
 __all__ = [
     "Boundary",
@@ -30,8 +31,10 @@ __all__ = [
     "Walls",
     "boundary_of",
     "boundary_of_facets",
+    "check_seams",
     "closed_mesh",
     "sharp_edges",
     "volume_and_centroid",
     "walls_of",
+    "walls_with_balls",
 ]

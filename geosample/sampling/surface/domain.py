@@ -49,7 +49,8 @@ class SurfaceDomain:
     boundary: Boundary
     surface: Surface | None
     crs: Crs | None
-    periodic = False
+    periodic = ()  # no axis wraps
+    least_period = np.inf
     region = None  # darts are thrown on the surface, so no region has to contain them
 
     @classmethod
