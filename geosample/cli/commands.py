@@ -80,6 +80,7 @@ def sample_command(
     signed_distance: o.SignedDistance = False,
     stable: o.Stable = False,
     periodic: o.Periodic = False,
+    wrap: o.Wrap = None,
     per: o.Per = 1,
     max_proposals: o.Proposals = None,
     plus: o.Plus = None,
@@ -256,6 +257,9 @@ def pack_command(
     ] = None,
     density: o.Density = None,
     surface: o.Surface = False,
+    equilibrate: Annotated[
+        bool, typer.Option("--equilibrate", help="With --fraction: shake into a hard-sphere fluid.")
+    ] = False,
     sieve: o.Sieve = None,
     output: o.Output = None,
     columns: o.ColumnNames = None,
@@ -264,6 +268,7 @@ def pack_command(
     align: o.Align = 1,
     up: o.Up = None,
     periodic: o.Periodic = False,
+    wrap: o.Wrap = None,
     plus: o.Plus = None,
     minus: o.Minus = None,
     within: o.Within = None,
@@ -309,6 +314,7 @@ def deposit_command(
     up: o.Up = None,
     density: o.Beam = None,
     periodic: o.Periodic = False,
+    wrap: o.Wrap = None,
     plus: o.Plus = None,
     minus: o.Minus = None,
     within: o.Within = None,

@@ -79,6 +79,7 @@ def _run_particles() -> None:
         gs.pack(shape, 0.2, fraction=0.4)
         gs.deposit(shape, 0.1, 9)
         gs.deposit(shape, 0.1, 9, sticking=0)
+    gs.pack(gs.Box([0, 0], [1, 1]), n=9, fraction=0.1, equilibrate=True)
 
 
 def _run_films() -> None:

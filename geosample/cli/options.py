@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from geosample.errors import ArgumentError
 from geosample.io.point_formats import output_suffixes
 
 Shapes = Annotated[
@@ -165,6 +166,10 @@ Geodesic = Annotated[
     bool, typer.Option("--geodesic", help="With --surface: blue noise, spaced along the surface.")
 ]
 Periodic = Annotated[bool, typer.Option("--periodic", help="Wrap around the sides of a box.")]
+Wrap = Annotated[
+    str | None,
+    typer.Option(metavar="AXES", help="As --periodic, along only these axes, such as xy."),
+]
 Radius = Annotated[float | None, typer.Option(metavar="R", help="Of each sphere.")]
 Sieve = Annotated[
     str | None,
@@ -209,6 +214,18 @@ Beam = Annotated[
 Plot = Annotated[str | None, typer.Option(metavar="FILE.png", help="Write a picture.")]
 Show = Annotated[bool, typer.Option("--show", help="Open the picture in a window.")]
 Draw = Annotated[str, typer.Option(metavar="WHAT", help="Add to the picture: box,cover,misses.")]
+
+
+def wrapped_axes(periodic: bool, wrap: str | None, dim: int) -> bool | tuple[bool, ...]:
+    """The argument `periodic`, from the flags --periodic and --wrap."""
+    if wrap is None:
+        return periodic
+    names, given = "xyz"[:dim], set(wrap.lower()) - set(", ")
+    if periodic or not given or not given <= set(names):
+        raise ArgumentError(
+            f"--wrap takes some of the letters {names}, in place of --periodic, and not {wrap!r}."
+        )
+    return tuple(name in given for name in names)
 
 
 def number_or_text(text: str | None) -> float | str | None:

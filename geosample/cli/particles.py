@@ -8,7 +8,7 @@ import typer
 
 import geosample as gs
 from geosample.cli.jobs import CommandJob
-from geosample.cli.options import number_or_text
+from geosample.cli.options import number_or_text, wrapped_axes
 from geosample.cli.streaming import write_to
 from geosample.errors import ArgumentError, BudgetError
 from geosample.films.faces import flux_as_cloud
@@ -22,6 +22,8 @@ class Particles:
 
     n: Any
     periodic: bool
+    wrap: str | None = None
+    equilibrate: bool = False
     radius: float | None = None
     sieve: str | None = None
     fraction: str | None = None
@@ -40,9 +42,10 @@ class Particles:
         sizes = self._sizes(job, may_follow=fraction is not None and self.n is not None)
         for path in self.existing or ():
             job.check_not_input(job.output, path)
+        shape = job.shape.surface() if self.surface else job.region()
         try:
             packing = gs.pack(
-                job.shape.surface() if self.surface else job.region(),
+                shape,
                 sizes,
                 n=self.n,
                 fraction=fraction,
@@ -50,7 +53,8 @@ class Particles:
                 existing=self.existing or None,
                 density=job.density,
                 surface=self.surface,
-                periodic=self.periodic,
+                equilibrate=self.equilibrate,
+                periodic=wrapped_axes(self.periodic, self.wrap, getattr(shape, "dim", 3)),
                 **job.options,
             )
         except BudgetError as error:
@@ -64,8 +68,9 @@ class Particles:
         has_source = any(flag is not None for flag in (self.source, self.direction, self.cosine))
         options: dict[str, Any] = self._options(job) | {"monolayer": self.monolayer}
         options |= {"source": self._source(job)} if has_source else {"density": job.density}
-        sizes = self._sizes(job)
-        job.finish(gs.deposit(job.region(), sizes, self.n, **options))
+        sizes, region = self._sizes(job), job.region()
+        options["periodic"] = wrapped_axes(self.periodic, self.wrap, region.dim)
+        job.finish(gs.deposit(region, sizes, self.n, **options))
 
     def coat(self, job: CommandJob) -> None:
         source = self._source(job)

@@ -6,7 +6,7 @@ from typing import Any
 import geosample as gs
 from geosample._checks import positive, whole_number
 from geosample.cli.jobs import CommandJob
-from geosample.cli.options import number_or_text
+from geosample.cli.options import number_or_text, wrapped_axes
 from geosample.cli.streaming import should_stream, stream_to
 from geosample.errors import ArgumentError
 from geosample.io.crs import Crs
@@ -30,6 +30,7 @@ class Sampling:
     signed_distance: bool
     stable: bool
     periodic: bool
+    wrap: str | None
     per: float
     max_proposals: float | None
     relax: bool
@@ -42,8 +43,8 @@ class Sampling:
             "Say how many points with -n, or how far apart with --spacing.": (
                 self.n is None and self.spacing is None and self.lattice is None
             ),
-            "--periodic wraps distances, so it needs --spacing.": (
-                self.periodic and self.spacing is None
+            "--periodic or --wrap wraps distances, so it needs --spacing.": (
+                (self.periodic or self.wrap) and self.spacing is None
             ),
             "--geodesic measures along a surface, so it needs --surface.": (
                 self.geodesic and not self.surface
@@ -103,7 +104,8 @@ class Sampling:
             samples = self._lattice(job, shape)
         elif self.spacing is not None:
             radius = None if self.spacing == "auto" else number_or_text(self.spacing)
-            options |= {"surface": self.surface, "solid": self.solid, "periodic": self.periodic}
+            periodic = wrapped_axes(self.periodic, self.wrap, getattr(shape, "dim", 3))
+            options |= {"surface": self.surface, "solid": self.solid, "periodic": periodic}
             options |= {"geodesic": self.geodesic, "relax": self.relax}
             samples = gs.poisson_disk(shape, radius, n=count, **options)
         elif self.surface:

@@ -175,7 +175,7 @@ def test_a_tight_fit_is_found():
         (gs.Torus(2, 0.5).rotate(1, [1, 1, 0]), 0.51, {}, "too large"),
         ("abs(x) + abs(y) < 1", 0.8, {}, "too large"),
         (SQUARE, 1e-8, {}, "memory"),
-        (FRAME, 0.1, {"periodic": True}, "box"),
+        ("x^2 + y^2 < 1", 0.1, {"periodic": True}, "box"),
     ],
 )
 def test_bad_input(region, radius, options, message):

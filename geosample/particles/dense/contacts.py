@@ -11,10 +11,10 @@ from geosample._arrays import Ints
 from geosample.particles.dense.jamming import Packing
 from geosample.particles.dense.overlaps import Neighbours
 
-_FIRST_PRESSURE = 2e-3  # the swelling past jamming, as a share of the radius
-_LAST_PRESSURE = 1e-4  # which adds about 0.1 to the contacts of a sphere
+_FIRST_PRESSURE = 1e-3  # the swelling past jamming, as a share of the radius
+_LAST_PRESSURE = 5e-4  # which adds about 0.1 to the contacts of a sphere
 _LOOSE = 1.02  # spheres that can swell by this much are not jammed, and have no contacts
-_STALL = 3e-3  # of the energy: less is gained in a window of steps when they are at rest
+_STALL = 1.5e-3  # of the energy: less is gained in a window of steps when they are at rest
 _MOST_ROUNDS = 40
 
 
@@ -26,7 +26,7 @@ def jammed(packing: Packing, may_grow: bool) -> tuple[Packing, Ints]:
             return packing, np.zeros(len(packing.radii), np.int64)
         scale = tight.relaxation.relax(swell, _STALL, must_settle=True).scale
         if swell - scale < _LAST_PRESSURE / 20:
-            swell += _FIRST_PRESSURE / 2
+            swell += _FIRST_PRESSURE
         elif swell - scale > _LAST_PRESSURE:
             swell = scale + max((swell - scale) / 5, _LAST_PRESSURE / 2)
         else:
