@@ -7,7 +7,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints, Words, as_xyz
 from geosample.films.cell import Cell
 from geosample.films.sticking import Sticking
-from geosample.films.strikes import Landings, InFlight, Strikes, apply_strikes
+from geosample.films.strikes import InFlight, Landings, Strikes, apply_strikes
 from geosample.films.traps import TrapWatch
 from geosample.regions.boundary import boundary_of_facets
 from geosample.sampling.surface.domain import SurfaceDomain

@@ -20,7 +20,7 @@ from geosample._controls import current_controls
 from geosample._threads import ordered_map, worker_count
 from geosample.engine.cluster import cluster_map
 from geosample.engine.streams import block_rng, open_stream
-from geosample.films.tracer import BoundaryTracer, Scores, FacetTracer
+from geosample.films.tracer import BoundaryTracer, FacetTracer, Scores
 from geosample.films.traps import TrapWatch
 from geosample.particles.source import Emitter
 

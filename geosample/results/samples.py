@@ -102,7 +102,7 @@ class Samples(Generic[R]):
         A copy has its centroid at its point, and the volume of a sphere of its radius. It is None
         for points and spheres.
         """
-        return self._grains and tuple(grain.region for grain in self._grains)
+        return tuple(grain.region for grain in self._grains) if self._grains else None
 
     def _all_columns(self) -> dict[str, Column]:
         """Every column by name, with the lazy ones not yet computed."""

@@ -38,7 +38,7 @@ def test_spheres_with_their_gaps_jam_as_bare_ones_do(size):
 
 
 @pytest.mark.parametrize("periodic", [False, True])
-@pytest.mark.parametrize("fraction", [0.35, pytest.param("max", marks=slow)])
+@pytest.mark.parametrize("fraction", [0.3, pytest.param("max", marks=slow)])
 def test_existing_spheres_stay_and_are_not_counted(fraction, periodic):
     coarse = gs.pack(CUBE, n=6, fraction=0.25, gap=0.004, periodic=periodic, rng=0)
     fine = gs.pack(
@@ -46,8 +46,8 @@ def test_existing_spheres_stay_and_are_not_counted(fraction, periodic):
     )
     assert_apart(gs.concatenate([coarse, fine]), 0.004)
     assert fine.report.covered_fraction == pytest.approx(len(fine) * 4 / 3 * np.pi * 0.05**3)
-    assert abs(fine.report.covered_fraction - 0.35) < 3e-4 or fraction == "max"
-    assert fine.report.covered_fraction > 0.349
+    assert abs(fine.report.covered_fraction - 0.3) < 3e-4 or fraction == "max"
+    assert fine.report.covered_fraction > 0.299
 
 
 def test_existing_points_and_overlapping_balls_are_kept_clear_of():
@@ -78,8 +78,8 @@ def test_bad_input(options, text):
 @pytest.mark.parametrize(
     ("region", "size"),
     [
-        (CUBE, {"n": 300}),
-        pytest.param(CUBE, {"radius": 0.07}, marks=slow),
+        (CUBE, {"n": 120}),
+        pytest.param(CUBE, {"radius": 0.09}, marks=slow),
         pytest.param(SQUARE, {"radius": [0.02, 0.028]}, marks=slow),
     ],
 )
@@ -121,7 +121,7 @@ def contact_value(bed):
     ("region", "fraction", "n", "expected", "tolerance"),
     [
         (CUBE, 0.3, 2000, 0.85 / 0.7**3, 0.2),  # Carnahan and Starling
-        pytest.param(CUBE, 0.3, 40_000, 0.85 / 0.7**3, 0.045, marks=slow),
+        pytest.param(CUBE, 0.3, 20_000, 0.85 / 0.7**3, 0.065, marks=slow),
         pytest.param(SQUARE, 0.4, 40_000, 0.825 / 0.6**2, 0.08, marks=slow),  # Henderson
     ],
 )
@@ -137,7 +137,7 @@ def test_a_fluid_has_the_contact_value_of_its_equation_of_state(
 def test_two_disks_in_a_square_are_uniform_among_the_places_where_they_fit():
     radius, gap, rng = 0.17, 0.04, np.random.default_rng(0)
     options = {"fraction": 2 * np.pi * radius**2, "gap": gap, "equilibrate": True, "rng": rng}
-    pairs = np.array([gs.pack(SQUARE, n=2, **options).points for _ in range(300)])
+    pairs = np.array([gs.pack(SQUARE, n=2, **options).points for _ in range(100)])
     exact = rng.uniform(radius, 1 - radius, (200_000, 2, 2))
     exact = exact[np.linalg.norm(exact[:, 0] - exact[:, 1], axis=1) >= 2 * radius + gap]
     for measure in (

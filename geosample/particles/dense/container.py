@@ -58,9 +58,8 @@ class Container:
         if (rows := self.domain.obstacles) is None:
             return np.empty((0, 4))
         centres = self.from_region(rows[:, :-1])
-        return np.c_[
-            centres + self.shifts_into_box(centres), (rows[:, -1] - self.margin) / self.unit
-        ]
+        radii = (rows[:, -1] - self.margin) / self.unit
+        return np.column_stack([centres + self.shifts_into_box(centres), radii])
 
     def largest_radius(self, points: Floats, max_radius: Floats | float) -> Floats:
         """The radius of the largest sphere that fits at each point, up to `max_radius`."""

@@ -51,7 +51,7 @@ def throw_along_surface(
     is_on = facets >= 0
     rule = LARGER if least == math.inf else SMALLER
     balls = PlacedBalls(
-        domain.box, False, radius, mean_spacing, int((~is_on).sum()), rule=rule, on_surface=True
+        domain.box, (), radius, mean_spacing, int((~is_on).sum()), rule=rule, on_surface=True
     )
     balls.throw(fixed[~is_on], radii[~is_on].clip(0, 1e300), forced=True)
     discs = PlacedDiscs(

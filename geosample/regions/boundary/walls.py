@@ -156,7 +156,7 @@ class _PeriodicWalls(_ResolvedWalls):
         self.region = self._tiling = tiling
         self._cell, self._radius = tiling.cell, radius
         whole = self._resolved
-        self._resolved = whole.only(~are_in_seam(tiling, whole.pieces.corners).any(axis=(0, 1)))
+        self._resolved = whole.only(are_in_seam(tiling, whole.pieces.corners).sum(axis=(0, 1)) == 0)
         self.tolerance = _TOLERANCE if self._resolved.error else 0.0
 
     def closest(self, coords: Floats, inside: Bools, max_distance: Floats) -> tuple[Floats, Floats]:
