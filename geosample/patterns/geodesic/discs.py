@@ -66,7 +66,7 @@ class PlacedDiscs:
         self._mesh, self._front = mesh, Front.empty(mesh, 2**12)
         capacity = 2 * expected + 1024
         self._tables = _DiscTables(
-            CellList.empty(box, False, typical_radius, 2 * typical_radius, capacity, LARGER),
+            CellList.empty(box, (), typical_radius, 2 * typical_radius, capacity, LARGER),
             np.empty(capacity, np.int64),
             np.empty((0, _STOP + 1)),
             np.empty((capacity, WINDOW_COLUMNS)),
