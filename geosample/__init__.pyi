@@ -15,6 +15,8 @@ from .errors import MissingLibraryError as MissingLibraryError
 from .errors import RegionError as RegionError
 from .errors import RepairWarning as RepairWarning
 from .films.coat import coat as coat
+from .films.flux import flux as flux
+from .films.view_factors import view_factors as view_factors
 from .particles.deposition import deposit as deposit
 from .particles.packing import pack as pack
 from .particles.sieve import Sieve as Sieve
@@ -44,6 +46,8 @@ from .regions.kinds.primitives.polyhedra import Polytope as Polytope
 from .regions.kinds.primitives.polyhedra import Simplex as Simplex
 from .results.concatenation import concatenate as concatenate
 from .results.estimate import Estimate as Estimate
+from .results.flux import FluxMap as FluxMap
+from .results.flux import ViewFactors as ViewFactors
 from .results.given import as_samples as as_samples
 from .results.pattern_reports import BlueNoiseReport as BlueNoiseReport
 from .results.pattern_reports import CoatReport as CoatReport

@@ -56,6 +56,14 @@ class Accessor:
         """Landing points, as `geosample.coat`."""
         return gs.coat(self._dataset, n, **options).to_pyvista()
 
+    def flux(self, n: float = 1e6, **options: Any) -> "gs.FluxMap":
+        """The flux on each cell, as `geosample.flux`."""
+        return gs.flux(self._dataset, n, **options)
+
+    def view_factors(self, n: float = 1e6, **options: Any) -> "gs.ViewFactors":
+        """Those between the blocks of a `MultiBlock`, as `geosample.view_factors`."""
+        return gs.view_factors(self._dataset, n, **options)
+
     def volume(self, **options: Any) -> "gs.Estimate":
         """The volume, as `geosample.volume`."""
         return gs.volume(self._dataset, **options)

@@ -48,6 +48,8 @@ JOBS = {
     "deposit": lambda **o: gs.deposit(UNIT, 0.01, 25_000, **o),
     "deposit rolling": lambda **o: gs.deposit(UNIT, 0.02, 9000, sticking=0, **o),
     "coat": lambda **o: gs.coat(MESH, 1e5, source=TOP, sticking=0.5, **o),
+    "flux": lambda **o: gs.flux(MESH, 1e5, source=TOP, sticking=0.5, **o),
+    "view_factors": lambda **o: gs.view_factors([MESH, UNIT], 7e4, **o),
 }
 every_job = pytest.mark.parametrize("name", JOBS)
 
@@ -57,6 +59,8 @@ def numbers(result):
         return np.column_stack([result.points, *result.point_data.values()])
     if isinstance(result, gs.Estimate):
         return [result.value, result.stderr]
+    if isinstance(result, gs.FluxMap | gs.ViewFactors):
+        return [result.values, result.stderr]
     return shapely.get_coordinates(result)
 
 
@@ -141,7 +145,8 @@ def errors_from_timeouts(name, ticking):
     return whole, errors
 
 
-NOT_IN_ORDER = ["sample_points", "volume", "poisson_disk by count", "pack densely"]
+ALL_OR_NOTHING = ["sample_points", "volume", "pack densely", "flux", "view_factors"]
+NOT_IN_ORDER = [*ALL_OR_NOTHING, "poisson_disk by count"]
 
 
 @pytest.mark.parametrize("name", [name for name in JOBS if name not in NOT_IN_ORDER])
@@ -157,7 +162,7 @@ def test_a_timeout_keeps_the_first_points_of_the_whole_run(name, ticking):
             assert len(error.points) == len(whole) or not getattr(error.report, "saturated", False)
 
 
-@pytest.mark.parametrize("name", ["sample_points", "volume", "pack densely"])
+@pytest.mark.parametrize("name", ALL_OR_NOTHING)
 def test_a_timeout_keeps_no_unfinished_point(name, ticking):
     assert all(not len(error.points) for error in errors_from_timeouts(name, ticking)[1])
 

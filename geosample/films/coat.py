@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from geosample._checks import check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.budget import Budget
@@ -11,7 +13,7 @@ from geosample.engine.job import job, on_timeout, start_clock
 from geosample.engine.loop import Run
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import BudgetError
-from geosample.films.faces import landings_per_area, target_domain
+from geosample.films.faces import target_domain
 from geosample.films.flights import Flights
 from geosample.films.histories import Histories
 from geosample.films.seams import checked_wraps
@@ -20,6 +22,7 @@ from geosample.films.strikes import Landings
 from geosample.particles.source import Emitter, Sources
 from geosample.regions.base import RegionLike
 from geosample.results.estimate import volume_under_envelope
+from geosample.results.flux import face_integrals, per_area
 from geosample.results.pattern_reports import CoatReport
 from geosample.results.samples import Samples
 from geosample.sampling.density.weighting import DensityLike
@@ -117,6 +120,8 @@ def _coat_samples(
     )
     flux = None
     if domain.surface is not None and samples.faces is not None:
-        flux = landings_per_area(domain.surface, samples.faces) / max(run.tally.proposed, 1)
+        areas = face_integrals(domain.surface)
+        flux = per_area(np.bincount(samples.faces, minlength=len(areas)), areas)
+        flux /= max(run.tally.proposed, 1)
     columns = {"bounces": bounces, "direction": directions, **samples._columns}
     return replace(samples, flux=flux, periodic=wraps if any(wraps) else None, _columns=columns)

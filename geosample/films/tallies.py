@@ -133,8 +133,8 @@ def tally(
     else:
         results = cluster_map(blocks.sums, range(len(blocks)), client)
     with closing(results):
-        total = next(results)
-        for done, sums in enumerate(results, 2):
+        total = _Sums._make([0.0] * len(_Sums._fields))
+        for done, sums in enumerate(results, 1):
             total = _Sums._make(map(np.add, total, sums))
             if advance is not None:
                 advance(count * done // len(blocks))

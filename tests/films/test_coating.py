@@ -11,19 +11,8 @@ from scipy import stats
 
 import geosample as gs
 from tests.files import SHAPES
+from tests.films.oracles import disk, square
 from tests.harness import assert_counts, assert_estimate, assert_follows, assert_law, assert_uniform
-
-
-def square(z, side=1.0):
-    corners = np.c_[side / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]), [z] * 4]
-    return trimesh.Trimesh(corners, [[0, 1, 2], [0, 2, 3]])
-
-
-def disk(z, sides=720):
-    turns = np.linspace(0, 2 * np.pi, sides, endpoint=False)
-    rim = np.c_[np.cos(turns), np.sin(turns), [z] * sides]
-    fan = [[sides, n, (n + 1) % sides] for n in range(sides)]
-    return trimesh.Trimesh(np.vstack([rim, [0, 0, z]]), fan)
 
 
 @pytest.mark.parametrize(

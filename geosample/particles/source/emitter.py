@@ -141,9 +141,11 @@ class Emitter:
         )
 
     @classmethod
-    def from_fronts(cls, surface: Surface) -> Emitter:
-        """Lambert emission from the front of each face as it is wound, even if they are closed."""
-        dim = surface.vertices.shape[1]
+    def from_fronts(cls, corners: Floats) -> Emitter:
+        """Lambert emission from the front of each of `(m, d, d)` facets, even of a closed set."""
+        dim = corners.shape[2]
+        vertices = corners.reshape(-1, dim)
+        surface = Surface(vertices, np.arange(len(vertices)).reshape(-1, dim))
         law = AngularLaw(1.0, None, dim)
         return cls([_Launcher(origins_on_fronts(surface), -np.eye(dim)[-1], law)], np.ones(1))
 

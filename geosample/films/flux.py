@@ -1,0 +1,132 @@
+"""The flux of particles on each face of a surface, with its error."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from geosample._checks import whole_number
+from geosample._progress import progress_bar
+from geosample.engine.cluster import check_client
+from geosample.engine.job import job, start_clock
+from geosample.engine.streams import Seed, new_key
+from geosample.errors import GeosampleWarning, warn
+from geosample.films.faces import TallyFaces, target_domain
+from geosample.films.flights import Flights
+from geosample.films.seams import checked_wraps
+from geosample.films.sticking import Sticking
+from geosample.films.tallies import Tallies, tally
+from geosample.films.tracer import BoundaryTracer, FacetTracer
+from geosample.particles.source import Emitter, Sources
+from geosample.regions.base import RegionLike
+from geosample.regions.surface import Surface
+from geosample.results.estimate import Estimate
+from geosample.results.flux import FluxMap, exposed_faces, face_integrals, per_area
+from geosample.sampling.density.weighting import DensityLike
+from geosample.sampling.surface.domain import SurfaceDomain
+
+
+@job
+def flux(
+    surface: RegionLike,
+    n: float = 1e6,
+    *,
+    source: Sources,
+    sticking: DensityLike = 1,
+    periodic: bool | Sequence[bool] = False,
+    client: Any = None,
+    timeout: float | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    rng: Seed = None,
+) -> FluxMap:
+    """Tally where `n` particles from a source land, for each face, side and part, with errors.
+
+    The model is that of `coat`. No point is kept, so memory does not grow with `n`, and every
+    strike is scored, so a low sticking needs far fewer particles for the same error.
+
+    Args:
+        surface: Anything that `sample_surface` takes, in 2 or 3 dimensions. One with no faces of
+            its own is traced as it is, and tallied on the faces of its `to_pyvista()`.
+        n: How many particles to launch.
+        source: Where they start, and in which direction they fly: a `Source` or a list.
+        sticking: The chance of staying at each strike, as in `coat`.
+        periodic: Wrap the sides of the bounding box, as in `coat`.
+        client: A `dask.distributed.Client` to run on. The result is the same as without it.
+        timeout: Raise `BudgetError` after this many seconds.
+        workers: The most threads to use, as in `sample`.
+        progress: Whether to show a bar, as in `sample`.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        For each face, the share of the particles that landed there, per unit area.
+
+    Raises:
+        ArgumentError: If `sticking` is outside 0 to 1, or the source does not suit the surface.
+        RegionError: If a periodic surface does not meet its own image.
+        BudgetError: If particles are shut in where next to nothing sticks.
+
+    Examples:
+        >>> import shapely, geosample as gs
+        >>> trench = shapely.LineString([(3, 1), (2, 1), (2, 0), (1, 0), (1, 1), (0, 1)])
+        >>> film = flux(trench, 1e5, source=gs.Source("top", cosine=1), periodic=True, rng=0)
+        >>> round(float(film.values[2] / film.values[0]), 2)  # the floor gets √2 - 1 of the top's
+        0.41
+    """
+    count, key = whole_number(n, "n", least=1), new_key(rng)
+    check_client(client)
+    domain = target_domain(surface, "flux")
+    wraps = checked_wraps(periodic, domain)
+    start_clock(timeout, domain.dim)
+    emitter, chances = Emitter.of(source, domain.box), Sticking(sticking, domain)
+    faces = TallyFaces(domain)
+    tracer = _tracer_for(domain, faces, wraps, chances)
+    with progress_bar("Tracing", count) as advance:
+        tallies = tally(
+            tracer, emitter, count, key, parts=faces.parts, client=client, advance=advance
+        )
+    if chances.constant != 0 and not tallies.whole.values[0]:
+        warn(
+            f"None of the {count:,} particles landed. Check where the source is, its direction (by "
+            "default down the last axis) and the sticking.",
+            GeosampleWarning,
+        )
+    return _flux_map(tallies, faces, count)
+
+
+def _tracer_for(
+    domain: SurfaceDomain, faces: TallyFaces, wraps: tuple[bool, ...], sticking: Sticking
+) -> FacetTracer | BoundaryTracer:
+    """The quicker tracer, wherever it is exact."""
+    surface = faces.surface
+    if faces.error or sticking.constant is None:
+        return BoundaryTracer(Flights(domain, wraps, sticking), faces.locate, surface.face_count)
+    corners, numbers = surface.exposed_corners(), exposed_faces(surface)
+    return FacetTracer(corners, domain.box, wraps, sticking.constant, numbers, surface.face_count)
+
+
+def _flux_map(tallies: Tallies, faces: TallyFaces, count: int) -> FluxMap:
+    surface, areas = faces.surface, face_integrals(faces.surface)
+    by_part = [Estimate(*map(float, share)) for share in zip(*tallies.parts, strict=True)]
+    # The last parts may have no face, if they are buried.
+    by_part += [Estimate(0.0, 0.0)] * (faces.part_count - len(by_part))
+    return FluxMap(
+        per_area(tallies.faces.values, areas),
+        per_area(tallies.faces.stderr, areas),
+        per_area(tallies.sides, areas),
+        areas,
+        Estimate(*np.concatenate(tallies.whole).tolist()),
+        by_part,
+        count,
+        _bare_surface(surface),
+        surface.looks.up,
+    )
+
+
+def _bare_surface(surface: Surface) -> Surface:
+    """Its exposed facets and their faces' numbers, without the model's colours and arrays."""
+    vertices, facets = surface.vertices, surface.faces
+    if surface.exposed is not None:
+        vertices = surface.exposed.corners.reshape(-1, 3)
+        facets = np.arange(len(vertices)).reshape(-1, 3)
+    return Surface(vertices, facets, exposed_faces(surface), source_faces=surface.face_count)
