@@ -1,12 +1,11 @@
 """Where the particles from a source land on a surface."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from geosample._checks import check_memory, whole_number
+from geosample._checks import Periodic, check_memory, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.budget import Budget
 from geosample.engine.job import job, on_timeout, start_clock
@@ -38,7 +37,7 @@ def coat(
     *,
     source: Sources,
     sticking: DensityLike = 1,
-    periodic: bool | Sequence[bool] = False,
+    periodic: Periodic = False,
     timeout: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,

@@ -1,11 +1,10 @@
 """The flux of particles on each face of a surface, with its error."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from geosample._checks import whole_number
+from geosample._checks import Periodic, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.cluster import check_client
 from geosample.engine.job import job, start_clock
@@ -33,7 +32,7 @@ def flux(
     *,
     source: Sources,
     sticking: DensityLike = 1,
-    periodic: bool | Sequence[bool] = False,
+    periodic: Periodic = False,
     client: Any = None,
     timeout: float | None = None,
     workers: int | None = None,

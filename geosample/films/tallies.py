@@ -22,7 +22,7 @@ from geosample.engine.cluster import cluster_map
 from geosample.engine.streams import block_rng, open_stream
 from geosample.films.tracer import BoundaryTracer, FacetTracer, Scores
 from geosample.films.traps import TrapWatch
-from geosample.particles.source import Emitter
+from geosample.particles.source import WHOLE_RUN, Emitter
 
 _BLOCK_SIZE = 2**15  # particles, unless there are more faces than that
 _LARGEST_BLOCK = 2**18
@@ -102,7 +102,7 @@ def tally(
     count: int,
     key: Words,
     *,
-    run: tuple[float, float] = (0.0, 1.0),
+    run: tuple[float, float] = WHOLE_RUN,
     least_batches: int = 64,
     parts: Ints | None = None,
     client: Any = None,

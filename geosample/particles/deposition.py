@@ -1,6 +1,7 @@
 """Balls that fall into a container, and stick or roll."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from geosample.particles.falling.outcome import (
 )
 from geosample.particles.rolling.pouring import Pouring
 from geosample.particles.sizes import RadiusLike, Sizes, volume_of
-from geosample.particles.source import Emitter, Source
+from geosample.particles.source import Emitter, Source, Sources, as_sources
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.existing import existing_rows
 from geosample.patterns.radii import check_rounding, too_large_error
@@ -48,7 +49,7 @@ def deposit(
     n: float | None = None,
     *,
     sticking: float = 1,
-    source: Source | None = None,
+    source: Sources | None = None,
     monolayer: bool = False,
     existing: Any = None,
     density: DensityLike | None = None,
@@ -66,8 +67,9 @@ def deposit(
         n: How many. By default, until the container or the monolayer is full.
         sticking: The chance that a ball freezes at each new contact. Otherwise it rolls on by
             steepest descent, over balls and walls. 1 gives a loose film, and 0 a poured bed.
-        source: Where the balls come from. `Source("top")` pours them through the opening. With
-            none, each enters as high as its column allows, so also under an overhang.
+        source: Where the balls come from: a `Source`, or a list of them. `Source("top")` pours them
+            through the opening. With none, each enters as high as its column allows, so also under
+            an overhang. A source's `turns` are spread over the `n` landings.
         monolayer: Throw away each ball that does not end up on a wall.
         existing: Balls to land on, which are not in the result: anything that `as_samples` takes,
             `Balls`, `(m, d + 1)` rows of a centre and a radius, or a list of such. Points with no
@@ -83,7 +85,7 @@ def deposit(
         The `(n, d)` centres in the order of arrival, with `radii`, `contacts` and `report.filling`.
 
     Raises:
-        ArgumentError: If no ball fits at the source, or the source is aimed away.
+        ArgumentError: If no ball fits at the source, or it is aimed away, or turns with no `n`.
         BudgetError: If the container is full before `n`. Its `samples` are those that landed.
 
     Examples:
@@ -106,25 +108,28 @@ def deposit(
     if largest > domain.max_radius:
         raise too_large_error(largest)
     check_rounding(domain.box, smallest, smallest)
-    is_top = source is None or getattr(source, "_is_top", False)
-    if (source_density := getattr(source, "density", None)) is not None or not is_top:
-        if density is not None:
-            raise ArgumentError("Give the density to the Source, and not to deposit too.")
-        density = source_density
-    fills_the_floor = is_top and density is None
+    sources = as_sources(Source("top") if source is None else source)
+    are_plain = all(each._is_top and each.density is None for each in sources)
+    if density is not None and not are_plain:
+        raise ArgumentError("Give the density to the Source, and not to deposit too.")
+    if count == math.inf and any(each.turns for each in sources):
+        raise ArgumentError(
+            "A source's turns are spread over the whole run, and the length of one that fills the "
+            "container is not known in advance. Give n."
+        )
+    fills_the_floor = are_plain and density is None
     fewest = _fewest_when_full(domain, sizes, chance, monolayer) if fills_the_floor else 0
     floats_each = FLOATS_PER_BALL if chance == 1 else FLOATS_PER_ROLLING_BALL
     check_memory(fewest if count == math.inf else count, floats_each, MEMORY_ADVICE, "balls")
-    beam = beam_sampler(domain, smallest if sizes.law is None else 0.0, density) if is_top else None
-    emitter = Emitter.of(source or Source("top"), domain.box, beam)
-    domain = domain.certified_if(emitter.is_proved)
-    is_straight = is_top and emitter.cosine is None and not emitter.axis[:-1].any()
-    is_ballistic = chance == 1 and sizes.is_one_number and is_straight and not len(fixed)
+    beams = partial(beam_sampler, domain, smallest if sizes.law is None else 0.0)
+    emitter = Emitter.of(sources, domain.box, lambda own: beams(density if own is None else own))
+    domain, beam = domain.certified_if(emitter.is_proved), emitter.straight_beam
+    is_ballistic = chance == 1 and sizes.is_one_number and beam is not None and not len(fixed)
     is_box = domain.region.is_box
     with progress_bar("Depositing", None if count == math.inf else int(count)) as advance:
         if beam and is_ballistic and not monolayer and (source is None or is_box):
             outcome = drop_sticky(domain, beam, sizes.usual, count, block_rng(key, 0), advance)
-        elif is_ballistic and monolayer and is_box and density is None and n is None:
+        elif is_ballistic and monolayer and is_box and fills_the_floor and n is None:
             with on_timeout(None):
                 outcome = _saturated_floor(domain, sizes.usual, key)
         else:

@@ -123,6 +123,22 @@ def test_the_top_stays_while_its_direction_turns():
     assert_counts(np.bincount(film.point_data["direction"][:, 1] > 0), [1, 2])
 
 
+@pytest.mark.parametrize("radius", [0.001, stats.uniform(0.0005, 0.001)])
+def test_balls_land_in_the_order_of_the_turns(radius):
+    nozzle = gs.Source([1, 0, 1], direction=[1, 0, -1], turns=-2.5)
+    x, y, _ = gs.deposit(gs.Box([-3, -3, 0], [3, 3, 2]), radius, 999, source=nozzle, rng=0).points.T
+    turned = np.unwrap(np.arctan2(y, x)) / (2 * np.pi)
+    assert turned == pytest.approx(-2.5 * (np.arange(999) + 0.5) / 999, abs=0.002)
+    assert np.hypot(x, y) == pytest.approx(2, abs=0.01)
+
+
+def test_balls_fall_from_several_beams():
+    beams = [gs.Source("top", density="x < 1"), gs.Source("top", density="x > 9", weight=3)]
+    x = gs.deposit(gs.Box([0, 0], [10, 900]), 0.01, 2000, source=beams, rng=0).points[:, 0]
+    assert (np.abs(x - 5) > 4).all()
+    assert_counts(np.bincount(x > 5), [1, 3])
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -150,3 +166,5 @@ def test_sources_that_do_not_suit_the_job():
         gs.flux(square(0), source=[gs.Source("top", weight=0)] * 2)
     with pytest.raises(gs.ArgumentError, match="3 dimensions"):
         gs.coat(gs.Ball([0, 0], 1), 9, source=gs.Source("top", turns=1))
+    with pytest.raises(gs.ArgumentError, match="Give n"):
+        gs.deposit(gs.Box([0] * 3, [1] * 3), 0.1, source=gs.Source("top", turns=1))

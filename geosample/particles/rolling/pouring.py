@@ -22,7 +22,7 @@ from geosample.particles.rolling import bed as fates
 from geosample.particles.rolling.bed import Bed, BedRules, Throws
 from geosample.particles.rolling.obstacles import TOUCH, WallBvh
 from geosample.particles.sizes import Sizes
-from geosample.particles.source import Emitter
+from geosample.particles.source import Emitter, Stretch
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.radii import too_large_error
 from geosample.regions.boundary import walls_of
@@ -33,6 +33,7 @@ from geosample.spatial.bvh.volumes import (
 )
 
 _BATCH = 2**13  # tries between checks for Ctrl-C
+_TURN_IN_A_BATCH = 1 / 32  # a source turns little in one, since its moments are only guessed
 _MIN_REFUSALS = 20  # fewer blocked balls than this are no evidence of a full container
 _NUDGE = 1e-6  # of the radius, so that no ball is left balanced on the very top of another
 
@@ -125,6 +126,9 @@ class Pouring:
                 2 * (count - placed) * tries_per_landing + unfit + 64,
             )
             size = int(size) // tries + 1
+            rate = 1 if must_land else (placed + 1) / (tried + 1)  # of landings, for each ball
+            if turns := self.emitter.most_turns:
+                size = min(size, int(max(_TURN_IN_A_BATCH * count / turns, 16) / rate))
             if must_land and count == math.inf:
                 # None is drawn while one waits, or else small balls would cap a full container.
                 if not len(waiting):
@@ -133,7 +137,8 @@ class Pouring:
             elif not must_land and len(waiting) < size:
                 waiting = np.concatenate([waiting, sizes.draw(size, self._rng)])
             ball_of = np.arange(min(size, len(waiting))).repeat(max(tries, size // len(waiting)))
-            outcomes = self._throw(waiting, ball_of, first + count)
+            moments = (placed + rate * ball_of) / count
+            outcomes = self._throw(waiting, ball_of, first + count, (moments, moments + 1 / count))
             landed = ball_of[outcomes == fates.LANDED]
             radii.append(waiting[landed])
             waiting = np.delete(waiting, landed if must_land else ball_of)
@@ -163,15 +168,16 @@ class Pouring:
             )
         return refused + unfit
 
-    def _throw(self, waiting: Floats, ball_of: Ints, max_count: float) -> Ints:
+    def _throw(self, waiting: Floats, ball_of: Ints, max_count: float, run: Stretch) -> Ints:
         """Make one throw for each index in `ball_of`, with that radius of `waiting`.
 
-        It stops once the bed has `max_count` balls. Returns the fate of each throw.
+        `run` has the stretch of the whole run that each is expected in. It stops once the bed has
+        `max_count` balls. Returns the fate of each throw.
         """
         rng, radii, top = self._rng, waiting[ball_of], self.domain.box[1, -1]
         if 2 * radii.max() > self.domain.least_period:
             raise too_large_error(radii.max(), "the ball would overlap its own periodic image")
-        origins, directions, _ = self.emitter.random_rays(len(ball_of), rng)
+        origins, directions, _ = self.emitter.random_rays(len(ball_of), rng, run)
         if self.sticking < 1:
             origins[:-1] += _NUDGE * radii * rng.uniform(-1, 1, origins[:-1].shape)
         highest = top - radii - self._headroom

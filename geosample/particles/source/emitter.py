@@ -21,6 +21,7 @@ from geosample.particles.source.origins import (
     origins_on_fronts,
 )
 from geosample.regions.surface import Surface
+from geosample.sampling.sampler import Sampler
 from geosample.spatial.bvh.volumes import tangents
 
 # The start and the end of a stretch of a run, as shares of it: for all the rays, or for each.
@@ -124,6 +125,7 @@ class Emitter:
         sums = np.cumsum(weights / weights.max())
         self._thresholds = sums[:-1] / sums[-1]
         self.uniforms = max(each.uniforms for each in launchers) + (len(launchers) > 1)
+        self.most_turns = max(abs(each.turns) for each in launchers)
         self.is_black_box = any(each.origins.is_black_box for each in launchers)
         self.is_proved = is_proved and all(each.origins.is_proved for each in launchers)
 
@@ -150,18 +152,10 @@ class Emitter:
         return cls([_Launcher(origins_on_fronts(surface), -np.eye(dim)[-1], law)], np.ones(1))
 
     @property
-    def falls_straight(self) -> bool:
-        """Whether it is one source, on "top", whose paths all go straight down."""
+    def straight_beam(self) -> Sampler | None:
+        """The beam of a lone source on "top", if it has one, and its paths all go straight down."""
         first, *others = self._launchers
-        return not others and first.is_top and not (first.law.uniforms or first.axis[:-1].any())
-
-    @property
-    def cosine(self) -> float | None:
-        return None if self.falls_straight else 1.0
-
-    @property
-    def axis(self) -> Floats:
-        return self._launchers[0].axis
+        return None if others or first.law.uniforms or first.axis[:-1].any() else first.origins.beam
 
     def random_rays(self, count: int, rng: np.random.Generator, run: Stretch = WHOLE_RUN) -> Rays:
         """Draw independent rays."""

@@ -20,7 +20,7 @@ from geosample.sampling.surface.points import SurfaceDraws
 from geosample.spatial.topology import Edges, weld_vertices
 
 # From a source's density to a sampler of the horizontal coordinates on "top".
-BeamMaker: TypeAlias = Sampler
+BeamMaker: TypeAlias = Callable[[DensityLike | None], Sampler]
 
 _SAMPLER_OPTIONS: dict[str, Any] = {"expected": 10**5, "progress": False, "workers": 1}
 
@@ -35,6 +35,7 @@ class Origins(NamedTuple):
     uniforms: int = 0
     is_black_box: bool = False
     is_proved: bool = True
+    beam: Sampler | None = None  # what draws the horizontal coordinates on "top", if anything
 
 
 def origins_of(source: Source, box: Floats, beams: BeamMaker | None) -> Origins:
@@ -63,7 +64,7 @@ def _on_top(source: Source, box: Floats, beams: BeamMaker | None) -> Origins:
         return np.vstack([horizontal, np.full(horizontal.shape[1], box[1, -1])]), None
 
     if beams is not None:
-        beam = beams
+        beam = beams(source.density)
     elif source.density is not None:
         beam = Sampler(Box(*box[:, :-1]), density=source.density, **_SAMPLER_OPTIONS)
     else:
@@ -71,6 +72,7 @@ def _on_top(source: Source, box: Floats, beams: BeamMaker | None) -> Origins:
     return Origins(
         lambda u, rng: lifted(beam.sample(u.shape[1], rng=rng).points.T),
         is_proved=_is_certified(beam),
+        beam=beam,
     )
 
 
