@@ -246,6 +246,19 @@ def pack_command(
     radius: o.Radius = None,
     n: o.Spheres = None,
     fraction: o.Fraction = None,
+    grain: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SHAPE",
+            help="Pack copies of this, or of capsule:R,L or ellipsoid:A,B,C. It may be repeated.",
+        ),
+    ] = None,
+    orientation: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z", help="Keep each grain's z axis near this axis.")
+    ] = None,
+    spread: Annotated[
+        float | None, typer.Option(metavar="RADIANS", help="How near. By default 0.")
+    ] = None,
     gap: Annotated[
         float, typer.Option(metavar="G", help="The least distance between spheres.")
     ] = 0,
@@ -287,7 +300,7 @@ def pack_command(
     as_json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """Put whole spheres in SHAPE at random: N, all that can be added, or densely to a fraction."""
+    """Put spheres or grains in SHAPE at random: N, all that can be added, or to a fraction."""
     with plain_messages(quiet):
         from geosample.cli.particles import Particles
 

@@ -80,6 +80,8 @@ def _run_particles() -> None:
         gs.deposit(shape, 0.1, 9)
         gs.deposit(shape, 0.1, 9, sticking=0)
     gs.pack(gs.Box([0, 0], [1, 1]), n=9, fraction=0.1, equilibrate=True)
+    for fraction in (None, 0.3):
+        gs.pack(gs.Box([0, 0], [9, 9]), n=9, fraction=fraction, grain=gs.Box([0, 0], [1, 1]))
 
 
 def _run_films() -> None:

@@ -204,7 +204,9 @@ Cosine = Annotated[
 Monolayer = Annotated[
     bool, typer.Option("--monolayer", help="Throw away balls that do not end on a wall.")
 ]
-Spheres = Annotated[float | None, typer.Option("-n", metavar="N", help="How many spheres.")]
+Spheres = Annotated[
+    float | None, typer.Option("-n", metavar="N", help="How many spheres or grains.")
+]
 Beam = Annotated[
     str | None,
     typer.Option(

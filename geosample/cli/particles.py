@@ -27,6 +27,9 @@ class Particles:
     radius: float | None = None
     sieve: str | None = None
     fraction: str | None = None
+    grain: list[str] | None = None
+    orientation: str | None = None
+    spread: float | None = None
     gap: float = 0
     existing: list[str] | None = None
     surface: bool = False
@@ -39,22 +42,32 @@ class Particles:
 
     def pack(self, job: CommandJob) -> None:
         fraction: Any = number_or_text(self.fraction)
-        sizes = self._sizes(job, may_follow=fraction is not None and self.n is not None)
-        for path in self.existing or ():
+        may_follow = bool(self.grain) or (fraction is not None and self.n is not None)
+        sizes = self._sizes(job, may_follow)
+        for path in (*(self.existing or ()), *(self.grain or ())):
             job.check_not_input(job.output, path)
+        if self.spread is not None and self.orientation is None:
+            raise ArgumentError("--spread is about an axis, so it needs --orientation.")
+        orientation: Any = self.orientation and (
+            _numbers_or_text(self.orientation),
+            self.spread or 0,
+        )
         shape = job.shape.surface() if self.surface else job.region()
+        dim = getattr(shape, "dim", 3)
         try:
             packing = gs.pack(
                 shape,
                 sizes,
                 n=self.n,
                 fraction=fraction,
+                grain=[_grain_from(text, dim) for text in self.grain or ()] or None,
+                orientation=orientation,
                 gap=self.gap,
                 existing=self.existing or None,
                 density=job.density,
                 surface=self.surface,
                 equilibrate=self.equilibrate,
-                periodic=wrapped_axes(self.periodic, self.wrap, getattr(shape, "dim", 3)),
+                periodic=wrapped_axes(self.periodic, self.wrap, dim),
                 **job.options,
             )
         except BudgetError as error:
@@ -107,6 +120,17 @@ class Particles:
         return gs.Source(
             _numbers_or_text(where), direction=direction, cosine=cosine, density=job.density
         )
+
+
+def _grain_from(text: str, dim: int) -> gs.Region | str:
+    """A capsule or an ellipsoid by its sizes, which meet exactly, or else a file or a formula."""
+    name, _, rest = text.partition(":")
+    if name not in ("capsule", "ellipsoid"):
+        return text
+    sizes, form = _numbers_or_text(rest), "R,L" if name == "capsule" else "A,B,C"[: 2 * dim - 1]
+    if isinstance(sizes, str) or len(sizes) != form.count(",") + 1:
+        raise ArgumentError(f"--grain takes {name}:{form} with numbers here, not {text!r}.")
+    return gs.Capsule(*sizes, dim=dim) if name == "capsule" else gs.Ellipsoid([0] * dim, sizes)
 
 
 def _numbers_or_text(text: str) -> list[float] | str:

@@ -9,10 +9,12 @@ import numpy as np
 from geosample._arrays import Floats, format_point
 from geosample._checks import finite_array
 from geosample.errors import ArgumentError, GeosampleWarning, warn
+from geosample.io.columns import ORIENTATION
 from geosample.patterns.domains import VolumeDomain
 from geosample.regions.kinds.balls import Balls
 from geosample.results.given import as_samples
 from geosample.results.images import with_images
+from geosample.results.samples import Samples
 
 
 def existing_rows(
@@ -51,6 +53,17 @@ def existing_rows(
             ]
         )
     samples = as_samples(existing)
+    if takes_radii and samples.grains is not None:
+        raise ArgumentError(
+            "existing is a bed of grains, which only pack can keep clear of, and not on a surface. "
+            "Cut it out of the region instead: region - bed.to_region()."
+        )
+    if takes_radii and samples.radii is not None and ORIENTATION in samples.point_data:
+        warn(
+            "The existing points have orientations but no shape, which a file does not keep. They "
+            "are taken to be spheres of their radii. If they are grains, give the bed itself.",
+            GeosampleWarning,
+        )
     rows = _rows_with_radii(samples.points, samples.radii, dim)
     # A bed can lose its radii on its way through a file or a join, and its balls would then shrink.
     may_be_lost = isinstance(existing, str | os.PathLike) or samples.radii is not None
@@ -60,9 +73,21 @@ def existing_rows(
             "Give them theirs with as_samples(...).with_data(radius=...).",
             GeosampleWarning,
         )
-    if job is None or samples.periodic is None:
+    return rows if job is None else with_bed_images(rows, samples, job)
+
+
+def has_grains(existing: Any) -> bool:
+    """Whether it is a bed of grains, or a list with one in it."""
+    if isinstance(existing, list | tuple):
+        return any(map(has_grains, existing))
+    return isinstance(existing, Samples) and existing.grains is not None
+
+
+def with_bed_images(rows: Floats, bed: Samples, job: VolumeDomain) -> Floats:
+    """Rows that start with a centre and end with a radius, and their images if the bed wraps."""
+    if bed.periodic is None:
         return rows
-    box, wraps = samples.report.bounds[:, :dim], np.array(samples.periodic[:dim])
+    box, wraps = bed.report.bounds[:, : job.dim], np.array(bed.periodic[: job.dim])
     periods, widths = np.ptp(job.box, axis=0), np.ptp(box, axis=0)
     both = wraps & job.periodic
     if not np.allclose(widths[both], periods[both], rtol=1e-6, atol=0):

@@ -127,7 +127,9 @@ class PackingReport(PatternReport):
     """The report of `pack`: the share of the region covered, and whether no more would fit.
 
     `area` is None except on a surface, where each sphere counts as covering its equator's disk.
-    `contacts` is the mean of that column, and None except at "max".
+    `contacts` is the mean of that column, and None except at "max". `excess_volume` is the share
+    by which the stand-ins of grains are larger than they are: 0 if they meet exactly, and None for
+    spheres.
     """
 
     covered_fraction: float
@@ -135,6 +137,14 @@ class PackingReport(PatternReport):
     area: float | None = None
     area_stderr: float | None = None
     contacts: float | None = None
+    excess_volume: float | None = None
+
+    def _rows(self) -> dict[str, object]:
+        rows = super()._rows()
+        if self.excess_volume is None:
+            return rows
+        rows = {"grains" if name == "spheres" else name: value for name, value in rows.items()}
+        return rows | {"excess volume": f"{self.excess_volume:.1%}"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

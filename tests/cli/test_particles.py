@@ -6,6 +6,7 @@ import geosample as gs
 from tests.cli.test_patterns import KNOT, SQUARE, run
 
 SIEVE = gs.Sieve([0.04, 0.1], [0, 1])
+GRAINS = [gs.Capsule(0.02, 0.1, dim=2), gs.Ellipsoid([0, 0], [0.1, 0.03]), "x^4+y^4<1e-6"]
 SLANT = gs.Source("top", direction=[-1, -2], cosine=9)
 
 
@@ -14,6 +15,11 @@ SLANT = gs.Source("top", direction=[-1, -2], cosine=9)
     [
         ("pack --sieve a.csv --fraction 0.7", lambda: gs.pack(SQUARE, SIEVE, fraction=0.7, rng=1)),
         ("pack -n 9 --fraction max", lambda: gs.pack(SQUARE, n=9, fraction="max", rng=1)),
+        (
+            "pack -n 9 --grain capsule:0.02,0.1 --grain ellipsoid:0.1,0.03 --grain x^4+y^4<1e-6 "
+            "--orientation 1,1 --spread 0.3",
+            lambda: gs.pack(SQUARE, n=9, grain=GRAINS, orientation=([1, 1], 0.3), rng=1),
+        ),
         (
             "deposit --sieve a.csv --sticking 0.2 --direction -1,-2 --cosine 9",
             lambda: gs.deposit(SQUARE, SIEVE, sticking=0.2, source=SLANT, rng=1),

@@ -9,6 +9,7 @@ from geosample._kernel import inlined, lean_kernel
 from geosample._vectors import Vector, dot, row
 from geosample.patterns.domains import VolumeDomain
 from geosample.sampling.sampler import Sampler
+from geosample.spatial.periods import wrapped_into
 
 PLANES = 4  # tangent planes that stand in for the walls near each sphere
 NO_PLANE = (0.0, 0.0, 0.0, -1e30)
@@ -38,6 +39,12 @@ class Container:
 
     def to_region(self, points: Floats) -> Floats:
         return np.asarray(points[:, : self.domain.dim] * self.unit + self._origin)
+
+    def to_box(self, points: Floats) -> Floats:
+        """As `to_region`, but wrapped, and never on the upper side of a periodic box."""
+        box, wraps = self.domain.box, self.domain.periodic
+        points = wrapped_into(box, wraps, self.to_region(points))
+        return np.minimum(points, np.where(wraps, np.nextafter(*box[::-1]), np.inf))
 
     def shifts_into_box(self, points: Floats) -> Floats:
         """The whole periods that bring each point back into the box."""

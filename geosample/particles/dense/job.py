@@ -15,14 +15,12 @@ from geosample.errors import ArgumentError, GeosampleWarning, warn
 from geosample.particles.addition import check_fit, existing_spheres
 from geosample.particles.dense.contacts import jammed
 from geosample.particles.dense.fluid import shake_into_fluid
-from geosample.particles.dense.jamming import Packing
 from geosample.particles.dense.targets import RANDOM_CLOSE, PackingTarget
 from geosample.particles.sizes import Sizes, volume_mean_radius, volume_of
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.radii import UNIT_BALL, check_rounding, too_large_error
 from geosample.results.pattern_reports import PackingReport
 from geosample.results.samples import Samples, shortfall_error
-from geosample.spatial.periods import wrapped_into
 
 _WORKING_NUMBERS = 90  # floats held for each sphere when memory use is at its peak
 _ORDERED = 0.8  # the fraction past which equal disks form crystals
@@ -43,7 +41,7 @@ def pack_densely(
     if (radius is None) == (count == math.inf):
         raise ArgumentError("With a fraction, give either radius or n: the other one follows.")
     is_max, dim, rng = isinstance(fraction, str), domain.dim, block_rng(key, 1)
-    share = _checked_fraction(fraction, dim)
+    share = checked_fraction(fraction, dim)
     fixed = existing_spheres(existing, domain)
     domain = domain.around(np.c_[fixed[:, :-1], fixed[:, -1] + gap])
     if not domain.free_size:
@@ -82,7 +80,7 @@ def pack_densely(
     final_radii = packing.true_radii[order]
     samples = _dense_samples(
         domain,
-        _centres(packing)[order],
+        packing.container.to_box(packing.points[order]),
         final_radii,
         not is_reached,
         None if contacts is None else contacts[order],
@@ -150,7 +148,7 @@ def _check_packing_memory(count: float) -> None:
     check_memory(count, _WORKING_NUMBERS, "Ask for fewer or larger ones.", "spheres")
 
 
-def _checked_fraction(fraction: Any, dim: int) -> float:
+def checked_fraction(fraction: Any, dim: int) -> float:
     if isinstance(fraction, str):
         if fraction != "max":
             raise ArgumentError(f'fraction is a number or "max", not {fraction!r}.')
@@ -159,13 +157,6 @@ def _checked_fraction(fraction: Any, dim: int) -> float:
     if not 0 < share < 1:
         raise ArgumentError(f"fraction must lie between 0 and 1, not {share:g}.")
     return share
-
-
-def _centres(packing: Packing) -> Floats:
-    """In the region's coordinates, and never on the upper side of a periodic box."""
-    domain = packing.container.domain
-    points = wrapped_into(domain.box, domain.periodic, packing.container.to_region(packing.points))
-    return np.minimum(points, np.nextafter(*domain.box[::-1]))
 
 
 def _dense_samples(

@@ -1,0 +1,99 @@
+"""Which balls of two grains are close, and how far apart those are."""
+
+import math
+
+from geosample._arrays import Floats, Ints
+from geosample._kernel import helper, inlined, unsigned
+from geosample._vectors import Vector, dot, minus, plus, row, times
+from geosample.particles.grains.assembly import ELLIPSOID_CORE, NO_CORE, Bodies
+from geosample.particles.grains.distances import (
+    Separation,
+    between_ellipsoids,
+    between_segments,
+    direction_of,
+    ellipsoid_support,
+    first_normal,
+)
+from geosample.particles.grains.shapes import SEGMENT
+
+_TOLERANCE = 1e-5  # of an overlap
+
+
+@inlined
+def ball_offset(bodies: Bodies, i: int, j: int, offset: Vector) -> tuple[Vector, float]:
+    """From ball i to ball j, whose grains are `offset` apart, and the sum of their radii."""
+    balls = bodies.balls
+    between = plus(offset, minus(row(balls, j), row(balls, i)))
+    return between, balls[unsigned(i), 3] + balls[unsigned(j), 3]
+
+
+@inlined
+def core_separation(
+    bodies: Bodies, a: int, b: int, core_type: int, offset: Vector, limit: float, guess: Vector
+) -> Separation:
+    """As in `distances`, for the greater `core_type` of two grains. It is exact below `limit`.
+
+    `guess` is the last normal between ellipsoids, or 0.
+    """
+    if core_type == NO_CORE:
+        if dot(offset, offset) >= limit * limit:
+            return limit, guess, guess
+        return math.sqrt(dot(offset, offset)), direction_of(offset), (0.0, 0.0, 0.0)
+    one, other = bodies.cores[unsigned(a)], bodies.cores[unsigned(b)]
+    if core_type != ELLIPSOID_CORE:
+        return between_segments(row(one, SEGMENT), row(other, SEGMENT), offset)
+    start = guess if dot(guess, offset) > 0 else first_normal(one, other, offset)
+    return between_ellipsoids(one, other, offset, start, limit, _TOLERANCE)
+
+
+@inlined
+def _balls_reach(bodies: Bodies, grain: int, direction: Vector) -> float:
+    reach = -math.inf
+    for ball in range(bodies.starts[grain], bodies.starts[grain + 1]):
+        reach = max(reach, _ball_reach(bodies, ball, direction))
+    return reach
+
+
+@inlined
+def _ball_reach(bodies: Bodies, ball: int, direction: Vector) -> float:
+    return float(dot(row(bodies.balls, ball), direction) + bodies.balls[unsigned(ball), 3])
+
+
+@inlined
+def _core_reach(core: Floats, direction: Vector) -> float:
+    return ellipsoid_support(core, direction)[0] + abs(dot(row(core, SEGMENT), direction))
+
+
+@helper
+def list_close_balls(
+    bodies: Bodies, a: int, b: int, offset: Vector, margin: float, facing: Ints, found: Ints
+) -> int:
+    """Fill the rows of `found` with a ball of each grain, for those less than `margin` apart.
+
+    Returns how many it found, and stops when `found` is full. `facing` is working space, as long
+    as a grain has balls.
+    """
+    forward = direction_of(offset)
+    backward, starts = times(forward, -1.0), bodies.starts
+    # Two balls can be close only if, between them, they reach across this distance.
+    span = dot(offset, forward) - margin
+    core_type = max(bodies.core_types[a], bodies.core_types[b])
+    if core_type != NO_CORE:
+        span -= _core_reach(bodies.cores[a], forward) + _core_reach(bodies.cores[b], forward)
+    needed, facing_count, other_reach = span - _balls_reach(bodies, a, forward), 0, -math.inf
+    for j in range(starts[b], starts[b + 1]):
+        reach = _ball_reach(bodies, j, backward)
+        facing[unsigned(facing_count)] = j
+        facing_count += reach > needed
+        other_reach = max(other_reach, reach)
+    count = 0
+    for i in range(starts[a], starts[a + 1] if facing_count else 0):
+        for k in range(facing_count if _ball_reach(bodies, i, forward) + other_reach > span else 0):
+            between, radii = ball_offset(bodies, i, facing[k], offset)
+            limit, no_guess = radii + margin, (0.0, 0.0, 0.0)
+            if core_separation(bodies, a, b, core_type, between, limit, no_guess)[0] < limit:
+                found[count, 0], found[count, 1] = i, facing[k]
+                count += 1
+                if count == len(found):
+                    return count
+    return count
