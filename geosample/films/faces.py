@@ -7,6 +7,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample.errors import ArgumentError, RegionError
+from geosample.films.refinement import refined_facets
 from geosample.films.sticking import parts_at
 from geosample.io.write.cloud import Cloud
 from geosample.regions.base import RegionLike
@@ -58,6 +59,17 @@ class TallyFaces:
             ids = self.surface.face_ids
             parts[slice(None) if ids is None else ids] = self.surface.parts
         return parts
+
+    def facets(self, tolerance: float) -> tuple[Floats, Ints] | None:
+        """Facets to trace for the boundary, and the face of each, as in `refined_facets`."""
+        if not self.error:
+            return self.surface.exposed_corners(), self._exposed_faces
+        if not tolerance:
+            return None
+        resolved = self._domain.boundary.resolved()
+        fine = refined_facets(self.surface, self._elements, resolved, tolerance)
+        # No corner may stand above the top of the box, where particles start.
+        return fine and (fine[0].clip(*self._domain.box), fine[1])
 
     def locate(self, coords: Floats, elements: Ints) -> Ints:
         """The face that each `(d, n)` point, on that element of the true boundary, belongs to."""

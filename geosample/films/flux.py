@@ -16,13 +16,15 @@ from geosample.films.seams import checked_wraps
 from geosample.films.sticking import Sticking
 from geosample.films.tallies import Tallies, tally
 from geosample.films.tracer import BoundaryTracer, FacetTracer
-from geosample.particles.source import Emitter, Sources
+from geosample.particles.source import Emitter, Sources, as_sources
 from geosample.regions.base import RegionLike
 from geosample.regions.surface import Surface
 from geosample.results.estimate import Estimate
 from geosample.results.flux import FluxMap, exposed_faces, face_integrals, per_area
 from geosample.sampling.density.weighting import DensityLike
 from geosample.sampling.surface.domain import SurfaceDomain
+
+_SHARE_OF_NOISE = 0.1  # the most that facets may be off by, beside a relative error of 1/√n
 
 
 @job
@@ -46,7 +48,7 @@ def flux(
 
     Args:
         surface: Anything that `sample_surface` takes, in 2 or 3 dimensions. One with no faces of
-            its own is traced as it is, and tallied on the faces of its `to_pyvista()`.
+            its own is tallied on the faces of its `to_pyvista()`.
         n: How many particles to launch.
         source: Where they start, and in which direction they fly: a `Source` or a list.
         sticking: The chance of staying at each strike, as in `coat`.
@@ -79,7 +81,10 @@ def flux(
     start_clock(timeout, domain.dim)
     emitter, chances = Emitter.of(source, domain.box), Sticking(sticking, domain)
     faces = TallyFaces(domain)
-    tracer = _tracer_for(domain, faces, wraps, chances)
+    # Any other source might lie on a curved face, and so on the wrong side of its facets.
+    is_above = all(each._is_top for each in as_sources(source))
+    tolerance = _SHARE_OF_NOISE / count**0.5 if is_above else 0.0
+    tracer = _tracer_for(domain, faces, wraps, chances, tolerance)
     with progress_bar("Tracing", count) as advance:
         tallies = tally(
             tracer, emitter, count, key, parts=faces.parts, client=client, advance=advance
@@ -94,14 +99,18 @@ def flux(
 
 
 def _tracer_for(
-    domain: SurfaceDomain, faces: TallyFaces, wraps: tuple[bool, ...], sticking: Sticking
+    domain: SurfaceDomain,
+    faces: TallyFaces,
+    wraps: tuple[bool, ...],
+    sticking: Sticking,
+    tolerance: float,
 ) -> FacetTracer | BoundaryTracer:
-    """The quicker tracer, wherever it is exact."""
-    surface = faces.surface
-    if faces.error or sticking.constant is None:
-        return BoundaryTracer(Flights(domain, wraps, sticking), faces.locate, surface.face_count)
-    corners, numbers = surface.exposed_corners(), exposed_faces(surface)
-    return FacetTracer(corners, domain.box, wraps, sticking.constant, numbers, surface.face_count)
+    """The quicker tracer, if facets are within `tolerance` of the radius of each curved face."""
+    count = faces.surface.face_count
+    if sticking.constant is None or (facets := faces.facets(tolerance)) is None:
+        return BoundaryTracer(Flights(domain, wraps, sticking), faces.locate, count)
+    corners, numbers = facets
+    return FacetTracer(corners, domain.box, wraps, sticking.constant, numbers, count)
 
 
 def _flux_map(tallies: Tallies, faces: TallyFaces, count: int) -> FluxMap:

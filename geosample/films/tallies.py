@@ -24,8 +24,7 @@ from geosample.films.tracer import BoundaryTracer, FacetTracer, Scores
 from geosample.films.traps import TrapWatch
 from geosample.particles.source import WHOLE_RUN, Emitter
 
-_BLOCK_SIZE = 2**15  # particles, unless there are more faces than that
-_LARGEST_BLOCK = 2**18
+_LARGEST_BLOCK = 2**18  # particles
 _MOST_SCORES = 2**20  # batches in a block, times faces
 _PATIENCE = 1e9  # flights of long histories in a whole run, unless it has a timeout
 _UNSEEN = 2  # strikes that every error allows for, as Agresti and Coull do for a proportion
@@ -122,7 +121,7 @@ def tally(
         advance: It is called with the number of particles so far.
     """
     # A block has to outweigh the work on its arrays, which have an item for each face.
-    block_size = min(max(_BLOCK_SIZE, tracer.face_count), _LARGEST_BLOCK)
+    block_size = min(max(tracer.least_block, tracer.face_count), _LARGEST_BLOCK)
     batches = min(max(least_batches, -(-count // block_size)), count)
     per_block = max(min(block_size * batches // count, _MOST_SCORES // tracer.face_count), 1)
     patience = _PATIENCE if current_controls().deadline is None else math.inf

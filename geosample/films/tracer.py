@@ -57,6 +57,7 @@ class FacetTracer:
     """
 
     is_black_box = False
+    least_block = 2**15  # particles that it is worth following together
 
     def __init__(
         self,
@@ -152,6 +153,8 @@ class BoundaryTracer:
 
     `locate(coords, elements)` gives the face that each `(d, n)` point is tallied on.
     """
+
+    least_block = 2**17  # the longest history of each block costs a round for every flight
 
     def __init__(
         self, flights: Flights, locate: Callable[[Floats, Ints], Ints], face_count: int

@@ -141,6 +141,31 @@ def test_a_slender_tube_is_traced_as_it_is_and_not_as_its_facets():
     assert not film.sides[:, 0].any()
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_round_hole_is_not_narrowed_by_its_facets(dim):
+    """Its mesh alone has 1% less of an opening."""
+    if dim == 3:
+        solid = gs.Box([-2, -2, -1], [2, 2, 100]) - gs.Cylinder(1, 200)
+        opening = np.pi / 16
+    else:
+        solid, opening = gs.Box([-2, -100], [2, 0]) - gs.Ball([0, -0.3], 1), 0.91**0.5 / 2
+    film = gs.flux(solid, 2e5, source=LAMBERT, periodic=True, rng=0)
+    assert_estimate(film.by_part[1], opening)
+    assert film.by_part[1].stderr < 0.001 * opening
+    assert not film.sides[:, 1].any()
+
+
+def test_both_tracers_agree_on_each_face_of_a_curved_solid():
+    solid = gs.Box([-1, -1, -1], [1, 1, 1]) - gs.Cone(0.8, 3)
+    fine, exact = (
+        gs.flux(solid, 3e4, source=LAMBERT, sticking=sticking, periodic=True, rng=seed)
+        for seed, sticking in enumerate([0.3, "0.3 + 0*x"])
+    )
+    assert (
+        np.abs(fine.values - exact.values) <= SIGMAS * np.hypot(fine.stderr, exact.stderr)
+    ).all()
+
+
 def test_sticking_by_part_gives_clausings_factor():
     pipe = gs.Cylinder(1, 9).translate([0, 0, -3]) & gs.Box([-2, -2, 0], [2, 2, 2])
     source = gs.Source(disk(0), direction=[0, 0, 1], cosine=1)

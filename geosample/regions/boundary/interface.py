@@ -102,6 +102,9 @@ class Tessellation(Protocol):
     def onto_faces(self, elements: Ints, coords: Floats) -> Floats:
         """From points of the facets to the true surfaces beside them."""
 
+    def onto_elements(self, elements: Ints, coords: Floats) -> Floats:
+        """As `onto_faces`, for points that may be a little off the facets, even off flat ones."""
+
     def are_exposed(self, elements: Ints, coords: Floats) -> Bools:
         """Which of those points are on the boundary, and not just past a curved edge."""
 

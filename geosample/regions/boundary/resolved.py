@@ -114,9 +114,11 @@ class ResolvedBoundary:
 
     def onto_faces(self, elements: Ints, coords: Floats) -> Floats:
         points, rows = coords.copy(), np.flatnonzero(self._is_curved[elements])
-        reaches = np.full(len(rows), 4 * self.error)
-        points[:, rows] = self.boundary.project(elements[rows], coords.take(rows, axis=1), reaches)
+        points[:, rows] = self.onto_elements(elements[rows], coords.take(rows, axis=1))
         return points
+
+    def onto_elements(self, elements: Ints, coords: Floats) -> Floats:
+        return self.boundary.project(elements, coords, np.full(len(elements), 4 * self.error))
 
     def are_exposed(self, elements: Ints, coords: Floats) -> Bools:
         is_exposed = ~self._is_inexact[elements]
