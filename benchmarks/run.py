@@ -11,6 +11,7 @@ from importlib.metadata import version
 from of_batches import loaders
 from of_boundaries import batches, distances, large, surfaces, unions, walls
 from of_data import data
+from of_films import flux
 from of_formulas import densities, formulas, walks
 from of_meshes import contains, growth, imperfect, meshes, prepared, small
 from of_particles import coating, dense, rolling
@@ -30,7 +31,7 @@ GROUPS = {
         (distances, batches, large, surfaces, unions, walls, parts, data),
         (visible, openings),
         (walks, scatter, stable, relaxing, thinning),
-        (spheres, dense, rolling, coating, startup, first_run),
+        (spheres, dense, rolling, coating, flux, startup, first_run),
     )
     for group in kind
 }

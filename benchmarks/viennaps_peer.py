@@ -12,8 +12,8 @@ import numpy as np
 import viennaps as ps
 
 
-def floor_flux(pitch, depth, sticking, engine, cell, rays, repeats):
-    """The flux on the floor of a round hole 1 wide, over that on open ground, and its time.
+def floor_flux(pitch, depth, radius, sticking, engine, cell, rays, repeats):
+    """The flux within `radius` on the floor of a hole 1 wide, over that on open ground.
 
     A quarter of the hole, between mirrors, stands for the whole. Building it is not timed.
     """
@@ -22,21 +22,23 @@ def floor_flux(pitch, depth, sticking, engine, cell, rays, repeats):
     process = ps.d3.Process(domain, ps.d3.SingleParticleProcess(1.0, sticking, 1.0))
     process.setFluxEngineType(getattr(ps.FluxEngineType, engine))
     settings = ps.RayTracingParameters()
-    settings.raysPerPoint, settings.smoothingNeighbors = rays, 0
+    settings.raysPerPoint, settings.smoothingNeighbors = 1, 0
+    process.setParameters(settings)
+    nodes = np.array(process.calculateFlux().getNodes())
+    is_floor = (nodes[:, 2] < nodes[:, 2].min() + cell / 10) & (np.hypot(*nodes.T[:2]) <= radius)
+    settings.raysPerPoint = int(rays / len(nodes))
     process.setParameters(settings)
     values, seconds = [], []
     for _ in range(repeats):
         start = time.perf_counter()
         mesh = process.calculateFlux()
         seconds.append(time.perf_counter() - start)
-        nodes, flux = np.array(mesh.getNodes()), np.array(mesh.getCellData().getScalarData("particleFlux", False))
-        # The disks at the foot of the wall are tilted, so they are left out.
-        is_floor = (nodes[:, 2] < nodes[:, 2].min() + cell / 10) & (np.hypot(*nodes.T[:2]) < 0.5 - cell)
+        flux = np.array(mesh.getCellData().getScalarData("particleFlux", False))
         values.append(flux[is_floor].mean())
-    return {"values": values, "seconds": seconds, "nodes": len(nodes), "floor": int(is_floor.sum())}
+    return {"values": values, "seconds": seconds}
 
 
 if __name__ == "__main__":
-    ps.setNumThreads(len(os.sched_getaffinity(0)))
+    ps.setNumThreads(os.cpu_count())
     ps.Logger.setLogLevel(ps.LogLevel.ERROR)
     print(json.dumps(globals()[sys.argv[1]](**json.loads(sys.argv[2]))))
