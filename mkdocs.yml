@@ -69,6 +69,7 @@ nav:
       - patterns.md
       - instances.md
       - particles.md
+      - films.md
       - dimension.md
       - meshes-and-maps.md
       - distributions.md

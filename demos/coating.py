@@ -22,7 +22,7 @@ def main(n: int = 400_000, png: Path | None = None):
     heights = wafer.cell_centers().points[:, 2]
     plotter, floors = pv.Plotter(shape=(1, 2), border=False, off_screen=bool(png)), []
     for side, sticking in enumerate([1, 0.02]):
-        flux = gs.coat(wafer, n, source=above, sticking=sticking, periodic=True, rng=0).flux
+        flux = gs.flux(wafer, n, source=above, sticking=sticking, periodic=True, rng=0).values
         thickness = flux / flux[heights > -0.01].mean()
         floors.append(thickness[heights < -2.99].mean())
         plotter.subplot(0, side)
