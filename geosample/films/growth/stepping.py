@@ -1,0 +1,59 @@
+"""Moving a front through the run, by the two-step Adams-Bashforth rule.
+
+Time is the thickness on open ground. The rule is of second order, with one tracing for each step.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geosample._arrays import Floats
+from geosample.films.growth.front import Front
+from geosample.films.growth.velocity import front_motion
+
+_STRIDE = 1.0  # cells: how far the fastest part of the front moves in a step
+_FIRST_STRIDE = 0.4  # the first step is only of first order
+
+
+class GrowthStep(NamedTuple):
+    number: int
+    front: Front
+    time: float
+    landed: float  # the volume so far
+
+
+def grown_fronts(
+    front: Front,
+    thickness: float,
+    longest_step: float,
+    landings: Callable[[Front, tuple[float, float]], tuple[Floats, Floats]],
+) -> Iterator[GrowthStep]:
+    """Yield the front after each step.
+
+    `landings(front, run)` gives the rates and moments that `front_motion` takes, for a stretch of
+    the run in shares of it.
+    """
+    spacing = front.grid.cell.max()
+    time = landed = former_rate = 0.0
+    duration = min(_FIRST_STRIDE * spacing, longest_step)
+    former = np.zeros(front.vertices.shape[1])
+    for number in itertools.count(1):
+        run = (time - duration / 2) / thickness, (time + duration / 2) / thickness
+        rates, moments = landings(front, run)
+        velocities, speeds = front_motion(front, rates, moments)
+        longest = min(_STRIDE * spacing / max(np.quantile(speeds, 0.98), 1), longest_step)
+        longest = min(longest, 3 * duration) if time else _FIRST_STRIDE * longest
+        steps_left = math.ceil((thickness - time) / longest)
+        former_duration, duration = duration, (thickness - time) / steps_left
+        lead = duration / former_duration / 2 if time else 0.0
+        landed += duration * (rates.sum() + lead * (rates.sum() - former_rate))
+        moved = front.moved(duration * (velocities + lead * (velocities - former)))
+        former = velocities[front.sites[front.faces[moved.parents]]].mean(axis=1)
+        front, former_rate = moved, rates.sum()
+        time = thickness if steps_left == 1 else time + duration
+        yield GrowthStep(number, front, time, landed)
+        if steps_left == 1:
+            return
