@@ -21,7 +21,8 @@ from geosample.sampling.surface.domain import SurfaceDomain
 from geosample.spatial.bvh.closest import DistanceBvh
 from geosample.spatial.subdivision import centroids
 
-_FEWEST_BLOCKS, _LARGEST_BLOCK = 4, 2**16
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 2**12, 2**16
+_USUAL_BLOCKS = 4  # more would keep more threads busy, but spread the particles less evenly
 _GROUND_HITS, _MOST_GROUND_BLOCKS = 2**13, 32
 _LEAST_SHARE = 1 / 300  # of a source's particles: if fewer head for the solid, it gets no more
 _MOST_FROM_BEHIND = 0.01  # of what lands
@@ -84,7 +85,7 @@ class FilmExposure:
         self, tracer: FacetTracer, beam: _Beam, box: Floats, count: float, run: tuple[float, float]
     ) -> Floats:
         """`(f, 2, 1 + d)`: the share that sticks on each side of each facet, and its moment."""
-        blocks = max(math.ceil(count / _LARGEST_BLOCK), _FEWEST_BLOCKS)
+        blocks = math.ceil(count / np.clip(count / _USUAL_BLOCKS, _SMALLEST_BLOCK, _LARGEST_BLOCK))
         size, sides, dim = math.ceil(count / blocks), 2 * tracer.face_count, len(self._wraps)
 
         def trace(block: int) -> Scores:

@@ -26,8 +26,8 @@ from geosample.regions.convert import as_region
 from geosample.sampling.density.weighting import DensityLike
 from geosample.sampling.surface.domain import SurfaceDomain
 
-_USUAL_RAYS = {2: 200, 3: 20}
-_FEWEST_STEPS, _STEPS_PER_TURN = 4, 20
+_USUAL_RAYS = {2: 100, 3: 20}
+_FEWEST_STEPS, _STEPS_PER_TURN = 3, 20
 _MOST_STAGES = 24
 _VOLUME_TOLERANCE = 0.02
 
@@ -67,7 +67,7 @@ def grow(
             each axis. No film grows on the cuts at the sides.
         spacing: The size of the smallest detail, which is that of a grid's cells. Halving it about
             halves the error. By default it follows from the thickness and the solid.
-        rays: How many particles each step aims at each cell of the surface: by default 200 in 2-D,
+        rays: How many particles each step aims at each cell of the surface: by default 100 in 2-D,
             and 20 in 3-D. Four times as many halve the roughness that comes from chance.
         timeout: Raise `BudgetError` after this many seconds.
         workers: The most threads to use, as in `sample`.

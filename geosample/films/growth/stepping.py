@@ -14,8 +14,9 @@ from geosample._arrays import Floats
 from geosample.films.growth.front import Front
 from geosample.films.growth.velocity import front_motion
 
-_STRIDE = 1.0  # cells: how far the fastest part of the front moves in a step
-_FIRST_STRIDE = 0.4  # the first step is only of first order
+_STRIDE = 1.5  # cells: how far the fastest part of the front moves in a step
+_MOST_EXTRA = 0.2  # of a step, to make up for flat facets
+_FIRST_SHARE = 0.3  # of that, for the first step, which is only of first order
 
 
 class GrowthStep(NamedTuple):
@@ -38,19 +39,21 @@ def grown_fronts(
     """
     spacing = front.grid.cell.max()
     time = landed = former_rate = 0.0
-    duration = min(_FIRST_STRIDE * spacing, longest_step)
+    duration = _FIRST_SHARE * min(_STRIDE * spacing, longest_step)
     former = np.zeros(front.vertices.shape[1])
     for number in itertools.count(1):
         run = (time - duration / 2) / thickness, (time + duration / 2) / thickness
         rates, moments = landings(front, run)
-        velocities, speeds = front_motion(front, rates, moments)
+        velocities, speeds, sags = front_motion(front, rates, moments)
         longest = min(_STRIDE * spacing / max(np.quantile(speeds, 0.98), 1), longest_step)
-        longest = min(longest, 3 * duration) if time else _FIRST_STRIDE * longest
+        longest = min(longest, 3 * duration) if time else _FIRST_SHARE * longest
         steps_left = math.ceil((thickness - time) / longest)
         former_duration, duration = duration, (thickness - time) / steps_left
         lead = duration / former_duration / 2 if time else 0.0
         landed += duration * (rates.sum() + lead * (rates.sum() - former_rate))
-        moved = front.moved(duration * (velocities + lead * (velocities - former)))
+        # New vertices lie on the facets, which cut across curves. Moving further makes up for it.
+        extra = (sags / (duration * speeds + 1e-9 * spacing)).clip(-_MOST_EXTRA, _MOST_EXTRA)
+        moved = front.moved(duration * ((1 + lead + extra[:, None]) * velocities - lead * former))
         former = velocities[front.sites[front.faces[moved.parents]]].mean(axis=1)
         front, former_rate = moved, rates.sum()
         time = thickness if steps_left == 1 else time + duration

@@ -15,13 +15,15 @@ from geosample.films.growth.front import Front
 from geosample.spatial.triangles import normals_and_sizes
 
 _MEAN_COSINE = {2: np.pi / 4, 3: 2 / 3}  # of diffuse flux, to the normal
-_SMOOTHING = {2: 1, 3: 1}  # rounds of averaging over neighbours
+_PURE = 0.95  # the beam's share
+_SHARP = 0.98  # the squared length of the mean normal
 _TINY = 1e-300
 
 
 class FrontMotion(NamedTuple):
     velocities: Floats  # (sites, d)
     speeds: Floats  # along the normal
+    sags: Floats  # how far the facets around each site lie, on average, behind the curved surface
 
 
 def front_motion(front: Front, rates: Floats, moments: Floats) -> FrontMotion:
@@ -49,7 +51,17 @@ def front_motion(front: Front, rates: Floats, moments: Floats) -> FrontMotion:
     site_normals = local[:, dim + 1 :]
     mitres = site_normals / _dots(site_normals, site_normals).clip(0.5)[:, None]
     velocities = rest[:, None] * mitres + (beam_speeds * (facing[:, 0] > 0))[:, None] * beams
-    return FrontMotion(velocities, speeds)
+    sags = mesh.per_area((areas * _sags(front, site_normals))[:, None])[:, 0]
+    # An edge stays sharp under a pure beam, and a parabola through it would overshoot.
+    sags[(shares > _PURE) & (_dots(mean_normals, mean_normals) < _SHARP)] = 0
+    return FrontMotion(velocities, speeds, sags)
+
+
+def _sags(front: Front, site_normals: Floats) -> Floats:
+    """The mean height over each facet of the parabolic surface that has those normals."""
+    corners, normals = front.points[front.faces], site_normals[front.sites[front.faces]]
+    edges, turns = (values - np.roll(values, 1, axis=1) for values in (corners, normals))
+    return np.asarray(np.einsum("fkd,fkd->f", edges, turns) / 24)
 
 
 def _beam_parts(arrivals: Floats, diffuse: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +83,7 @@ class _Averages:
         sites, dim = front.sites[front.faces].ravel(), front.faces.shape[1]
         starts = np.arange(0, len(sites) + 1, dim)
         self._means = sparse.csr_array((np.full(len(sites), 1 / dim), sites, starts))
-        self._sums, self._dim = self._means.T, dim
+        self._sums = self._means.T
         self._areas, self._site_areas = areas[:, None], (self._sums @ areas + _TINY)[:, None]
 
     def per_area(self, on_facets: Floats) -> Floats:
@@ -82,6 +94,4 @@ class _Averages:
         return np.asarray(self._means @ at_sites)
 
     def smoothed(self, at_sites: Floats) -> Floats:
-        for _ in range(_SMOOTHING[self._dim]):
-            at_sites = self.per_area(self._areas * self.on_facets(at_sites))
-        return at_sites
+        return self.per_area(self._areas * self.on_facets(at_sites))
