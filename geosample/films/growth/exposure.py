@@ -97,9 +97,8 @@ class FilmExposure:
             elif beam.source._is_top:
                 rays = lifted_rays(rays, box[1, -1])
             particles = tracer.cell.launch(rays)._replace(weights=weights)
-            scores = Scores(
-                np.zeros(size, np.int64), np.zeros((1, sides)), np.zeros(sides), np.zeros((sides, 3))
-            )
+            batches = np.zeros(len(weights), np.int64)
+            scores = Scores(batches, np.zeros((1, sides)), np.zeros(sides), np.zeros((sides, 3)))
             watch = TrapWatch(tracer.cell.frame_origin, _PATIENCE / blocks)
             tracer.score(particles, open_stream(self._key, block), watch, scores)
             return scores

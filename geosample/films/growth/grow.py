@@ -105,6 +105,8 @@ def grow(
     spacing = checked_spacing(spacing, points[faces], box, wraps, thickness)
     grid = FrontGrid.over(box, wraps, spacing)
     start = GridSolid.of(grid, grid.to_cells(points), faces).front()
+    if not len(start.faces):
+        raise ArgumentError(f"A spacing of {spacing:.3g} is too coarse: the whole solid is lost.")
     exposure = FilmExposure(start, sources, chances, per_cell, key)
 
     longest_step = thickness / _least_steps(sources, thickness / spacing)

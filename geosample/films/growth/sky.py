@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats
+from geosample._arrays import Bools, Floats, spans
 from geosample.particles.source import Rays
 
 _LEAST_COSINE = 0.005  # rays that are flatter than this count as this steep, to bound their weight
+_HEAVIEST = 1.5  # times the mean weight: a heavier ray would leave a bump, so it is split
+_STRIDES = np.array([[0.8191725134], [0.6710436067], [0.5497004779]])  # which spread copies evenly
 
 
 def sky_rays(
@@ -16,26 +18,31 @@ def sky_rays(
     Each enters by the top, or by a side that faces it and does not wrap, as `u` picks. Also returns
     their weights, which keep the flux on level ground.
     """
-    directions, widths = rays.directions, (grown[1] - grown[0])[:, None]
-    scales = widths / (box[1] - box[0])[:, None]
-    origins = grown[0, :, None] + (rays.origins - box[0, :, None]) * scales
-    origins[-1] = grown[1, -1]
-    weights = np.full(len(u), scales[:-1].prod())
     if wraps[:-1].all():
-        return rays._replace(origins=origins), weights
+        rays.origins[-1] = grown[1, -1]
+        return rays, np.ones(len(u))
+    widths, former_widths = np.ptp(grown, axis=0)[:, None], np.ptp(box, axis=0)[:-1, None]
     # The shadow of each side on level ground, over that of the top.
-    slopes = np.abs(directions) / (-directions[-1]).clip(_LEAST_COSINE) * (directions[-1] < 0)
+    falls = -rays.directions[-1]
+    slopes = np.abs(rays.directions) / falls.clip(_LEAST_COSINE) * (falls > 0)
     shadows = slopes * ~wraps[:, None] * widths[-1] / widths
     shadows[-1] = 1
     sums = shadows.cumsum(axis=0)
-    sides = (sums[:-1] <= u * sums[-1]).sum(axis=0)
-    rows = np.flatnonzero(sides < len(wraps) - 1)
-    axes = sides[rows]
-    shares = (origins[axes, rows] - grown[0, axes]) / widths[axes, 0]
-    origins[-1, rows] = grown[0, -1] + shares * widths[-1]
-    origins[axes, rows] = grown[(directions[axes, rows] < 0) * 1, axes]
-    clearances = np.where(sides < len(wraps) - 1, -directions, rays.clearances)
-    return Rays(origins, directions, clearances), weights * sums[-1]
+
+    copies = np.ceil(sums[-1] / sums[-1].mean() / _HEAVIEST).astype(np.int64)
+    shares = np.vstack([(rays.origins[:-1] - box[0, :-1, None]) / former_widths, u])
+    shares, sums, directions = (
+        rows.repeat(copies, axis=1) for rows in (shares, sums, rays.directions)
+    )
+    shares = (shares + _STRIDES[: len(wraps)] * spans(0, copies)) % 1
+    sides = (sums[:-1] <= shares[-1] * sums[-1]).sum(axis=0)
+    is_on_side = sides < len(wraps) - 1
+    axes, rows = sides[is_on_side], np.flatnonzero(is_on_side)
+    shares[-1] = 1
+    shares[-1, rows], shares[axes, rows] = shares[axes, rows], directions[axes, rows] < 0
+    clearances = np.where(is_on_side, -directions, rays.clearances)
+    weights = sums[-1] / copies.repeat(copies) * (widths[:-1] / former_widths).prod()
+    return Rays(grown[0, :, None] + shares * widths, directions, clearances), weights
 
 
 def lifted_rays(rays: Rays, height: float) -> Rays:

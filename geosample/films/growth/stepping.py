@@ -16,7 +16,7 @@ from geosample.films.growth.velocity import front_motion
 
 _STRIDE = 1.5  # cells: how far the fastest part of the front moves in a step
 _MOST_EXTRA = 0.2  # of a step, to make up for flat facets
-_FIRST_SHARE = 0.3  # of that, for the first step, which is only of first order
+_FIRST_SHARE = 0.2  # of that, for the first step, which is only of first order
 
 
 class GrowthStep(NamedTuple):
@@ -44,7 +44,7 @@ def grown_fronts(
     for number in itertools.count(1):
         run = (time - duration / 2) / thickness, (time + duration / 2) / thickness
         rates, moments = landings(front, run)
-        velocities, speeds, sags = front_motion(front, rates, moments)
+        velocities, speeds, is_still, sags = front_motion(front, rates, moments)
         longest = min(_STRIDE * spacing / max(np.quantile(speeds, 0.98), 1), longest_step)
         longest = min(longest, 3 * duration) if time else _FIRST_SHARE * longest
         steps_left = math.ceil((thickness - time) / longest)
@@ -53,7 +53,8 @@ def grown_fronts(
         landed += duration * (rates.sum() + lead * (rates.sum() - former_rate))
         # New vertices lie on the facets, which cut across curves. Moving further makes up for it.
         extra = (sags / (duration * speeds + 1e-9 * spacing)).clip(-_MOST_EXTRA, _MOST_EXTRA)
-        moved = front.moved(duration * ((1 + lead + extra[:, None]) * velocities - lead * former))
+        shifts = duration * ((1 + lead + extra) * velocities - lead * former)
+        moved = front.moved(shifts * ~is_still)
         former = velocities[front.sites[front.faces[moved.parents]]].mean(axis=1)
         front, former_rate = moved, rates.sum()
         time = thickness if steps_left == 1 else time + duration

@@ -10,20 +10,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geosample._arrays import Floats
+from geosample._arrays import Bools, Floats
 from geosample.films.growth.front import Front
 from geosample.spatial.triangles import normals_and_sizes
 
 _MEAN_COSINE = {2: np.pi / 4, 3: 2 / 3}  # of diffuse flux, to the normal
-_PURE = 0.95  # the beam's share
-_SHARP = 0.98  # the squared length of the mean normal
+_PURE = 0.95  # the share above which a beam counts as alone
+_WELL_LIT = 0.3  # of the greatest cosine to a beam
+_SHARP = 0.98  # the squared length of the mean normal, below which a site is on an edge
 _TINY = 1e-300
 
 
 class FrontMotion(NamedTuple):
-    velocities: Floats  # (sites, d)
+    """How each site moves. Each field has a row for each, with one column or d."""
+
+    velocities: Floats
     speeds: Floats  # along the normal
-    sags: Floats  # how far the facets around each site lie, on average, behind the curved surface
+    is_still: Bools  # it is just out of a pure beam: it has its neighbours' velocity, but stays
+    sags: Floats  # how far the facets around it lie, on average, behind the curved surface
 
 
 def front_motion(front: Front, rates: Floats, moments: Floats) -> FrontMotion:
@@ -31,67 +35,70 @@ def front_motion(front: Front, rates: Floats, moments: Floats) -> FrontMotion:
 
     `moments` is `(f, d)`: the same sum, with each part times the direction that it came from.
     """
-    dim = front.faces.shape[1]
-    normals, areas = normals_and_sizes(front.points[front.faces])
-    normals = normals[:, :dim]
-    mesh = _Averages(front, areas)
-    sums = np.column_stack([rates, moments, areas[:, None] * normals])
-    local = mesh.per_area(sums)
-    smooth = mesh.smoothed(local)
-    speeds, arrivals, mean_normals = smooth[:, 0], smooth[:, 1 : dim + 1], smooth[:, dim + 1 :]
-    shares, beams = _beam_parts(
-        arrivals / (speeds[:, None] + _TINY), _MEAN_COSINE[dim] * mean_normals
-    )
-    facing = mesh.per_area(areas[:, None] * _dots(mesh.on_facets(beams), normals).clip(0)[:, None])
-    lit = mesh.smoothed(facing)[:, 0]
+    mesh = _SiteAverages(front)
+    normals = mesh.mean(mesh.normals)
+    mean_normals = mesh.smoothed(normals)
+    speeds = mesh.smoothed(mesh.per_area(rates[:, None]))
+    arrivals = mesh.smoothed(mesh.per_area(moments)) / (speeds + _TINY)
+    shares, beams = _beam_parts(arrivals, _MEAN_COSINE[normals.shape[1]] * mean_normals)
+
+    own_cosines = mesh.mean(_row_dots(mesh.on_facets(beams), mesh.normals).clip(0))
+    cosines = mesh.smoothed(own_cosines)
     # A beam that is mixed with diffuse flux is only a fit, and is not trusted where it grazes.
-    beam_speeds = shares * speeds / np.maximum(lit, 1.001 - shares)
-    rest = speeds - beam_speeds * lit
+    beam_speeds = shares * speeds / np.maximum(cosines, 1.001 - shares)
+    diffuse_speeds = speeds - beam_speeds * cosines
+    # One chance strike on a steep wall would fling its site along it.
+    beam_speeds = beam_speeds.clip(0, beam_speeds[cosines >= _WELL_LIT * cosines.max()].max())
+
     # Where facets meet at an angle, their site must outrun them for each to keep its speed.
-    site_normals = local[:, dim + 1 :]
-    mitres = site_normals / _dots(site_normals, site_normals).clip(0.5)[:, None]
-    velocities = rest[:, None] * mitres + (beam_speeds * (facing[:, 0] > 0))[:, None] * beams
-    sags = mesh.per_area((areas * _sags(front, site_normals))[:, None])[:, 0]
+    mitres = normals / _row_dots(normals, normals).clip(0.5)
+    is_pure, is_lit = shares > _PURE, own_cosines > 0
+    velocities = diffuse_speeds * mitres + beam_speeds * (is_lit | is_pure) * beams
     # An edge stays sharp under a pure beam, and a parabola through it would overshoot.
-    sags[(shares > _PURE) & (_dots(mean_normals, mean_normals) < _SHARP)] = 0
-    return FrontMotion(velocities, speeds, sags)
-
-
-def _sags(front: Front, site_normals: Floats) -> Floats:
-    """The mean height over each facet of the parabolic surface that has those normals."""
-    corners, normals = front.points[front.faces], site_normals[front.sites[front.faces]]
-    edges, turns = (values - np.roll(values, 1, axis=1) for values in (corners, normals))
-    return np.asarray(np.einsum("fkd,fkd->f", edges, turns) / 24)
+    is_edge = is_pure & (_row_dots(mean_normals, mean_normals) < _SHARP)
+    return FrontMotion(velocities, speeds, is_pure & ~is_lit, mesh.sags(normals) * ~is_edge)
 
 
 def _beam_parts(arrivals: Floats, diffuse: Floats) -> tuple[Floats, Floats]:
     """Solve `arrivals = (1 - share) diffuse + share beam` for each share and unit beam."""
     excess = arrivals - diffuse
-    along, room = _dots(excess, diffuse), 1 - _dots(diffuse, diffuse)
-    shares = (along + np.sqrt(along**2 + room * _dots(excess, excess))) / room
-    return shares.clip(0, 1), excess / (shares[:, None] + _TINY) + diffuse
+    along, room = _row_dots(excess, diffuse), 1 - _row_dots(diffuse, diffuse)
+    shares = (along + np.sqrt(along**2 + room * _row_dots(excess, excess))) / room
+    return shares.clip(0, 1), excess / (shares + _TINY) + diffuse
 
 
-def _dots(a: Floats, b: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->i", a, b))
+def _row_dots(a: Floats, b: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", a, b)[:, None])
 
 
-class _Averages:
+class _SiteAverages:
     """Averages of rows between a front's facets and its sites. They keep the integral."""
 
-    def __init__(self, front: Front, areas: Floats) -> None:
-        sites, dim = front.sites[front.faces].ravel(), front.faces.shape[1]
-        starts = np.arange(0, len(sites) + 1, dim)
-        self._means = sparse.csr_array((np.full(len(sites), 1 / dim), sites, starts))
+    def __init__(self, front: Front) -> None:
+        dim = front.faces.shape[1]
+        self._corners, self._sites = front.points[front.faces], front.sites[front.faces]
+        normals, areas = normals_and_sizes(self._corners)
+        self.normals, self._areas = normals[:, :dim], areas[:, None]
+        count = self._sites.size
+        entries = np.full(count, 1 / dim), self._sites.ravel(), np.arange(0, count + 1, dim)
+        self._means = sparse.csr_array(entries)
         self._sums = self._means.T
-        self._areas, self._site_areas = areas[:, None], (self._sums @ areas + _TINY)[:, None]
+        self._site_areas = self._sums @ self._areas + _TINY
 
-    def per_area(self, on_facets: Floats) -> Floats:
+    def per_area(self, amounts: Floats) -> Floats:
         """From an amount on each facet to a density at each site."""
-        return np.asarray(self._sums @ on_facets / self._site_areas)
+        return np.asarray(self._sums @ amounts / self._site_areas)
+
+    def mean(self, on_facets: Floats) -> Floats:
+        return self.per_area(self._areas * on_facets)
 
     def on_facets(self, at_sites: Floats) -> Floats:
         return np.asarray(self._means @ at_sites)
 
     def smoothed(self, at_sites: Floats) -> Floats:
-        return self.per_area(self._areas * self.on_facets(at_sites))
+        return self.mean(self.on_facets(at_sites))
+
+    def sags(self, normals: Floats) -> Floats:
+        """The mean height over the facets of the parabolic surface that has those site normals."""
+        edges, turns = (x - np.roll(x, 1, axis=1) for x in (self._corners, normals[self._sites]))
+        return self.mean(np.einsum("fkd,fkd->f", edges, turns)[:, None] / 24)

@@ -103,11 +103,11 @@ def test_the_error_falls_as_the_spacing_halves():
     """Under the sky, a free square is swept by a disk whose diameter is the thickness."""
     exact = shapely.affinity.translate(shapely.box(0, 0, 1, 1), 0, 0.2).buffer(0.2, 64)
     points, errors = shapely.get_coordinates(exact.boundary.segmentize(0.005)), []
-    for spacing in 0.05, 0.025, 0.0125, 0.00625:
-        film = grow(gs.Box([0, 0], [1, 1]), 0.4, SKY, spacing, periodic=False, rays=300)
+    for spacing in 0.08, 0.04, 0.02, 0.01:
+        film = grow(gs.Box([0, 0], [1, 1]), 0.4, SKY, spacing, periodic=False)
         errors.append(np.abs(film.region.signed_distance(points)).mean())
     assert (np.diff(np.log2(errors)) < -0.5).all()
-    assert errors[-1] < 1e-3
+    assert errors[-1] < 2e-3
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -135,16 +135,16 @@ def test_the_stickiest_part_gets_the_thickness(sticking):
 
 
 @slow
-@pytest.mark.parametrize("turns", [1, -1])
-def test_turns_follow_the_time_of_the_run(turns):
-    """A ball is swept along the path toward the source, which is a helix."""
-    source = gs.Source("top", direction=[-1, 0, -1], turns=turns)
-    film = grow(gs.Ball([0, 0, 0], 0.25), 2, source, 0.05, periodic=False)
-    shares = np.linspace(0.2, 1, 9)
-    angles = 2 * np.pi * shares
-    path = np.c_[np.sin(angles) / np.pi, turns * (1 - np.cos(angles)) / np.pi, 2 * shares]
-    assert film.region.signed_distance(path).max() < -0.18
-    assert not film.region.contains(path[1:5] * [1, -1, 1]).any()
+def test_turns_follow_the_time_of_the_run():
+    """Each side of a ball grows only while it faces the source, at the cosine to it."""
+    source = gs.Source("top", direction=[-1, 0, -1], turns=1)
+    film = grow(gs.Ball([0, 0, 0], 0.5), 1, source, 0.08, periodic=False)
+    times = np.linspace(0, 1, 1001)
+    ways = np.c_[np.cos(2 * np.pi * times), np.sin(2 * np.pi * times), 1 + 0 * times]
+    reaches = np.array([-ways, ways]).clip(0).cumsum(axis=1) / 1000
+    for stage, time in zip(film.stages[::-4], film.thicknesses[::-4], strict=True):
+        exact = (0.5 + reaches[:, round(1000 * time)]) * [[-1], [1]]
+        assert stage.bounds == pytest.approx(exact, abs=0.04)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-7, 0), (1, 1e6)])

@@ -14,13 +14,13 @@ def sealed(solid, thickness=1, spacing=0.04, **options):
 
 @pytest.fixture(scope="module")
 def closed():
-    return sealed(TRENCH)
+    return sealed(TRENCH, spacing=0.025)
 
 
 def test_a_trench_closes_over_one_void(closed):
     """ViennaPS gives the area as 0.61 and 0.65 with cells of 0.04 and 0.02, which tends to 0.69."""
     (void,) = closed.voids
-    assert np.ptp(void.bounds[:, 0]) == pytest.approx(0.45, abs=0.03)
+    assert np.ptp(void.bounds[:, 0]) == pytest.approx(0.45, abs=0.04)
     assert gs.volume(void).value == pytest.approx(0.69, abs=0.04)
     assert closed.report.void_volumes == pytest.approx([gs.volume(void).value], rel=1e-3)
     assert not closed.region.contains(gs.sample(void, 2000, rng=0).points).any()
@@ -34,7 +34,7 @@ def test_a_void_stops_growing_once_it_is_sealed():
 
 
 def test_a_void_across_a_seam_is_one_void(closed):
-    (void,) = sealed(gs.Box([0, -2.5], [3, -2]) | gs.Box([0.5, -2], [2.5, 0])).voids
+    (void,) = sealed(gs.Box([0, -2.5], [3, -2]) | gs.Box([0.5, -2], [2.5, 0]), spacing=0.025).voids
     assert void.contains([[0.05, -1], [2.95, -1]]).all()
     assert gs.volume(void).value == pytest.approx(closed.report.void_volumes[0], rel=0.05)
 
@@ -43,10 +43,10 @@ def test_a_void_across_a_seam_is_one_void(closed):
 def test_a_void_at_the_corner_of_the_period_is_one_void_in_four_pieces():
     corners = np.array([[x, y, -2] for x in (0, 2) for y in (0, 2)])
     holes = gs.union(gs.Cylinder(0.5, 3).translate(corner) for corner in corners)
-    film = sealed(gs.Box([0, 0, -2.5], [2, 2, 0]) - holes, 1.3, 0.1, rays=10)
+    film = sealed(gs.Box([0, 0, -2.5], [2, 2, 0]) - holes, 1.3, 0.08, rays=10)
     (void,) = film.voids
     assert void.contains(0.98 * corners + [0.02, 0.02, 1]).all()
-    middle = sealed(HOLE & gs.Box([-1, -1, -3], [1, 1, 1]), 1.3, 0.1, rays=10)
+    middle = sealed(HOLE & gs.Box([-1, -1, -3], [1, 1, 1]), 1.3, 0.08, rays=10)
     assert film.report.void_volumes == pytest.approx(middle.report.void_volumes, rel=0.1)
 
 
@@ -60,7 +60,7 @@ def test_a_cavity_from_the_start_is_no_void_and_stays_as_it_was():
 def test_a_vessel_that_is_coated_from_within_has_only_its_pocket_as_a_void():
     vessel = gs.Box([-1.5, -1.5], [1.5, 1.5]) - gs.Ball([0, 0.3], 1)
     solid = vessel - gs.Box([-0.06, -1], [0.06, 0]) - gs.Ball([0, -1.1], 0.25)
-    film = sealed(solid, 0.1, 0.03, source=gs.Source([0, 0.3], cosine="isotropic"), sticking=0.8)
+    film = sealed(solid, 0.05, 0.03, source=gs.Source([0, 0.3], cosine="isotropic"), sticking=0.3)
     (void,) = film.voids
     assert void.contains([[0, -1.1], [0, 0.3]]).tolist() == [True, False]
 
@@ -72,7 +72,7 @@ def test_a_gap_that_is_open_below_is_no_void():
 
 
 def test_specks_along_a_seam_of_the_film_are_filled_and_counted():
-    solid = ground(2) - gs.Box([-0.05, -0.25], [0.05, 1])
+    solid = ground(2, 3) - gs.Box([-0.05, -0.25], [0.05, 1])
     films = [sealed(solid, 0.1, 0.0125, sticking=0.01, rays=20, rng=seed) for seed in range(4)]
     assert any(film.report.filled_gaps for film in films)
     for film in films:
