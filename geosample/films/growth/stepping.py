@@ -15,7 +15,7 @@ from geosample.films.growth.front import Front
 from geosample.films.growth.velocity import front_motion
 
 _STRIDE = 1.5  # cells: how far the fastest part of the front moves in a step
-_MOST_EXTRA = 0.2  # of a step, to make up for flat facets
+_MOST_EXTRA = 0.25  # of a step, to make up for flat facets
 _FIRST_SHARE = 0.2  # of that, for the first step, which is only of first order
 
 

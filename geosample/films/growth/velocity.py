@@ -18,6 +18,7 @@ _MEAN_COSINE = {2: np.pi / 4, 3: 2 / 3}  # of diffuse flux, to the normal
 _PURE = 0.95  # the share above which a beam counts as alone
 _WELL_LIT = 0.3  # of the greatest cosine to a beam
 _SHARP = 0.98  # the squared length of the mean normal, below which a site is on an edge
+_MITRE_LIMIT = 1.1  # beyond this, a sharp edge would stay sharp instead of rounding
 _TINY = 1e-300
 
 
@@ -51,7 +52,8 @@ def front_motion(front: Front, rates: Floats, moments: Floats) -> FrontMotion:
     beam_speeds = beam_speeds.clip(0, beam_speeds[cosines >= _WELL_LIT * cosines.max()].max())
 
     # Where facets meet at an angle, their site must outrun them for each to keep its speed.
-    mitres = normals / _row_dots(normals, normals).clip(0.5)
+    lengths = np.sqrt(_row_dots(normals, normals)).clip(0.5)
+    mitres = normals / lengths * np.minimum(1 / lengths, _MITRE_LIMIT)
     is_pure, is_lit = shares > _PURE, own_cosines > 0
     velocities = diffuse_speeds * mitres + beam_speeds * (is_lit | is_pure) * beams
     # An edge stays sharp under a pure beam, and a parabola through it would overshoot.

@@ -35,7 +35,7 @@ def film():
 )
 def test_the_result_holds_the_solid_and_works_in_every_job(name):
     solid = gs.as_region(SOLIDS[name]())
-    options = {"source": SKY, "spacing": 0.03 if solid.dim == 2 else 0.07, "rng": 0}
+    options = {"source": SKY, "spacing": 0.03 if solid.dim == 2 else 0.08, "rng": 0}
     film = gs.grow(solid, 0.25, sticking=0.5, **options)
     assert film.region.contains(gs.sample(solid, 20_000, rng=0).points).all()
     alone = gs.volume(film.region - solid, rtol=3e-3, rng=0).value

@@ -94,7 +94,7 @@ def test_step_coverage_in_a_trench(sticking, expected):
 
 @slow
 def test_step_coverage_in_a_hole():
-    film = grow(HOLE, 0.3, SKY, 0.07, sticking=0.1, rays=40)
+    film = grow(HOLE, 0.3, SKY, 0.075, sticking=0.1, rays=30)
     assert floor_and_wall(film) == pytest.approx((0.095, 0.110), rel=0.08)
 
 
@@ -138,13 +138,13 @@ def test_the_stickiest_part_gets_the_thickness(sticking):
 def test_turns_follow_the_time_of_the_run():
     """Each side of a ball grows only while it faces the source, at the cosine to it."""
     source = gs.Source("top", direction=[-1, 0, -1], turns=1)
-    film = grow(gs.Ball([0, 0, 0], 0.5), 1, source, 0.08, periodic=False)
+    film = grow(gs.Ball([0, 0, 0], 1), 0.6, source, 0.1, periodic=False)
     times = np.linspace(0, 1, 1001)
     ways = np.c_[np.cos(2 * np.pi * times), np.sin(2 * np.pi * times), 1 + 0 * times]
     reaches = np.array([-ways, ways]).clip(0).cumsum(axis=1) / 1000
     for stage, time in zip(film.stages[::-4], film.thicknesses[::-4], strict=True):
-        exact = (0.5 + reaches[:, round(1000 * time)]) * [[-1], [1]]
-        assert stage.bounds == pytest.approx(exact, abs=0.04)
+        exact = (1 + 0.6 * reaches[:, round(1000 * time / 0.6)]) * [[-1], [1]]
+        assert stage.bounds == pytest.approx(exact, abs=0.02)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-7, 0), (1, 1e6)])

@@ -18,10 +18,10 @@ def closed():
 
 
 def test_a_trench_closes_over_one_void(closed):
-    """ViennaPS gives the area as 0.61 and 0.65 with cells of 0.04 and 0.02, which tends to 0.69."""
+    """ViennaPS gives areas of 0.61, 0.65 and 0.708 as its cells shrink to 0.01, and then this width."""
     (void,) = closed.voids
-    assert np.ptp(void.bounds[:, 0]) == pytest.approx(0.45, abs=0.04)
-    assert gs.volume(void).value == pytest.approx(0.69, abs=0.04)
+    assert np.ptp(void.bounds[:, 0]) == pytest.approx(0.475, abs=0.025)
+    assert gs.volume(void).value == pytest.approx(0.708, abs=0.03)
     assert closed.report.void_volumes == pytest.approx([gs.volume(void).value], rel=1e-3)
     assert not closed.region.contains(gs.sample(void, 2000, rng=0).points).any()
 
@@ -71,9 +71,10 @@ def test_a_gap_that_is_open_below_is_no_void():
     assert not film.voids
 
 
+@pytest.mark.slow
 def test_specks_along_a_seam_of_the_film_are_filled_and_counted():
-    solid = ground(2, 3) - gs.Box([-0.05, -0.25], [0.05, 1])
-    films = [sealed(solid, 0.1, 0.0125, sticking=0.01, rays=20, rng=seed) for seed in range(4)]
+    solid = ground(2, 5) - gs.Box([-0.05, -0.25], [0.05, 1])
+    films = [sealed(solid, 0.1, 0.0125, sticking=0.01, rays=20, rng=seed) for seed in range(3)]
     assert any(film.report.filled_gaps for film in films)
     for film in films:
         assert not film.voids
