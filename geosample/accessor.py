@@ -64,6 +64,10 @@ class Accessor:
         """Those between the blocks of a `MultiBlock`, as `geosample.view_factors`."""
         return gs.view_factors(self._dataset, n, **options)
 
+    def grow(self, thickness: float, **options: Any) -> Any:
+        """The surface after a film has grown on it, as `geosample.grow`."""
+        return gs.grow(self._dataset, thickness, **options).to_pyvista()
+
     def volume(self, **options: Any) -> "gs.Estimate":
         """The volume, as `geosample.volume`."""
         return gs.volume(self._dataset, **options)

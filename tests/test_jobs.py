@@ -47,6 +47,7 @@ JOBS = {
     "pack densely": lambda **o: gs.pack(MESH, 0.15, fraction=0.4, **o),
     "deposit": lambda **o: gs.deposit(UNIT, 0.01, 25_000, **o),
     "deposit rolling": lambda **o: gs.deposit(UNIT, 0.02, 9000, sticking=0, **o),
+    "grow": lambda **o: gs.grow(UNIT, 0.2, source=TOP, sticking=0.5, spacing=0.08, **o),
     "coat": lambda **o: gs.coat(MESH, 1e5, source=TOP, sticking=0.5, **o),
     "flux": lambda **o: gs.flux(MESH, 1e5, source=TOP, sticking=0.5, **o),
     "view_factors": lambda **o: gs.view_factors([MESH, UNIT], 7e4, **o),
@@ -57,6 +58,8 @@ every_job = pytest.mark.parametrize("name", JOBS)
 def numbers(result):
     if isinstance(result, gs.Samples):
         return np.column_stack([result.points, *result.point_data.values()])
+    if isinstance(result, gs.Growth):
+        return [result.report.film_volume, *result.report.bounds.ravel()]
     if isinstance(result, gs.Estimate):
         return [result.value, result.stderr]
     if isinstance(result, gs.FluxMap | gs.ViewFactors):
@@ -145,7 +148,7 @@ def errors_from_timeouts(name, ticking):
     return whole, errors
 
 
-ALL_OR_NOTHING = ["sample_points", "volume", "pack densely", "flux", "view_factors"]
+ALL_OR_NOTHING = ["sample_points", "volume", "pack densely", "flux", "view_factors", "grow"]
 NOT_IN_ORDER = [*ALL_OR_NOTHING, "poisson_disk by count"]
 
 

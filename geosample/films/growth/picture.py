@@ -81,7 +81,8 @@ def draw_growth(
     scale = ScalarMappable(BoundaryNorm([0, *thicknesses], bands.N), bands)
     ticks = np.linspace(0, thicknesses[-1], 5)
     label = "thickness on open ground"
-    figure.colorbar(scale, ax=axes, label=label, shrink=0.7, ticks=ticks, format="%.3g")
+    bar = figure.colorbar(scale, ax=axes, label=label, shrink=0.7, ticks=ticks, format="%.3g")
+    bar.minorticks_off()
 
     def draw_stage(stage: int) -> None:
         is_drawn = (numbers <= stage) | (stage == len(thicknesses))

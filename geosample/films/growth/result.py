@@ -32,7 +32,7 @@ class GrowthReport(Report):
     filled_gaps: int
 
     def _rows(self) -> dict[str, object]:
-        rows = {name: super(GrowthReport, self)._rows()[name] for name in ("method", "bounds")}
+        rows = {"method": self.method, "bounds": super()._rows()["bounds"]}
         rows |= {"launched": f"{self.n_proposed:,}", "steps": self.steps}
         for name in "thickness", "spacing", "landed_volume", "film_volume":
             rows[name.replace("_", " ")] = f"{getattr(self, name):.4g}"

@@ -51,11 +51,18 @@ def check_solid_file(path: str | os.PathLike[str], dim: int) -> Path:
 
 
 def save_solid(region: Region, path: str | os.PathLike[str]) -> None:
+    file = check_solid_file(path, region.dim)
+    try:
+        _write_solid(region, file, file.suffix.lower())
+    except OSError as error:
+        raise FileError(f"Can't write {file}: {error.strerror or error}") from error
+
+
+def _write_solid(region: Region, file: Path, suffix: str) -> None:
     import shapely
     import trimesh
 
-    file = check_solid_file(path, region.dim)
-    if (suffix := file.suffix.lower()) == ".vtp":
+    if suffix == ".vtp":
         region.to_pyvista().save(file)
         return
     points, faces = closed_mesh(region)
