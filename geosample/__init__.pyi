@@ -16,10 +16,10 @@ from .errors import RegionError as RegionError
 from .errors import RepairWarning as RepairWarning
 from .films.coat import coat as coat
 from .films.flux import flux as flux
-from .films.view_factors import view_factors as view_factors
 from .films.growth.grow import grow as grow
 from .films.growth.result import Growth as Growth
 from .films.growth.result import GrowthReport as GrowthReport
+from .films.view_factors import view_factors as view_factors
 from .particles.deposition import deposit as deposit
 from .particles.packing import pack as pack
 from .particles.sieve import Sieve as Sieve

@@ -5,6 +5,7 @@ are joined only along the grid's edges. It has a third of the facets that `conto
 """
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -83,7 +84,7 @@ def _cuts_of_cube(case: int) -> list[tuple[_Edge, ...]]:
         # A diagonal within a side of the cube might be used by the next cube as well.
         fans = (loop[start:] + loop[:start] for start in range(len(loop)))
         fan = min(fans, key=lambda fan: sum(_share_a_side(fan[0], other) for other in fan[2:-1]))
-        triangles += [(fan[0], *pair) for pair in zip(fan[1:-1], fan[2:], strict=True)]
+        triangles += [(fan[0], *pair) for pair in pairwise(fan[1:])]
     return triangles
 
 

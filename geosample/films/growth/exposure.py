@@ -10,11 +10,11 @@ from geosample._arrays import Bools, Floats, Words, bounding_box, fixed_rng
 from geosample._threads import ordered_map, worker_count
 from geosample.engine.streams import block_rng, open_stream
 from geosample.errors import ArgumentError
-from geosample.films.growth.front import Front
+from geosample.films.growth.front import FilmFront
 from geosample.films.growth.sky import lifted_rays, sky_rays
 from geosample.films.sticking import Sticking
 from geosample.films.tallies import shifted_sobol
-from geosample.films.tracer import Scores, FacetTracer
+from geosample.films.tracer import FacetTracer, Scores
 from geosample.films.traps import TrapWatch
 from geosample.particles.source import Emitter, Source
 from geosample.sampling.surface.domain import SurfaceDomain
@@ -45,7 +45,7 @@ class FilmExposure:
 
     def __init__(
         self,
-        start: Front,
+        start: FilmFront,
         sources: list[Source],
         chances: Callable[[Floats], Floats | float],
         per_cell: float,
@@ -61,7 +61,7 @@ class FilmExposure:
         self._ground_volume = np.ptp(self._box, axis=0)[:-1].prod() / greatest_chance
         self.launched = self._blocks_used = 0
 
-    def landings(self, front: Front, run: tuple[float, float]) -> tuple[Floats, Floats]:
+    def landings(self, front: FilmFront, run: tuple[float, float]) -> tuple[Floats, Floats]:
         """The rates and moments that `front_motion` takes, in that stretch of the whole run."""
         corners, dim = front.points[front.faces], len(self._wraps)
         wraps = tuple(self._wraps.tolist())
@@ -109,7 +109,8 @@ class FilmExposure:
         for scores in ordered_map(trace, numbers, worker_count(beam.emitter.is_black_box)):
             stuck += scores.stuck[0]
             moments += scores.moments
-        return np.column_stack([stuck, moments[:, :dim]]).reshape(-1, 2, 1 + dim) / (blocks * size)
+        shares = np.column_stack([stuck, moments[:, :dim]]) / (blocks * size)
+        return np.asarray(shares.reshape(-1, 2, 1 + dim))
 
 
 def _beams_on_ground(sources: list[Source], box: Floats, wraps: Bools) -> list[_Beam]:

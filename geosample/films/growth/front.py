@@ -66,7 +66,7 @@ def _snapped(cells: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Front:
+class FilmFront:
     """A mesh in units of cells. It is open at periodic sides, where it meets its own image.
 
     A vertex on such a side has a twin on the other, and twins share a site. `parents` has the
@@ -86,7 +86,7 @@ class Front:
     def solid(self, window: tuple[Ints, Ints] | None = None) -> GridSolid:
         return GridSolid.of(self.grid, self.vertices, self.faces, window)
 
-    def moved(self, shifts: Floats) -> Front:
+    def moved(self, shifts: Floats) -> FilmFront:
         """The front after each site has moved by its row of `shifts`. It gives up no ground."""
         ahead = self.vertices + _snapped(shifts / self.grid.cell)[self.sites]
         faces = np.vstack([self.faces, self.faces + len(ahead)])
@@ -117,11 +117,11 @@ class GridSolid:
         np.subtract.at(windings.ravel(), edges + 1, changes.astype(np.int8))
         return cls(grid, first, windings.cumsum(axis=-1, out=windings) > 0, crossings)
 
-    def front(self) -> Front:
+    def front(self) -> FilmFront:
         inner, outer, faces = march(self._with_far_sides(self.is_inside))
         vertices, keys, parents = self._vertices(inner, outer)
         first, sites = distinct_values(keys.view(np.uint64))
-        return Front(self.grid, vertices, faces, sites, parents[first])
+        return FilmFront(self.grid, vertices, faces, sites, parents[first])
 
     def closed_mesh(self) -> tuple[Floats, Ints]:
         """The front's points and faces, with lids on the periodic sides. Some points coincide."""
@@ -149,7 +149,9 @@ class GridSolid:
     def _vertices(self, inner: Ints, outer: Ints) -> tuple[Floats, Ints, Ints]:
         """For each edge: its last way out of the solid, a key for the edge, and the facet there."""
         steps, size = outer - inner, self.is_inside.size
-        nodes = np.ravel_multi_index(tuple(np.minimum(inner, outer).T), self.is_inside.shape, "wrap")
+        nodes = np.ravel_multi_index(
+            tuple(np.minimum(inner, outer).T), self.is_inside.shape, "wrap"
+        )
         keys = (np.abs(steps) @ np.arange(steps.shape[1]) * size + nodes) * 2
         keys += steps.sum(axis=1) > 0
         edges, fractions, signs, facets = map(np.concatenate, zip(*self.crossings, strict=True))

@@ -26,11 +26,11 @@ def mesh_volume(points: Floats, faces: Ints) -> float:
 
 def mesh_region(points: Floats, faces: Ints) -> Region:
     if faces.shape[1] == 2:
-        return Polygon(_enclosed_area(points[faces]))
+        return Polygon(_area_within(points[faces]))
     return Mesh(*weld_used_vertices(points, faces))
 
 
-def _enclosed_area(segments: Floats) -> Any:
+def _area_within(segments: Floats) -> Any:
     import shapely
 
     lines = shapely.linestrings(segments[(segments[:, 0] != segments[:, 1]).any(axis=1)])
@@ -70,5 +70,5 @@ def _write_solid(region: Region, file: Path, suffix: str) -> None:
         digits = {"digits": 24} if suffix in (".obj", ".off") else {}  # for nanometres in metres
         trimesh.Trimesh(points, faces, process=False).export(file, suffix[1:], **digits)
     else:
-        area = _enclosed_area(points[faces])
+        area = _area_within(points[faces])
         file.write_text(area.wkt if suffix == ".wkt" else shapely.to_geojson(area))

@@ -32,7 +32,7 @@ def checked_spacing(
 ) -> float:
     """The user's spacing or a default one, for a solid with those facets."""
     dim, widths = len(wraps), box[1] - box[0]
-    features = _Features(corners, box, wraps)
+    features = _NarrowFeatures(corners, box, wraps)
     if spacing is None:
         usual = _USUAL[dim]
         size = max(
@@ -52,11 +52,13 @@ def checked_spacing(
     with np.errstate(over="ignore"):
         nodes = np.prod(grown / size + 4)
         numbers = _NUMBERS_PER_SURFACE_CELL * area / grown.prod() * size
-    check_memory(nodes, _NUMBERS_PER_NODE + numbers, f"Raise spacing from {size:.3g}.", "grid nodes")
+    check_memory(
+        nodes, _NUMBERS_PER_NODE + numbers, f"Raise spacing from {size:.3g}.", "grid nodes"
+    )
     return float(size)
 
 
-class _Features:
+class _NarrowFeatures:
     """The widths of the solid's walls and gaps, by rays along the normal from all over it."""
 
     def __init__(self, corners: Floats, box: Floats, wraps: Bools) -> None:
@@ -84,7 +86,7 @@ class _Features:
         is_lost = self._widths < dim**0.5 * spacing
         is_lost &= self._widths > _TAPER * spacing * self._angles
         area = self._areas[is_lost].sum()
-        return is_lost & bool(area > min(spacing ** (dim - 1), self.area / 100))
+        return np.asarray(is_lost & (area > min(spacing ** (dim - 1), self.area / 100)))
 
     def check(self, spacing: float) -> None:
         if not (is_lost := self.lost_at(spacing)).any():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample.films.growth.front import Front
+from geosample.films.growth.front import FilmFront
 from geosample.films.growth.velocity import front_motion
 
 _STRIDE = 1.5  # cells: how far the fastest part of the front moves in a step
@@ -21,16 +21,16 @@ _FIRST_SHARE = 0.2  # of that, for the first step, which is only of first order
 
 class GrowthStep(NamedTuple):
     number: int
-    front: Front
+    front: FilmFront
     time: float
     landed: float  # the volume so far
 
 
 def grown_fronts(
-    front: Front,
+    front: FilmFront,
     thickness: float,
     longest_step: float,
-    landings: Callable[[Front, tuple[float, float]], tuple[Floats, Floats]],
+    landings: Callable[[FilmFront, tuple[float, float]], tuple[Floats, Floats]],
 ) -> Iterator[GrowthStep]:
     """Yield the front after each step.
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from geosample._arrays import Bools, Floats
-from geosample.films.growth.front import Front
+from geosample.films.growth.front import FilmFront
 from geosample.spatial.triangles import normals_and_sizes
 
 _MEAN_COSINE = {2: np.pi / 4, 3: 2 / 3}  # of diffuse flux, to the normal
@@ -31,7 +31,7 @@ class FrontMotion(NamedTuple):
     sags: Floats  # how far the facets around it lie, on average, behind the curved surface
 
 
-def front_motion(front: Front, rates: Floats, moments: Floats) -> FrontMotion:
+def front_motion(front: FilmFront, rates: Floats, moments: Floats) -> FrontMotion:
     """`rates` is the volume that lands on each facet in unit time.
 
     `moments` is `(f, d)`: the same sum, with each part times the direction that it came from.
@@ -76,7 +76,7 @@ def _row_dots(a: Floats, b: Floats) -> Floats:
 class _SiteAverages:
     """Averages of rows between a front's facets and its sites. They keep the integral."""
 
-    def __init__(self, front: Front) -> None:
+    def __init__(self, front: FilmFront) -> None:
         dim = front.faces.shape[1]
         self._corners, self._sites = front.points[front.faces], front.sites[front.faces]
         normals, areas = normals_and_sizes(self._corners)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample.films.growth.front import Front, GridSolid
+from geosample.films.growth.front import FilmFront, GridSolid
 from geosample.films.growth.solids import mesh_volume
 from geosample.spatial.topology import connected_components
 
@@ -20,7 +20,7 @@ class SealedFilm(NamedTuple):
     filled: int
 
 
-def find_voids(start: Front, end: Front) -> SealedFilm:
+def find_voids(start: FilmFront, end: FilmFront) -> SealedFilm:
     """Of the pieces that are left of a space, all but one are voids.
 
     That one is the open air, or else the largest piece of a cavity that was there from the start.

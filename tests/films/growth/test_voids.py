@@ -18,7 +18,7 @@ def closed():
 
 
 def test_a_trench_closes_over_one_void(closed):
-    """ViennaPS gives areas of 0.61, 0.65 and 0.708 as its cells shrink to 0.01, and then this width."""
+    """These are ViennaPS's figures with cells of 0.01. Coarser ones give areas of 0.61 to 0.68."""
     (void,) = closed.voids
     assert np.ptp(void.bounds[:, 0]) == pytest.approx(0.475, abs=0.025)
     assert gs.volume(void).value == pytest.approx(0.708, abs=0.03)
