@@ -16,6 +16,7 @@ from geosample.io.point_formats import output_suffixes, point_format
 from geosample.io.read.formats import read_shape
 from geosample.io.read.shapes import Features
 from geosample.io.write.formats import check_target
+from geosample.io.write.voxels import check_voxel_target
 from geosample.regions.base import Region
 from geosample.regions.convert import as_region, is_path, load, load_for_surface
 from geosample.regions.foreign import is_mesh
@@ -126,6 +127,7 @@ class CommandJob:
     align: float = 1
     up: str | None = None
     is_one_of_many: bool = False
+    is_voxels: bool = False  # the output is a mask, and not points
 
     @property
     def options(self) -> dict[str, Any]:
@@ -150,6 +152,8 @@ class CommandJob:
         return Instancing() if is_for_picture else self.instancing
 
     def check(self) -> None:
+        if self.is_voxels:
+            return self.check_not_input(check_voxel_target(str(self.output), dim=3))
         self.picture.check()
         if self.picture.is_wanted:
             self.instancing.check_posed_has_models()
@@ -159,7 +163,9 @@ class CommandJob:
         if Path(self.output or "").suffix.lower() in PICTURE_SUFFIXES:
             raise FileError(f"-o writes points. For a picture, use --plot {self.output}.")
         self.check_not_input(self.picture.path)
-        self.check_output(dim=1, has_crs=False)  # what can be told before a large file is read
+        return self.check_output(
+            dim=1, has_crs=False
+        )  # what can be told before a large file is read
 
     def region(self) -> Region:
         region = self.shape.region()
@@ -178,6 +184,18 @@ class CommandJob:
             self.picture.draw(
                 gs.sample(region, 10_000, method=sampled_by, rng=self.seed), Instancing()
             )
+
+    def voxelize(self, spacing: float, spheres: str | None) -> None:
+        self.check_not_input(self.output, spheres)
+        region = self.shape.region()
+        if spheres is not None:
+            region -= gs.as_samples(spheres).to_region()
+        mask = region.voxelize(spacing)
+        mask.save(str(self.output))
+        shape, share = mask.array.shape, float(mask.array.mean())
+        if self.as_json or not self.quiet:
+            table = f"{' x '.join(map(str, shape))} voxels, of which {share:.2%} are inside"
+            self._print(table, {"voxels": shape, "origin": mask.origin.tolist(), "inside": share})
 
     def edges(self, n: float, angle: float) -> None:
         self.finish(gs.sample_edges(self.region(), n, angle=angle, **self.options))

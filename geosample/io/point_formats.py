@@ -30,6 +30,7 @@ class PointFormat:
         libraries: The optional libraries that the writer needs.
         holds_instances: Whether it can stand models on the points.
         has_default_model: Whether it does so even if it is given none.
+        holds_bodies: Whether it has a place for ellipsoids and for clumps of balls.
         with_crs: The format that takes its place for points that have a CRS.
     """
 
@@ -43,6 +44,7 @@ class PointFormat:
     libraries: tuple[str, ...] = ()
     holds_instances: bool = False
     has_default_model: bool = False
+    holds_bodies: bool = False
     with_crs: "PointFormat | None" = None
 
     @property
@@ -111,6 +113,7 @@ POINT_FORMATS = (
         "atoms:write_lammps",
         "lammps:read_lammps_data",
         only_columns=("radius", "type", "group"),
+        holds_bodies=True,
     ),
     PointFormat(
         (".sphere.data", ".sphere.lmp"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,9 @@ from geosample.io.crs import warn_if_geographic
 from geosample.regions.foreign import GeoLike, MeshLike
 from geosample.regions.matrices import has_full_rank, homogeneous, normalizing, rotation
 from geosample.regions.protocol import Geometry, Intersections, Nearest
+
+if TYPE_CHECKING:
+    from geosample.regions.kinds.mask import Mask
 
 
 class Region(Geometry):
@@ -182,6 +185,30 @@ class Region(Geometry):
         from geosample.regions.boundary.polydata import to_pyvista
 
         return to_pyvista(self, whole_number(resolution, "resolution", least=2))
+
+    def voxelize(self, spacing: ArrayLike) -> Mask:
+        """The voxels (or pixels) whose centres are inside.
+
+        The grid is the smallest that covers the bounding box, and is centred on it. So it fills a
+        box exactly if the spacing divides its sides.
+
+        Args:
+            spacing: The side of a voxel: one length, or `(d,)` of them.
+
+        Returns:
+            A `Mask`, with `.array` and `.save`.
+
+        Raises:
+            ArgumentError: If the spacing is not above 0, or the grid won't fit in memory.
+
+        Examples:
+            >>> import geosample as gs
+            >>> gs.Simplex([[0, 0], [3, 0], [0, 2]]).voxelize(1).array.astype(int).tolist()
+            [[1, 1], [1, 0], [0, 0]]
+        """
+        from geosample.regions.voxels import voxelize
+
+        return voxelize(self, spacing)
 
     def translate(self, v: ArrayLike) -> Region:
         """This region, moved.

@@ -3,21 +3,25 @@
 import os
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geosample._arrays import Floats
 from geosample.errors import ArgumentError, GeosampleError, GeosampleWarning, warn
-from geosample.io.columns import COLOR, NO_COLOR, is_byte_color
+from geosample.io.columns import COLOR, GRAIN, NO_COLOR, is_byte_color
 from geosample.io.crs import Crs
+from geosample.regions.kinds.primitives.curved import Ball
 from geosample.regions.surface import Surface
 from geosample.results.frames import Anchors
 from geosample.results.given import as_samples, report_without_run
 from geosample.results.point_data import Column, Supplied
 from geosample.results.provenance import Provenance
 from geosample.results.samples import Samples
+
+if TYPE_CHECKING:
+    from geosample.results.grains import Grain
 
 # Integer columns that number or count things, and so are never negative.
 _NUMBERING = "face triangle part cell row contacts bounces index id type".split()
@@ -36,6 +40,7 @@ def concatenate(results: Iterable[Any]) -> Samples:
     Returns:
         `Samples` whose column `group` is each point's place in `results`. They are periodic only if
         all are, in the same box. The report has the box around them all, and no volume or area.
+        Beds keep their grains. If one has several, the column `grain` then chooses among them.
 
     Raises:
         ArgumentError: If there are none, or they differ in dimension or CRS, or in the shape or the
@@ -57,6 +62,7 @@ def concatenate(results: Iterable[Any]) -> Samples:
         is_lazy = not any(isinstance(piece, np.ndarray) for piece in pieces)
         columns[name] = Supplied(join) if is_lazy else join()
     columns["group"] = np.repeat(np.arange(len(parts), dtype=np.int64), sizes)
+    grains = _joint_grains(parts, columns)
     certified = all(part.report.certified for part in parts)
     joined = Samples(
         np.concatenate([part.points for part in parts]),
@@ -65,6 +71,7 @@ def concatenate(results: Iterable[Any]) -> Samples:
         crs=_shared_crs(parts),
         _provenance=_shared_provenance(parts),
         _anchors=_joint_anchors(parts),
+        _grains=grains,
     )
     return joined._with_columns(joined.points, columns)
 
@@ -92,6 +99,25 @@ def _parts_to_join(results: Any) -> list[Samples]:
     if not parts:
         raise ArgumentError("There is nothing to concatenate: the list is empty.")
     return parts
+
+
+def _joint_grains(parts: list[Samples], columns: dict[str, Column]) -> "tuple[Grain, ...] | None":
+    """The grains of each part in turn, where spheres count as one. It may add to the `columns`."""
+    if all(part._grains is None for part in parts):
+        return None
+    from geosample.results.beds import grain_choices
+    from geosample.results.grains import Grain
+
+    sphere = Grain.of(Ball(np.zeros(parts[0].points.shape[1]), 1))
+    grains: list[Grain] = []
+    choices = []
+    for part in parts:
+        added = part._grains or (sphere,)
+        choices.append(len(grains) + grain_choices(added, part._all_columns(), len(part)))
+        grains += added
+    if len(grains) > len(parts) or GRAIN in columns:
+        columns[GRAIN] = np.concatenate(choices)
+    return tuple(grains)
 
 
 def _joint_bounds(parts: list[Samples]) -> Floats:
@@ -124,7 +150,8 @@ def _shared_periodicity(parts: list[Samples]) -> tuple[bool, ...] | None:
 def _crosses_a_seam(part: Samples) -> bool:
     if part.periodic is None or part.radii is None:
         return False
-    (lower, upper), radii = part.report.bounds, part.radii[:, None]
+    lower, upper = part.report.bounds
+    radii = (part.radii if part._grains is None else part._grain_bed().reaches)[:, None]
     is_across = (part.points - radii < lower) | (part.points + radii > upper)
     return bool((is_across & part.periodic).any())
 

@@ -57,9 +57,12 @@ class Instancing:
         axis = up_axis(samples._provenance.up if self.up is None else self.up)
         rotations = instance_rotations(columns, samples._anchors_now(), self.align, axis, rng=0)
         scales = instance_scales(columns, self.scale, len(samples))
-        if self.instances is None:
+        if self.instances is None and samples._grains is None:
             return Instances(rotations, scales, (), np.zeros(len(samples), np.int64))
-        return Instances(rotations, scales, *chosen_models(self.instances, columns, len(samples)))
+        models, choices = chosen_models(self.instances, columns, len(samples), samples._grains)
+        is_flat = samples._grains is not None and samples.points.shape[1] == 2
+        is_flat = is_flat and not any(model.vertices[:, 2].any() for model in models)
+        return Instances(rotations, scales, models, choices, is_flat)
 
 
 def as_cloud(
@@ -69,6 +72,7 @@ def as_cloud(
 ) -> Cloud:
     """The samples as the writers take them. `columns` is as in `Samples.save`."""
     instancing = instancing or Instancing()
+    has_models = instancing.instances is not None or samples._grains is not None
     cloud = Cloud(
         samples.points,
         samples.point_data,
@@ -77,12 +81,13 @@ def as_cloud(
         samples.periodic,
         supplied=samples._supplied_names(),
         up="xyz"[up_axis(samples._provenance.up if instancing.up is None else instancing.up)],
-        has_models=instancing.instances is not None,
+        has_models=has_models,
+        bodies=None if samples._grains is None else cache(lambda: samples._grain_bed().bodies()),
         is_stipple=samples._provenance.is_stipple,
         paper=samples._provenance.paper,
     ).select(columns)
     placing = samples._all_columns()
-    if instancing.instances is None:
+    if not has_models:
         for name in {NORMALS, "radius"} - cloud.data.keys():  # which may have gaps
             placing.pop(name, None)
     return replace(cloud, instances=cache(partial(instancing.on, samples, placing)))

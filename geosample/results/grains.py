@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, as_xyz
 from geosample.regions.base import Region
 from geosample.regions.boundary import volume_and_centroid
+from geosample.regions.matrices import homogeneous
+from geosample.results.stored_shapes import restored, stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,22 @@ class Grain:
         volume, centroid = volume_and_centroid(region)
         unit_ball = math.pi if region.dim == 2 else 4 / 3 * math.pi
         return cls(region, centroid, (volume / unit_ball) ** (1 / region.dim))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"region": stored(self.region), "centroid": self.centroid, "radius": self.radius}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, region=restored(state["region"]))
+
+    @property
+    def reach(self) -> float:
+        """No part of it is further than this from its centroid."""
+        return float(np.linalg.norm(np.abs(self.region.enclosure.box - self.centroid).max(axis=0)))
+
+    @property
+    def to_unit(self) -> Floats:
+        """The `(4, 4)` matrix that centres it, and gives it the volume of the unit sphere."""
+        return homogeneous(np.eye(3) / self.radius, -as_xyz(self.centroid[None])[0] / self.radius)
 
     @property
     def semi_axes(self) -> Floats | None:

@@ -11,7 +11,10 @@ from geosample.spatial.periods import Wraps, wrapped_into
 
 
 def with_images(box: Floats, wraps: Wraps, balls: Floats) -> Floats:
-    """Rows of a centre and a radius, followed by each periodic image that reaches into the box."""
+    """Rows of a centre and a radius, followed by each periodic image that reaches into the box.
+
+    Any columns between the two are copied.
+    """
     balls = wrapped_into(box, wraps, balls)
     for axis in np.flatnonzero(wraps or ()):
         (lower, upper), radii, images = box[:, axis], balls[:, -1], [balls]
@@ -31,7 +34,11 @@ def region_of_spheres(box: Floats, wraps: Wraps, points: Floats, radii: Floats) 
     """The union of the spheres and their images, cut at the periodic sides of the box."""
     rows = with_images(box, wraps, np.c_[points, radii])
     balls = Balls(rows[:, :-1], rows[:, -1])
-    if wraps is None or len(rows) == len(points):
-        return balls
-    roomy = balls.enclosure.box + np.array([[-1], [1]]) * radii.max()
-    return balls & Box(*np.where(wraps, box, roomy))
+    return balls if len(rows) == len(points) else cut_at_period(balls, box, wraps, rows)
+
+
+def cut_at_period(region: Region, box: Floats, wraps: Wraps, rows: Floats) -> Region:
+    """The part within the periodic sides, of a region that lies in the `rows` of `with_images`."""
+    centres, reach = rows[:, : region.dim], 2 * rows[:, -1].max()
+    roomy = [centres.min(axis=0) - reach, centres.max(axis=0) + reach]
+    return region & Box(*np.where(wraps or False, box, roomy))

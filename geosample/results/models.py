@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geosample._arrays import Floats, Ints
+from geosample._arrays import Floats, Ints, as_xyz
 from geosample.datasets.colors import ColorLookup
 from geosample.errors import ArgumentError
 from geosample.io.read.looks import Attribute, Material
 from geosample.io.srgb import to_linear
 from geosample.io.write.instances import Model
-from geosample.regions.convert import as_surface
+from geosample.regions.boundary import closed_mesh
+from geosample.regions.convert import as_region, as_surface
+from geosample.regions.kinds.polygon import polygon_within
 from geosample.regions.surface import Surface
+from geosample.results.beds import grain_choices
 from geosample.results.frames import given_rotations
+from geosample.results.grains import Grain
 from geosample.results.point_data import Column, PointData
 
 _RESOLUTION = 24  # of a curved region, which is then within 0.6% of its extent
@@ -24,11 +28,26 @@ _INSET = 1e-4  # colours are read this far inside a corner, where a texture has 
 
 
 def chosen_models(
-    instances: Any, columns: Mapping[str, Column], count: int
+    instances: Any, columns: Mapping[str, Column], count: int, grains: tuple[Grain, ...] | None
 ) -> tuple[tuple[Model, ...], Ints]:
-    """The models of the argument `instances`, and each point's index among them."""
-    given, choices = listed_models(instances, columns, count)
-    return tuple(_with_split_vertices(model_surface(model, columns)) for model in given), choices
+    """The models of the argument `instances`, and each point's index among them.
+
+    In a bed of grains, a model stands in for the grain as it was given, and by default is that.
+    """
+    if grains is None:
+        given, choices = listed_models(instances, columns, count)
+        return tuple(_with_split_vertices(model_surface(m, columns)) for m in given), choices
+    given = [grain.region for grain in grains]
+    choices = kinds = grain_choices(grains, columns, count)
+    if instances is not None:
+        given, choices = listed_models(instances, columns, count)
+    surfaces = [model_surface(model, columns, may_be_flat=True) for model in given]
+    pairs, choices = np.unique(choices * len(grains) + kinds, return_inverse=True)
+    centred = (
+        surfaces[pair // len(grains)].transformed(grains[pair % len(grains)].to_unit)
+        for pair in pairs.tolist() or [0]
+    )
+    return tuple(map(_with_split_vertices, centred)), choices
 
 
 def listed_models(
@@ -65,17 +84,20 @@ def _choices(models: int, columns: Mapping[str, NDArray[Any]], count: int) -> In
     return groups.astype(np.int64)
 
 
-def model_surface(given: Any, columns: Mapping[str, Column]) -> Surface:
+def model_surface(given: Any, columns: Mapping[str, Column], may_be_flat: bool = False) -> Surface:
     """A model's triangles, stood on z, for points that have those columns."""
     shape, _ = as_surface(given)
-    if (dim := shape.faces.shape[1] if isinstance(shape, Surface) else shape.dim) != 3:
+    dim = shape.faces.shape[1] if isinstance(shape, Surface) else shape.dim
+    if dim == 2 and may_be_flat:
+        vertices, edges = closed_mesh(as_region(given))
+        corners = as_xyz(polygon_within(vertices[edges])._triangles()).reshape(-1, 3)
+        return Surface.of(corners, np.arange(len(corners)).reshape(-1, 3))
+    if dim != 3:
         raise ArgumentError(
             f"An instance must be a mesh or a solid in 3-D, and this is in {dim}-D. Give a flat "
             "shape a thickness with .extrude(height)."
         )
     if not isinstance(shape, Surface):
-        from geosample.regions.boundary import closed_mesh
-
         shape = Surface.of(*closed_mesh(shape, _RESOLUTION))
     # Quaternions turn a model from its own axes, whichever of them is up.
     if shape.looks.up == "y" and not len(given_rotations(columns)[1]):

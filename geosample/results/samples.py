@@ -33,6 +33,7 @@ from geosample.spatial.periods import wrapped_into
 if TYPE_CHECKING:  # with a default, so that a bare `Samples` is a whole type
     from typing_extensions import TypeVar as TypeVarWithDefault
 
+    from geosample.results.beds import GrainBed
     from geosample.results.grains import Grain
 
     R = TypeVarWithDefault("R", bound=Report, default=Report, covariant=True)
@@ -212,7 +213,8 @@ class Samples(Generic[R]):
         Its z axis lies along the normal, or upward if there is none, with a random spin about that.
         A point keeps its spin when rows are picked, joined or moved. With a column `id`, the spin
         follows from that alone. A column `orientation` of quaternions, in scipy's order, takes the
-        place of the normal and the spin.
+        place of the normal and the spin. In a bed of grains, the matrices take the grain, as it was
+        given, to each copy.
 
         Args:
             scale: One number, `(n,)` of them, or `(n, 3)` or `(1, 3)` for the instance's own axes.
@@ -242,7 +244,17 @@ class Samples(Generic[R]):
         scales = instance_scales(columns, scale, len(self))
         turns = instance_rotations(columns, self._anchors_now(), align, axis, rng)
         matrices[:, :3, :3] = turns * scales[:, None]
+        if self._grains is not None:
+            from geosample.results.beds import grain_choices
+
+            to_unit = np.array([grain.to_unit for grain in self._grains])
+            matrices = matrices @ to_unit[grain_choices(self._grains, columns, len(self))]
         return matrices
+
+    def _grain_bed(self) -> "GrainBed":
+        from geosample.results.beds import GrainBed
+
+        return GrainBed.of(self)
 
     def _anchors_now(self) -> Anchors:
         return self._anchors or Anchors.at(self.points)
@@ -301,7 +313,8 @@ class Samples(Generic[R]):
                 place for are written.
             instances: For .glb and .usda: a model to place by `transforms()`, or a list of them,
                 chosen by the column `group`. A model is a mesh, a solid or a file of one. One from
-                a format that has y upward, such as glTF, is first stood on its z axis.
+                a format that has y upward, such as glTF, is first stood on its z axis. A bed of
+                grains has its grains by default.
             scale: As in `transforms`.
             align: As in `transforms`.
             up: As in `transforms`. The file shows that axis upward.
@@ -371,7 +384,7 @@ class Samples(Generic[R]):
         check_picture(path)
         instancing = Instancing(instances, scale, align, up)
         instancing.check_posed_has_models()
-        if instances is not None:
+        if has_models := instances is not None or self._grains is not None:
             self._points_in_3d("A picture of instances")
         scene = stage_scene(
             self.points,
@@ -382,7 +395,7 @@ class Samples(Generic[R]):
             color=color,
             up=up,
             clip=clip,
-            instances=None if instances is None else instancing.on(self, self._all_columns()),
+            instances=instancing.on(self, self._all_columns()) if has_models else None,
         )
         is_lifted = scene.points.shape[1] > self.points.shape[1]  # by instances
         proposer = None if is_lifted else self._provenance.proposer
@@ -399,7 +412,7 @@ class Samples(Generic[R]):
         return draw_scene(scene, path, path is None if show is None else show)
 
     def to_region(self) -> Region:
-        """The spheres as one region, so that `container - bed.to_region()` is the pore space.
+        """The spheres or grains as one region, so `container - bed.to_region()` is the pore space.
 
         Returns:
             Their union. In a periodic bed it includes their images, and is cut at the period.
@@ -421,7 +434,10 @@ class Samples(Generic[R]):
                 "to_region needs a radius above 0 for every point. Give them one with "
                 "with_data(radius=...)."
             )
-        region = region_of_spheres(self.report.bounds, self.periodic, self.points, self.radii)
+        if self._grains is None:
+            region = region_of_spheres(self.report.bounds, self.periodic, self.points, self.radii)
+        else:
+            region = self._grain_bed().region()
         if self.crs is not None:
             region.crs = Crs.of(self.crs).as_planar()
         return region
@@ -486,10 +502,13 @@ class Samples(Generic[R]):
             >>> studs = gs.sample_surface(cube, 50).to_blender("Studs", cube)  # doctest: +SKIP
         """
         from geosample.io.write.blender.objects import write_object
-        from geosample.results.blender import blender_instances
+        from geosample.results.blender import blender_grains, blender_instances
 
-        Instancing(instances, scale, align, up).check_posed_has_models()
-        if instances is not None:
+        instancing = Instancing(instances, scale, align, up)
+        instancing.check_posed_has_models()
+        if self._grains is not None:
+            instances = blender_grains(instancing.on(self, self._all_columns()))
+        elif instances is not None:
             matrices = self.transforms(scale, align=align, up=up)
             instances = blender_instances(instances, self._all_columns(), matrices)
         elif up is not None:

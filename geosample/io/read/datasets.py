@@ -11,6 +11,7 @@ from typing import Any
 from geosample.errors import RepairWarning, require, warn
 from geosample.io.read.files import MAX_FACES, Unreadable, check_limit, library_reason
 from geosample.io.read.meshes.faces import POINT_CLOUD
+from geosample.io.read.voxels import read_saved_vti
 
 VTK_SUFFIXES = (
     ".vtk .vtp .vtu .vts .vtr .vti .vtm .vtmb .pvtp .pvtu .pvts .pvtr .pvti .vtkhdf".split()
@@ -20,7 +21,9 @@ _FATAL = re.compile("error|fail|premature|cannot|can't|unable|unsupported", re.I
 
 
 def read_vtk(file: Path) -> Any:
-    """A dataset or multiblock that has cells."""
+    """A dataset or multiblock that has cells, or a mask that was saved as one."""
+    if (saved := read_saved_vti(file)) is not None:
+        return saved
     dataset = load_vtk(file)
     blocks = [block for _, block in named_blocks(dataset)]
     if not (cells := sum(block.n_cells for block in blocks)):

@@ -10,6 +10,7 @@ from geosample._arrays import Bools
 from geosample.errors import RepairWarning, warn
 from geosample.io.read.pictures import Picture, placed_picture, read_picture
 from geosample.io.read.shapes import Voxels
+from geosample.io.read.voxels import read_saved_tiff
 
 _NEAR_WHITE = 0.98  # as in SVG
 _FEW_LEVELS = 32  # shades this close to the background are label numbers, and never a blend
@@ -17,6 +18,8 @@ _BLOCK = 17  # pixels, over which JPEG spreads its noise
 
 
 def read_silhouette(file: Path) -> Voxels:
+    if (saved := read_saved_tiff(file)) is not None:
+        return saved
     picture = read_picture(file)
     mask, box = placed_picture(_foreground_mask(picture), picture.to_map)
     return Voxels(mask, box[0], box[1], picture.crs)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from geosample._arrays import Floats, Ints, bounding_box
 from geosample.errors import FileError
 from geosample.io.columns import NORMALS, NOTE_KEY
+from geosample.io.write.bodies import Clumps, EllipsoidBodies
 from geosample.io.write.cloud import Cloud, Columns, padded, unfit_column
 from geosample.io.write.tables import format_values, text_rows, write_xyz
 
@@ -89,7 +91,55 @@ def _atom_types(cloud: Cloud) -> Ints:
 
 
 def write_lammps(stream: BinaryIO, cloud: Cloud) -> None:
-    """For `atom_style atomic`, which every reader takes. It has no radius, so that is a comment."""
+    """In the style that the grains need, or else `atomic`, which every reader takes."""
+    bodies = None if cloud.bodies is None else cloud.bodies()
+    if isinstance(bodies, EllipsoidBodies):
+        _write_lammps_ellipsoids(stream, cloud, bodies.semi_axes)
+    elif bodies is not None:
+        _write_lammps_clumps(stream, cloud, bodies)
+    else:
+        _write_lammps_points(stream, cloud)
+
+
+def _write_lammps_ellipsoids(stream: BinaryIO, cloud: Cloud, semi_axes: Floats) -> None:
+    """For `atom_style ellipsoid`, which takes diameters, and quaternions that start with w."""
+    from scipy.spatial.transform import Rotation
+
+    types, (count, dim) = _atom_types(cloud), cloud.points.shape
+    _write_lammps_header(stream, cloud, "ellipsoid", types, f"{count} ellipsoids")
+    if not count:
+        return
+    ids = {"id": np.arange(count) + 1}
+    columns = ids | {"type": types, **_atom_coordinates(cloud)}
+    stream.writelines(text_rows(columns, "%r %r 1 1.0 %r %r %r\n", stream))
+    radii, frames = np.linalg.norm(semi_axes, axis=1), np.tile(np.eye(3), (count, 1, 1))
+    frames[:, :dim, :dim] = semi_axes / radii[:, None]
+    diameters = 2 * np.c_[radii, radii.min(axis=1)][:, :3]  # an ellipse is as thick as it is wide
+    quaternions = Rotation.from_matrix(frames).as_quat(scalar_first=True)
+    columns = ids | dict(zip("abcwijk", np.c_[diameters, quaternions].T, strict=True))
+    stream.write(b"\nEllipsoids\n\n")
+    stream.writelines(text_rows(columns, " ".join(["%r"] * 8) + "\n", stream))
+
+
+def _write_lammps_clumps(stream: BinaryIO, cloud: Cloud, clumps: Clumps) -> None:
+    """For `atom_style hybrid sphere molecular`, with a molecule for each grain.
+
+    A ball across a seam is wrapped, with the image flags by which `fix rigid` keeps a grain whole.
+    """
+    lower, upper = _simulation_box(cloud)
+    dim = clumps.centres.shape[1]
+    images = (padded(clumps.centres, 3) - lower) // (upper - lower) * _periodic_axes(cloud)
+    balls = replace(cloud, points=clumps.centres - (images * (upper - lower))[:, :dim])
+    types = _atom_types(cloud)[clumps.owners]
+    _write_lammps_header(stream, balls, "hybrid", types)
+    columns = {"id": np.arange(len(types)) + 1, "type": types, **_atom_coordinates(balls)}
+    columns |= {"diameter": 2 * clumps.radii, "density": clumps.densities, "mol": clumps.owners + 1}
+    columns |= dict(zip(("ix", "iy", "iz"), images.astype(np.int64).T, strict=True))
+    stream.writelines(text_rows(columns, " ".join(["%r"] * len(columns)) + "\n", stream))
+
+
+def _write_lammps_points(stream: BinaryIO, cloud: Cloud) -> None:
+    """The style has no radius, so that is a comment."""
     types = _atom_types(cloud)
     _write_lammps_header(stream, cloud, "atomic", types)
     columns = {"id": np.arange(len(types)) + 1, "type": types, **_atom_coordinates(cloud)}
@@ -165,11 +215,13 @@ def _lammps_box(cloud: Cloud) -> Floats:
     return box
 
 
-def _write_lammps_header(stream: BinaryIO, cloud: Cloud, style: str, types: Ints) -> None:
+def _write_lammps_header(
+    stream: BinaryIO, cloud: Cloud, style: str, types: Ints, *counts: str
+) -> None:
     lines = ["LAMMPS data file from geosample", ""]
     if any(wraps := _periodic_axes(cloud)):  # the format has no place for it but the title
         lines[0] += f", for boundary {' '.join('fp'[axis] for axis in wraps)}"
-    lines += [f"{len(cloud.points)} atoms", f"{types.max(initial=1)} atom types", ""]
+    lines += [f"{len(cloud.points)} atoms", *counts, f"{types.max(initial=1)} atom types", ""]
     box = _lammps_box(cloud)
     for axis, ends in zip("xyz", box.T, strict=True):
         lines.append(f"{_spaced_floats(ends)} {axis}lo {axis}hi")

@@ -12,6 +12,7 @@ from geosample._arrays import Floats, axis_names
 from geosample.errors import ArgumentError, FileError
 from geosample.io.columns import NORMALS, component_names, layout_note
 from geosample.io.point_formats import output_suffixes
+from geosample.io.write.bodies import Bodies
 from geosample.io.write.instances import Instances
 
 Columns = dict[str, NDArray[Any]]
@@ -35,6 +36,7 @@ class Cloud:
         paper: The colour behind them in a drawing.
         instances: Works out how each point is turned and scaled, for a format that holds instances.
         has_models: Whether the user gave models for those.
+        bodies: For a bed of grains, works them out as a simulation takes them, or gives None.
     """
 
     points: Floats
@@ -51,6 +53,7 @@ class Cloud:
     paper: str = "white"
     instances: Callable[[], Instances] | None = None
     has_models: bool = False
+    bodies: Callable[[], Bodies | None] | None = None
 
     def __len__(self) -> int:
         return len(self.points) if self.count is None else self.count

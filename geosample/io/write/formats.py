@@ -4,7 +4,8 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -62,16 +63,35 @@ def check_writable(file: Path) -> None:
 
 
 def write_points(path: str | os.PathLike[str], cloud: Cloud) -> None:
-    """Write to a draft beside the file, and rename that over it once it is on the disk."""
     file = check_target(path, cloud.points.shape[1], cloud.crs is not None)
     entry = output_format(file, cloud.crs is not None)
     if entry.only_columns is not None:
         cloud = cloud.limited_to(entry.only_columns)
+    _warn_if_grains_are_lost(file, entry, cloud)
+    with replacing(file) as stream:
+        _write_what_fits(entry, stream, cloud)
+
+
+def _warn_if_grains_are_lost(file: Path, entry: PointFormat, cloud: Cloud) -> None:
+    if cloud.bodies is None or cloud.radii is None or entry.names_columns:
+        return
+    if not (entry.holds_bodies and cloud.bodies()):
+        warn(
+            f"{file.name} has no place for the shapes or turns of these grains, so it holds "
+            "spheres of their volumes, which may overlap. Use .glb, or .csv with the column "
+            "orientation. LAMMPS's .data takes ellipsoids and Balls.",
+            GeosampleWarning,
+        )
+
+
+@contextmanager
+def replacing(file: Path) -> Iterator[BinaryIO]:
+    """Write to a draft beside the file, and rename that over it once it is on the disk."""
     target = file.resolve()  # through a link, not over it
     draft = target.with_name(f".geosample-{secrets.token_hex(8)}")
     try:
-        with draft.open("xb") as stream:
-            _write_what_fits(entry, stream, cloud)
+        with draft.open("x+b") as stream:
+            yield stream
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():

@@ -1,6 +1,6 @@
 """Models and the places of their copies, as the writers of scenes and the pictures take them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,9 +42,11 @@ class Instances:
     scales: Floats  # (n, 3)
     models: tuple[Model, ...]  # there may be none, which leaves the choice to the format
     choices: Ints  # each point's index into `models`
+    is_flat: bool = False  # they are the grains of a bed in the plane, and are drawn in it
 
     def __getitem__(self, rows: Any) -> "Instances":
-        return Instances(self.rotations[rows], self.scales[rows], self.models, self.choices[rows])
+        rotations, scales = self.rotations[rows], self.scales[rows]
+        return replace(self, rotations=rotations, scales=scales, choices=self.choices[rows])
 
     def quaternions(self) -> Floats:
         """The rotations as `(n, 4)` rows of x, y, z and w."""

@@ -1,5 +1,6 @@
 """Regions made of pixels or voxels."""
 
+import os
 from typing import Any, Self
 
 import numpy as np
@@ -40,6 +41,43 @@ class Mask(Region):
         filled, box = pixel_array(array, lower, upper, RegionError)
         self.dim = filled.ndim
         self._pixels = Pixels(filled != 0, box)
+
+    @property
+    def array(self) -> Bools:
+        """The truth values, read-only. Axis i is coordinate i."""
+        return self._pixels.array
+
+    @property
+    def origin(self) -> Floats:
+        """The `(d,)` lower corner of the first voxel, whether or not that is true."""
+        return np.array(self._pixels.box[0])
+
+    @property
+    def spacing(self) -> Floats:
+        """The `(d,)` sides of a voxel."""
+        return np.asarray(np.ptp(self._pixels.box, axis=0) / self.array.shape)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the voxels with their spacing and origin, so that `load` gives this mask again.
+
+        Args:
+            path: A .npz has the arrays `mask`, `spacing` and `origin`. A .tif has a page for each z
+                and a row for each y, so other readers give `array.T`. A .vti has the cell array
+                `mask`.
+
+        Raises:
+            FileError: If the suffix is another, or the file can't be written.
+
+        Examples:
+            >>> import tempfile, geosample as gs
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     gs.Ball([0, 0, 0], 1).voxelize(0.5).save(f"{folder}/ball.tif")
+            ...     gs.load(f"{folder}/ball.tif").array.shape
+            (4, 4, 4)
+        """
+        from geosample.io.write.voxels import write_voxels
+
+        write_voxels(path, self.array, self.origin, self.spacing)
 
     def _with_crs(self, crs: Any, planar: bool) -> Self:
         if crs is not None:

@@ -116,16 +116,22 @@ class Polygon(Solid):
 
         Its outline is made of the edges that an odd number of triangles share.
         """
-        import shapely
-
         positions, corners = np.unique(surface.vertices[:, :2] + 0.0, axis=0, return_inverse=True)
         faces = corners.ravel()[surface.faces]
         edges = np.sort(np.stack([faces, np.roll(faces, 1, axis=1)], axis=2).reshape(-1, 2), axis=1)
         keys, counts = np.unique(edges @ [len(positions), 1], return_counts=True)
         outline = positions[np.stack(np.divmod(keys[counts % 2 == 1], len(positions)), axis=1)]
-        area = cls(shapely.build_area(shapely.union_all(shapely.linestrings(outline))))
+        area = polygon_within(outline)
         area._fields = surface.fields
         return area
+
+    def _triangles(self) -> Floats:
+        """The `(m, 3, 2)` corners of triangles that tile it."""
+        import shapely
+
+        tiles = shapely.get_parts(shapely.constrained_delaunay_triangles(self._dissolved._parts))
+        corners = shapely.get_coordinates(shapely.orient_polygons(tiles))
+        return np.asarray(corners.reshape(-1, 4, 2)[:, :3])
 
     def fields(self) -> Fields | None:
         return self._fields
@@ -152,6 +158,13 @@ class Polygon(Solid):
 
     def __repr__(self) -> str:
         return f"<Polygon of {len(self._faces):,} edges>"
+
+
+def polygon_within(edges: Floats) -> Polygon:
+    """The area that `(m, 2, 2)` edges in any order enclose, less its holes."""
+    import shapely
+
+    return Polygon(shapely.build_area(shapely.union_all(shapely.linestrings(edges))))
 
 
 def _are_anticlockwise(rings: Any, vertices: Floats) -> Any:

@@ -11,13 +11,13 @@ from geosample.errors import GeosampleWarning, warn
 from geosample.results.pictures.scene import POINTS, Scene
 
 
-class Copies(NamedTuple):
+class MergedCopies(NamedTuple):
     vertices: Floats
     faces: Ints
     colors: Floats  # at the vertices: `(v, 3)` RGB, or `(v,)` values for a colour map
 
 
-def merged_copies(scene: Scene, most_faces: int) -> Copies:
+def merged_copies(scene: Scene, most_faces: int) -> MergedCopies:
     """The scene's instances. If they have too many faces, evenly many are left out."""
     instances = scene.instances
     assert instances is not None
@@ -40,7 +40,7 @@ def merged_copies(scene: Scene, most_faces: int) -> Copies:
         colors = _colors_of_copy(scene, number, rows)
         parts.append((vertices.reshape(-1, 3), faces.reshape(-1, 3), colors))
         start += len(rows) * len(model.vertices)
-    return Copies(*map(np.concatenate, zip(*parts, strict=True)))
+    return MergedCopies(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _colors_of_copy(scene: Scene, number: int, rows: Ints) -> Floats:
@@ -51,5 +51,9 @@ def _colors_of_copy(scene: Scene, number: int, rows: Ints) -> Floats:
         return scene.color[rows].repeat(len(model.vertices), axis=0)
     if scene.color is None and model.shades is not None:
         return np.tile(model.shades[:, :3] / 255, (len(rows), 1))
-    color = scene.color or (colormaps["tab10"](number % 10) if number else POINTS)
-    return np.tile(to_rgb(color), (len(rows) * len(model.vertices), 1))
+    color = to_rgb(scene.color) if scene.color else model_color(number)
+    return np.tile(color, (len(rows) * len(model.vertices), 1))
+
+
+def model_color(number: int) -> tuple[float, float, float]:
+    return to_rgb(colormaps["tab10"](number % 10) if number else POINTS)

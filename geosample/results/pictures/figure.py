@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.collections import EllipseCollection, LineCollection, PathCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.path import Path as MplPath
 
 from geosample._arrays import Floats, bounding_box
 from geosample.io.write.dots import dot_radius
-from geosample.results.pictures.copies import merged_copies
+from geosample.results.pictures.copies import merged_copies, model_color
 from geosample.results.pictures.scene import (
     COLOURS,
     LINES,
@@ -146,16 +147,41 @@ def _draw_2d(axes: Any, scene: Scene) -> Any:
             corners = boxes[:, [[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
             axes.add_collection(PolyCollection(list(corners), fc="none", ec=LINES, lw=width))
     axes.set(aspect="equal", xlabel="x", ylabel="y")
-    if scene.radii is None:
+    bounds = scene.bounds
+    if scene.instances is not None and len(scene.points):
+        dots, bounds = _draw_flat_instances(axes, scene)
+    elif scene.radii is None:
         dots = _draw_dots(axes, scene, scene.points)
     else:
         dots = _draw_disks(axes, scene, scene.radii, POINTS)
-    margin = 0.03 * np.ptp(scene.bounds, axis=0).max()
+    margin = 0.03 * np.ptp(bounds, axis=0).max()
     if scene.radii is not None and scene.region is None:  # the box may hold only the centres
         margin += scene.radii.max(initial=0)
-    xlim, ylim = (scene.bounds + np.array([[-margin], [margin]])).T
+    xlim, ylim = (bounds + np.array([[-margin], [margin]])).T
     axes.set(xlim=xlim, ylim=ylim)
     return dots
+
+
+def _draw_flat_instances(axes: Any, scene: Scene) -> tuple[Any, Floats]:
+    """Each is one path, so that its triangles show no joints. Returns as `_draw_instances` does."""
+    instances = scene.instances
+    assert instances is not None
+    shapes = [
+        MplPath.make_compound_path_from_polys(model.vertices[model.faces, :2])
+        for model in instances.models
+    ]
+    linear = (instances.rotations * instances.scales[:, None])[:, :2, :2]
+    paths = [
+        MplPath(shapes[number].vertices @ matrix.T + point, shapes[number].codes)
+        for number, matrix, point in zip(instances.choices, linear, scene.points, strict=True)
+    ]
+    colour: dict[str, Any] = {"array": scene.values, "cmap": _COLORMAP}
+    if scene.values is None:
+        usual = [model_color(number) for number in instances.choices]
+        colour = {"facecolors": usual if scene.color is None else scene.color}
+    used = [path.vertices[path.codes != MplPath.CLOSEPOLY] for path in paths]
+    artist = axes.add_collection(PathCollection(paths, lw=0, **colour))
+    return artist, bounding_box(np.vstack([*used, scene.bounds]))
 
 
 def _draw_instances(axes: Any, scene: Scene) -> tuple[Any, Floats]:

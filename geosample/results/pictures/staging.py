@@ -32,7 +32,9 @@ def stage_scene(
     instances: Instances | None,
 ) -> Scene:
     """The scene of `(n, d)` points. `color`, `up` and `clip` are the arguments of `plot`."""
-    if instances is not None and points.shape[1] < 3:  # the plane becomes the ground
+    if (
+        instances is not None and not instances.is_flat and points.shape[1] < 3
+    ):  # the plane becomes the ground
         points, bounds, source = padded(points, 3), padded(bounds, 3), Provenance()
     bounds = bounds[:, :3]
     if not np.ptp(bounds, axis=0).any():  # a single point, or none
