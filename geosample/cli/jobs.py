@@ -12,6 +12,7 @@ import geosample as gs
 from geosample.cli.booleans import OPERATORS
 from geosample.cli.streaming import write_to
 from geosample.errors import ArgumentError, FileError, GeosampleWarning, warn
+from geosample.io.columns import ORIENTATION
 from geosample.io.point_formats import output_suffixes, point_format
 from geosample.io.read.formats import read_shape
 from geosample.io.read.shapes import Features
@@ -189,7 +190,7 @@ class CommandJob:
         self.check_not_input(self.output, spheres)
         region = self.shape.region()
         if spheres is not None:
-            region -= gs.as_samples(spheres).to_region()
+            region = _pores(region, spheres)
         mask = region.voxelize(spacing)
         mask.save(str(self.output))
         shape, share = mask.array.shape, float(mask.array.mean())
@@ -246,6 +247,21 @@ class CommandJob:
         inputs = (*self.shape.inputs, self.density or "", self.instances or "", other or "")
         if path is not None and any(is_same_file(Path(path).expanduser(), name) for name in inputs):
             raise FileError(f"{path} is the input. Write to another file.")
+
+
+def _pores(container: Region, path: str) -> Region:
+    bed = gs.as_samples(path)
+    if ORIENTATION in bed.point_data:
+        raise ArgumentError(f"{path} holds grains without their shapes. Use bed.to_region().")
+    spheres, (lower, upper) = bed.to_region(), container.bounds
+    slack = 1e-6 * (upper - lower)
+    if bed.periodic is None and (spheres.bounds[1] > upper + slack).any():
+        warn(
+            f"The spheres reach out of the shape, and {path} has no period, so none comes back in "
+            "at the other side. Save a periodic bed as .npz, which keeps that.",
+            GeosampleWarning,
+        )
+    return container - spheres
 
 
 def is_same_file(target: Path, name: str) -> bool:

@@ -42,6 +42,22 @@ def test_the_pores_of_a_periodic_bed():
     assert np.array_equal(mask.array, (distances > bed.radii).all(axis=-1))
 
 
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_overlapping_balls_combined_in_any_way(dim):
+    rng = np.random.default_rng(0)
+    centres, radii = rng.uniform(-0.2, 1.2, (9, dim)), rng.uniform(0.001, 0.1 * dim, 9)
+    balls, box = gs.Balls(centres, radii), gs.Box([0] * dim, [1] * dim)
+    for region, join in (
+        (balls | box, np.logical_or),
+        (box & balls, np.logical_and),
+        (balls - box, np.greater),
+    ):
+        mask = region.voxelize([0.031, 0.047, 0.023][:dim])
+        points = centres_of(mask)
+        in_balls = (np.linalg.norm(points[..., None, :] - centres, axis=-1) < radii).any(axis=-1)
+        assert np.array_equal(mask.array, join(in_balls, (np.abs(points - 0.5) < 0.5).all(axis=-1)))
+
+
 @pytest.mark.parametrize(
     ("spacing", "text"), [(0, "above 0"), ([1, 1], "shape"), (np.nan, "finite"), (1e-5, "memory")]
 )
@@ -67,7 +83,7 @@ def test_a_saved_mask_reads_back(tmp_path, suffix, shape):
 
 def test_other_readers_agree_on_the_axes(tmp_path):
     pyvista, tifffile = pytest.importorskip("pyvista"), pytest.importorskip("tifffile")
-    mask = WEDGE.voxelize(0.3)
+    mask = WEDGE.voxelize(spacing := 0.1 * np.pi)
     for suffix in (".vti", ".tif"):
         mask.save(tmp_path / f"wedge{suffix}")
     grid = pyvista.read(tmp_path / "wedge.vti")
@@ -75,8 +91,10 @@ def test_other_readers_agree_on_the_axes(tmp_path):
     assert grid.n_cells == mask.array.size
     assert np.array_equal(tifffile.imread(tmp_path / "wedge.tif"), mask.array.T)
     stack = pyvista.read(tmp_path / "wedge.tif")  # a point for each voxel, from the origin
-    assert np.allclose(stack.spacing, 0.3)
-    assert np.array_equal(stack.active_scalars, WEDGE.contains(stack.points + mask.origin + 0.15))
+    assert np.allclose(stack.spacing, spacing)
+    assert np.array_equal(
+        stack.active_scalars, WEDGE.contains(stack.points + mask.origin + spacing / 2)
+    )
 
 
 def test_files_that_cannot_hold_a_mask(tmp_path):
@@ -87,7 +105,7 @@ def test_files_that_cannot_hold_a_mask(tmp_path):
 
 
 def test_the_commands_make_a_cell_and_its_pores(tmp_path):
-    square, bed, pores = "0 < x < 1 and 0 < y < 1", tmp_path / "bed.csv", tmp_path / "pores.tif"
+    square, bed, pores = "0 < x < 1 and 0 < y < 1", tmp_path / "bed.npz", tmp_path / "pores.tif"
     options = f"-n 20 --fraction 0.4 --gap 0.01 --wrap x --equilibrate --seed 0 -o {bed}"
     assert CliRunner().invoke(app, ["pack", square, *options.split()]).exit_code == 0
     assert gs.as_samples(bed).periodic == (True, False)

@@ -132,12 +132,10 @@ def test_a_bed_as_a_region(regions, periodic):
 @pytest.mark.slow
 def test_spheres_keep_clear_of_grains():
     box, bricks, clumps = gs.Box([0] * 3, [3] * 3), bed_of(BRICK), bed_of(CLUMP, periodic=True)
-    with pytest.raises(gs.ArgumentError, match="to_region"):
-        gs.pack(box, 0.1, existing=bricks)
     ways = trimesh.creation.icosphere(1).vertices * 0.0999
     for bed, fine in (
         (bricks, gs.pack(box - bricks.to_region(), 0.1, rng=0)),
-        (clumps, gs.pack(box, 0.1, existing=clumps, periodic=True, rng=0)),
+        (clumps, gs.pack(box - clumps.to_region(), 0.1, periodic=True, rng=0)),
     ):
         assert len(fine) > 1000
         assert not in_copies(bed, (fine.points[:, None] + ways).reshape(-1, 3)).any()
@@ -219,7 +217,8 @@ def lammps_table(bed, folder, style, commands, columns):
     boundary = " ".join("fp"[wraps] for wraps in bed.periodic)
     run_lammps(
         f"atom_style {style}\nboundary {boundary}\nread_data bed.data\n{commands}\n"
-        f"dump 1 all custom 1 out.txt {columns}\ndump_modify 1 sort id format float %.17g\nrun 0",
+        f"dump 1 all custom 1 out.txt {columns}\ndump_modify 1 sort id format float %.17g\n"
+        "thermo_style custom step\nrun 0",
         folder,
     )
     return np.loadtxt(folder / "out.txt", skiprows=9)
