@@ -307,6 +307,35 @@ def pack_command(
         _run(locals(), Particles(**_options_for(Particles, locals())).pack)
 
 
+@app.command("voxelize", cls=ShapeCommand)
+def voxelize_command(
+    context: typer.Context,
+    shape: o.Shapes,
+    spacing: Annotated[float, typer.Option(metavar="H", help="The side of a voxel.")],
+    output: Annotated[
+        str, typer.Option("-o", "--output", metavar="FILE", help="A .npz, .tif or .vti to write.")
+    ],
+    spheres: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A saved bed to cut out, for its pores.")
+    ] = None,
+    plus: o.Plus = None,
+    minus: o.Minus = None,
+    within: o.Within = None,
+    offset: o.Offset = 0,
+    normalize: o.Normalize = False,
+    planar: o.Planar = False,
+    layer: o.Layer = None,
+    fill: o.Fill = "nonzero",
+    workers: o.Workers = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Write the voxels whose centres are in SHAPE."""
+    unused = dict.fromkeys(["plot", "show", "seed", "timeout", "progress"]) | {"is_voxels": True}
+    with plain_messages(quiet):
+        _run(locals() | unused, lambda job: job.voxelize(spacing, spheres))
+
+
 @app.command("deposit", cls=ShapeCommand)
 def deposit_command(
     context: typer.Context,
