@@ -15,7 +15,13 @@ from geosample._controls import changed_controls
 from geosample.errors import BudgetError, RegionError
 from geosample.io.crs import Crs, warn_if_geographic
 from geosample.regions.base import Region, RegionLike
-from geosample.regions.boundary import Walls, boundary_of, check_seams, walls_of, walls_with_balls
+from geosample.regions.boundary import (
+    Walls,
+    boundary_of,
+    check_sides_match,
+    walls_of,
+    walls_with_balls,
+)
 from geosample.regions.convert import as_region
 from geosample.regions.kinds.balls import Balls
 from geosample.regions.kinds.primitives.polyhedra import Box
@@ -61,7 +67,7 @@ class VolumeDomain:
         if region.is_box:
             region = Box(*region.enclosure.box)
         check_scale(region.enclosure.box)
-        check_seams(region, wraps)
+        check_sides_match(region, wraps)
         return cls(region, crs, wraps, _measure_volume_quietly(region, 0.01, None), source)
 
     @property

@@ -226,8 +226,8 @@ def lammps_table(bed, folder, style, commands, columns):
 
 @pytest.mark.slow
 def test_lammps_reads_ellipsoids(tmp_path):
-    sheared = EGG.transform([[1, 0.3, 0], [0, -1, 0], [0, 0, 1]])
-    bed = bed_of(EGG, sheared, periodic=(True, True, False))
+    shears = np.eye(3), np.array([[1, 0.3, 0], [0, -1, 0], [0, 0, 1]])
+    bed = bed_of(*map(EGG.transform, shears), periodic=(True, True, False))
     ask = "compute e all property/atom shapex shapey shapez quati quatj quatk quatw"
     table = lammps_table(bed, tmp_path, "ellipsoid", ask, "type mass x y z c_e[*]")
     assert np.array_equal(table[:, 0], bed.point_data["group"] + 1)
@@ -238,7 +238,8 @@ def test_lammps_reads_ellipsoids(tmp_path):
             ways * table[row, 5:8] / 2
         )
         back = trimesh.transform_points(skin, np.linalg.inv(matrix))
-        assert np.abs(bed.grains[row % 2].signed_distance(back, tol=1e-6)).max() < 1e-5
+        on_egg = back @ np.linalg.inv(shears[row % 2]).T
+        assert np.allclose((((on_egg - [5, 0, 1]) / [1, 0.6, 1.5]) ** 2).sum(axis=1), 1)
 
 
 @pytest.mark.slow

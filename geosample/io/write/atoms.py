@@ -34,7 +34,7 @@ def write_extended_xyz(stream: BinaryIO, cloud: Cloud, with_note: bool = True) -
     for name, array in cloud.data.items():
         kinds.append("normal:R:3" if name == NORMALS else _xyz_property(name, array, kinds))
     columns = format_values(columns, "b", lambda truth: "FT"[truth])
-    wraps = _periodic_axes(cloud)
+    wraps = _wraps_in_3d(cloud)
     note = f' {NOTE_KEY}="{cloud.note()}"' if with_note else ""
     stream.write(
         f'{len(cloud.points)}\nLattice="{_spaced_floats(np.diag(upper - lower).ravel())}" '
@@ -128,7 +128,7 @@ def _write_lammps_clumps(stream: BinaryIO, cloud: Cloud, clumps: Clumps) -> None
     """
     lower, upper = _simulation_box(cloud)
     dim = clumps.centres.shape[1]
-    images = (padded(clumps.centres, 3) - lower) // (upper - lower) * _periodic_axes(cloud)
+    images = (padded(clumps.centres, 3) - lower) // (upper - lower) * _wraps_in_3d(cloud)
     balls = replace(cloud, points=clumps.centres - (images * (upper - lower))[:, :dim])
     types = _atom_types(cloud)[clumps.owners]
     _write_lammps_header(stream, balls, "hybrid", types)
@@ -169,7 +169,7 @@ def write_lammps_spheres(stream: BinaryIO, cloud: Cloud) -> None:
 def write_lammps_dump(stream: BinaryIO, cloud: Cloud) -> None:
     """One frame, as `dump custom` writes it, which `read_dump` and OVITO take."""
     count = len(cloud.points)
-    wraps = _periodic_axes(cloud)
+    wraps = _wraps_in_3d(cloud)
     columns = {
         "id": np.arange(count) + 1,
         "type": _atom_types(cloud),
@@ -192,7 +192,7 @@ def write_xyzr(stream: BinaryIO, cloud: Cloud) -> None:
     stream.writelines(text_rows(columns, "%r %r %r %r\n", stream))
 
 
-def _periodic_axes(cloud: Cloud) -> list[bool]:
+def _wraps_in_3d(cloud: Cloud) -> list[bool]:
     return [*(cloud.periodic or ()), False, False, False][:3]
 
 
@@ -208,7 +208,7 @@ def _lammps_box(cloud: Cloud) -> Floats:
     """
     box = _simulation_box(cloud)
     if len(cloud.points):
-        is_fixed = ~np.array(_periodic_axes(cloud))
+        is_fixed = ~np.array(_wraps_in_3d(cloud))
         margin = 1e-9 * np.ptp(box, axis=0) + 4 * np.spacing(np.abs(box).max(axis=0))
         gaps = (padded(bounding_box(cloud.points), 3) - box) * [[1], [-1]]
         box += (is_fixed & (gaps < margin)) * margin * [[-1], [1]]
@@ -219,7 +219,7 @@ def _write_lammps_header(
     stream: BinaryIO, cloud: Cloud, style: str, types: Ints, *counts: str
 ) -> None:
     lines = ["LAMMPS data file from geosample", ""]
-    if any(wraps := _periodic_axes(cloud)):  # the format has no place for it but the title
+    if any(wraps := _wraps_in_3d(cloud)):  # the format has no place for it but the title
         lines[0] += f", for boundary {' '.join('fp'[axis] for axis in wraps)}"
     lines += [f"{len(cloud.points)} atoms", *counts, f"{types.max(initial=1)} atom types", ""]
     box = _lammps_box(cloud)

@@ -37,7 +37,7 @@ def write_voxels(
         _WRITERS[file.suffix.lower()](stream, mask, origin, spacing)
 
 
-def _write_npz(stream: BinaryIO, mask: Bools, origin: Floats, spacing: Floats) -> None:
+def _write_arrays(stream: BinaryIO, mask: Bools, origin: Floats, spacing: Floats) -> None:
     np.savez_compressed(stream, mask=mask, spacing=spacing, origin=origin)
 
 
@@ -84,7 +84,7 @@ def _write_vti(stream: BinaryIO, mask: Bools, origin: Floats, spacing: Floats) -
 
 
 _WRITERS: dict[str, Callable[[BinaryIO, Bools, Floats, Floats], None]] = {
-    ".npz": _write_npz,
+    ".npz": _write_arrays,
     ".tif": _write_tiff,
     ".tiff": _write_tiff,
     ".vti": _write_vti,

@@ -16,7 +16,7 @@ from geosample.regions.boundary.interface import (
 from geosample.regions.boundary.layers import FaceLayers
 from geosample.regions.boundary.moments import volume_and_centroid
 from geosample.regions.boundary.polydata import closed_mesh
-from geosample.regions.boundary.seams import check_seams
+from geosample.regions.boundary.seams import check_sides_match
 from geosample.regions.boundary.trimmed import boundary_of, boundary_of_facets
 from geosample.regions.boundary.walls import walls_of, walls_with_balls
 
@@ -31,7 +31,7 @@ __all__ = [
     "Walls",
     "boundary_of",
     "boundary_of_facets",
-    "check_seams",
+    "check_sides_match",
     "closed_mesh",
     "sharp_edges",
     "volume_and_centroid",

@@ -18,7 +18,7 @@ def are_in_seam(tiling: Tiling, corners: Floats) -> Bools:
     return np.asarray((heights <= tiling.seam_width) & np.array(tiling.wraps)[:, None])
 
 
-def check_seams(region: Region, wraps: tuple[bool, ...]) -> None:
+def check_sides_match(region: Region, wraps: tuple[bool, ...]) -> None:
     """Raise unless the region is cut off alike at both ends of each axis that wraps."""
     if not any(wraps) or region.is_box:
         return

@@ -179,7 +179,7 @@ def _draw_flat_instances(axes: Any, scene: Scene) -> tuple[Any, Floats]:
     if scene.values is None:
         usual = [model_color(number) for number in instances.choices]
         colour = {"facecolors": usual if scene.color is None else scene.color}
-    used = [path.vertices[path.codes != MplPath.CLOSEPOLY] for path in paths]
+    used = [np.asarray(path.vertices)[path.codes != MplPath.CLOSEPOLY] for path in paths]
     artist = axes.add_collection(PathCollection(paths, lw=0, **colour))
     return artist, bounding_box(np.vstack([*used, scene.bounds]))
 
