@@ -42,10 +42,10 @@ CELLS = {
         (True, True),
         lambda p: from_lines(p, [0.1, 0.5], [1.1, 0.5]) - 0.25,
     ),
-    "disk near a seam": (
-        lambda: SQUARE - gs.Ball([0.21, 0.5], 0.2),
+    "disk against a seam": (
+        lambda: SQUARE - gs.Ball([0.2, 0.5], 0.2),
         (True, False),
-        lambda p: np.minimum(from_lines(p, [0.21, 0.5], [1.21, 0.5]) - 0.2, in_slit(p[:, 1])),
+        lambda p: np.minimum(from_lines(p, [0.2, 0.5], [1.2, 0.5]) - 0.2, in_slit(p[:, 1])),
     ),
 }
 QUICK = ("slab", "disk on a seam")
@@ -70,7 +70,7 @@ def test_spheres_cross_the_seams_and_no_wall(name, fraction):
 
 
 def test_addition_fills_the_room_beside_a_seam():
-    make, periodic, depths = CELLS["disk near a seam"]
+    make, periodic, depths = CELLS["disk against a seam"]
     region, rng = make(), np.random.default_rng(0)
     bed = gs.pack(region, 0.06, periodic=periodic, rng=rng)
     probes = rng.random((20_000, 2))
@@ -93,7 +93,7 @@ def test_blue_noise_wraps_only_the_axes_asked(options):
 
 
 @pytest.mark.parametrize("sticking", [1, 0])
-@pytest.mark.parametrize("name", ["channel", "disk on a seam", "disk near a seam"])
+@pytest.mark.parametrize("name", ["channel", "disk on a seam", "disk against a seam"])
 def test_a_deposit_wraps_only_the_axes_asked(name, sticking):
     if name == "channel":
         region, periodic = CUBE, (True, False, False)

@@ -45,7 +45,11 @@ def _bearing_contacts(packing: Packing, swell: float) -> Ints:
     fixed = container.fixed_spheres()
     points = np.vstack([packing.points, fixed[:, :3]])
     radii = np.append(swell * packing.radii, fixed[:, 3])
-    pairs = Neighbours.of(points, radii, container.box, container.domain.periodic).pairs[:, :2]
+    # Fixed spheres may be mere points, which would make the bins of the search far too small.
+    near = Neighbours.of(points, radii.clip(0.5), container.box, container.domain.periodic)
+    pairs = near.pairs[:, :2]
+    offsets = points[pairs[:, 1]] + near.shifts[near.pairs[:, 2]] - points[pairs[:, 0]]
+    pairs = pairs[np.linalg.norm(offsets, axis=1) < radii[pairs].sum(axis=1)]
     is_held = np.ones(len(points), dtype=bool)
     wall_contacts = packing.relaxation.wall_contacts(swell)  # the fixed spheres are walls too
     while True:

@@ -9,7 +9,7 @@ from geosample.regions.boundary.resolved import TOLERANCE, ResolvedBoundary
 from geosample.regions.boundary.trimmed import TrimmedBoundary
 from geosample.regions.tiling import Tiling
 
-_BLUR = 1e-5  # of the extent: outlines that differ by less than this match
+_BLUR = 2e-4  # of the extent: a narrower mismatch, as where a ball touches a side, is none
 
 
 def are_in_seam(tiling: Tiling, corners: Floats) -> Bools:
