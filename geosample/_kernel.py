@@ -72,6 +72,11 @@ def lean_kernel(function: Function) -> Function:
     return _jit_kernel(function, can_allocate=False)
 
 
+def interpreter(function: Function) -> Function:
+    """Compile a lean kernel with dozens of short loops, which would take long to unroll."""
+    return _jit_kernel(function, can_allocate=False, unrolls=False)
+
+
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call, and that is too long to inline into each."""
     return _jit_helper(function, inline=False)
@@ -82,8 +87,9 @@ def inlined(function: Function) -> Function:
     return _jit_helper(function, inline=True)
 
 
-def _jit_kernel(function: Function, can_allocate: bool) -> Function:
-    compiled = numba.njit(**supported_options(_nrt=can_allocate), **_OPTIONS)(function)
+def _jit_kernel(function: Function, can_allocate: bool, unrolls: bool = True) -> Function:
+    options = _OPTIONS | supported_options(_nrt=can_allocate) | pipeline_options(unrolls)
+    compiled = numba.njit(**options)(function)
     if not is_jitted(compiled):
         return cast(Function, wraps(function)(lambda *_, **__: _refuse_without_jit()))
     attach_cache(compiled, function)

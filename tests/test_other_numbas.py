@@ -46,6 +46,9 @@ PIPELINE_CHANGES = {
     "del errors.termcolor; edit(errors, 'termcolor', 'colors')",
     "the lock's events differ": "from llvmlite.binding import ffi; lock = ffi.lib._lock;"
     "lock._events = lock._cblist; edit(ffi, '_cblist', '_events'); del lock._cblist",
+    "no check for BLAS": "from numba.np import arraymath, linalg; del linalg.ensure_blas",
+    "lifetimes are found elsewhere": "from numba.core import postproc as p;"
+    "p.Life = p.VariableLifetime; edit(p, 'VariableLifetime[(]', 'Life('); del p.VariableLifetime",
     "calls are resolved differently": "from numba.core.types import functions as f;"
     "f.BaseFunction._keys = property(lambda self: vars(self).setdefault('keys', {}));"
     "edit(f, r'self\\._impl_keys\\[', 'self._keys[')",
@@ -99,6 +102,13 @@ def test_loading_imports_the_compiler_only_where_the_runtime_may_differ(scratch,
     call = "[answer(10), 'numba.np.arraymath' in sys.modules]"
     assert scratch.run(call, setup=setup) == ([20, True], COMPILED)
     assert scratch.run(call, setup=setup) == ([20, bool(change)], LOADED)
+
+
+@pytest.mark.skipif(not is_tested_numba(), reason="this Numba always takes the standard pipeline")
+def test_compiling_leaves_linear_algebra_unloaded_and_working(scratch):
+    dot = "numba.njit(lambda a: a @ a)(numpy.ones(3))"
+    call = f"[answer(10), 'scipy.linalg' in sys.modules, {dot}]"
+    assert scratch.run(call, setup="import sys, numba, numpy") == ([20, False, 3], COMPILED)
 
 
 def test_the_cache_needs_no_base_class(scratch):

@@ -6,13 +6,21 @@ Import this module only through `short_pipeline.py`.
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from llvmlite.binding import ffi
-from numba.core import errors, types
+from numba.core import errors, postproc, transforms, types
 
 _resolve_call: Any = types.BaseFunction.get_call_type
 _resolved_calls: dict[tuple[Any, ...], Any] = {}
+_post_process: Any = postproc.PostProcessor.run
+
+
+def import_array_functions() -> None:
+    """Import Numba's array functions, which would load `scipy.linalg` to see that it is there."""
+    with replaced(import_module("numba.np.linalg"), "ensure_blas", lambda: None):
+        import_module("numba.np.arraymath")
 
 
 @contextmanager
@@ -24,6 +32,7 @@ def without_overheads() -> Iterator[None]:
         # Each template that doesn't match a call raises an error, which is coloured and dropped.
         replaced(type(errors.termcolor()), "errmsg", staticmethod(str)),
         replaced(types.BaseFunction, "get_call_type", _resolve_call_once),
+        replaced(postproc.PostProcessor, "run", _post_process_lazily),
     ):
         yield
 
@@ -74,3 +83,14 @@ def _resolve_call_once(function: Any, context: Any, args: Any, keywords: Any) ->
     if function._impl_keys[signature.args] is function.typing_key:
         _resolved_calls[key] = signature
     return signature
+
+
+def _post_process_lazily(processor: Any, emit_dels: bool = False, **options: Any) -> None:
+    """Numba finds the live variables after most passes, but reads them only to emit `del`."""
+    function = processor.func_ir
+    if emit_dels or function.is_generator:
+        _post_process(processor, emit_dels, **options)
+        return
+    function.blocks = transforms.canonicalize_cfg(function.blocks)
+    function.variable_lifetime = postproc.VariableLifetime(function.blocks)
+    function.generator_info = None

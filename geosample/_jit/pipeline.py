@@ -14,15 +14,20 @@ from geosample._jit.options import supported_options
 from geosample._jit.versions import is_tested_numba
 
 
-def pipeline_options() -> dict[str, Any]:
-    """Return the options that make `numba.njit` use the chosen pipeline."""
+def pipeline_options(unrolls: bool = True) -> dict[str, Any]:
+    """Return the options that make `numba.njit` use the chosen pipeline.
+
+    Without `unrolls`, the shortened pipeline vectorises loops but doesn't unroll them.
+    """
     if not is_tested_numba():
         return {}
     with suppress(Exception):
         from numba.core.compiler import Compiler
 
         def make_pipeline(*args: Any, **options: Any) -> Any:
-            return (working_short_pipeline() or Compiler)(*args, **options)
+            if short := working_short_pipeline():
+                return short(*args, unrolls=unrolls, **options)
+            return Compiler(*args, **options)
 
         return {"pipeline_class": make_pipeline}
     return {}
@@ -32,11 +37,13 @@ def pipeline_options() -> dict[str, Any]:
 def working_short_pipeline() -> Any:
     """Return the class of the shortened pipeline if it passes its trial, or else None."""
     with suppress(Exception):
+        from geosample._jit.overheads import import_array_functions
         from geosample._jit.short_pipeline import ShortPipeline
 
+        import_array_functions()
         options = {"pipeline_class": ShortPipeline, **supported_options(no_cfunc_wrapper=True)}
 
-        @numba.njit(**options, **supported_options(no_cpython_wrapper=True))  # type: ignore[untyped-decorator]
+        @numba.njit(**options, **supported_options(no_cpython_wrapper=True, _nrt=False))  # type: ignore[untyped-decorator]
         def trial_helper(number: int) -> int:
             return number + 1
 

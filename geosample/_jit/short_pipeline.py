@@ -14,22 +14,39 @@ from geosample._jit.overheads import replaced, without_overheads
 
 # Kernels have no closures, `with` blocks, array expressions or unrolled loops.
 _UNUSED_PASSES = {"InlineClosureLikes", "WithLifting", "NopythonRewrites", "LiteralUnroll"}
+# This one deletes each variable after its last use, which matters only if references are counted.
+_DELETING_PASS = "IRLegalization"
 # The mangled names of all functions, and of the wrappers that Python calls, start with these.
 _ANY, _WRAPPER = "_ZN", "_ZN7cpython"
 
 
 class ShortPipeline(compiler.Compiler):  # type: ignore[misc]
+    def __init__(self, *args: Any, unrolls: bool = True, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._unrolls = unrolls
+
     def define_pipelines(self) -> Any:
         (manager,) = super().define_pipelines()
-        manager.passes = [step for step in manager.passes if step[0].__name__ not in _UNUSED_PASSES]
+        unused = _UNUSED_PASSES if self.state.flags.nrt else _UNUSED_PASSES | {_DELETING_PASS}
+        manager.passes = [step for step in manager.passes if step[0].__name__ not in unused]
         manager.finalize()
         return [manager]
 
     def compile_extra(self, function: Any) -> Any:
         """The changes are global, but Numba's compiler lock keeps other threads from compiling."""
         generator = self.state.targetctx.codegen()
-        with replaced(generator, "_library_class", _ShortLibrary), without_overheads():
+        with (
+            replaced(generator, "_library_class", _ShortLibrary),
+            replaced(llvm, "create_pipeline_tuning_options", self._tuning_options),
+            without_overheads(),
+        ):
             return super().compile_extra(function)
+
+    def _tuning_options(self, *args: Any, **options: Any) -> Any:
+        tuning = llvm.PipelineTuningOptions(*args, **options)
+        if not self._unrolls:
+            tuning.loop_unrolling = tuning.loop_interleaving = False
+        return tuning
 
 
 class _ShortLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -60,6 +77,15 @@ class _ShortLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         if not self._is_helper:
             super()._optimize_final_module()
+
+    def _get_module_for_linking(self) -> Any:
+        """A helper's code has no other use, so it is marked as mergeable with no copy made."""
+        self._ensure_finalized()
+        if self._is_helper:
+            for function in self._final_module.functions:
+                if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                    function.linkage = "linkonce_odr"
+        return super()._get_module_for_linking()
 
     def _finalize_final_module(self) -> None:
         """Make no machine code for a helper: give the execution engine a stub in its place."""
