@@ -1,13 +1,14 @@
 """The compiled loop that runs a tape on cells, in interval arithmetic.
 
 A register holds `CHUNK` lower bounds, then as many upper bounds, then as many NaN flags. Its last
-number says whether all of its ranges are finite: not empty, and with no infinity and no NaN.
+number says whether all of its ranges are finite: not empty, and with no infinity and no NaN. Then
+the flags are stale, since not writing them saves a third of the traffic to memory.
 """
 
 import math
 
 from geosample._arrays import Floats
-from geosample._kernel import helper, inlined, lean_kernel, unsigned
+from geosample._kernel import helper, inlined, interpreter, unsigned
 from geosample.formula.graph import Op
 from geosample.formula.intervals import (
     INF,
@@ -19,7 +20,7 @@ from geosample.formula.intervals import (
     sin_cos_range,
     where_range,
 )
-from geosample.formula.points import CHUNK, Tape, copy_values, sin_cos_of_values
+from geosample.formula.points import CHUNK, Tape, sin_cos_of_values
 
 _IS_FINITE = 3 * CHUNK
 REGISTER_SIZE = _IS_FINITE + 8  # a whole number of cache lines
@@ -28,7 +29,8 @@ REGISTER_SIZE = _IS_FINITE + 8  # a whole number of cache lines
 @inlined
 def _load_range(register: Floats, i: int) -> Range:
     lo, hi, nan = unsigned(i), unsigned(CHUNK + i), unsigned(2 * CHUNK + i)
-    return Range(register[lo], register[hi], register[nan] != 0)
+    may_be_nan = (register[nan] != 0) & (register[_IS_FINITE] == 0)
+    return Range(register[lo], register[hi], may_be_nan)
 
 
 @inlined
@@ -42,36 +44,46 @@ def _is_finite(x: Range) -> bool:
 
 
 @inlined
-def _finite_ranges(op: int, out: Floats, x: Floats, y: Floats, count: int) -> None:
+def _finite_ranges(op: int, out: Floats, x: Floats, y: Floats, count: int) -> bool:
     others = 0
     for i in range(count):
-        result = finite_range(op, _load_range(x, i), _load_range(y, i))
-        _store_range(out, i, result)
+        lo, hi = unsigned(i), unsigned(CHUNK + i)
+        result = finite_range(op, Range(x[lo], x[hi], False), Range(y[lo], y[hi], False))
+        out[lo], out[hi] = result.lo, result.hi
         others |= not _is_finite(result)
-    out[_IS_FINITE] = not others
+    return not others
 
 
 @helper
 def _apply_to_finite_ranges(op: int, out: Floats, x: Floats, y: Floats, count: int) -> bool:
-    """As `_apply_to_ranges`, but several times as fast. Returns False if it lacks the operation.
+    """As `_apply_to_ranges`, but several times as fast. Returns whether that succeeded.
 
-    Each operation is passed on as a constant, so that it gets a vectorised loop.
+    It fails if it lacks the operation, or if a result is not finite. Each operation is passed on
+    as a constant, so that it gets a vectorised loop.
     """
     if op == Op.ADD:
-        _finite_ranges(Op.ADD, out, x, y, count)
-    elif op == Op.SUBTRACT:
-        _finite_ranges(Op.SUBTRACT, out, x, y, count)
-    elif op == Op.MULTIPLY:
-        _finite_ranges(Op.MULTIPLY, out, x, y, count)
-    elif op == Op.SQUARE:
-        _finite_ranges(Op.SQUARE, out, x, x, count)
-    elif op == Op.CUBE:
-        _finite_ranges(Op.CUBE, out, x, x, count)
-    elif op == Op.ABSOLUTE:
-        _finite_ranges(Op.ABSOLUTE, out, x, x, count)
-    else:
-        return False
-    return True
+        return _finite_ranges(Op.ADD, out, x, y, count)
+    if op == Op.SUBTRACT:
+        return _finite_ranges(Op.SUBTRACT, out, x, y, count)
+    if op == Op.MULTIPLY:
+        return _finite_ranges(Op.MULTIPLY, out, x, y, count)
+    if op == Op.MEET:
+        return _finite_ranges(Op.MEET, out, x, y, count)
+    if op == Op.SQUARE:
+        return _finite_ranges(Op.SQUARE, out, x, x, count)
+    if op == Op.CUBE:
+        return _finite_ranges(Op.CUBE, out, x, x, count)
+    if op == Op.ABSOLUTE:
+        return _finite_ranges(Op.ABSOLUTE, out, x, x, count)
+    if op == Op.SQRT:
+        return _finite_ranges(Op.SQRT, out, x, x, count)
+    if op == Op.LESS:
+        return _finite_ranges(Op.LESS, out, x, y, count)
+    if op == Op.LESS_EQUAL:
+        return _finite_ranges(Op.LESS_EQUAL, out, x, y, count)
+    if op == Op.LOGICAL_AND:
+        return _finite_ranges(Op.LOGICAL_AND, out, x, y, count)
+    return False
 
 
 @inlined
@@ -104,7 +116,7 @@ def _apply_to_ranges(op: int, out: Floats, x: Floats, y: Floats, z: Floats, coun
             _store_range(out, i, arithmetic_range(op, _load_range(x, i), _load_range(y, i)))
 
 
-@lean_kernel
+@interpreter
 def run_on_cells(
     tape: Tape, lower: Floats, upper: Floats, registers: Floats, ranges: Floats
 ) -> None:
@@ -114,7 +126,17 @@ def run_on_cells(
         count = min(CHUNK, m - start)
         for step in range(len(code)):
             op, out, constant = code[step, 0], registers[code[step, 1]], tape.constants[step]
+            x, y = registers[code[step, 2]], registers[code[step, 3]]
+            are_finite = op > Op.VARIABLE and x[_IS_FINITE] * y[_IS_FINITE] > 0
+            if are_finite and _apply_to_finite_ranges(op, out, x, y, count):
+                out[_IS_FINITE] = True
+                continue
             if op == Op.CONSTANT:
+                if math.isfinite(constant):
+                    for i in range(count):
+                        out[unsigned(i)] = out[unsigned(CHUNK + i)] = constant
+                    out[_IS_FINITE] = True
+                    continue
                 is_nan = math.isnan(constant)
                 interval = Range(INF, -INF, True) if is_nan else Range(constant, constant, False)
                 for i in range(count):
@@ -124,16 +146,15 @@ def run_on_cells(
                 for i in range(count):
                     _store_range(out, i, Range(cell_lower[i], cell_upper[i], False))
             else:
-                x, y = registers[code[step, 2]], registers[code[step, 3]]
-                are_finite = x[_IS_FINITE] * y[_IS_FINITE] > 0
-                if are_finite and _apply_to_finite_ranges(op, out, x, y, count):
-                    continue
                 _apply_to_ranges(op, out, x, y, registers[code[step, 4]], count)
-            others = 0
+            others = out[_IS_FINITE] = 0
             for i in range(count):
                 others |= not _is_finite(_load_range(out, i))
             out[_IS_FINITE] = not others
-        for part in range(3):
-            for row in range(len(tape.results)):
-                result = registers[tape.results[row]][part * CHUNK :]
-                copy_values(result, ranges[part, row][start:], count)
+        for row in range(len(tape.results)):
+            result = registers[tape.results[row]]
+            for i in range(count):
+                cell = unsigned(start + i)
+                ranges[0, row, cell], ranges[1, row, cell], ranges[2, row, cell] = _load_range(
+                    result, i
+                )

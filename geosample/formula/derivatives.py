@@ -4,13 +4,16 @@ Both are built as new graphs, so that they too can run on points and on cells.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 from geosample.formula.graph import Node, Op, Operand, as_node, call, fold, map_graph
 
 Slope: TypeAlias = Node | None  # None stands for a derivative that is exactly 0
+Partials: TypeAlias = Mapping[Node, tuple[Operand, ...]]  # by each of a node's arguments
 
+EPSILON = 2.0**-52  # the unit of `rounding_errors`
+_EXPONENTS = {Op.SQUARE: 2, Op.CUBE: 3}
 _STEEP = 1e300  # stands for the slope of a jump
 _STEPS = {Op.FLOOR, Op.CEIL, Op.RINT, Op.SIGN}
 _CHOICES = {Op.MINIMUM, Op.MAXIMUM, Op.WHERE}
@@ -77,8 +80,13 @@ def gradient(root: Node, dim: int, *, jumps: bool = True) -> list[Node]:
     ]
 
 
-def slopes(root: Node, axis: int, jumps: bool = True) -> dict[Node, Slope]:
-    """The derivative of every node along one axis, in forward mode."""
+def slopes(
+    root: Node, axis: int, jumps: bool = True, partials: Partials | None = None
+) -> dict[Node, Slope]:
+    """The derivative of every node along one axis, in forward mode.
+
+    Given the `partials` of `secant_partials`, they are the slopes of secants instead.
+    """
 
     def rule(node: Node, arg_slopes: list[Slope]) -> Slope:
         if node.op is Op.VARIABLE:
@@ -93,29 +101,64 @@ def slopes(root: Node, axis: int, jumps: bool = True) -> dict[Node, Slope]:
             return _add_slopes(
                 [_selected_slope(node, arg_slopes), jump if arg_slopes[0] is not None else None]
             )
-        return _add_slopes([*map(_scale_slope, _partials(node), arg_slopes), jump])
+        factors = _partials(node) if partials is None else partials[node]
+        return _add_slopes([*map(_scale_slope, factors, arg_slopes), jump])
 
     return map_graph(root, rule)
 
 
+def secant_partials(at_centre: Mapping[Node, Node]) -> Partials:
+    """For each node f of arguments u, factors s such that f - f(c) = s . (u - u(c)).
+
+    `at_centre` has each node's value at a point c of the cell. The ranges of the derivatives always
+    hold such factors. Those of products and powers are known exactly, and are half as wide: the
+    secant of u^2 has the slope u + u(c), where its tangents have 2u (Krawczyk and Neumaier, 1985).
+    """
+
+    def factors(node: Node) -> tuple[Operand, ...]:
+        if node.op is Op.MULTIPLY:
+            return node.args[1], at_centre[node.args[0]]
+        if node.op is Op.WHOLE_POWER or node.op in _EXPONENTS:
+            exponent = _EXPONENTS.get(node.op) or int(node.args[1].value)
+            return _power_secant(node.args[0], at_centre[node.args[0]], exponent), 0
+        return _partials(node)
+
+    return {node: factors(node) for node in at_centre}
+
+
+def _power_secant(u: Node, c: Node, exponent: int) -> Operand:
+    """(u^n - c^n) / (u - c), with no division."""
+    if exponent <= 2:
+        return u + c if exponent == 2 else 1
+    if exponent % 2:
+        return _power_secant(u, c, exponent - 1) * u + c ** (exponent - 1)
+    return (u ** (exponent // 2) + c ** (exponent // 2)) * _power_secant(u, c, exponent // 2)
+
+
 def rounding_errors(root: Node) -> dict[Node, Slope]:
-    """A first-order bound on the rounding error of every node's floating-point value."""
+    """A first-order bound on the rounding error of every node's value, in units of `EPSILON`."""
 
     def rule(node: Node, arg_errors: list[Slope]) -> Slope:
         if node.op in _CHOICES:
             return _add_slopes(arg_errors[-2:])
         propagated = [
-            _scale_slope(abs(as_node(partial)), error)
+            _scale_slope(_magnitude(as_node(partial)), error)
             for partial, error in zip(_partials(node), arg_errors, strict=False)
             if error is not None
         ]
         if node.op in _EXACT or node.is_condition:
             return _add_slopes(propagated)
         return _add_slopes(
-            [*propagated, abs(node) * (2.0**-52 if node.op in _ARITHMETIC else 2.0**-48)]
+            [*propagated, _magnitude(node) if node.op in _ARITHMETIC else abs(node) * 16]
         )
 
     return map_graph(root, rule)
+
+
+def _magnitude(node: Node) -> Node:
+    if node.op is Op.CONSTANT:
+        return as_node(abs(node.value))
+    return node if node.op is Op.SQUARE else abs(node)
 
 
 def _partials(node: Node) -> tuple[Operand, ...]:
@@ -156,8 +199,6 @@ def _scale_slope(factor: Operand, slope: Slope) -> Slope:
     if slope is None:
         return None
     factor = as_node(factor)
-    if factor.op is Op.ABSOLUTE and factor.args[0].op is Op.CONSTANT:
-        factor = as_node(abs(factor.args[0].value))
     if factor.op is Op.CONSTANT and factor.value == 0:
         return None
     for one, other in ((factor, slope), (slope, factor)):

@@ -166,13 +166,20 @@ def map_graph(root: Node, rule: Callable[[Node, list[Result]], Result]) -> dict[
 
 def substitute(root: Node, coordinates: Sequence[Node] | Mapping[int, Node]) -> Node:
     """A copy of the graph, with `coordinates[axis]` in place of each variable."""
+    return substitute_all(root, coordinates)[root]
+
+
+def substitute_all(
+    root: Node, coordinates: Sequence[Node] | Mapping[int, Node]
+) -> dict[Node, Node]:
+    """As `substitute`, but returns the copy of every node."""
 
     def rule(node: Node, args: list[Node]) -> Node:
         if node.op is Op.VARIABLE:
             return coordinates[int(node.value)]
         return node.with_args(*args)
 
-    return map_graph(root, rule)[root]
+    return map_graph(root, rule)
 
 
 def pull_back(root: Node, matrix: Any) -> Node:

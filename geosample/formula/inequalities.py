@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample.formula.derivatives import gradient, rounding_errors
+from geosample.formula.derivatives import EPSILON, gradient, rounding_errors
 from geosample.formula.graph import Node, Op, as_node
 from geosample.formula.program import Program
 
@@ -45,7 +45,7 @@ class Inequalities:
 def _bounded_with(function: Node, dim: int) -> list[Node]:
     """The function, the bound on its rounding error, and its gradient."""
     error = rounding_errors(function)[function]
-    return [function, as_node(0.0) if error is None else error, *gradient(function, dim)]
+    return [function, as_node(0.0) if error is None else error * EPSILON, *gradient(function, dim)]
 
 
 def _at_most_zero(level: Node) -> list[Node]:

@@ -3,6 +3,8 @@
 The invariant: a range holds every floating-point result that `points` can give for arguments in
 the arguments' ranges. Rounding is monotone, so for + - * / and sqrt the rounded ends already do
 that, and `x^2 <= 1` gets the box [-1, 1] exactly. Library functions are rounded outward.
+
+Conditions are joined by `&` and `|`, since code without branches compiles sooner and is vectorised.
 """
 
 import math
@@ -29,22 +31,30 @@ class Range(NamedTuple):
 
 @inlined
 def _has_zero(x: Range) -> bool:
-    return x.lo <= 0 <= x.hi
+    return (x.lo <= 0) & (x.hi >= 0)
 
 
 @inlined
 def _has_infinity(x: Range) -> bool:
-    return x.lo == -INF or x.hi == INF
+    return (x.lo == -INF) | (x.hi == INF)
+
+
+@inlined
+def _least(a: float, b: float) -> float:
+    """The lesser of two values, or `b` if either is NaN. That is one machine instruction."""
+    return a if a < b else b
+
+
+@inlined
+def _greatest(a: float, b: float) -> float:
+    return a if a > b else b
 
 
 @inlined
 def _range_of_four(a: float, b: float, c: float, d: float, nan: bool) -> Range:
     """The smallest range that holds four values, ignoring any that are NaN."""
-    lo, hi = INF, -INF
-    for corner in (a, b, c, d):
-        lo = corner if corner < lo else lo
-        hi = corner if corner > hi else hi
-    return Range(lo, hi, nan)
+    lo = _least(a, _least(b, _least(c, _least(d, INF))))
+    return Range(lo, _greatest(a, _greatest(b, _greatest(c, _greatest(d, -INF)))), nan)
 
 
 @inlined
@@ -58,7 +68,7 @@ def _round_outward(x: Range) -> Range:
 @inlined
 def _truth_range(always: bool, sometimes: bool) -> Range:
     """The range of a condition, given whether it is always true and whether it can be true."""
-    return Range(1.0 if always else 0.0, 1.0 if sometimes else 0.0, False)
+    return Range(1.0 * always, 1.0 * sometimes, False)
 
 
 @inlined
@@ -68,29 +78,29 @@ def _always_true(x: Range) -> bool:
 
 @inlined
 def _may_be_true(x: Range) -> bool:
-    return x.nan or x.lo != 0 or x.hi != 0
+    return x.nan | (x.lo != 0) | (x.hi != 0)
 
 
 @inlined
 def _add_ranges(x: Range, y: Range) -> Range:
-    cancels = (x.hi == INF and y.lo == -INF) or (x.lo == -INF and y.hi == INF)
+    cancels = (x.hi == INF) & (y.lo == -INF) | (x.lo == -INF) & (y.hi == INF)
     if cancels:
-        return _range_of_four(x.lo + y.lo, x.lo + y.hi, x.hi + y.lo, x.hi + y.hi, True)
-    return Range(x.lo + y.lo, x.hi + y.hi, x.nan or y.nan)
+        return _range_of_four(x.lo + y.lo, x.lo + y.hi, x.hi + y.lo, x.hi + y.hi, cancels)
+    return Range(x.lo + y.lo, x.hi + y.hi, x.nan | y.nan)
 
 
 @inlined
 def _multiply_ranges(x: Range, y: Range) -> Range:
-    product = _range_of_four(x.lo * y.lo, x.lo * y.hi, x.hi * y.lo, x.hi * y.hi, x.nan or y.nan)
-    if (_has_infinity(y) and _has_zero(x)) or (_has_infinity(x) and _has_zero(y)):
+    product = _range_of_four(x.lo * y.lo, x.lo * y.hi, x.hi * y.lo, x.hi * y.hi, x.nan | y.nan)
+    if _has_infinity(y) & _has_zero(x) | _has_infinity(x) & _has_zero(y):
         return Range(min(product.lo, 0.0), max(product.hi, 0.0), True)
     return product
 
 
 @helper
 def _divide_ranges(x: Range, y: Range) -> Range:
-    undefined = (_has_zero(x) and _has_zero(y)) or (_has_infinity(x) and _has_infinity(y))
-    nan = x.nan or y.nan or undefined
+    undefined = _has_zero(x) & _has_zero(y) | _has_infinity(x) & _has_infinity(y)
+    nan = x.nan | y.nan | undefined
     if y.lo < 0 <= y.hi:
         return Range(-INF, INF, nan)
     a, b, c, d = divide(x.lo, y.lo), divide(x.lo, y.hi), divide(x.hi, y.lo), divide(x.hi, y.hi)
@@ -100,7 +110,7 @@ def _divide_ranges(x: Range, y: Range) -> Range:
 
 @inlined
 def _absolute_range(x: Range) -> Range:
-    return Range(max(max(x.lo, -x.hi), 0.0), max(-x.lo, x.hi), x.nan)
+    return Range(_greatest(_greatest(x.lo, -x.hi), 0.0), _greatest(-x.lo, x.hi), x.nan)
 
 
 @helper
@@ -112,7 +122,7 @@ def _range_from_corners(op: int, x: Range, y: Range) -> Range:
         if y.lo == y.hi
         else (library_function(op, x.lo, y.hi), library_function(op, x.hi, y.hi))
     )
-    return _round_outward(_range_of_four(a, b, c, d, x.nan or y.nan))
+    return _round_outward(_range_of_four(a, b, c, d, x.nan | y.nan))
 
 
 @helper
@@ -128,7 +138,7 @@ def _power_range(op: int, x: Range, y: Range) -> Range:
 
 @helper
 def _remainder_range(op: int, x: Range, y: Range) -> Range:
-    nan = x.nan or y.nan or _has_zero(y) or _has_infinity(x)
+    nan = x.nan | y.nan | _has_zero(y) | _has_infinity(x)
     if y.lo == y.hi and x.hi - x.lo < abs(y.lo) / 2:
         at_lo, at_hi = library_function(op, x.lo, y.lo), library_function(op, x.hi, y.lo)
         if at_lo <= at_hi:  # the remainder doesn't wrap round within x
@@ -178,7 +188,7 @@ def _monotone_range(op: int, x: Range) -> Range:
 
 @inlined
 def finite_range(op: int, x: Range, y: Range) -> Range:
-    """The range of a sum, difference, product, square, cube or absolute value of finite ranges.
+    """The range of one of the commonest operations, if its arguments and the result are finite.
 
     Squares and cubes are right for infinite ends too.
     """
@@ -187,7 +197,13 @@ def finite_range(op: int, x: Range, y: Range) -> Range:
     if op == Op.SUBTRACT:
         return Range(x.lo - y.hi, x.hi - y.lo, False)
     if op == Op.MULTIPLY:
-        return _range_of_four(x.lo * y.lo, x.lo * y.hi, x.hi * y.lo, x.hi * y.hi, False)
+        return _range_of_four(x.lo * y.lo, x.lo * y.hi, x.hi * y.lo, x.hi * y.hi, x.nan)
+    if op == Op.MEET:
+        return Range(_greatest(x.lo, y.lo), _least(x.hi, y.hi), False)
+    if op == Op.SQRT:
+        return Range(math.sqrt(x.lo), math.sqrt(x.hi), False)
+    if Op.LESS <= op <= Op.LOGICAL_NOT:
+        return logic_range(op, x, y)
     if op == Op.CUBE:
         return Range(cube(x.lo), cube(x.hi), False)
     lo, hi, _ = _absolute_range(x)
@@ -211,17 +227,15 @@ def arithmetic_range(op: int, x: Range, y: Range) -> Range:
     if op == Op.SQUARE or op == Op.CUBE:
         lo, hi, _ = finite_range(Op.SQUARE if op == Op.SQUARE else Op.CUBE, x, x)
         return Range(lo, hi, x.nan)
-    if op == Op.NEGATIVE:
-        return Range(-x.hi, -x.lo, x.nan)
     if op == Op.DIVIDE:
         return _divide_ranges(x, y)
     if op == Op.WHOLE_POWER:
         base = x if int(y.lo) & 1 else _absolute_range(x)
         return Range(whole_power(base.lo, y.lo), whole_power(base.hi, y.lo), x.nan)
     if op == Op.MINIMUM:
-        return Range(min(x.lo, y.lo), min(x.hi, y.hi), x.nan or y.nan)
+        return Range(min(x.lo, y.lo), min(x.hi, y.hi), x.nan | y.nan)
     if op == Op.MAXIMUM:
-        return Range(max(x.lo, y.lo), max(x.hi, y.hi), x.nan or y.nan)
+        return Range(max(x.lo, y.lo), max(x.hi, y.hi), x.nan | y.nan)
     if op == Op.POWER:
         return _power_range(op, x, y)
     if op == Op.REMAINDER:
@@ -234,7 +248,7 @@ def arithmetic_range(op: int, x: Range, y: Range) -> Range:
         return _range_from_corners(op, x, Range(0.0, 0.0, False))
     if op == Op.ARCTAN2:
         if _has_zero(x) and y.lo <= 0:  # the branch cut
-            return Range(-math.pi, math.pi, x.nan or y.nan)
+            return Range(-math.pi, math.pi, x.nan | y.nan)
         return _range_from_corners(op, x, y)
     return _monotone_range(op, x)
 
@@ -242,28 +256,26 @@ def arithmetic_range(op: int, x: Range, y: Range) -> Range:
 @inlined
 def logic_range(op: int, x: Range, y: Range) -> Range:
     """The range of a comparison or a logical operation."""
-    no_nan = not (x.nan or y.nan)  # a comparison with NaN is false
-    nonempty = x.lo <= x.hi and y.lo <= y.hi
+    no_nan = not x.nan | y.nan  # a comparison with NaN is false
+    nonempty = (x.lo <= x.hi) & (y.lo <= y.hi)
     if op == Op.LESS:
-        return _truth_range(no_nan and x.hi < y.lo, x.lo < y.hi)
+        return _truth_range(no_nan & (x.hi < y.lo), x.lo < y.hi)
     if op == Op.LESS_EQUAL:
-        return _truth_range(no_nan and x.hi <= y.lo, nonempty and x.lo <= y.hi)
+        return _truth_range(no_nan & (x.hi <= y.lo), nonempty & (x.lo <= y.hi))
     if op == Op.EQUAL:
-        overlap = nonempty and x.lo <= y.hi and y.lo <= x.hi
-        return _truth_range(no_nan and x.lo == x.hi == y.lo == y.hi, overlap)
+        overlap = nonempty & (x.lo <= y.hi) & (y.lo <= x.hi)
+        return _truth_range(no_nan & overlap & (x.lo == x.hi) & (y.lo == y.hi), overlap)
     if op == Op.LOGICAL_AND:
-        return _truth_range(
-            _always_true(x) and _always_true(y), _may_be_true(x) and _may_be_true(y)
-        )
+        return _truth_range(_always_true(x) & _always_true(y), _may_be_true(x) & _may_be_true(y))
     if op == Op.LOGICAL_OR:
-        return _truth_range(_always_true(x) or _always_true(y), _may_be_true(x) or _may_be_true(y))
+        return _truth_range(_always_true(x) | _always_true(y), _may_be_true(x) | _may_be_true(y))
     return _truth_range(not _may_be_true(x), not _always_true(x))
 
 
 @inlined
 def intersect_ranges(x: Range, y: Range) -> Range:
     """Intersect two ranges of the same value. If either may be NaN, return `x` alone."""
-    return x if x.nan or y.nan else Range(max(x.lo, y.lo), min(x.hi, y.hi), False)
+    return x if x.nan | y.nan else Range(max(x.lo, y.lo), min(x.hi, y.hi), False)
 
 
 @inlined
@@ -272,4 +284,4 @@ def where_range(condition: Range, x: Range, y: Range) -> Range:
         return x
     if not _may_be_true(condition):
         return y
-    return Range(min(x.lo, y.lo), max(x.hi, y.hi), x.nan or y.nan)
+    return Range(min(x.lo, y.lo), max(x.hi, y.hi), x.nan | y.nan)

@@ -2,15 +2,15 @@
 
 Interval arithmetic lets each occurrence vary independently, so the range of `x^2 - 2000x` is far
 too wide near x = 1000. But f(x) lies in f(c) + g . (x - c), where c is the cell's centre and g is
-the range of the gradient on the cell. The excess width of that shrinks as the square of the cell's
-size.
+the range of the slopes of secants from there. The excess width of that shrinks as the square of the
+cell's size.
 """
 
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample.formula.derivatives import rounding_errors, slopes
-from geosample.formula.graph import Node, Op, fold, map_graph, substitute, variables
+from geosample.formula.derivatives import EPSILON, rounding_errors, secant_partials, slopes
+from geosample.formula.graph import Node, Op, fold, map_graph, substitute_all, variables
 from geosample.formula.program import Program
 
 _SUMS = {Op.ADD, Op.SUBTRACT}
@@ -22,8 +22,8 @@ _MOST_AXES = 6  # in more dimensions, cells never get small enough for the form 
 class MeanValueForm:
     """A program whose ranges are intersected with those of the mean-value form.
 
-    It has `2 * dim + 1` variables: the cell's coordinates, those of its centre, and the interval
-    [-1, 1], which scales the rounding errors.
+    It has `2 * dim + 1` variables: the cell's coordinates, those of its centre, and an interval
+    about 0, which turns the rounding errors into a margin.
     """
 
     def __init__(self, program: Program, dim: int) -> None:
@@ -47,13 +47,17 @@ class MeanValueForm:
         }
         if not to_tighten and not comparisons:
             return None
-        *axes, unit_interval = variables(2 * dim + 1)
-        slopes_by_axis = [slopes(root, axis) for axis in range(dim)]
+        *axes, margin = variables(2 * dim + 1)
+        at_centre = substitute_all(root, axes[dim:])
+        partials = secant_partials(at_centre)
+        slopes_by_axis = [slopes(root, axis, partials=partials) for axis in range(dim)]
         errors = rounding_errors(root)
 
         def form(node: Node, subtrahend: Node | None = None) -> Node:
             """The mean-value form of `node`, or of `node - subtrahend`."""
-            terms = [substitute(node if subtrahend is None else node - subtrahend, axes[dim:])]
+            terms = [
+                at_centre[node] if subtrahend is None else at_centre[node] - at_centre[subtrahend]
+            ]
             for axis, axis_slopes in enumerate(slopes_by_axis):
                 parts = [
                     axis_slopes[node],
@@ -62,7 +66,7 @@ class MeanValueForm:
                 if nonzero := [slope for slope in parts if slope is not None]:
                     terms.append(fold("add", nonzero) * (axes[axis] - axes[dim + axis]))
             margins = [errors[n] for n in (node, subtrahend) if n is not None]
-            return fold("add", terms + [e * 4 * unit_interval for e in margins if e is not None])
+            return fold("add", terms + [e * margin for e in margins if e is not None])
 
         def tighten(node: Node, args: list[Node]) -> Node:
             plain = node.with_args(*args)
@@ -81,7 +85,7 @@ class MeanValueForm:
         dim = self._dim
         cells = np.empty((2, 2 * dim + 1, lower.shape[1]))
         cells[0, :dim], cells[1, :dim] = lower[:dim], upper[:dim]
-        cells[0, -1], cells[1, -1] = -1, 1
+        cells[0, -1], cells[1, -1] = -4 * EPSILON, 4 * EPSILON
         with np.errstate(invalid="ignore"):  # fmax ignores the NaN centre of (-inf, inf)
             centres = np.fmin(np.fmax(lower[:dim] / 2 + upper[:dim] / 2, lower[:dim]), upper[:dim])
         cells[:, dim:-1] = centres.clip(-_LARGEST, _LARGEST)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import helper, inlined, lean_kernel
+from geosample._kernel import helper, inlined, interpreter
 from geosample.formula.graph import Op
 from geosample.formula.waves import LARGEST_ANGLE, sine
 
@@ -169,9 +169,6 @@ def _apply_to_values(op: int, out: Floats, x: Floats, y: Floats, z: Floats, coun
     elif op == Op.SQRT:
         for i in range(count):
             out[i] = math.sqrt(x[i])
-    elif op == Op.NEGATIVE:
-        for i in range(count):
-            out[i] = -x[i]
     elif op == Op.ABSOLUTE:
         for i in range(count):
             out[i] = abs(x[i])
@@ -208,13 +205,13 @@ def _apply_to_values(op: int, out: Floats, x: Floats, y: Floats, z: Floats, coun
 
 
 @inlined
-def copy_values(source: Floats, target: Floats, count: int) -> None:
+def _copy_values(source: Floats, target: Floats, count: int) -> None:
     # Slice assignment would do, but takes seconds to compile.
     for i in range(count):
         target[i] = source[i]
 
 
-@lean_kernel
+@interpreter
 def run_on_points(tape: Tape, coords: Floats, registers: Floats, values: Floats) -> None:
     """Fill `values` for `Program.values`. `registers` is a `(tape.registers, CHUNK)` buffer."""
     code, n = tape.code, coords.shape[1]
@@ -226,9 +223,9 @@ def run_on_points(tape: Tape, coords: Floats, registers: Floats, values: Floats)
                 for i in range(count):
                     out[i] = constant
             elif op == Op.VARIABLE:
-                copy_values(coords[int(constant)][start:], out, count)
+                _copy_values(coords[int(constant)][start:], out, count)
             else:
                 x, y = registers[code[step, 2]], registers[code[step, 3]]
                 _apply_to_values(op, out, x, y, registers[code[step, 4]], count)
         for row in range(len(tape.results)):
-            copy_values(registers[tape.results[row]], values[row][start:], count)
+            _copy_values(registers[tape.results[row]], values[row][start:], count)

@@ -47,7 +47,7 @@ class Program:
         tape = self._tape
         lower, upper = np.ascontiguousarray(lower), np.ascontiguousarray(upper)
         ranges = np.empty((3, len(tape.results), lower.shape[1]))
-        run_on_cells(tape, lower, upper, np.empty((tape.registers, REGISTER_SIZE)), ranges)
+        run_on_cells(tape, lower, upper, aligned(tape.registers, REGISTER_SIZE), ranges)
         return ranges
 
     def parametrised(self, dim: int) -> tuple["Program", Floats]:
@@ -84,6 +84,9 @@ def _flatten(roots: Sequence[Node]) -> tuple[list[Step], list[int]]:
         op, reads = node.op, tuple(map(node_indices.__getitem__, node.args))
         if op is Op.MULTIPLY and reads[0] == reads[1]:
             op, reads = Op.SQUARE, reads[:1]  # intervals then know that it can't be negative
+        elif op is Op.NEGATIVE:
+            minus_one = step_indices.setdefault((Op.CONSTANT, (), -1.0), len(step_indices))
+            op, reads = Op.MULTIPLY, (*reads, minus_one)
         elif op is Op.WHOLE_POWER and node.args[1].value in _POWERS_OF_SQUARES:
             squared = step_indices.setdefault((Op.SQUARE, reads[:1], 0.0), len(step_indices))
             op, reads = _POWERS_OF_SQUARES[node.args[1].value], (squared,)

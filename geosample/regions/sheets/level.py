@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, fixed_rng, lengths, scatter, unit_vectors
-from geosample.formula.derivatives import gradient, rounding_errors
+from geosample.formula.derivatives import EPSILON, gradient, rounding_errors
 from geosample.formula.field import Field
 from geosample.formula.graph import Node, pull_back
 from geosample.formula.program import Program
@@ -70,7 +70,7 @@ class Level(Zeros):
             return 0.0
         trials = scatter(self.window[0, :, None], self.window[1, :, None], fixed_rng(), each=64)
         with np.errstate(all="ignore"):
-            blurs = Program(rounding).values(trials)[0] / lengths(self.gradients(trials))
+            blurs = Program(rounding * EPSILON).values(trials)[0] / lengths(self.gradients(trials))
         blurs = blurs[np.isfinite(blurs)]
         return 16 * float(np.median(blurs)) if len(blurs) else 0.0
 
