@@ -15,7 +15,7 @@ from timing import best_time
 import geosample as gs
 
 PITCH, DEPTH, FLOOR = 2, 5, 0.4  # the hole is 1 wide, and its floor is read within that radius
-REPEATS = 30  # so that a ratio of variances is good to about 40%
+REPEATS = 60  # so that a ratio of variances is good to about 25%
 AGREEMENT = 0.03  # a peer that is further from our value than this, and its own error, is left out
 LAMBERT = gs.Source("top", cosine=1)
 
@@ -27,12 +27,12 @@ def viennaps(job, **arguments):
     return json.loads(subprocess.check_output(command).splitlines()[-1])
 
 
-def _hole(sides=64):
+def _hole(sides=64, bands=5):
     """A mesh of one period: rings of quads over the floor, up the wall and out to the sides."""
     angles = np.linspace(0, 2 * np.pi, sides + 1)
     circle = np.array([np.cos(angles), np.sin(angles)])
     rings = [(radius * circle, -DEPTH) for radius in (0, FLOOR)]
-    rings += [(circle / 2, height) for height in np.linspace(-DEPTH, 0, 10 * DEPTH + 1)]
+    rings += [(circle / 2, height) for height in np.linspace(-DEPTH, 0, bands + 1)]
     rings.append((PITCH / 2 * circle / np.abs(circle).max(axis=0), 0))
     x, y, z = np.stack([[*ring, np.full(sides + 1, height)] for ring, height in rings], axis=1)
     return pv.StructuredGrid(x, y, z).extract_surface(algorithm=None)
@@ -61,7 +61,7 @@ def flux(stickings=(1, 0.01)):
     mesh = _hole()
     solid = gs.Box([-PITCH / 2] * 2 + [-1], [PITCH / 2] * 2 + [DEPTH]) - gs.Cylinder(0.5, 2 * DEPTH)
     for sticking in stickings:
-        n = 1e6 if sticking == 1 else 2e5
+        n = 3e5 if sticking == 1 else 1e5
         run = partial(gs.flux, n=n, source=LAMBERT, sticking=sticking, periodic=True)
         slowdown = best_time(partial(run, solid)) / best_time(partial(run, mesh))
         runs = {"geosample": _our_floor_flux(mesh, sticking, n)}

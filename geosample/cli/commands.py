@@ -347,6 +347,9 @@ def deposit_command(
     source: o.Source = None,
     direction: o.Direction = None,
     cosine: o.Cosine = None,
+    intensity: o.Intensity = None,
+    weight: o.Weight = None,
+    turns: o.Turns = None,
     monolayer: o.Monolayer = False,
     output: o.Output = None,
     columns: o.ColumnNames = None,
@@ -387,9 +390,12 @@ def coat_command(
     context: typer.Context,
     shape: o.Shapes,
     n: Annotated[float, typer.Option("-n", metavar="N", help="How many landings.")],
-    source: o.Source = "top",
+    source: o.Source = None,
     direction: o.Direction = None,
     cosine: o.Cosine = None,
+    intensity: o.Intensity = None,
+    weight: o.Weight = None,
+    turns: o.Turns = None,
     sticking: o.Sticking = "1",
     output: o.Output = None,
     columns: o.ColumnNames = None,
@@ -398,6 +404,7 @@ def coat_command(
     ] = None,
     density: o.Beam = None,
     periodic: o.Periodic = False,
+    wrap: o.Wrap = None,
     plus: o.Plus = None,
     minus: o.Minus = None,
     within: o.Within = None,
@@ -415,9 +422,81 @@ def coat_command(
 ) -> None:
     """Find where N particles that fly straight from a source land on the surface of SHAPE."""
     with plain_messages(quiet):
-        from geosample.cli.particles import Particles
+        from geosample.cli.films import FilmFlags
 
-        _run(locals(), Particles(**_options_for(Particles, locals())).coat)
+        _run(locals(), FilmFlags(**_options_for(FilmFlags, locals())).coat)
+
+
+@app.command("flux", cls=ShapeCommand)
+def flux_command(
+    context: typer.Context,
+    shape: o.Shapes,
+    n: Annotated[
+        float, typer.Option("-n", metavar="N", help="How many particles to launch.")
+    ] = 1e6,
+    source: o.Source = None,
+    direction: o.Direction = None,
+    cosine: o.Cosine = None,
+    intensity: o.Intensity = None,
+    weight: o.Weight = None,
+    turns: o.Turns = None,
+    sticking: o.Sticking = "1",
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="Write a mesh, as .vtp or .vtk, or a row for each face, as .csv and the like.",
+        ),
+    ] = None,
+    density: o.Beam = None,
+    periodic: o.Periodic = False,
+    wrap: o.Wrap = None,
+    plus: o.Plus = None,
+    minus: o.Minus = None,
+    within: o.Within = None,
+    offset: o.Offset = 0,
+    normalize: o.Normalize = False,
+    layer: o.Layer = None,
+    plot: o.Plot = None,
+    show: o.Show = False,
+    timeout: o.Timeout = None,
+    workers: o.Workers = None,
+    progress: o.Progress = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Tally the flux from a source on each face of SHAPE, with its error."""
+    with plain_messages(quiet):
+        from geosample.cli.films import FilmFlags
+
+        _run(
+            locals() | {"writes_points": False},
+            FilmFlags(**_options_for(FilmFlags, locals())).tally,
+        )
+
+
+@app.command("view-factors")
+def view_factors_command(
+    shapes: Annotated[
+        list[str],
+        typer.Argument(metavar="SHAPE...", help="The parts, or one model that has parts."),
+    ],
+    n: Annotated[float, typer.Option("-n", metavar="N", help="How many rays leave each.")] = 1e6,
+    timeout: o.Timeout = None,
+    workers: o.Workers = None,
+    progress: o.Progress = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+) -> None:
+    """Print the share of what leaves the front of each row's SHAPE that strikes each column's."""
+    with plain_messages(False):
+        from geosample.cli.films import print_view_factors
+
+        options = {"timeout": timeout, "workers": workers, "progress": progress, "rng": seed}
+        print_view_factors(shapes, n, as_json, **options)
 
 
 @app.command("compile")

@@ -87,6 +87,7 @@ def _run_particles() -> None:
 def _run_films() -> None:
     for shape in _example_shapes():
         gs.coat(shape, 100, source=gs.Source("top", cosine=1), sticking=0.5)
+        gs.flux(shape, 100, source=gs.Source("top", cosine=1), periodic=True)
 
 
 def _run_data() -> None:

@@ -128,6 +128,7 @@ class CommandJob:
     align: float = 1
     up: str | None = None
     is_one_of_many: bool = False
+    writes_points: bool = True  # if not, the work checks the format of its output itself
     is_voxels: bool = False  # the output is a mask, and not points
 
     @property
@@ -241,7 +242,9 @@ class CommandJob:
     def check_output(self, dim: int, has_crs: bool) -> None:
         if self.output is None or self.output == "-":
             return
-        self.check_not_input(check_target(self.output, dim, has_crs, self.column_names or ()))
+        if self.writes_points:
+            check_target(self.output, dim, has_crs, self.column_names or ())
+        self.check_not_input(self.output)
 
     def check_not_input(self, path: Path | str | None, other: str | None = None) -> None:
         inputs = (*self.shape.inputs, self.density or "", self.instances or "", other or "")

@@ -182,24 +182,41 @@ Fraction = Annotated[
 Sticking = Annotated[
     str,
     typer.Option(
-        metavar="P", help="The chance of sticking at each contact. For coat, it may be a formula."
+        metavar="P", help="The chance of sticking at each contact. For a film, it may be a formula."
     ),
 ]
 Source = Annotated[
-    str | None,
-    typer.Option(metavar="WHERE", help="top, a point such as 0,0,2, or a shape to start in or on."),
+    list[str] | None,
+    typer.Option(
+        metavar="WHERE",
+        help="top, a point such as 0,0,2, or a shape to start in or on. Repeat it for several, "
+        "and give each of their options once for all, or once for each.",
+    ),
 ]
 Direction = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         metavar="X,Y,Z", help="Of the source, or normal or inward. By default, straight down."
     ),
 ]
 Cosine = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         metavar="K", help="Spread the source as cos^K, where 1 is Lambert's; or isotropic."
     ),
+]
+Intensity = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE", help="In place of --cosine: rows of an angle in radians and an intensity."
+    ),
+]
+Weight = Annotated[
+    list[float] | None, typer.Option(metavar="W", help="Sources launch in proportion to this.")
+]
+Turns = Annotated[
+    list[float] | None,
+    typer.Option(metavar="K", help="The source circles the upright axis K times in the run."),
 ]
 Monolayer = Annotated[
     bool, typer.Option("--monolayer", help="Throw away balls that do not end on a wall.")

@@ -25,11 +25,9 @@ def cluster_map(
     work: Callable[[Item], Result], items: Iterable[Item], client: Any
 ) -> Generator[Result, None, None]:
     """Yield `work(item)` in order, as `ordered_map` does, from the workers of a Dask client."""
-    import cloudpickle
-
     # The work is the result of a task, and not scattered data, so Dask can make it again if the
     # worker that holds it dies.
-    shared = client.submit(cloudpickle.loads, cloudpickle.dumps(work), pure=False)
+    shared = client.submit(lambda: work, pure=False)
     waiting, futures = iter(items), deque[Any]()
     try:
         limit = _AHEAD * max(sum(client.nthreads().values()), 4)

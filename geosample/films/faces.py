@@ -6,15 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample.errors import ArgumentError, RegionError
+from geosample.errors import RegionError
 from geosample.films.refinement import refined_facets
 from geosample.films.sticking import parts_at
-from geosample.io.write.cloud import Cloud
 from geosample.regions.base import RegionLike
 from geosample.regions.boundary import closed_mesh
 from geosample.regions.surface import Surface
-from geosample.results.flux import exposed_faces, face_integrals, face_middles
-from geosample.results.samples import Samples
+from geosample.results.flux import exposed_faces
 from geosample.sampling.surface.domain import SurfaceDomain
 from geosample.spatial.bvh.closest import DistanceBvh
 from geosample.spatial.subdivision import centroids
@@ -106,14 +104,3 @@ class TallyFaces:
 
 def _nearest_facets(bvh: DistanceBvh, coords: Floats) -> Ints:
     return bvh.nearest(coords, np.full(coords.shape[1], np.inf)).indices
-
-
-def flux_as_cloud(film: Samples) -> Cloud:
-    """A point at the middle of each face, with the flux of `coat`'s landings."""
-    surface = film._provenance.surface
-    if film.flux is None or film.faces is None or surface is None:
-        raise ArgumentError("Only a mesh or an outline has faces, and so a flux for each.")
-    count = len(film.flux)
-    columns = {"face": np.arange(count), "flux": film.flux, "area": face_integrals(surface)}
-    columns["landings"] = np.bincount(film.faces, minlength=count)
-    return Cloud(face_middles(surface), columns)

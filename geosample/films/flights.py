@@ -12,7 +12,7 @@ from geosample.films.traps import TrapWatch
 from geosample.regions.boundary import boundary_of_facets
 from geosample.sampling.surface.domain import SurfaceDomain
 
-_ROUND_COST = 200  # a round's overhead takes as long as this many flights
+_ROUND_COST = 100  # a round's overhead takes as long as this many flights
 
 
 class Flights:

@@ -28,11 +28,11 @@ def checked_wraps(periodic: Any, domain: SurfaceDomain) -> tuple[bool, ...]:
                 f"{axis_names(domain.dim)[axis]}. Give a truth value for each axis."
             )
     if any(wraps) and domain.surface is not None:
-        _check_seams(domain.surface, domain.box, wraps)
+        _check_ends_meet(domain.surface, domain.box, wraps)
     return wraps
 
 
-def _check_seams(surface: Surface, box: Floats, wraps: tuple[bool, ...]) -> None:
+def _check_ends_meet(surface: Surface, box: Floats, wraps: tuple[bool, ...]) -> None:
     """Raise if the surface runs from side to side and its ends differ, since it would leak there.
 
     If the two ends belong to separate pieces, as the slats of a louvre do, it only warns.

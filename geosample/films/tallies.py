@@ -123,7 +123,8 @@ def tally(
     # A block has to outweigh the work on its arrays, which have an item for each face.
     block_size = min(max(tracer.least_block, tracer.face_count), _LARGEST_BLOCK)
     batches = min(max(least_batches, -(-count // block_size)), count)
-    per_block = max(min(block_size * batches // count, _MOST_SCORES // tracer.face_count), 1)
+    most = max(min(block_size * batches // count, _MOST_SCORES // tracer.face_count), 1)
+    per_block = 2 ** (most.bit_length() - 1)  # so that 64 batches make equal blocks
     patience = _PATIENCE if current_controls().deadline is None else math.inf
     blocks = _Blocks(tracer, emitter, key, count, batches, per_block, run, parts, patience)
     if client is None:

@@ -79,7 +79,7 @@ def view_factors(
                 tracer, emitter, count, new_key(block_rng(key, part))
             ).faces
             advance(count * (part + 1))
-    return ViewFactors(values, stderr, np.bincount(owners, tracer.areas))
+    return ViewFactors(values, stderr, np.bincount(owners, tracer.areas).astype(float))
 
 
 def _facets_of_parts(parts: Any) -> list[Floats]:

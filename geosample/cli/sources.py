@@ -1,0 +1,78 @@
+"""Sources, from the flags of `deposit` and of the commands for films."""
+
+import re
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import geosample as gs
+from geosample._arrays import Floats
+from geosample.cli.jobs import CommandJob
+from geosample.cli.options import number_or_text
+from geosample.errors import ArgumentError, FileError
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceFlags:
+    """Each flag is given once for all the sources, or once for each."""
+
+    source: list[str] | None = None
+    direction: list[str] | None = None
+    cosine: list[str] | None = None
+    intensity: list[str] | None = None
+    weight: list[float] | None = None
+    turns: list[float] | None = None
+
+    @property
+    def given_flags(self) -> dict[str, list[Any]]:
+        flags = {flag.name: getattr(self, flag.name) for flag in fields(SourceFlags)}
+        return {name: values for name, values in flags.items() if values}
+
+    def sources(self, job: CommandJob) -> list[gs.Source]:
+        flags = self.given_flags
+        count = max(map(len, flags.values()), default=1)
+        for name, values in flags.items():
+            if len(values) not in (1, count):
+                raise ArgumentError(
+                    f"There are {count} sources, but --{name} is given {len(values)} times. Give "
+                    "it once for all, or once for each."
+                )
+        for path in (*(self.source or ()), *(self.intensity or ())):
+            job.check_not_input(job.output, path)
+        rows = [
+            {name: _READERS[name](values[n % len(values)]) for name, values in flags.items()}
+            for n in range(count)
+        ]
+        return [gs.Source(row.pop("source", "top"), density=job.density, **row) for row in rows]
+
+
+def numbers_or_text(text: str) -> list[float] | str:
+    try:
+        return [float(word) for word in re.split(r"[,\s]+", text.strip(" []()"))]
+    except ValueError:
+        return text
+
+
+def _read_intensity(path: str) -> Floats:
+    """Two columns of text, perhaps under a header: angles in radians, and intensities."""
+    try:
+        lines = Path(path).expanduser().read_text("utf-8-sig", errors="replace").split("\n")
+    except OSError as error:
+        raise FileError(f"Can't read {path}: {error.strerror}") from error
+    rows = [numbers_or_text(line.strip()) for line in lines if line.strip()]
+    rows = rows[1:] if rows and isinstance(rows[0], str) else rows
+    if not rows or any(isinstance(row, str) or len(row) != 2 for row in rows):
+        raise FileError(f"Each row of {path} must be two numbers: an angle, and an intensity.")
+    return np.array(rows, dtype=float).T
+
+
+_READERS: dict[str, Any] = {
+    "source": numbers_or_text,
+    "direction": numbers_or_text,
+    "cosine": number_or_text,
+    "intensity": _read_intensity,
+    "weight": float,
+    "turns": float,
+}
