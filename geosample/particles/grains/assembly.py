@@ -13,7 +13,7 @@ from geosample._arrays import Bools, Floats, Ints, spans
 from geosample._kernel import helper, lean_kernel, unsigned
 from geosample._vectors import plus, row, set_row, times
 from geosample.particles.grains.orientations import Quaternion, quaternion_at, rotated
-from geosample.particles.grains.shapes import SEGMENT, GrainShape
+from geosample.particles.grains.shapes.shape import SEGMENT, GrainShape
 
 NO_CORE, SEGMENT_CORE, ELLIPSOID_CORE = range(3)
 

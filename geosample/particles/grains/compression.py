@@ -18,8 +18,9 @@ from geosample.particles.sizes import volume_of
 _SWELL, _LEAST_SWELL = 0.02, 4e-4
 _GROWTH = 0.5  # how far a stage of growth moves its furthest point
 _STAGE_STRAIN = 0.25  # the overlap that a stage may leave to the next
+_MOST_GROWTH = 1.06  # the factor on the sizes in one stage
 _LOOSE = 0.5  # the share of space that the balls around the grains fill, where they can't tangle
-_MOST_MOVES = 25  # of stuck grains to voids, in one attempt
+_MOST_MOVES = 12  # of stuck grains to voids, in one attempt
 _MOST_ESTIMATES = 40  # of the jamming scale, which for a few grains may never settle
 SMALLEST_SCALE = 1e-3
 
@@ -50,7 +51,8 @@ class GrainPacking:
         self.grains.rotations[: len(order)] = setting.cone.draw(len(order), setting.rng)
         self.max_scale = float((setting.largest_sizes[kinds] / sizes).min())
         shapes = [self.grains.shapes[kind] for kind in np.unique(kinds)]
-        self._growth = 1 + _GROWTH * min(shape.thickness / shape.reach for shape in shapes)
+        stoutness = min(shape.thickness / shape.reach for shape in shapes)
+        self._growth = min(1 + _GROWTH * stoutness, _MOST_GROWTH)
         # Convex grains push each other out from any overlap. Others must start small.
         scale, dim = min(self.max_scale, 1), container.domain.dim
         if any(len(shape.balls) > 1 for shape in shapes):
@@ -134,15 +136,17 @@ class GrainPacking:
     def _relax(self, swell: float, allowed_strain: float | None) -> GrainOutcome:
         """Relax. If a few grains are caught while the rest have room, move those and repeat."""
         outcome = self._relaxation.relax(swell, allowed_strain)
-        for _ in range(_MOST_MOVES):
+        for moves in range(_MOST_MOVES):
             if not outcome.is_stuck:
                 break
             strains = self._relaxation.strains[: len(self.indices)]
             caught = np.flatnonzero(strains > max(_SWELL, 12 * np.quantile(strains, 0.4)))
             if not len(caught):
                 break
+            # Where they are crowded, a few make room for the rest. In pockets, each has to go.
+            count = min(2**moves * strains[caught].sum(), len(caught) / 2)
             worst = np.argsort(-strains[caught], kind="stable")
-            self._move_into_voids(caught[worst[: int(strains[caught].clip(0, 1).sum() / 2) + 1]])
+            self._move_into_voids(caught[worst[: int(count) + 1]])
             outcome = self._relaxation.relax(swell, allowed_strain)
         return outcome
 
@@ -154,7 +158,7 @@ class GrainPacking:
         adder = GrainAdder(setting.container, grains, stays, setting.cone, setting.rng)
         waiting = rows[np.argsort(-sizes[rows], kind="stable")]
         for _ in range(12):
-            adder.add(waiting, lambda _: 200)
+            adder.add(waiting, lambda _: 1000)
             waiting = waiting[~adder.is_placed[waiting]]
             grains.sizes[waiting] *= 0.8
         grains.sizes[:] = sizes

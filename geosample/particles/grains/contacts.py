@@ -1,11 +1,16 @@
-"""Which balls of two grains are close, and how far apart those are."""
+"""Which grains are close, by which of their balls, and how far apart those are."""
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import helper, inlined, unsigned
+from geosample._kernel import helper, inlined, lean_kernel, unsigned
 from geosample._vectors import Vector, dot, minus, plus, row, times
-from geosample.particles.grains.assembly import ELLIPSOID_CORE, NO_CORE, Bodies
+from geosample.particles.dense.container import Container
+from geosample.particles.dense.overlaps import Neighbours
+from geosample.particles.grains.assembly import ELLIPSOID_CORE, NO_CORE, Assembly, Bodies
 from geosample.particles.grains.distances import (
     Separation,
     between_ellipsoids,
@@ -14,9 +19,77 @@ from geosample.particles.grains.distances import (
     ellipsoid_support,
     first_normal,
 )
-from geosample.particles.grains.shapes import SEGMENT
+from geosample.particles.grains.shapes.shape import SEGMENT
 
 _TOLERANCE = 1e-5  # of an overlap
+
+
+class ContactList(NamedTuple):
+    """The pairs of grains that are close, and for each, its pairs of balls that are."""
+
+    pairs: Ints  # (p, 2)
+    shifts: Floats  # (p, 3): to the periodic image of the second grain
+    starts: Ints  # (p + 1,): where each pair's rows of `balls` start
+    balls: Ints  # (m, 2)
+    normals: Floats  # (m, 3), if there are ellipsoids: the last normal of each contact
+
+    @classmethod
+    def of(cls, container: Container, grains: Assembly, margins: Floats) -> "ContactList":
+        """List all that are less than the sum of their grains' margins apart."""
+        pairs, shifts = _close_grains(container, grains, margins)
+        bodies, starts = grains.bodies, np.zeros(len(pairs) + 1, np.int64)
+        facing = np.empty(np.diff(bodies.starts).max(), np.int64)
+        balls, done = np.empty((len(pairs) + len(bodies.balls), 2), np.int32), 0
+        lists = bodies, pairs, shifts, margins, facing, starts
+        while (done := _list_contacts(*lists, balls, done)) < len(pairs):
+            balls = np.vstack([balls, balls])
+        kept = np.flatnonzero(np.diff(starts))
+        has_normals = (bodies.core_types == ELLIPSOID_CORE).any()
+        normals = np.zeros((starts[-1] if has_normals else 0, 3))
+        pairs, shifts = pairs.take(kept, axis=0), shifts.take(kept, axis=0)
+        return cls(pairs, shifts, np.append(starts[kept], starts[-1]), balls, normals)
+
+
+def _close_grains(container: Container, grains: Assembly, margins: Floats) -> tuple[Ints, Floats]:
+    """The pairs of grains whose bounding balls are close, and the shift of the second of each."""
+    owners, balls = grains.all_bounding_balls()
+    centres, radii = grains.placed(owners, balls)
+    wrapping = container.shifts_into_box(centres)
+    radii += margins[owners] + grains.gap / 2
+    found = Neighbours.of(centres + wrapping, radii, container.box, container.domain.periodic)
+    first, second, images = found.pairs.T
+    a, b = owners[first], owners[second]
+    shifts = found.shifts.take(images, axis=0)
+    shifts += wrapping.take(second, axis=0) - wrapping.take(first, axis=0)
+    kept = np.flatnonzero((a != b) & ~(grains.is_fixed[a] & grains.is_fixed[b]))
+    if len(owners) > len(grains):  # two grains may then be close by several of their balls
+        a, b, shifts = a[kept], b[kept], shifts.take(kept, axis=0)
+        periods = np.rint(shifts / container.period.clip(1e-300)).astype(np.int64) % 16
+        keys = (a * len(grains) + b) * 16**3 + periods @ [256, 16, 1]
+        kept = np.unique(keys, return_index=True)[1]
+    return np.column_stack([a[kept], b[kept]]), shifts.take(kept, axis=0)
+
+
+@lean_kernel
+def _list_contacts(
+    bodies: Bodies,
+    pairs: Ints,
+    shifts: Floats,
+    margins: Floats,
+    facing: Ints,
+    starts: Ints,
+    balls: Ints,
+    first: int,
+) -> int:
+    """Fill `starts` and `balls` from the pair `first` on. Returns the first that had no room."""
+    for pair in range(first, len(pairs)):
+        a, b, room = pairs[pair, 0], pairs[pair, 1], balls[starts[pair] :]
+        offset = minus(plus(row(bodies.points, b), row(shifts, pair)), row(bodies.points, a))
+        count = list_close_balls(bodies, a, b, offset, margins[a] + margins[b], facing, room)
+        if count == len(room):
+            return pair
+        starts[pair + 1] = starts[pair] + count
+    return len(pairs)
 
 
 @inlined

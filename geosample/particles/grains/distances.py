@@ -14,7 +14,7 @@ from typing import TypeAlias
 from geosample._arrays import Floats
 from geosample._kernel import helper, inlined
 from geosample._vectors import Vector, cross, dot, minus, plus, row, times
-from geosample.particles.grains.shapes import SEGMENT
+from geosample.particles.grains.shapes.shape import SEGMENT
 
 Separation: TypeAlias = tuple[float, Vector, Vector]
 Symmetric: TypeAlias = tuple[Vector, Vector, Vector]  # the rows of a matrix
@@ -66,6 +66,31 @@ def between_segments(u: Vector, v: Vector, offset: Vector) -> Separation:
     if gap_u > gap_v:
         return gap_u, times(off_u, side_u), minus(offset, times(v, side_u))
     return gap_v, times(off_v, side_v), times(u, side_v)
+
+
+@helper
+def second_contact(one: Floats, other: Floats, offset: Vector) -> Separation:
+    """For two segments: of their four ends, the second closest to the other segment.
+
+    Segments that lie side by side touch at both ends of the stretch that they share. With the
+    closest points alone, the contact would leap from one to the other.
+    """
+    u, v = row(one, SEGMENT), row(other, SEGMENT)
+    uu, vv = dot(u, u), dot(v, v)
+    least = second = math.inf, offset, offset
+    for end in range(4 if uu * vv > 0 else 0):
+        s = t = 2.0 * (end % 2) - 1
+        if end < 2:
+            t = _clamped(dot(minus(times(u, s), offset), v) / vv)
+        else:
+            s = _clamped(dot(plus(times(v, t), offset), u) / uu)
+        between = minus(plus(offset, times(v, t)), times(u, s))
+        found = dot(between, between), between, times(u, s)
+        if found[0] < least[0]:
+            least, second = found, least
+        elif found[0] < second[0]:
+            second = found
+    return math.sqrt(second[0]), direction_of(second[1]), second[2]
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The energy of overlapping grains, and the lists of contacts that it is summed over.
+"""The energy of overlapping grains.
 
 Two grains, or a grain and the walls, may overlap by many balls at once. Their energy is half the
 square of the 4-norm of those overlaps, so that many contacts are hardly stiffer than one.
@@ -14,8 +14,9 @@ from geosample._kernel import inlined, lean_kernel, unsigned, wide
 from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
 from geosample.particles.dense.container import PLANES, Container, height_above_plane
 from geosample.particles.dense.overlaps import Neighbours
-from geosample.particles.grains.assembly import ELLIPSOID_CORE, Assembly, Bodies
-from geosample.particles.grains.contacts import ball_offset, core_separation, list_close_balls
+from geosample.particles.grains.assembly import ELLIPSOID_CORE, SEGMENT_CORE, Assembly, Bodies
+from geosample.particles.grains.contacts import ContactList, ball_offset, core_separation
+from geosample.particles.grains.distances import second_contact
 from geosample.particles.grains.orientations import quaternion_at, rotated
 from geosample.particles.grains.walls import WallBalls
 
@@ -23,74 +24,6 @@ from geosample.particles.grains.walls import WallBalls
 # distance that grows with the grains, the normal, and its moment about the first grain's centroid.
 ContactSums: TypeAlias = tuple[float, float, float, Vector, Vector]
 _NO_CONTACTS = 0.0, 0.0, 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-
-
-class ContactList(NamedTuple):
-    """The pairs of grains that are close, and for each, its pairs of balls that are."""
-
-    pairs: Ints  # (p, 2)
-    shifts: Floats  # (p, 3): to the periodic image of the second grain
-    starts: Ints  # (p + 1,): where each pair's rows of `balls` start
-    balls: Ints  # (m, 2)
-    normals: Floats  # (m, 3), if there are ellipsoids: the last normal of each contact
-
-    @classmethod
-    def of(cls, container: Container, grains: Assembly, margins: Floats) -> "ContactList":
-        """List all that are less than the sum of their grains' margins apart."""
-        pairs, shifts = _close_grains(container, grains, margins)
-        bodies, starts = grains.bodies, np.zeros(len(pairs) + 1, np.int64)
-        facing = np.empty(np.diff(bodies.starts).max(), np.int64)
-        balls, done = np.empty((len(pairs) + len(bodies.balls), 2), np.int32), 0
-        lists = bodies, pairs, shifts, margins, facing, starts
-        while (done := _list_contacts(*lists, balls, done)) < len(pairs):
-            balls = np.vstack([balls, balls])
-        kept = np.flatnonzero(np.diff(starts))
-        has_normals = (bodies.core_types == ELLIPSOID_CORE).any()
-        normals = np.zeros((starts[-1] if has_normals else 0, 3))
-        pairs, shifts = pairs.take(kept, axis=0), shifts.take(kept, axis=0)
-        return cls(pairs, shifts, np.append(starts[kept], starts[-1]), balls, normals)
-
-
-def _close_grains(container: Container, grains: Assembly, margins: Floats) -> tuple[Ints, Floats]:
-    """The pairs of grains whose bounding balls are close, and the shift of the second of each."""
-    owners, balls = grains.all_bounding_balls()
-    centres, radii = grains.placed(owners, balls)
-    wrapping = container.shifts_into_box(centres)
-    radii += margins[owners] + grains.gap / 2
-    found = Neighbours.of(centres + wrapping, radii, container.box, container.domain.periodic)
-    first, second, images = found.pairs.T
-    a, b = owners[first], owners[second]
-    shifts = found.shifts.take(images, axis=0)
-    shifts += wrapping.take(second, axis=0) - wrapping.take(first, axis=0)
-    kept = np.flatnonzero((a != b) & ~(grains.is_fixed[a] & grains.is_fixed[b]))
-    if len(owners) > len(grains):  # two grains may then be close by several of their balls
-        a, b, shifts = a[kept], b[kept], shifts.take(kept, axis=0)
-        periods = np.rint(shifts / container.period.clip(1e-300)).astype(np.int64) % 16
-        keys = (a * len(grains) + b) * 16**3 + periods @ [256, 16, 1]
-        kept = np.unique(keys, return_index=True)[1]
-    return np.column_stack([a[kept], b[kept]]), shifts.take(kept, axis=0)
-
-
-@lean_kernel
-def _list_contacts(
-    bodies: Bodies,
-    pairs: Ints,
-    shifts: Floats,
-    margins: Floats,
-    facing: Ints,
-    starts: Ints,
-    balls: Ints,
-    first: int,
-) -> int:
-    """Fill `starts` and `balls` from the pair `first` on. Returns the first that had no room."""
-    for pair in range(first, len(pairs)):
-        a, b, room = pairs[pair, 0], pairs[pair, 1], balls[starts[pair] :]
-        offset = minus(plus(row(bodies.points, b), row(shifts, pair)), row(bodies.points, a))
-        count = list_close_balls(bodies, a, b, offset, margins[a] + margins[b], facing, room)
-        if count == len(room):
-            return pair
-        starts[pair + 1] = starts[pair] + count
-    return len(pairs)
 
 
 @inlined
@@ -148,10 +81,16 @@ def pair_energy(
             )
             if core_type == ELLIPSOID_CORE:
                 set_row(contacts.normals, unsigned(k), normal)
-            if distance < radii + pad:
-                deepest, lever = max(deepest, radii - distance), plus(row(bodies.balls, i), foot)
-                span = dot(offset, normal) + radii - distance - gap
-                sums = _with_contact(sums, radii + pad - distance, span, normal, lever)
+            if distance >= radii + pad:
+                continue
+            deepest = max(deepest, radii - distance)
+            for contact in range(2 if core_type == SEGMENT_CORE else 1):
+                if contact:
+                    distance, normal, foot = second_contact(bodies.cores[a], bodies.cores[b], between)
+                if distance < radii + pad:
+                    span = dot(offset, normal) + radii - distance - gap
+                    lever = plus(row(bodies.balls, i), foot)
+                    sums = _with_contact(sums, radii + pad - distance, span, normal, lever)
         if deepest > -math.inf:
             square = math.sqrt(sums[0]) + 1e-300
             total += square / 2

@@ -11,7 +11,7 @@ from geosample.io.columns import ORIENTATION
 from geosample.particles.addition import existing_spheres
 from geosample.particles.dense.container import Container
 from geosample.particles.grains.assembly import Assembly
-from geosample.particles.grains.shapes import GrainShape
+from geosample.particles.grains.shapes.shape import GrainShape
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.existing import has_grains, with_bed_images
 from geosample.results.samples import Samples
@@ -64,7 +64,9 @@ def _bed_by_shape(
     kinds = columns["group"] if len(bed._grains) > 1 else np.zeros(len(bed))
     if not np.isin(kinds, range(len(bed._grains))).all():
         raise ArgumentError("The column 'group' of existing no longer says which grain each is.")
-    table = np.c_[bed.points, columns[ORIENTATION], columns["radius"]]
+    # Spheres that were joined to the bed have no orientation.
+    rotations = np.where(np.isnan(columns[ORIENTATION]), [0, 0, 0, 1], columns[ORIENTATION])
+    table = np.c_[bed.points, rotations, columns["radius"]]
     for kind, grain in enumerate(bed._grains):
         shape, rows = GrainShape.of(grain), table[kinds == kind]
         # A last column tells how far an image reaches.

@@ -1,6 +1,7 @@
 """Soft grains in a container, pushed apart and turned until they are clear or stuck."""
 
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from geosample.particles.grains.orientations import (
     tilt_beyond,
     turned_further,
 )
-from geosample.particles.grains.shapes import SKIN
+from geosample.particles.grains.shapes.shape import SKIN
 from geosample.particles.grains.walls import WallBalls
 
 # These three are shares of a grain's thickness.
@@ -41,6 +42,17 @@ class GrainOutcome(NamedTuple):
     is_stuck: bool
     swell: float  # at these sizes, the most that they could be swollen by. It may be negative.
     scale: float  # with no swelling, the factor on the sizes
+
+
+class _Energy(NamedTuple):
+    """With its derivatives by the logarithms of the pads and of the sizes."""
+
+    total: float
+    by_pad: float
+    by_size: float
+
+
+_NOT_YET = _Energy(math.inf, 0, 0)
 
 
 class GrainRelaxation:
@@ -83,22 +95,22 @@ class GrainRelaxation:
             return bool((self._overlaps <= allowed).all())
 
         self._make_lists()
-        energy, by_pad, by_size = self._evaluate(gradient)
-        lowest = last_window_lowest = math.inf
+        energy = self._evaluate(gradient)
+        lowest = last_window_lowest = _NOT_YET
         for step in range(1, 10**9):
             check_stop()
             is_stuck = False
             if step % _WINDOW == 0:
-                is_stuck = not lowest < (1 - _STALL) * last_window_lowest
-                last_window_lowest, lowest = lowest, math.inf
+                is_stuck = not lowest.total < (1 - _STALL) * last_window_lowest.total
+                last_window_lowest, lowest = lowest, _NOT_YET
                 self._tick()
             if step % _CHECK_INTERVAL == 0 or is_stuck or is_done():
                 if self._refresh(is_exact=is_stuck or (is_done() and not allowed_strain)):
-                    energy, by_pad, by_size = self._evaluate(gradient)
+                    energy = self._evaluate(gradient)
                 if is_done() and allowed_strain == 0:
                     # The proof rests on no list that was made before.
                     self._make_lists()
-                    energy, by_pad, by_size = self._evaluate(gradient)
+                    energy = self._evaluate(gradient)
                     self._add_true_wall_overlaps()
                 if is_done():
                     return GrainOutcome(False, swell, 1.0)
@@ -109,14 +121,15 @@ class GrainRelaxation:
             _move_grains(moves, self._turns, self._cone, grains.points, grains.rotations)
             grains.pose_all()
             gradient, last_gradient, last_energy = last_gradient, gradient, energy
-            energy, by_pad, by_size = self._evaluate(gradient)
+            energy = self._evaluate(gradient)
             solver.update(last_gradient, gradient)
-            if energy > 2 * last_energy:
+            if energy.total > 2 * last_energy.total:
                 solver.reset()
             lowest = min(lowest, energy)
         self._add_true_wall_overlaps()
         # Past jamming the energy grows as the square of the excess, so these are Newton's steps.
-        room = by_pad - 2 * energy
+        total, by_pad, by_size = min(last_window_lowest, energy)
+        room = by_pad - 2 * total
         return GrainOutcome(True, swell * room / (by_pad or 1), 1 + room / (abs(by_size) or 1))
 
     def _prepare(self, swell: float) -> Lbfgs:
@@ -140,7 +153,7 @@ class GrainRelaxation:
         mobility = is_free * (2 / (1 + relative.clip(1))) ** (self._container.domain.dim - 1)
         return Lbfgs(mobility.repeat(2), (_MAX_STEP * self._thickness).repeat(2))
 
-    def _evaluate(self, gradient: Floats) -> tuple[float, float, float]:
+    def _evaluate(self, gradient: Floats) -> _Energy:
         grains, outputs = self._grains, (self._pads, gradient, self._overlaps)
         gradient.fill(0)
         self._overlaps.fill(-np.inf)
@@ -149,7 +162,7 @@ class GrainRelaxation:
             grains.points, grains.rotations, grains.sizes, self._near_walls, *outputs
         )
         _torques_to_gradient(self._turns, self._cone, grains.rotations, gradient)
-        return pairs[0] + walls[0], pairs[1] + walls[1], pairs[2] + walls[2]
+        return _Energy(*map(operator.add, pairs, walls))
 
     def _make_lists(self) -> None:
         container, grains, margins = self._container, self._grains, self._pads + self._skins

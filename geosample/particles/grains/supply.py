@@ -10,7 +10,7 @@ import numpy as np
 from geosample._arrays import Floats, Ints
 from geosample._checks import check_memory
 from geosample.errors import ArgumentError, RegionError
-from geosample.particles.grains.shapes import GrainShape
+from geosample.particles.grains.shapes.shape import GrainShape
 from geosample.particles.sizes import Sizes, volume_mean_radius, volume_of
 from geosample.regions.convert import as_region
 from geosample.regions.kinds.primitives.curved import Ball

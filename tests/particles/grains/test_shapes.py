@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 
 import geosample as gs
 from geosample.particles.dense.container import Container
-from geosample.particles.grains.energy import ContactList
+from geosample.particles.grains.contacts import ContactList
 from geosample.particles.grains.fixed import fixed_grains
-from geosample.particles.grains.shapes import GrainShape
+from geosample.particles.grains.shapes.shape import GrainShape
 from geosample.patterns.domains import VolumeDomain
 from geosample.results.grains import Grain
 from tests.files import SHAPES

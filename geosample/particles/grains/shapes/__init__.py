@@ -1,0 +1,1 @@
+"""From a region to the balls and the core that the packer takes it for."""
