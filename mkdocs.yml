@@ -52,6 +52,7 @@ nav:
       - how-to/models.md
       - how-to/scatter.md
       - how-to/beds.md
+      - how-to/grains.md
       - how-to/films.md
       - how-to/pyvista.md
       - how-to/maps.md
@@ -69,6 +70,7 @@ nav:
       - patterns.md
       - instances.md
       - particles.md
+      - grains.md
       - films.md
       - dimension.md
       - meshes-and-maps.md

@@ -13,6 +13,7 @@ from of_boundaries import batches, distances, large, surfaces, unions, walls
 from of_data import data
 from of_films import flux
 from of_formulas import densities, formulas, walks
+from of_grains import grains
 from of_meshes import contains, growth, imperfect, meshes, prepared, small
 from of_particles import coating, dense, rolling
 from of_parts import parts
@@ -31,7 +32,7 @@ GROUPS = {
         (distances, batches, large, surfaces, unions, walls, parts, data),
         (visible, openings),
         (walks, scatter, stable, relaxing, thinning),
-        (spheres, dense, rolling, coating, flux, startup, first_run),
+        (spheres, dense, grains, rolling, coating, flux, startup, first_run),
     )
     for group in kind
 }

@@ -29,6 +29,8 @@ DEMOS = {  # the count, and the least and greatest that the demo may return
     "stipple": (2000, *near(1, 0)),
     "blue_noise": (1500, *near(0.5471 * 4 / np.pi, 0.07)),
     "packing": (4000, *near(0.55, 0.02)),
+    "diamonds": (100, *near(0.42, 1e-9)),
+    "fibres": (300, 0.39, 0.4),  # the greatest angle from the axis
     # A rolled ball rests on three, and a sticky one on one. Walls count for none, and with larger
     # balls the neck clogs after ten, most of which lie on the wall.
     "deposition": (5000, [3, 1], [6, 2]),
@@ -46,7 +48,7 @@ DEMOS = {  # the count, and the least and greatest that the demo may return
 BY_MATPLOTLIB = {"pi", "cover", "stipple", "dimension", "envelope", "wafer"}
 IN_BLUE = {"mesh", "pi", "cone", "blue_noise"}
 SLOW = {"carving", "coating", "packing", "deposition", "dimension", "envelope", "terrain"}
-SLOW |= {"helices", "wafer", "forest", "fur"}
+SLOW |= {"diamonds", "fibres", "helices", "wafer", "forest", "fur"}
 
 
 def marks_of(name):

@@ -22,7 +22,7 @@ _MOST_GROWTH = 1.06  # the factor on the sizes in one stage
 _LOOSE = 0.5  # the share of space that the balls around the grains fill, where they can't tangle
 _MOST_MOVES = 12  # of stuck grains to voids, in one attempt
 _MOST_ESTIMATES = 40  # of the jamming scale, which for a few grains may never settle
-SMALLEST_SCALE = 1e-3
+_SMALLEST_SCALE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class GrainPacking:
 
     def __init__(self, setting: GrainSetting, kinds: Ints, sizes: Floats) -> None:
         container, self._setting, self.scale = setting.container, setting, 1.0
+        self._given_sizes = sizes
         points = stratified_centres(container, sizes, setting.rng)
         # The large come first, and neighbours in space are then neighbours in memory.
         order = order_along_curve(container, points)
@@ -69,7 +70,7 @@ class GrainPacking:
         self._relaxation = GrainRelaxation(setting.container, grains, setting.cone, setting.tick)
 
     def _rescale(self, scale: float) -> None:
-        self.grains.sizes[: len(self.indices)] *= scale / self.scale
+        self.grains.sizes[: len(self.indices)] = scale * self._given_sizes[self.indices]
         self.scale = scale
 
     def in_given_order(self) -> Assembly:
@@ -89,7 +90,7 @@ class GrainPacking:
             outcome = self._relax(_LEAST_SWELL, allowed_strain=None)
             if not outcome.is_stuck and self.scale < self.max_scale:
                 self._rescale(min(1.01 * self.scale, self.max_scale))
-            elif outcome.scale > 0.999 or self.scale < SMALLEST_SCALE:
+            elif outcome.scale > 0.999 or self.scale < _SMALLEST_SCALE:
                 break
             else:  # from above, since a squeezed packing settles denser
                 self._rescale(self.scale * max(1 - 0.7 * (1 - outcome.scale), 0.8))
@@ -100,7 +101,7 @@ class GrainPacking:
         margin = 5e-4
         self._rescale(min(self.scale, max_scale))
         while (outcome := self._separate(10 * _LEAST_SWELL)).is_stuck:
-            if self.scale < SMALLEST_SCALE:
+            if self.scale < _SMALLEST_SCALE:
                 return False
             self._rescale(self.scale * max(min(outcome.scale, 1) - margin, 0.8))
             margin *= 1.5

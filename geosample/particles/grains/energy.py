@@ -5,16 +5,13 @@ square of the 4-norm of those overlaps, so that many contacts are hardly stiffer
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
-import numpy as np
-
-from geosample._arrays import Floats, Ints
+from geosample._arrays import Floats
 from geosample._kernel import inlined, lean_kernel, unsigned, wide
 from geosample._vectors import Vector, cross, dot, minus, plus, row, set_row, times
-from geosample.particles.dense.container import PLANES, Container, height_above_plane
-from geosample.particles.dense.overlaps import Neighbours
-from geosample.particles.grains.assembly import ELLIPSOID_CORE, SEGMENT_CORE, Assembly, Bodies
+from geosample.particles.dense.container import PLANES, height_above_plane
+from geosample.particles.grains.assembly import ELLIPSOID_CORE, SEGMENT_CORE, Bodies
 from geosample.particles.grains.contacts import ContactList, ball_offset, core_separation
 from geosample.particles.grains.distances import second_contact
 from geosample.particles.grains.orientations import quaternion_at, rotated
@@ -86,7 +83,9 @@ def pair_energy(
             deepest = max(deepest, radii - distance)
             for contact in range(2 if core_type == SEGMENT_CORE else 1):
                 if contact:
-                    distance, normal, foot = second_contact(bodies.cores[a], bodies.cores[b], between)
+                    distance, normal, foot = second_contact(
+                        bodies.cores[a], bodies.cores[b], between
+                    )
                 if distance < radii + pad:
                     span = dot(offset, normal) + radii - distance - gap
                     lever = plus(row(bodies.balls, i), foot)

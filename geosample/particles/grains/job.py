@@ -22,7 +22,7 @@ from geosample.particles.grains.fit import check_grains_fit, largest_sizes
 from geosample.particles.grains.fixed import fixed_grains
 from geosample.particles.grains.orientations import OrientationCone
 from geosample.particles.grains.supply import GrainSupply
-from geosample.particles.grains.targets import most_grains
+from geosample.particles.grains.targets import pack_count, pack_volume
 from geosample.particles.sizes import volume_of, volumes_of
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.radii import check_rounding
@@ -52,21 +52,18 @@ class GrainJob:
         key: Words,
     ) -> "GrainJob":
         """With no `grain` it packs spheres, among existing grains."""
-        cone, supply = (
-            OrientationCone.of(orientation, domain.dim),
-            GrainSupply.of(grain, radius, domain.dim),
-        )
+        cone = OrientationCone.of(orientation, domain.dim)
+        supply = GrainSupply.of(grain, radius, domain.dim)
         return cls(domain, supply, cone, gap, existing, block_rng(key, 1))
 
     @cached_property
     def _setting(self) -> GrainSetting:
-        supply, unit = self.supply, self.supply.sizes.usual
-        thinnest = min(
-            s.thickness * p for s, p in zip(supply.shapes, supply.proportions, strict=True)
-        )
-        smallest = thinnest * max(supply.sizes.extremes()[0], unit / 4)
+        supply, usual = self.supply, self.supply.sizes.usual
+        thinnest = min(supply.proportions * [shape.thickness for shape in supply.shapes])
+        smallest = thinnest * max(supply.sizes.extremes()[0], usual / 4)
         check_rounding(self.domain.box, smallest, smallest / 1e3)
-        container = Container(self.domain, unit, smallest)
+        # In a unit that is a power of 2, the radii come back just as they were given.
+        container = Container(self.domain, 2.0 ** round(math.log2(usual)), smallest)
         fixed = fixed_grains(self.existing, container, supply.shapes, self.gap)
         limits = largest_sizes(container, fixed, self.cone)
         return GrainSetting(container, fixed, self.cone, limits, self.rng)
@@ -75,7 +72,7 @@ class GrainJob:
         """Place `count` grains by random sequential addition, or as many as find a place."""
         if self.supply.are_spheres and not self.supply.has_radius:
             raise ArgumentError("Give the radius of the spheres.")
-        supply, setting, container = self.supply, self._setting, self._setting.container
+        supply = self.supply
         if (count := supply.sizes.check_count(count)) < math.inf:
             kinds, radii = supply.draw(int(count), self.rng)
             queue = np.argsort(-radii, kind="stable")
@@ -83,13 +80,16 @@ class GrainJob:
             volume = self.domain.size + len(supply.grains) * supply.mean_volume
             kinds, radii = supply.with_volume(volume, self.rng)
             queue = np.arange(len(radii))
-        grains = setting.fixed.with_more(kinds, radii / container.unit)
-        if not len(queue):
-            return self._samples(grains[queue])
         # Walls stop a later grain that is too large, but nothing keeps one from its own image.
-        checked = queue if count < math.inf or any(self.domain.periodic) else queue[:1]
-        check_grains_fit(setting, kinds[checked], grains.sizes[checked])
-        proposals = _CentroidSource(container, density)
+        is_each_checked = count < math.inf or any(self.domain.periodic)
+        checked = queue if is_each_checked else queue[: len(supply.grains)]
+        with on_timeout(None):
+            setting, container = self._setting, self._setting.container
+            grains = setting.fixed.with_more(kinds, radii / container.unit)
+            if not len(queue):
+                return self._samples(grains[queue])
+            check_grains_fit(setting, kinds[checked], grains.sizes[checked])
+            proposals = _CentroidSource(container, density)
         adder = GrainAdder(container, grains, grains.is_fixed, self.cone, self.rng, proposals.draw)
 
         def result(rows: Ints) -> Samples[PackingReport]:
@@ -125,12 +125,14 @@ class GrainJob:
         volume = share * domain.size
         supply = self.supply.resized(int(count), volume) if has_count else self.supply
         job = replace(self, domain=domain, supply=supply)
-        with on_timeout(None):  # the grains overlap until the very end
-            grains, is_reached = (
-                job._with_count(int(count), is_max)
-                if has_count
-                else job._with_sizes(volume, is_max)
-            )
+        # The grains overlap until the very end, so a timeout has no result to give.
+        with on_timeout(None), progress_bar("Relaxing", None) as advance:
+            ticks = itertools.count()
+            setting = replace(job._setting, tick=lambda: advance(next(ticks)))
+            if has_count:
+                grains, is_reached = pack_count(setting, supply, int(count), is_max)
+            else:
+                grains, is_reached = pack_volume(setting, supply, volume, is_max)
         samples = job._samples(grains, is_jammed=not is_reached)
         if is_max and not len(samples):
             raise ArgumentError("Not one grain fits among those that exist. Give a smaller radius.")
@@ -144,47 +146,6 @@ class GrainJob:
                 samples,
             )
         return samples
-
-    def _with_count(self, count: int, is_max: bool) -> tuple[Assembly, bool]:
-        """Clear grains, and whether they have their full size."""
-        kinds, radii = self.supply.draw(count, self.rng)
-        with progress_bar("Relaxing", None) as advance:
-            packing = GrainPacking(self._ticking(advance), kinds, radii / self.supply.sizes.usual)
-            if is_max or not packing.clears_at(1):
-                packing.jam()
-                if not packing.shrink_until_clear(math.inf if is_max else 1):
-                    raise ArgumentError(
-                        f"{count:,} grains don't fit with a gap of {self.gap:g}, however small "
-                        "they are. Ask for fewer, or for a smaller gap."
-                    )
-        return packing.in_given_order(), not is_max and packing.scale == 1
-
-    def _with_sizes(self, volume: float, is_max: bool) -> tuple[Assembly, bool]:
-        """Clear grains, and whether they have that volume."""
-        supply, unit, dim = self.supply, self.supply.sizes.usual, self.domain.dim
-
-        def draw(count: float) -> tuple[Ints, Floats]:
-            kinds, radii = supply.with_volume(count * supply.mean_volume, self.rng)
-            kinds, radii = (kinds, radii) if len(kinds) else supply.draw(1, self.rng)
-            check_grains_fit(self._setting, kinds, radii / unit)
-            return kinds, radii / unit
-
-        kinds, sizes = draw(volume / supply.mean_volume)
-        if not is_max and volume_of(sizes[:1] * unit, dim) > 2 * volume:
-            return self._setting.fixed[kinds[:0]], True  # none is nearer to the fraction than one
-        with progress_bar("Relaxing", None) as advance:
-            packing = GrainPacking(setting := self._ticking(advance), kinds, sizes)
-            if not is_max and packing.clears_at(1):
-                return packing.in_given_order(), True
-            grains = most_grains(setting, draw, packing).in_given_order()
-        totals = np.append(0, volumes_of(grains.sizes * unit, dim).cumsum())
-        if is_max or totals[-1] + supply.mean_volume / 2 < volume:
-            return grains, False
-        return grains[np.arange(np.abs(totals - volume).argmin())], True  # by luck, it went past
-
-    def _ticking(self, advance: Any) -> GrainSetting:
-        ticks = itertools.count()
-        return replace(self._setting, tick=lambda: advance(next(ticks)))
 
     def _samples(
         self, grains: Assembly, trials: int = 0, is_jammed: bool = False, is_proved: bool = True

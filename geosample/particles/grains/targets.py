@@ -1,16 +1,64 @@
-"""The densest packing of grains whose sizes are given, so that their count has to be found."""
+"""Packing grains to a given fraction, or to the greatest."""
 
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from geosample._arrays import Floats, Ints
+from geosample.errors import ArgumentError
+from geosample.particles.grains.assembly import Assembly
 from geosample.particles.grains.compression import GrainPacking, GrainSetting
+from geosample.particles.grains.fit import check_grains_fit
+from geosample.particles.grains.supply import GrainSupply
+from geosample.particles.sizes import volume_of, volumes_of
 
 _MOST_TRIES = 12
 _NEAR = 0.98  # of the count: so few can be taken out and leave no holes that show
 
 
-def most_grains(
+def pack_count(
+    setting: GrainSetting, supply: GrainSupply, count: int, is_max: bool
+) -> tuple[Assembly, bool]:
+    """That many clear grains, and whether they have the supply's size. If not, they are jammed."""
+    (kinds, radii), unit = supply.draw(count, setting.rng), setting.container.unit
+    packing = GrainPacking(setting, kinds, radii / unit)
+    if is_max or not packing.clears_at(1):
+        packing.jam()
+        if not packing.shrink_until_clear(math.inf if is_max else 1):
+            raise ArgumentError(
+                f"{count:,} grains don't fit with a gap of {setting.fixed.gap * unit:g}, however "
+                "small they are. Ask for fewer, or for a smaller gap."
+            )
+    return packing.in_given_order(), not is_max and packing.scale == 1
+
+
+def pack_volume(
+    setting: GrainSetting, supply: GrainSupply, volume: float, is_max: bool
+) -> tuple[Assembly, bool]:
+    """Clear grains of the supply's sizes, and whether they reach that volume before they jam."""
+    unit, dim = setting.container.unit, setting.container.domain.dim
+
+    def draw(count: float) -> tuple[Ints, Floats]:
+        kinds, radii = supply.with_volume(count * supply.mean_volume, setting.rng)
+        kinds, radii = (kinds, radii) if len(kinds) else supply.draw(1, setting.rng)
+        check_grains_fit(setting, kinds, radii / unit)
+        return kinds, radii / unit
+
+    kinds, sizes = draw(volume / supply.mean_volume)
+    if not is_max and volume_of(sizes * unit, dim) > 2 * volume:
+        return setting.fixed[kinds[:0]], True  # no grains come nearer to the volume than these
+    packing = GrainPacking(setting, kinds, sizes)
+    if not is_max and packing.clears_at(1):
+        return packing.in_given_order(), True
+    grains = _with_most_grains(setting, draw, packing).in_given_order()
+    totals = np.append(0, volumes_of(grains.sizes * unit, dim).cumsum())
+    if is_max or totals[-1] + supply.mean_volume / 2 < volume:
+        return grains, False
+    return grains[np.arange(np.abs(totals - volume).argmin())], True  # by luck, it went past
+
+
+def _with_most_grains(
     setting: GrainSetting, draw: Callable[[int], tuple[Ints, Floats]], packing: GrainPacking
 ) -> GrainPacking:
     """A clear packing with about as many grains as fit, from a first try that need not be clear.

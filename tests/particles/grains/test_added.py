@@ -34,7 +34,7 @@ def test_with_no_radius_grains_keep_their_sizes_and_with_an_array_its_order():
     box = gs.Box([0] * 3, [40] * 3)
     bed = gs.pack(box, n=4, grain=[ROD.region, EGG.region], rng=0)
     assert bed.radii == pytest.approx([ROD.radius, EGG.radius] * 2)
-    assert gs.pack(box, [1, 3, 2], grain=ROD.region, rng=0).radii == pytest.approx([1, 3, 2])
+    assert gs.pack(box, [1, 3, 2], grain=ROD.region, rng=0).radii.tolist() == [1, 3, 2]
     assert len(gs.pack(box, n=0, grain=ROD.region)) == 0
 
 

@@ -33,6 +33,11 @@ def test_bad_input_is_refused(options, wrong, error, words):
         gs.pack(CUBE, rng=0, **{"grain": ROD} | options | wrong)
 
 
+def test_each_grain_of_a_list_must_fit():
+    with pytest.raises(gs.ArgumentError, match="too large for the region"):
+        gs.pack(CUBE, grain=[ROD, gs.Ball([0] * 3, 6)], rng=0)
+
+
 def test_a_radius_a_count_and_a_fraction_are_one_too_many():
     with pytest.raises(gs.ArgumentError, match="either radius or n"):
         gs.pack(CUBE, 1, n=5, fraction=0.3, grain=ROD)

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from geosample._arrays import Floats, as_xyz
+from geosample.particles.grains.orientations import OrientationCone
 from geosample.particles.grains.shapes.ball_tree import BallTree
 from geosample.particles.grains.shapes.covers import capsule_cover, ellipsoid_cover
-from geosample.particles.grains.orientations import OrientationCone
 from geosample.particles.grains.shapes.stand_ins import enclosing_balls
 from geosample.patterns.radii import UNIT_BALL
 from geosample.regions.boundary import boundary_of
