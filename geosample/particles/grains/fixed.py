@@ -14,6 +14,7 @@ from geosample.particles.grains.assembly import Assembly
 from geosample.particles.grains.shapes.shape import GrainShape
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.existing import has_grains, with_bed_images
+from geosample.results.beds import grain_choices
 from geosample.results.samples import Samples
 
 
@@ -61,9 +62,7 @@ def _bed_by_shape(
             f"existing has grains in {dim} dimensions, but the region is in {domain.dim}."
         )
     columns = bed.point_data
-    kinds = columns["group"] if len(bed._grains) > 1 else np.zeros(len(bed))
-    if not np.isin(kinds, range(len(bed._grains))).all():
-        raise ArgumentError("The column 'group' of existing no longer says which grain each is.")
+    kinds = grain_choices(bed._grains, columns, len(bed))
     # Spheres that were joined to the bed have no orientation.
     rotations = np.where(np.isnan(columns[ORIENTATION]), [0, 0, 0, 1], columns[ORIENTATION])
     table = np.c_[bed.points, rotations, columns["radius"]]

@@ -17,13 +17,13 @@ from geosample.particles.dense.container import Container
 from geosample.particles.dense.job import checked_fraction
 from geosample.particles.grains.addition import GrainAdder
 from geosample.particles.grains.assembly import Assembly
-from geosample.particles.grains.compression import GrainPacking, GrainSetting
+from geosample.particles.grains.compression import GrainSetting
 from geosample.particles.grains.fit import check_grains_fit, largest_sizes
 from geosample.particles.grains.fixed import fixed_grains
 from geosample.particles.grains.orientations import OrientationCone
 from geosample.particles.grains.supply import GrainSupply
 from geosample.particles.grains.targets import pack_count, pack_volume
-from geosample.particles.sizes import volume_of, volumes_of
+from geosample.particles.sizes import volumes_of
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.radii import check_rounding
 from geosample.results.pattern_reports import PackingReport

@@ -48,6 +48,7 @@ def test_sparse_grains_are_uniform_in_place_and_in_rotation():
         assert_uniform((heights + 1) / 2)
 
 
+@pytest.mark.slow
 def test_a_needle_between_walls_lies_as_buffon_would_have_it():
     """At an angle t from the walls of a unit strip, a unit needle has 1 - |sin t| of room."""
     needle = gs.Capsule(1e-3, 1 - 2e-3, dim=2)
@@ -84,6 +85,7 @@ def test_with_no_count_hardly_any_room_is_left():
     assert not bed.report.saturated
 
 
+@pytest.mark.slow
 def test_long_grains_keep_off_the_teeth_of_a_concave_wall():
     gear, twins = (
         shapely.from_wkt((SHAPES / "gear.wkt").read_text()),

@@ -47,9 +47,16 @@ def test_a_grain_that_fits_only_along_the_diagonal_is_placed():
     assert len(gs.pack(CUBE, fraction=0.012, grain=gs.Capsule(0.5, 15), rng=0)) == 1
 
 
+@pytest.mark.slow
 def test_a_gap_that_leaves_no_room_is_refused():
     with pytest.raises(gs.ArgumentError, match="however small"):
         gs.pack(CUBE, n=30, fraction="max", grain=ROD, gap=9, rng=0)
+
+
+def test_grains_that_lost_their_shape_in_a_file_give_a_warning(tmp_path):
+    gs.pack(CUBE, n=2, grain=ROD, rng=0).save(path := tmp_path / "bed.csv")
+    with pytest.warns(gs.GeosampleWarning, match="no shape"):
+        gs.pack(CUBE, 0.5, n=2, existing=path, rng=0)
 
 
 def test_only_pack_keeps_clear_of_grains():
@@ -57,6 +64,7 @@ def test_only_pack_keeps_clear_of_grains():
         gs.deposit(CUBE, 0.5, 5, existing=gs.pack(CUBE, n=2, grain=ROD, rng=0))
 
 
+@pytest.mark.slow
 def test_a_black_box_is_not_certified():
     square, ellipse = gs.Box([0, 0], [20, 20]), gs.Ellipsoid([0, 0], [2, 1])
     blob = gs.Implicit(

@@ -31,6 +31,7 @@ def test_a_count_and_a_fraction_set_the_size_and_keep_the_proportions(periodic):
     assert not bed.report.saturated
 
 
+@slow
 def test_a_sieve_and_a_fraction_set_the_count():
     twins = [o.ellipse(3, 1), o.stadium(1, 8), HOOK]
     sand, gear = gs.Sieve([0.04, 0.08], [0, 1]), shapely.from_wkt((SHAPES / "gear.wkt").read_text())
@@ -156,6 +157,25 @@ def test_a_gap_is_kept_from_new_and_existing_grains(options):
     assert not fixed[0].overlapping(fixed[1])
     assert 0.01 <= copies.least_gap(within=0.02) < 0.012
     assert min(copies.least_gap(others, within=0.1) for others in fixed) >= 0.01
+
+
+def test_joined_beds_exist_as_their_own_grains():
+    twins, stone = [o.ellipse(4, 1), o.stadium(1, 6)], o.ellipse(1, 1)
+    first = gs.pack(SQUARE, 0.06, n=8, grain=regions(twins), rng=0)
+    disks = gs.pack(SQUARE, 0.06, n=3, existing=first, rng=0)
+    bed = gs.pack(SQUARE, 0.02, fraction=0.4, existing=gs.concatenate([disks, first]), rng=0)
+    for others in (o.Copies(first, twins), o.Copies(disks, [stone])):
+        assert not o.Copies(bed, [stone]).overlapping(others)
+
+
+def test_transforms_take_the_grain_as_it_was_given_to_each_copy():
+    grain = gs.Capsule(1, 4).rotate(1, [1, 2, 3]).scale(2).translate([5, 6, 7])
+    bed = gs.pack(CUBE, n=40, fraction=0.45, grain=grain, rng=0)
+    points = gs.sample_surface(grain, 300, rng=0).points
+    copies = [grain.transform(matrix) for matrix in bed.transforms()]
+    moved = np.vstack([trimesh.transform_points(points, matrix) for matrix in bed.transforms()])
+    assert CUBE.contains(moved).all()
+    assert sum(copy.signed_distance(moved) < 1e-9 for copy in copies).tolist() == [1] * len(moved)
 
 
 def test_a_periodic_bed_that_exists_brings_its_images_within_walls():

@@ -85,7 +85,10 @@ def test_a_stand_in_encloses_its_grain_and_states_its_excess(region, most_excess
 @pytest.mark.parametrize(
     "twins",
     [
-        [o.capsule(1, 12), o.ellipsoid(6, 2, 0.5), o.dumbbell(), o.ellipsoid(0.5, 0.5, 8)],
+        pytest.param(
+            [o.capsule(1, 12), o.ellipsoid(6, 2, 0.5), o.dumbbell(), o.ellipsoid(0.5, 0.5, 8)],
+            marks=slow,
+        ),
         [o.stadium(0.5, 12), o.ellipse(9, 0.5), o.ellipse(1, 2)],
     ],
     ids=["space", "plane"],
