@@ -52,6 +52,7 @@ if __name__ == "__main__":
         "bsb-native",
         "spheropack",
         "fpsample",
+        "viennaps",
     )
     print(f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores")
     print(", ".join(f"{library} {version(library)}" for library in libraries))
