@@ -15,7 +15,8 @@ from timing import best_time
 import geosample as gs
 
 PITCH, DEPTH, FLOOR = 2, 5, 0.4  # the hole is 1 wide, and its floor is read within that radius
-REPEATS = 60  # so that a ratio of variances is good to about 25%
+# By sticking: the particles in a run, and the runs. A ratio of variances is good to about a third.
+RUNS = {1: (1e6, 30), 0.01: (1e5, 60)}
 AGREEMENT = 0.03  # a peer that is further from our value than this, and its own error, is left out
 LAMBERT = gs.Source("top", cosine=1)
 
@@ -38,12 +39,12 @@ def _hole(sides=64, bands=5):
     return pv.StructuredGrid(x, y, z).extract_surface(algorithm=None)
 
 
-def _our_floor_flux(mesh, sticking, n):
+def _our_floor_flux(mesh, sticking, n, repeats):
     """The arriving flux over that on open ground, in repeated runs, and the time of each."""
     x, y, z = mesh.cell_centers().points.T
     is_floor = (z < 1e-9 - DEPTH) & (np.hypot(x, y) < FLOOR)
     values, seconds = [], []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         start = time.perf_counter()
         film = gs.flux(mesh, n, source=LAMBERT, sticking=sticking, periodic=True)
         seconds.append(time.perf_counter() - start)
@@ -56,19 +57,18 @@ def _seconds_to_one_percent(runs):
     return np.median(runs["seconds"]) * (error / 0.01) ** 2
 
 
-def flux(stickings=(1, 0.01)):
+def flux():
     """The floor of a hole of aspect ratio 5: the time to an error of 1%, beside ViennaPS."""
     mesh = _hole()
     solid = gs.Box([-PITCH / 2] * 2 + [-1], [PITCH / 2] * 2 + [DEPTH]) - gs.Cylinder(0.5, 2 * DEPTH)
-    for sticking in stickings:
-        n = 3e5 if sticking == 1 else 1e5
+    for sticking, (n, repeats) in RUNS.items():
         run = partial(gs.flux, n=n, source=LAMBERT, sticking=sticking, periodic=True)
         slowdown = best_time(partial(run, solid)) / best_time(partial(run, mesh))
-        runs = {"geosample": _our_floor_flux(mesh, sticking, n)}
+        runs = {"geosample": _our_floor_flux(mesh, sticking, n, repeats)}
         for engine in ("CPU_DISK", "CPU_TRIANGLE"):
             shape = {"pitch": PITCH, "depth": DEPTH, "radius": FLOOR, "sticking": sticking}
             runs[f"ViennaPS {engine}"] = viennaps(
-                "floor_flux", **shape, engine=engine, cell=0.1, rays=n / 2, repeats=REPEATS
+                "floor_flux", **shape, engine=engine, cell=0.1, rays=n / 2, repeats=repeats
             )
         means = {who: np.mean(each["values"]) for who, each in runs.items()}
         times = {who: _seconds_to_one_percent(each) for who, each in runs.items()}
@@ -76,7 +76,7 @@ def flux(stickings=(1, 0.01)):
             times[who]
             for who, each in list(runs.items())[1:]
             if abs(means[who] - means["geosample"])
-            < AGREEMENT * means["geosample"] + 3 * np.std(each["values"]) / REPEATS**0.5
+            < AGREEMENT * means["geosample"] + 3 * np.std(each["values"]) / repeats**0.5
         ]
         ratio = min(agreeing, default=np.nan) / times["geosample"]
         print(f"  {f'sticking {sticking}':<26}{ratio:7.1f}×")
