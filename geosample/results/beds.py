@@ -57,7 +57,7 @@ class GrainBed:
     @property
     def reaches(self) -> Floats:
         """No part of a copy is further than this from its point."""
-        return self._scales * np.take([grain.reach for grain in self.grains], self.choices)
+        return np.asarray(self._scales * np.take([g.reach for g in self.grains], self.choices))
 
     def region(self) -> Region:
         """The copies and their periodic images, cut at the period."""

@@ -255,3 +255,18 @@ def test_lammps_reads_clumps_as_rigid_molecules(tmp_path):
     for balls, matrix in zip(table, bed.transforms(), strict=True):
         assert np.allclose(balls[:, 3:6], trimesh.transform_points(CLUMP.centers, matrix))
         assert np.allclose(balls[:, 2], CLUMP.radii * np.cbrt(np.linalg.det(matrix)))
+
+
+@pytest.mark.slow
+def test_a_packed_bed_is_joined_kept_clear_of_and_measured():
+    box = gs.Box([0, 0], [1, 1])
+    options = {"periodic": (True, False), "rng": 0}
+    shapes = [gs.Capsule(1, 3, dim=2).translate([4, 0]), gs.Ellipsoid([0, 1], [1, 2])]
+    disks = gs.pack(box, 0.1, n=3, **options)
+    grains = gs.pack(box, 0.05, n=20, grain=shapes, existing=disks, **options)
+    both = gs.concatenate([grains, disks])
+    fines = gs.pack(box, 0.015, existing=both, **options)
+    covered = sum(bed.report.covered_fraction for bed in (disks, grains, fines))
+    # An overlap, or a grain out of place, would leave more pores than that.
+    pores = gs.volume(box - gs.concatenate([both, fines]).to_region(), rtol=1e-4, rng=0)
+    assert abs(1 - covered - pores.value) < 6 * pores.stderr
