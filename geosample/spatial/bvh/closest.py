@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, aligned, as_xyz, lengths
+from geosample._arrays import Bools, Floats, Ints, aligned, as_xyz
 from geosample._kernel import WIDTH, lean_kernel, unsigned
 from geosample._threads import for_slices, ordered_map, worker_count
 from geosample.spatial.bvh.frames import FRAME_COLUMNS, fit_frames
@@ -28,11 +28,14 @@ from geosample.spatial.bvh.volumes import POINT, TRIANGLE, U, V
 from geosample.spatial.morton import morton_keys, morton_order
 
 _POINTS_PER_TASK = 2**12
+_TASKS_PER_THREAD = 3  # at least, since a helper starts late and points differ in cost
+_MIN_SORTED = 2**12  # with fewer points, sorting takes as long as it saves
 # The least work that outweighs starting a thread. A point counts as the cube root of the shapes.
 _WORK_PER_THREAD = 8000
 _SHAPES_PER_THREAD = 2**11
 _MORTON_RANGE = 16  # in sizes of the whole model: points further away are not sorted usefully
 _LARGE, _TOP_SHARE = 2**16, 1 / 2000
+_MOST_FOR_SAH = 2**18  # with more shapes, building takes longer than most jobs' searches
 _DENSE = 1  # points for each shape, from which they are searched for in packets
 _NODES_PER_POINT = 32  # once the tree has had a point for this many nodes, all are fitted
 
@@ -62,14 +65,15 @@ class DistanceBvh:
         count = len(corners)
         workers = min(worker_count(), count // _SHAPES_PER_THREAD + 1)
         centres, box = np.empty((count, 3)), np.empty((2, 3))
-        _find_centres(corners, centres, box)
-        nodes = Nodes.over(centres, leaf_size=WIDTH)
-        del centres
+        aabbs = np.empty((count if count <= _MOST_FOR_SAH else 0, 6))
+        _find_centres(corners, centres, aabbs, box)
+        nodes = Nodes.over(centres, WIDTH, aabbs)
+        del centres, aabbs
         # Centre the shapes and scale them to a size near 1, so that fourth powers neither cancel
         # nor overflow.
         size = max((box[1] - box[0]).max(), radii.max(initial=0)) or np.abs(box).max()
         self._origin, self._scale = box.mean(axis=0), 2.0 ** -math.frexp(size)[1]
-        self._original_index = np.append(nodes.order, -1)
+        self._original_index = nodes.order
         self._shapes = shapes = np.empty((count, SHAPE_COLUMNS))
         gather = partial(_gather_shapes, corners, np.array(radii, float), self._origin, self._scale)
         for_slices(lambda part: gather(nodes.order[part], shapes[part]), count, workers)
@@ -111,37 +115,35 @@ class DistanceBvh:
         dim, count = coords.shape
         rows = self._search(coords, max_distance, np.empty(0, dtype=bool))
         closest = ClosestPoints(np.empty(count), np.empty(count, np.int64), np.empty((dim, count)))
-
-        def read(part: slice) -> None:
-            items = rows[part, 3].astype(np.int64)
-            offsets = rows[part].T[:dim]
-            closest.distances[part] = np.where(
-                items < 0, max_distance[part], lengths(offsets) / self._scale
-            )
-            closest.indices[part] = self._original_index.take(items)
-            np.add(coords[:, part], offsets / self._scale, out=closest.points[:, part])
-
-        for_slices(read, count, worker_count())
+        coords, limits = (np.require(given, float, ["C", "W"]) for given in (coords, max_distance))
+        read = partial(
+            _read_rows, rows, coords, limits, self._scale, self._original_index, *closest
+        )
+        for_slices(lambda part: read(part.start, min(part.stop, count)), count, worker_count())
         return closest
 
     def within(self, coords: Floats, max_distance: Floats) -> Bools:
         """Mark the shapes that are nearer to some point than that point's `max_distance`."""
         marks = np.zeros(len(self._shapes), dtype=bool)
         self._search(coords, max_distance, marks)
-        return marks[np.argsort(self._original_index[:-1])]
+        return marks[np.argsort(self._original_index)]
 
     def _search(self, coords: Floats, max_distance: Floats, marks: Bools) -> Floats:
-        """Search for the points in Morton order, and return the `(n, 4)` rows of `traversal.py`."""
+        """Search for the points, and return the `(n, 4)` rows of `traversal.py`."""
         dim, count = coords.shape
         rows, keys = np.zeros((count, 4)), np.empty(count, np.int64)
+        is_dense = count >= _DENSE * len(self._shapes) and not len(marks)
+        is_sorted = is_dense or count >= _MIN_SORTED
 
         def write(part: slice) -> None:
             points = (coords[:, part] - self._origin[:dim, None]) * self._scale
             rows[part].T[:dim], rows[part, 3] = points, (max_distance[part] * self._scale) ** 2
-            keys[part] = morton_keys(points / _MORTON_RANGE)
+            if is_sorted:
+                keys[part] = morton_keys(points / _MORTON_RANGE)
 
         for_slices(write, count, worker_count())
-        order, tree = morton_order(keys), (self._links, self._boxes, self._shapes, rows)
+        order = morton_order(keys) if is_sorted else np.arange(count)
+        tree = self._links, self._boxes, self._shapes, rows
         self._query_count += count
         if len(self._is_unfitted) and self._query_count * _NODES_PER_POINT >= len(self._links):
             self._fit(True)
@@ -156,27 +158,53 @@ class DistanceBvh:
             return rows
         work = int(count * len(self._shapes) ** (1 / 3))
         workers = min(worker_count(), work // _WORK_PER_THREAD + 1)
-        if count >= _DENSE * len(self._shapes) and not len(marks):
+        if is_dense:
             frames, size = self._frames, _POINTS_PER_TASK
             search = lambda part: traverse_packets(*tree, part, frames)  # noqa: E731
         else:
-            search, size = search_alone, min(count // workers + 1, _POINTS_PER_TASK)
+            tasks = 1 if workers == 1 else _TASKS_PER_THREAD * workers
+            search, size = search_alone, min(count // tasks + 1, _POINTS_PER_TASK)
         parts = [order[start : start + size] for start in range(0, count, size)]
         list(ordered_map(search, parts, workers))
         return rows
 
 
 @lean_kernel
-def _find_centres(corners: Floats, centres: Floats, box: Floats) -> None:
-    """Write the centroid of each triangle, and the box of them all."""
+def _read_rows(
+    rows: Floats,
+    coords: Floats,
+    max_distance: Floats,
+    scale: float,
+    original_index: Ints,
+    distances: Floats,
+    indices: Ints,
+    points: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """Write the fields of `ClosestPoints`, from the `rows` that a search has left."""
+    for n in range(unsigned(start), unsigned(stop)):
+        squared, item = 0.0, int(rows[n, 3])
+        for axis in range(len(coords)):
+            squared += rows[n, axis] * rows[n, axis]
+            points[axis, n] = coords[axis, n] + rows[n, axis] / scale
+        distances[n] = max_distance[n] if item < 0 else math.sqrt(squared) / scale
+        indices[n] = -1 if item < 0 else original_index[item]
+
+
+@lean_kernel
+def _find_centres(corners: Floats, centres: Floats, aabbs: Floats, box: Floats) -> None:
+    """Write each triangle's centroid, its AABB unless `aabbs` is empty, and the box of them all."""
     for axis in range(3):
         box[0, axis], box[1, axis] = np.inf, -np.inf
     for item in range(len(corners)):
         for axis in range(3):
             a, b, c = corners[item, 0, axis], corners[item, 1, axis], corners[item, 2, axis]
             centres[item, axis] = a + (b - a + (c - a)) * (1 / 3)
-            box[0, axis] = fast_min(box[0, axis], fast_min(a, fast_min(b, c)))
-            box[1, axis] = fast_max(box[1, axis], fast_max(a, fast_max(b, c)))
+            low, high = fast_min(a, fast_min(b, c)), fast_max(a, fast_max(b, c))
+            box[0, axis], box[1, axis] = fast_min(box[0, axis], low), fast_max(box[1, axis], high)
+            if len(aabbs):
+                aabbs[item, axis], aabbs[item, 3 + axis] = low, high
 
 
 @lean_kernel

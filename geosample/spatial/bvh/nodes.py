@@ -1,4 +1,4 @@
-"""The topology of a binary BVH, built top-down by midpoint splits of the items' centres."""
+"""The topology of a binary BVH, built top-down by splitting the items' centres."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import WIDTH, inlined, lean_kernel, unsigned
 from geosample._vectors import row, set_row
+from geosample.spatial.bvh.sah import cheapest_split
 
 START, STOP, NEXT = range(3)  # the columns of `spans`
 MAX_DEPTH = 128  # no tree is deeper, so it sets the size of a traversal stack
@@ -25,12 +26,16 @@ class Nodes(NamedTuple):
     spans: Ints  # (nodes, 3)
 
     @classmethod
-    def over(cls, centres: Floats, leaf_size: int) -> "Nodes":
-        """Build the tree over `(m, 3)` centres, with at most `leaf_size` items in a leaf."""
+    def over(cls, centres: Floats, leaf_size: int, boxes: Floats | None = None) -> "Nodes":
+        """Build the tree over `(m, 3)` centres, with at most `leaf_size` items in a leaf.
+
+        Given the items' `(m, 6)` AABBs, the tree takes longer to build, and is quicker to search.
+        """
+        boxes = np.empty((0, 6)) if boxes is None else boxes
         order = np.arange(len(centres))
         spans = np.empty((2 * len(centres) + 1, 3), np.int64)
         stack = np.empty((MAX_DEPTH, 3), np.int64)
-        count = _build_by_midpoint_splits(centres.copy(), leaf_size, order, spans, stack)
+        count = _build_nodes(centres.copy(), boxes, leaf_size, order, spans, stack)
         return cls(order, spans[:count].astype(np.int32))
 
     def are_leaves(self) -> Bools:
@@ -71,12 +76,12 @@ def fast_min(a: float, b: float) -> float:
 
 
 @lean_kernel
-def _build_by_midpoint_splits(
-    centres: Floats, leaf_size: int, order: Ints, spans: Ints, stack: Ints
+def _build_nodes(
+    centres: Floats, boxes: Floats, leaf_size: int, order: Ints, spans: Ints, stack: Ints
 ) -> int:
-    """Split each node at the middle of its centres' longest axis. Returns the number of nodes.
+    """Split each node by the SAH or, with no `boxes`, at the middle of its centres' longest axis.
 
-    `centres` and `order` are permuted in place.
+    `centres` and `order` are permuted in place. Returns the number of nodes.
     """
     stack[0, 0], stack[0, 1], stack[0, 2] = 0, len(centres), 0
     stack_size, count = 1, 0
@@ -93,10 +98,14 @@ def _build_by_midpoint_splits(
             low = fast_min(low[0], x), fast_min(low[1], y), fast_min(low[2], z)
             high = fast_max(high[0], x), fast_max(high[1], y), fast_max(high[2], z)
         split_axis, split, widest = 0, 0.0, -1.0
-        for axis in range(3):
-            if high[axis] - low[axis] > widest:
-                split_axis, widest = axis, high[axis] - low[axis]
-                split = low[axis] / 2 + high[axis] / 2
+        if len(boxes):
+            span, hull = (start, stop), (low, high)
+            split_axis, split = cheapest_split(centres, boxes, order, span, hull, leaf_size)
+        else:
+            for axis in range(3):
+                if high[axis] - low[axis] > widest:
+                    split_axis, widest = axis, high[axis] - low[axis]
+                    split = low[axis] / 2 + high[axis] / 2
         # Every item is swapped, since a branch here could not be predicted.
         middle = start
         for item in range(start, stop):
