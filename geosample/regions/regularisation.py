@@ -11,7 +11,7 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, unit_vectors
 
-SCREEN = 64  # precisions from a point to the two probes that show whether it is near any face
+_SCREEN = 64  # precisions from a point to the two probes that show whether it is near any face
 # The points that are tried around a point, in rounds: how many, and how many precisions away. The
 # last round finds the inside of a sharp tip.
 _ROUNDS = (1, 0), (24, 2), (400, 4096)
@@ -35,7 +35,7 @@ def regularised(
     inside = contains(coords)
     is_suspect = np.zeros(len(inside), dtype=bool)
     for direction in _directions(dim, 5).T[1:3]:
-        is_suspect |= contains(coords + SCREEN * steps * direction[:, None]) != inside
+        is_suspect |= contains(coords + _SCREEN * steps * direction[:, None]) != inside
     # A verdict stands if it holds on the whole of some small simplex near the point.
     for count, radius in _ROUNDS:
         if not len(suspects := np.flatnonzero(is_suspect)):

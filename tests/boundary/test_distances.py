@@ -122,6 +122,22 @@ def test_buried_faces_are_no_boundary():
     )
 
 
+@pytest.mark.parametrize("parts", [[(0, 3)], [(0, 1.7), (1.1, 3)], [(0, 1.5), (1.5 + 1e-12, 3)]])
+def test_a_mesh_gives_the_same_distances_once_its_faces_are_trimmed(parts):
+    """The parts of a turned bar are sound, overlap, or have a crack between them."""
+    turn, half = trimesh.transformations.rotation_matrix(0.7, [1, 2, 3]), np.array([1.5, 0.5, 0.5])
+    boxes = [trimesh.creation.box(bounds=[[a, 0, 0], [b, 1, 1]]) for a, b in parts]
+    bar = trimesh.util.concatenate([box.subdivide().subdivide() for box in boxes])
+    mesh = gs.Mesh(bar.apply_transform(turn))
+    points = np.random.default_rng(0).uniform(-0.3, 2 * half + 0.3, (10_000, 3))
+    points[:99, 0] = 1.5 + 5e-13
+    gaps = np.abs(points - half) - half
+    expected = np.linalg.norm(gaps.clip(0), axis=1) + gaps.max(axis=1).clip(max=0)
+    for _ in range(2):
+        assert mesh.signed_distance(points @ turn[:3, :3].T) == pytest.approx(expected, abs=1e-11)
+    assert vars(mesh._boundary)["exposed_parts"].is_whole.any()
+
+
 def test_a_polytope_in_many_dimensions():
     cube_5 = gs.Polytope(np.vstack([np.eye(5), -np.eye(5)]), np.ones(10))
     points = np.random.default_rng(0).normal(0, 2, (50, 5))

@@ -13,7 +13,7 @@ import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, lengths, unit_vectors
 from geosample._kernel import lean_kernel, scratch, unsigned
-from geosample._threads import for_slices, map_slices, ordered_map, worker_count
+from geosample._threads import for_slices, ordered_map, worker_count
 from geosample.errors import ArgumentError
 from geosample.regions.base import Region
 from geosample.regions.boundary.resolved import TOLERANCE, ResolvedBoundary
@@ -33,6 +33,7 @@ _TOLERANCE = 1e-3  # of the extent
 _FEW_LEAVES = 3
 _FEW_POINTS = 256  # elements for each point
 _MANY_FACETS = 2**15  # from here on, the two indexes of a mesh are built side by side
+_CHECKS_TO_TRIM = 24  # for each facet of a mesh
 _MANY_CURVED = 100  # spheres and tori, which take thousands of pieces each
 _SPREAD = 2.5  # a distance is off by up to this many times the error of the resolved boundary
 _FINER = 16  # the factor by which each level of local refinement lowers that error
@@ -40,21 +41,49 @@ _AT_ONCE = 2**11  # points that share a local refinement
 
 
 def closest(region: Region, coords: Floats, tolerance: float | None) -> Nearest:
-    unlimited = np.full(coords.shape[1], np.inf)
     if isinstance(region, Solid) and region.dim == 3:
-        boundary = TrimmedBoundary.of(region)
-        if boundary.starts[-1] > _MANY_FACETS and "bvh" not in vars(boundary):
-            builds: list[Callable[[], object]] = [
-                partial(_untrimmed_bvh, boundary),
-                partial(region._prepare_for, coords.shape[1], worker_count()),
-            ]
-            list(ordered_map(call, builds, worker_count()))
-        found = _untrimmed_bvh(boundary).nearest(coords, unlimited)
-        inside = region.contains_at(coords, found.distances)
-        distances, points, is_exact = _checked_for_exposure(boundary, found, inside)
+        inside, distances, points = _closest_on_mesh(region, coords)
     else:
         inside = region._contains_many(coords)
-        distances, points, is_exact = exact_nearest(region, coords, inside, unlimited)
+        distances, points = _closest_on_any(region, coords, inside, tolerance)
+    return Nearest(
+        np.where(inside, -distances, distances), points, np.ones(len(inside), dtype=bool)
+    )
+
+
+def _closest_on_mesh(mesh: Solid, coords: Floats) -> tuple[Bools, Floats, Floats]:
+    """Which points are inside, their distances, and their closest points.
+
+    The faces are trimmed once a closest point is buried, or the checks for that have cost about as
+    much as trimming does. From then on, a point on a face that stayed whole needs no check.
+    """
+    boundary, count = TrimmedBoundary.of(mesh), coords.shape[1]
+    kept, unlimited = vars(boundary), np.full(count, np.inf)
+    if boundary.starts[-1] > _MANY_FACETS and "bvh" not in kept:
+        builds: list[Callable[[], object]] = [
+            partial(_untrimmed_bvh, boundary),
+            partial(mesh._prepare_for, count, worker_count()),
+        ]
+        list(ordered_map(call, builds, worker_count()))
+    found = _untrimmed_bvh(boundary).nearest(coords, unlimited)
+    inside = mesh.contains_at(coords, found.distances)
+    checks = kept.get("checks", 0)
+    if "exposed_parts" in kept or checks > _CHECKS_TO_TRIM * boundary.starts[-1]:
+        is_exact = _are_exposed(boundary, found, boundary.exposed_parts.is_whole[found.indices])
+    else:
+        is_exact, kept["checks"] = _are_exact(boundary, found, inside), checks + count
+    distances, _, points = found
+    if len(rest := np.flatnonzero(~is_exact)):
+        trimmed = _trimmed_bvh(boundary).nearest(coords.take(rest, axis=1), unlimited[rest])
+        distances[rest], points[:, rest] = trimmed.distances, trimmed.points
+    return inside, distances, points
+
+
+def _closest_on_any(
+    region: Region, coords: Floats, inside: Bools, tolerance: float | None
+) -> tuple[Floats, Floats]:
+    unlimited = np.full(coords.shape[1], np.inf)
+    distances, points, is_exact = exact_nearest(region, coords, inside, unlimited)
     if len(rest := np.flatnonzero(~is_exact)):
         boundary = TrimmedBoundary.of(region)
         asked, tolerance = coords.take(rest, axis=1), tolerance or _TOLERANCE * boundary.extent
@@ -64,9 +93,7 @@ def closest(region: Region, coords: Floats, tolerance: float | None) -> Nearest:
         else:
             points[:, rest] = _on_resolved(boundary, boundary.resolved(), asked, tolerance)
         distances[rest] = lengths(points[:, rest] - asked)
-    return Nearest(
-        np.where(inside, -distances, distances), points, np.ones(len(inside), dtype=bool)
-    )
+    return distances, points
 
 
 def exact_nearest(
@@ -120,7 +147,7 @@ def _on_untrimmed(
     if not sheets or not all(isinstance(sheet, Facets | Spheres) for sheet in sheets):
         return Nearest(np.zeros(len(inside)), coords.copy(), np.zeros(len(inside), dtype=bool))
     found = _untrimmed_bvh(boundary).nearest(coords, max_distance)
-    return _checked_for_exposure(boundary, found, inside)
+    return Nearest(found.distances, found.points, _are_exact(boundary, found, inside))
 
 
 def _untrimmed_bvh(boundary: TrimmedBoundary) -> DistanceBvh:
@@ -136,11 +163,19 @@ def _untrimmed_bvh(boundary: TrimmedBoundary) -> DistanceBvh:
     return bvh
 
 
-def _checked_for_exposure(
-    boundary: TrimmedBoundary, found: ClosestPoints, inside: Bools
-) -> Nearest:
-    """Closest points of the untrimmed sheets, which are exact where they are not buried."""
-    sheets, region, (distances, elements, points) = boundary.sheets, boundary.region, found
+def _trimmed_bvh(boundary: TrimmedBoundary) -> DistanceBvh:
+    """Over the exposed parts of a mesh's faces. It is kept with the boundary."""
+    if (bvh := vars(boundary).get("trimmed_bvh")) is None:
+        corners = boundary.exposed_parts.corners
+        # If nothing is exposed, resolving raises the error that says so.
+        bvh = DistanceBvh(corners) if len(corners) else boundary.resolved().bvh
+        vars(boundary)["trimmed_bvh"] = bvh
+    return bvh
+
+
+def _are_exact(boundary: TrimmedBoundary, found: ClosestPoints, inside: Bools) -> Bools:
+    """Which closest points of the untrimmed sheets are those of the boundary too."""
+    region, distances = boundary.region, found.distances
     assert region is not None
 
     def are_sure() -> Bools:
@@ -155,21 +190,26 @@ def _checked_for_exposure(
     # To test a few points is quicker than to find out whether a large mesh is regular.
     are_few = len(inside) * _FEW_POINTS < boundary.starts[-1] and "is_regular" not in vars(region)
     is_sure = np.zeros(len(inside), dtype=bool) if are_few else are_sure()
-    nudge = min(max(1e-7 * boundary.extent, 4 * boundary.precision), 256 * boundary.precision)
-
-    def are_exposed(part: slice) -> Bools:
-        is_exposed = is_sure[part].copy()
-        rows = np.flatnonzero(~is_exposed & (elements[part] >= 0))
-        chosen, feet = elements[part][rows], points[:, part].take(rows, axis=1)
-        if isinstance(sheets[0], Facets):
-            _move_off_edges(np.require(sheets[0].corners, float, ["C", "W"]), chosen, nudge, feet)
-        is_exposed[rows] = boundary.sides(feet, boundary.sheet_normals(chosen, feet)) != 0
-        return is_exposed
-
-    is_exact = map_slices(are_exposed, len(inside), worker_count())
+    is_exact = _are_exposed(boundary, found, is_sure)
     if are_few and not is_exact.all():
         is_exact |= are_sure()
-    return Nearest(distances, points, is_exact)
+    return is_exact
+
+
+def _are_exposed(boundary: TrimmedBoundary, found: ClosestPoints, is_sure: Bools) -> Bools:
+    """Which closest points are not buried. Those that `is_sure` marks are not tested."""
+    sheet, is_exposed = boundary.sheets[0], is_sure.copy()
+    nudge = min(max(1e-7 * boundary.extent, 4 * boundary.precision), 256 * boundary.precision)
+
+    def test(part: slice) -> None:
+        chosen, feet = found.indices.take(rows[part]), found.points.take(rows[part], axis=1)
+        if isinstance(sheet, Facets):
+            _move_off_edges(np.require(sheet.corners, float, ["C", "W"]), chosen, nudge, feet)
+        is_exposed[rows[part]] = boundary.sides(feet, boundary.sheet_normals(chosen, feet)) != 0
+
+    if len(rows := np.flatnonzero(~is_sure & (found.indices >= 0))):
+        for_slices(test, len(rows), worker_count())
+    return is_exposed
 
 
 @lean_kernel

@@ -7,11 +7,11 @@ The gap is linear on a piece, so the line shows between its corners, and the pie
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Bools, Floats
 from geosample._controls import check_stop
 from geosample._threads import map_slices
 from geosample.regions.boundary.cutting import cut_at_crossings
@@ -26,28 +26,37 @@ _INSET = 48  # in precisions: corners are tested a third of this from the edges,
 _SMALLEST = 2.0**-18  # of the area of all the faces: a piece this small goes by its centroid
 
 
-def exposed_corners(boundary: TrimmedBoundary) -> Floats:
-    """`(m, 3, 3)` triangles that face outward. The boundary must be one sheet of facets."""
+class ExposedParts(NamedTuple):
+    corners: Floats  # (m, 3, 3): triangles that face outward
+    is_whole: Bools  # for each of the boundary's facets, whether it is one of them as it stands
+
+
+def exposed_parts(boundary: TrimmedBoundary) -> ExposedParts:
+    """The boundary must be one sheet of facets."""
     (sheet,) = boundary.sheets
     whole = sheet.tessellate(0.0, boundary.may_meet)
     cut = cut_at_crossings(boundary, whole, boundary.precision, None)
     pieces = Patches.of(cut.element, cut.corners, facet_areas(cut.corners))
     pieces = pieces[pieces.mass > 0]
     least, found = _SMALLEST * pieces.mass.sum(), [np.empty((0, 3, 3))]
+    is_whole = np.zeros(len(sheet), dtype=bool)
     while len(pieces):
         check_stop()
         centroids = pieces.corners.mean(axis=1)
         sides = _sides_at(boundary, pieces, centroids)
-        rows = np.flatnonzero(pieces.mass > least)
-        large, is_mixed = pieces[rows], np.zeros(len(pieces), dtype=bool)
-        shares = (_INSET * boundary.precision / facet_widths(large.corners)).clip(max=1)[:, None]
-        for corner in large.corners.transpose(1, 0, 2) if len(rows) else ():
+        is_uncut = (pieces.corners == whole.corners[pieces.element]).all(axis=(1, 2))
+        rows = np.flatnonzero((pieces.mass > least) | is_uncut)
+        tried, is_mixed = pieces[rows], np.zeros(len(pieces), dtype=bool)
+        shares = (_INSET * boundary.precision / facet_widths(tried.corners)).clip(max=1)[:, None]
+        for corner in tried.corners.transpose(1, 0, 2) if len(rows) else ():
             inset = corner + shares * (centroids[rows] - corner)
-            is_mixed[rows] |= _sides_at(boundary, large, inset) != sides[rows]
+            is_mixed[rows] |= _sides_at(boundary, tried, inset) != sides[rows]
+        is_whole[pieces.element[is_uncut & ~is_mixed & (sides != 0)]] = True
+        is_mixed &= pieces.mass > least
         found.append(pieces.corners[~is_mixed & (sides > 0)])
         found.append(pieces.corners[~is_mixed & (sides < 0), ::-1])
         pieces = sheet.split(pieces[is_mixed]) if is_mixed.any() else pieces[:0]
-    return np.concatenate(found)
+    return ExposedParts(np.concatenate(found), is_whole)
 
 
 def _sides_at(boundary: TrimmedBoundary, pieces: Patches, points: Floats) -> Floats:

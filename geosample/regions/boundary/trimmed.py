@@ -22,7 +22,7 @@ from geosample._threads import for_slices, worker_count
 from geosample.errors import RegionError
 from geosample.regions.base import Region
 from geosample.regions.boundary.cutting import HAIR
-from geosample.regions.boundary.exposed import exposed_corners
+from geosample.regions.boundary.exposed import ExposedParts, exposed_parts
 from geosample.regions.boundary.interface import Boundary, Hits
 from geosample.regions.boundary.resolved import TOLERANCE, ResolvedBoundary
 from geosample.regions.sheets.base import Exposure, Patches, PatchPoints, Sheet
@@ -200,12 +200,12 @@ class TrimmedBoundary:
     def exposed_facets(self) -> TrimmedBoundary | None:
         if not (self.is_trimmed and self._is_flat and self.dim == 3 and self.sheets):
             return None
-        sheet = Facets(self._exposed_corners, exposure=Exposure.WHOLE)
+        sheet = Facets(self.exposed_parts.corners, exposure=Exposure.WHOLE)
         return TrimmedBoundary([sheet], self.box, self.region) if len(sheet) else None
 
     @cached_property
-    def _exposed_corners(self) -> Floats:
-        return exposed_corners(self)
+    def exposed_parts(self) -> ExposedParts:
+        return exposed_parts(self)
 
     # Points.
 
@@ -260,8 +260,9 @@ class TrimmedBoundary:
         """1 where a normal points out of the region, -1 where into it, and 0 off the boundary."""
         if self.region is None or not self.is_trimmed:
             return np.ones(coords.shape[1])
-        verdicts = map(self.region.contains_columns, self._beside(coords, normals))
-        return np.subtract(*verdicts, dtype=np.float64)
+        ends = np.hstack(self._beside(coords, normals))
+        behind, ahead = self.region.contains_columns(ends).reshape(2, coords.shape[1])
+        return np.subtract(behind, ahead, dtype=np.float64)
 
     def _solid_sides(self, coords: Floats, directions: Floats) -> Floats:
         """As `sides`, but slower, for steps that may stay within a skin or a crack."""

@@ -8,7 +8,6 @@ from geosample._arrays import Bools, Floats, Ints, bounding_box
 from geosample._threads import map_slices, worker_count
 from geosample.regions.base import Region
 from geosample.regions.protocol import Enclosure
-from geosample.regions.regularisation import SCREEN
 from geosample.regions.surface import Surface
 from geosample.spatial.facets.index import WindingIndex
 from geosample.spatial.facets.slabs import SlabGrid
@@ -73,8 +72,8 @@ class Solid(Region):
 
         def contains(part: slice) -> Bools:
             inside = self.contains_columns(coords[:, part])
-            # Only a point that is close to a facet can be in a skin or a crack.
-            near = np.flatnonzero(distances[part] <= 2 * SCREEN * self.precision)
+            # Only a point within the precision of a facet can be in a skin or a crack.
+            near = np.flatnonzero(distances[part] <= 2 * self.precision)
             if len(near):
                 inside[near] = self.solid_contains(coords[:, part].take(near, axis=1))
             return inside
