@@ -194,7 +194,8 @@ def is_flat(vertices: Floats, rounding: float = 1e-15) -> bool:
     """Whether the `(v, d)` vertices lie in one line or plane, to `rounding` of their extent."""
     # Try a few vertices first, since they usually show that it is not flat.
     few = vertices[:: len(vertices) // 64 + 1]
-    if vertices.shape[1] == 3 and _has_thick_tetrahedron(few.T.tolist(), rounding):
+    fewest = few[:: len(few) // 16 + 1].T.tolist()
+    if vertices.shape[1] == 3 and _has_thick_tetrahedron(fewest, rounding):
         return False
     for rows in (few, vertices):
         units = np.maximum(np.abs(rows).max(axis=0) * 1e-15, np.ptp(rows, axis=0) * rounding)

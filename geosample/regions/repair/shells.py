@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, bounding_box
-from geosample._kernel import kernel, unsigned
-from geosample._vectors import Vector, cross, dot, minus, per, row
+from geosample._kernel import ONE, ZERO, lean_kernel, scratch, unsigned
+from geosample._vectors import cross, dot, minus, per, row
 from geosample.spatial.facets.index import WindingIndex
 from geosample.spatial.facets.overlap import facet_corners
 from geosample.spatial.topology import connected_components, distinct_values
@@ -33,18 +33,12 @@ class Shells(NamedTuple):
 def find_shells(vertices: Floats, faces: Ints) -> Shells | None:
     """The connected components of a mesh, or None if it has only one."""
     labels = connected_components(faces, len(vertices))
-    if not labels.any():
+    if (most := int(labels.max()) + 1) == 1:
         return None
-    labels = labels.take(faces[:, 0])
-    is_shell = np.bincount(labels) > 0  # a vertex that welding left unused is not a shell
-    if (count := int(np.count_nonzero(is_shell))) == 1:
-        return None
-    of_face = (is_shell.cumsum() - 1).take(labels)
-    lower, upper = bounding_box(vertices)
-    return Shells(
-        of_face,
-        *_shell_boxes_and_volumes(vertices, faces, of_face, count, tuple((upper - lower).tolist())),
-    )
+    of_face, numbers = np.empty(len(faces), dtype=np.int64), np.empty(most, dtype=np.int64)
+    (lower, upper, apexes), volumes = np.empty((3, most, 3)), np.zeros(most)
+    count = _number_shells(vertices, faces, labels, numbers, of_face, lower, upper, apexes, volumes)
+    return None if count == 1 else Shells(of_face, lower[:count], upper[:count], volumes[:count])
 
 
 def orient_shells(
@@ -81,26 +75,52 @@ def orient_shells(
     return ShellOrientation((wanted_sign != given_sign).take(of_face), int(inverted), int(buried))
 
 
-@kernel
-def _shell_boxes_and_volumes(
-    vertices: Floats, faces: Ints, of_face: Ints, count: int, extent: Vector
-) -> tuple[Floats, Floats, Floats]:
-    """Each shell's lower and upper corners, and its signed volume up to a common factor."""
-    lower, upper, apex = np.empty((count, 3)), np.empty((count, 3)), np.empty((count, 3))
-    volumes, is_begun = np.zeros(count), np.zeros(count, dtype=np.bool_)
+@lean_kernel
+def _number_shells(
+    vertices: Floats,
+    faces: Ints,
+    labels: Ints,
+    numbers: Ints,
+    of_face: Ints,
+    lower: Floats,
+    upper: Floats,
+    apexes: Floats,
+    volumes: Floats,
+) -> int:
+    """Fill in the fields of `Shells` from the vertices' component `labels`, and count the shells.
+
+    `numbers` gets the shell of each label, or -1 for a vertex that no face uses. `apexes` gets the
+    corner of each shell that its volume is measured from.
+    """
+    count = 0
+    for label in range(len(numbers)):
+        numbers[label] = -1
     for face in range(len(faces)):
-        shell = unsigned(of_face[face])
+        label = labels[unsigned(faces[face, 0])]
+        if numbers[label] < 0:
+            for axis in range(3):
+                start = vertices[faces[face, 0], axis]
+                lower[count, axis] = upper[count, axis] = apexes[count, axis] = start
+            numbers[label] = count
+            count += 1
+        of_face[face] = numbers[label]
+    box = scratch(np.float64, 2, 3)
+    for axis in range(3):
+        box[0, axis] = box[1, axis] = apexes[0, axis]
+    for vertex in range(len(vertices)):
+        shell = numbers[labels[vertex]]
+        for axis in range(3 if shell >= 0 else 0):
+            value = vertices[vertex, axis]
+            lower[shell, axis] = min(lower[shell, axis], value)
+            upper[shell, axis] = max(upper[shell, axis], value)
+            box[0, axis], box[1, axis] = min(box[0, axis], value), max(box[1, axis], value)
+    extent = minus(row(box, ONE), row(box, ZERO))
+    for face in range(len(faces)):
         a, b, c = facet_corners(vertices, faces, face)
-        for axis in range(3):
-            if not is_begun[shell]:
-                lower[shell, axis] = upper[shell, axis] = apex[shell, axis] = a[axis]
-            lower[shell, axis] = min(lower[shell, axis], min(min(a[axis], b[axis]), c[axis]))
-            upper[shell, axis] = max(upper[shell, axis], max(max(a[axis], b[axis]), c[axis]))
-        is_begun[shell] = True
-        p = row(apex, shell)
+        p = row(apexes, of_face[face])
         a, b, c = per(minus(a, p), extent), per(minus(b, p), extent), per(minus(c, p), extent)
-        volumes[shell] += dot(a, cross(b, c))
-    return lower, upper, volumes
+        volumes[unsigned(of_face[face])] += dot(a, cross(b, c))
+    return count
 
 
 def _parent_shells(vertices: Floats, faces: Ints, shells: Shells, by_size: Ints) -> Ints:
@@ -132,9 +152,8 @@ def _boxes_within_boxes(
     rows = _COMPARISONS // len(sizes) + 1
     for start in range(0, len(order), rows):
         outers = order[start : start + rows]
-        is_within = (sizes < sizes[outers, None]) & (sizes > 0)
-        for end in ends:
-            is_within &= end <= end[outers, None]
+        is_within = (ends[:, None] <= ends[:, outers, None]).all(axis=0)
+        is_within &= (sizes < sizes[outers, None]) & (sizes > 0)
         for row_number in np.flatnonzero(is_within.any(axis=1)).tolist():
             yield int(outers[row_number]), np.flatnonzero(is_within[row_number])
 
