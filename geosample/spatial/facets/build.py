@@ -10,9 +10,8 @@ from geosample.spatial.facets.grids import (
     START,
     WINDING,
     Grids,
+    anchor_rows,
     find_pairs,
-    propagate_to_row_starts,
-    run_rows,
     sort_pairs,
 )
 from geosample.spatial.facets.overlap import IndexedFacets
@@ -21,7 +20,7 @@ MIN_CELL_WIDTH = 64  # a cell is at least this many times as wide as the slack
 _MANY_FACETS = 24  # a cell gets a finer grid only if it has more facets than this
 _MANY_QUERIES = 30  # and expects more queries than this
 _CELL_COPY_COST = 2  # joining the levels costs this many crossing tests per top-level cell
-_MIN_WORK_FOR_THREADS = 25_000  # in facets, where 16 cells count as one
+_MIN_WORK_FOR_THREADS = 12_000  # in facets, where 4 cells count as one
 _MAX_DEPTH = 12
 # If a facet's AABB meets no more cells than this, exact overlap tests cost more than they save.
 _FEW_CELLS, _FEW_CELLS_IN_A_SMALL_JOB = 4, 20
@@ -47,11 +46,9 @@ def top_grid(
     grids = _empty_grids(
         np.array([origin]), np.array([step]), np.array([shape], dtype=np.int64), slack
     )
-    grids = _bin_facets(
+    return _bin_facets(
         facets, grids, np.zeros(len(all_faces), dtype=np.int32), all_faces, few, workers
     )
-    run_rows(grids)
-    return grids
 
 
 def add_nested_grids(
@@ -63,7 +60,7 @@ def add_nested_grids(
     capacity = 16 * len(facets.faces) + len(top.facet_lists)
     while len(levels) < _MAX_DEPTH and capacity > 0:
         level = levels[-1]
-        if not len(busy := np.flatnonzero(expected_queries > _MANY_QUERIES)):
+        if not len(busy := (expected_queries > _MANY_QUERIES).nonzero()[0]):
             break
         cells, expected_queries = cells[busy], expected_queries[busy]
         counts = level.cells[cells + 1, START] - level.cells[cells, START]
@@ -111,9 +108,7 @@ def _subdivide_cells(
         _FEW_CELLS,
         workers,
     )
-    grids.cells[grids.first, WINDING] = level.cells[cells, WINDING]
-    propagate_to_row_starts(facets, grids)
-    run_rows(grids)
+    anchor_rows(facets, grids, level.cells[cells, WINDING])
     return grids
 
 
@@ -128,16 +123,17 @@ def _bin_facets(
     facets: IndexedFacets, grids: Grids, grid_of: Ints, face_of: Ints, few: int, workers: int
 ) -> Grids:
     """Fill the empty `grids`, by binning facet `face_of[n]` in grid `grid_of[n]`."""
-    parts = workers if len(face_of) + len(grids.cells) // 16 > _MIN_WORK_FOR_THREADS else 1
+    parts = workers if len(face_of) + len(grids.cells) // 4 > _MIN_WORK_FOR_THREADS else 1
 
     def pairs_of(part: int) -> Ints:
-        tasks = slice(len(face_of) * part // parts, len(face_of) * (part + 1) // parts)
+        # Large facets tend to come together, so the threads take facets in turn.
+        tasks = grid_of[part::parts].copy(), face_of[part::parts].copy()
         # Guess high, since memory that is never touched costs nothing.
         count = 8 * len(face_of) // parts + 2 * len(grids.cells)
         pairs = np.empty((0, 3), dtype=np.int32)
         while count > len(pairs):
             pairs = np.empty((count, 3), dtype=np.int32)
-            count = find_pairs(facets, grids, grid_of[tasks], face_of[tasks], few, pairs)
+            count = find_pairs(facets, grids, *tasks, few, pairs)
         return pairs[:count]
 
     found = list(ordered_map(pairs_of, range(parts), parts))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ZERO, inlined, lean_kernel, unsigned
+from geosample._kernel import ZERO, inlined, lean_kernel, unsigned, wide
 from geosample._threads import for_slices
 from geosample._vectors import Vector, cross, dot, magnitude, minus, per, plus, row, set_row, times
 from geosample.spatial.facets.grids import START, WINDING, Grids
@@ -19,7 +19,7 @@ from geosample.spatial.verdicts import BOUNDARY, INSIDE, OUTSIDE, Verdicts
 
 # exceeds the rounding error of `normal . position`, whose terms sum to under MAX_FIELD
 _ROUNDING = 2.0**-30
-_PAIRS_IN_A_SLICE = 16_000  # of a cell and a facet: enough work to hand to a thread
+_PAIRS_IN_A_SLICE = 8000  # of a cell and a facet: enough work to hand to a thread
 
 
 @lean_kernel
@@ -39,38 +39,42 @@ def fit_slabs(
     facets: IndexedFacets, top: Grids, fill_mask: int, cells: Ints, workers: int
 ) -> tuple[Ints, Floats]:
     """The slabs of the boundary `cells`, and roughly the fraction of each that stays undecided."""
-    vertices, normals = np.empty((len(facets.vertices), 3)), np.empty((len(facets.faces), 3))
-    _to_cell_units(facets, top, vertices, normals)
+    vertices, planes = np.empty((len(facets.vertices), 3)), np.empty((len(facets.faces), 5))
+    _to_cell_units(facets, top, vertices, planes)
     facets = facets._replace(vertices=vertices)
     words, undecided = np.empty(len(cells), dtype=np.int64), np.empty(len(cells))
 
     def fit(part: slice) -> None:
-        _fit_cell_slabs(facets, normals, top, fill_mask, cells[part], words[part], undecided[part])
+        _fit_cell_slabs(facets, planes, top, fill_mask, cells[part], words[part], undecided[part])
 
     for_slices(fit, len(cells), workers, _PAIRS_IN_A_SLICE * len(cells) // len(top.facet_lists) + 1)
     return words, undecided
 
 
 @lean_kernel
-def _to_cell_units(facets: IndexedFacets, top: Grids, vertices: Floats, normals: Floats) -> None:
-    """Write the vertices in cell units from the first cell's centre, and the unit normals there."""
+def _to_cell_units(facets: IndexedFacets, top: Grids, vertices: Floats, planes: Floats) -> None:
+    """Write the vertices in cell units from the first cell's centre, and the facets' planes there.
+
+    A plane is a unit normal, and then the range of `normal . position` on the facet.
+    """
     origin, step = row(top.origin, ZERO), row(top.step, ZERO)
     for v in range(len(vertices)):
         position = minus(per(minus(row(facets.vertices, v), origin), step), (0.5, 0.5, 0.5))
         set_row(vertices, v, position)
-    for f in range(len(normals)):
+    for f in range(len(planes)):
         a, b, c = facet_corners(vertices, facets.faces, f)
         normal = cross(minus(b, a), (1.0, 0.0, 0.0) if facets.planar else minus(c, a))
         normal = times(normal, 1 / (math.sqrt(dot(normal, normal)) + 1e-100))
-        set_row(normals, f, normal)
+        set_row(planes, f, normal)
+        planes[f, 3], planes[f, 4] = overlap_range(normal, a, b, c, per(top.slack, step))
 
 
 @inlined
-def _mean_normal(normals: Floats, facet_lists: Ints, entries: range) -> Vector:
+def _mean_normal(planes: Floats, facet_lists: Ints, entries: range) -> Vector:
     """The mean normal of a cell's facets, ignoring sign, in whole numbers that fit a slab."""
     total = (0.0, 0.0, 0.0)
     for entry in entries:
-        normal = row(normals, facet_lists[entry])
+        normal = row(planes, facet_lists[entry])
         total = plus(total, times(normal, math.copysign(1.0, dot(normal, total))))
     x, y, z = times(total, MAX_FIELD / (dot(magnitude(total), (1.0, 1.0, 1.0)) + 1e-100))
     return np.rint(x), np.rint(y), np.rint(z)
@@ -88,7 +92,7 @@ def _verdict_at_corner(top: Grids, fill_mask: int, i: int, j: int, k: int) -> in
 @lean_kernel
 def _fit_cell_slabs(
     facets: IndexedFacets,
-    normals: Floats,
+    planes: Floats,
     top: Grids,
     fill_mask: int,
     cells: Ints,
@@ -107,22 +111,22 @@ def _fit_cell_slabs(
         k = cell - row_start
         centre = float(i), float(j), float(k)
         entries = range(unsigned(top.cells[cell, START]), unsigned(top.cells[cell + 1, START]))
-        normal = _mean_normal(normals, top.facet_lists, entries)
+        normal = _mean_normal(planes, top.facet_lists, entries)
         low, high = math.inf, -math.inf
         offset = dot(normal, centre)
         for entry in entries:
-            a, b, c = facet_corners(facets.vertices, facets.faces, top.facet_lists[entry])
+            face = unsigned(top.facet_lists[entry])
+            a, b, c = facet_corners(facets.vertices, facets.faces, wide(face))
             # A small facet is bounded by its corners.
             least, greatest = overlap_range(normal, a, b, c, slack)
             # A large facet is bounded by its own plane. The cell bounds the part of the slab's
             # normal that is not along the facet's.
-            facet_normal = row(normals, top.facet_lists[entry])
-            facet_normal = times(facet_normal, dot(facet_normal, normal))
-            start, end = overlap_range(facet_normal, a, b, c, slack)
-            shift = dot(facet_normal, centre)
-            tilt = dot(magnitude(minus(normal, facet_normal)), half)
-            low = min(low, max(least - offset, start - shift - tilt))
-            high = max(high, min(greatest - offset, end - shift + tilt))
+            facet_normal = row(planes, face)
+            along, shift = dot(facet_normal, normal), dot(facet_normal, centre)
+            start, end = along * (planes[face, 3] - shift), along * (planes[face, 4] - shift)
+            tilt = dot(magnitude(minus(normal, times(facet_normal, along))), half)
+            low = min(low, max(least - offset, min(start, end) - tilt))
+            high = max(high, min(greatest - offset, max(start, end) + tilt))
         margin = dot(magnitude(normal), slack) + _ROUNDING
         x, y, z = normal
         words[number] = pack_slab(

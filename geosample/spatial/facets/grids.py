@@ -15,6 +15,8 @@ from geosample._vectors import Vector, minus, per, plus, row, scaled
 from geosample.spatial.facets.overlap import (
     AXIS_COUNT,
     IndexedFacets,
+    aabb_lower,
+    aabb_upper,
     facet_corners,
     overlap_range,
     separating_axis,
@@ -59,16 +61,6 @@ def facet_crossing(facets: IndexedFacets, face: int, p: Vector, q: Vector) -> in
 
 
 @inlined
-def _cell_range(a: float, b: float, c: float, half: float, count: int) -> tuple[int, int]:
-    """The first and last cell that the range of `a`, `b` and `c` overlaps along one axis.
-
-    Cell i is centred on position i, and extends by `half` to each side.
-    """
-    least, greatest = min(min(a, b), c) - half, max(max(a, b), c) + half
-    return math.ceil(min(max(least, 0.0), count)), math.floor(max(min(greatest, count - 1.0), -1.0))
-
-
-@inlined
 def _range_length(span: tuple[int, int]) -> int:
     return span[1] - span[0] + 1
 
@@ -79,6 +71,7 @@ def _solve_separating_axes(
 ) -> tuple[int, int]:
     """Turn each separating axis of a triangle into limits on the last cell index that it involves.
 
+    Cell (i, j, k) is centred on that position, and has the half sides `half`.
     A row (u, v, least, greatest) in the first half of `limits` means least <= j + u i <= greatest.
     One in the second half means least <= k + u i + v j <= greatest. Returns the number of rows in
     each half.
@@ -105,18 +98,14 @@ def _clip_cell_range(
     limits: Floats, first: int, rows: int, i: int, j: int, span: tuple[int, int]
 ) -> tuple[int, int]:
     """Clip the inclusive range `span` by `rows` rows of `limits`, starting at row `first`."""
+    if not rows:
+        return span
     least, greatest = float(span[0]), float(span[1])
-    for slot in range(first, first + rows):
+    for slot in range(unsigned(first), unsigned(first + rows)):
         shift = limits[slot, 0] * i + limits[slot, 1] * j
         least = max(least, limits[slot, 2] - shift)
         greatest = min(greatest, limits[slot, 3] - shift)
     return (math.ceil(least), math.floor(greatest)) if least <= greatest else (1, 0)
-
-
-@inlined
-def _straddles(a: float, b: float, c: float, half: float, cell: int) -> bool:
-    """Whether the range of `a`, `b` and `c` may include a cell's lower side, on one axis."""
-    return (min(min(a, b), c) <= cell - 1 + half) & (max(max(a, b), c) >= cell - half)
 
 
 @lean_kernel
@@ -132,41 +121,43 @@ def find_pairs(
     limits = scratch(np.float64, _LIMITS, 4)
     count, grid = 0, -1
     centre = (0.5, 0.5, 0.5)
-    origin = step = inverse_step = half = centre
+    origin = step = inverse_step = slack = centre
     for task in range(len(face_of)):
         if grid_of[task] != grid:
             grid = grid_of[task]
             origin, step = row(grids.origin, grid), row(grids.step, grid)
-            inverse_step = per((1.0, 1.0, 1.0), step)
-            half = plus(centre, per(grids.slack, step))
+            inverse_step, first_cell = per((1.0, 1.0, 1.0), step), grids.first[grid]
+            slack = per(grids.slack, step)
             ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
         face = wide(face_of[task])
         a, b, c = facet_corners(facets.vertices, facets.faces, face)
-        a = minus(scaled(minus(a, origin), inverse_step), centre)
-        b = minus(scaled(minus(b, origin), inverse_step), centre)
-        c = minus(scaled(minus(c, origin), inverse_step), centre)
-        i_span = _cell_range(a[0], b[0], c[0], half[0], ni)
-        j_span = _cell_range(a[1], b[1], c[1], half[1], nj)
-        k_span = _cell_range(a[2], b[2], c[2], half[2], nk)
+        low = minus(scaled(minus(aabb_lower(a, b, c), origin), inverse_step), slack)
+        high = plus(scaled(minus(aabb_upper(a, b, c), origin), inverse_step), slack)
+        i_span = clamped_cell(low[0], ni), clamped_cell(high[0], ni)
+        j_span = clamped_cell(low[1], nj), clamped_cell(high[1], nj)
+        k_span = clamped_cell(low[2], nk), clamped_cell(high[2], nk)
         j_rows = k_rows = 0
         if _range_length(i_span) * _range_length(j_span) * _range_length(k_span) > few:
-            j_rows, k_rows = _solve_separating_axes(a, b, c, half, limits)
+            a = minus(scaled(minus(a, origin), inverse_step), centre)
+            b = minus(scaled(minus(b, origin), inverse_step), centre)
+            c = minus(scaled(minus(c, origin), inverse_step), centre)
+            j_rows, k_rows = _solve_separating_axes(a, b, c, plus(centre, slack), limits)
         for i in range(i_span[0], i_span[1] + 1):
             j_first, j_last = _clip_cell_range(limits, ZERO, j_rows, i, ZERO, j_span)
-            reaches_side = facets.planar | _straddles(a[0], b[0], c[0], half[0], i)
+            reaches_side = facets.planar | (low[0] <= i)
             for j in range(j_first, j_last + 1):
                 k_first, k_last = _clip_cell_range(limits, ONE * AXIS_COUNT, k_rows, i, j, k_span)
-                may_cross = reaches_side & _straddles(a[1], b[1], c[1], half[1], j)
+                may_cross = reaches_side & (low[1] <= j)
                 for k in range(k_first, k_last + 1):
                     change = 0
-                    if may_cross and k + 1 < nk:
+                    if may_cross:
                         p = corner_of(origin, step, i, j, k)
                         change = facet_crossing(
                             facets, face, p, corner_of(origin, step, i, j, k + 1)
                         )
                     if count < len(pairs):
                         at = unsigned(count)
-                        pairs[at, CELL] = grids.first[grid] + (i * nj + j) * nk + k
+                        pairs[at, CELL] = first_cell + (i * nj + j) * nk + k
                         pairs[at, FACET], pairs[at, CHANGE] = face, change
                     count += 1
     return count
@@ -174,15 +165,19 @@ def find_pairs(
 
 @lean_kernel
 def sort_pairs(pairs: Ints, cells: Ints, facet_lists: Ints) -> None:
-    """Fill in the cells' lists by a counting sort, and add each change to the next cell."""
+    """Fill in the cells' lists by a counting sort, and sum the changes into winding numbers.
+
+    The sum runs on from one row to the next. That is right in the top grid, whose rows all start
+    and end outside the solid.
+    """
     for pair in range(unsigned(len(pairs))):
         cell = unsigned(pairs[pair, CELL])
         cells[cell, START] += 1
         cells[cell + unsigned(1), WINDING] += pairs[pair, CHANGE]
-    total = 0
+    total = winding = 0
     for cell in range(unsigned(len(cells))):
-        total += cells[cell, START]
-        cells[cell, START] = total
+        total, winding = total + cells[cell, START], winding + cells[cell, WINDING]
+        cells[cell, START], cells[cell, WINDING] = total, winding
     for pair in range(unsigned(len(pairs))):
         cell = unsigned(pairs[pair, CELL])
         cells[cell, START] -= 1
@@ -190,32 +185,25 @@ def sort_pairs(pairs: Ints, cells: Ints, facet_lists: Ints) -> None:
 
 
 @lean_kernel
-def propagate_to_row_starts(facets: IndexedFacets, grids: Grids) -> None:
-    """Propagate the winding number from each grid's first corner to the first corner of each row.
+def anchor_rows(facets: IndexedFacets, grids: Grids, first_windings: Ints) -> None:
+    """Shift the winding numbers in each row of cells, given those at the grids' first corners.
 
-    A row is a line of cells along the last axis.
+    A row is a line of cells along the last axis. Within one, the differences are right already.
     """
     cells = grids.cells
     for grid in range(len(grids.first)):
         origin, step = row(grids.origin, grid), row(grids.step, grid)
         ni, nj, nk = grids.shape[grid, 0], grids.shape[grid, 1], grids.shape[grid, 2]
-        for line in range(1, ni * nj):
-            previous = line - 1 if line % nj else line - nj
-            p = corner_of(origin, step, previous // nj, previous % nj, ZERO)
-            q = corner_of(origin, step, line // nj, line % nj, ZERO)
-            before, cell = grids.first[grid] + previous * nk, grids.first[grid] + line * nk
-            cells[cell, WINDING] = cells[before, WINDING]
-            for entry in range(cells[before, START], cells[before + 1, START]):
-                cells[cell, WINDING] += facet_crossing(facets, wide(grids.facet_lists[entry]), p, q)
-
-
-@lean_kernel
-def run_rows(grids: Grids) -> None:
-    """Turn the changes along each row of cells into winding numbers, by a prefix sum."""
-    for grid in range(len(grids.first)):
-        first, nk = grids.first[grid], grids.shape[grid, 2]
-        for line in range(grids.shape[grid, 0] * grids.shape[grid, 1]):
-            winding = 0
-            for cell in range(unsigned(first + line * nk), unsigned(first + line * nk + nk)):
-                winding += grids.cells[cell, WINDING]
-                grids.cells[cell, WINDING] = winding
+        for line in range(ni * nj):
+            start, winding = grids.first[grid] + line * nk, wide(first_windings[grid])
+            if line:
+                previous = line - 1 if line % nj else line - nj
+                p = corner_of(origin, step, previous // nj, previous % nj, ZERO)
+                q = corner_of(origin, step, line // nj, line % nj, ZERO)
+                before = grids.first[grid] + previous * nk
+                winding = wide(cells[before, WINDING])
+                for entry in range(cells[before, START], cells[before + 1, START]):
+                    winding += facet_crossing(facets, wide(grids.facet_lists[entry]), p, q)
+            shift = winding - cells[start, WINDING]
+            for cell in range(start, start + nk):
+                cells[cell, WINDING] += shift

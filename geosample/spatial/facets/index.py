@@ -68,7 +68,7 @@ class WindingIndex:
             near_facets = counts * (_SHARE_NEAR_FACETS * points / len(top.facet_lists))
             expected = np.maximum(expected, near_facets)
         grids = add_nested_grids(facets, top, boundary_cells, expected, workers)
-        self.exact = ExactTest(facets, grids, scale, fill_mask)
+        self.exact = ExactTest.of(facets, grids, scale, fill_mask)
         axes = slice(unused_axes, None)
         corner, step = top.origin[0, axes] / scale, top.step[0, axes] / scale
         self.grid = SlabGrid(
@@ -90,7 +90,7 @@ class WindingIndex:
     def classify(self, lower: Floats, upper: Floats) -> Verdicts:
         """The verdicts on cells with `(d, m)` corners."""
         lower, upper = np.ascontiguousarray(lower), np.ascontiguousarray(upper)
-        facets, grids, scale, _ = self.exact
+        facets, grids, scale = self.exact.facets, self.exact.grids, self.exact.scale
         clear = ~queries.boxes_touched(facets, grids, scale, lower, upper)
         verdicts = np.full(len(clear), BOUNDARY, dtype=np.int8)
         verdicts[clear] = INSIDE * self.contains(lower.compress(clear, axis=1))

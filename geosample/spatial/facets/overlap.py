@@ -26,6 +26,17 @@ def facet_corners(vertices: Floats, faces: Ints, face: int) -> tuple[Vector, Vec
 
 
 @inlined
+def aabb_lower(a: Vector, b: Vector, c: Vector) -> Vector:
+    """The lower corner of the triangle's AABB."""
+    return min(min(a[0], b[0]), c[0]), min(min(a[1], b[1]), c[1]), min(min(a[2], b[2]), c[2])
+
+
+@inlined
+def aabb_upper(a: Vector, b: Vector, c: Vector) -> Vector:
+    return max(max(a[0], b[0]), c[0]), max(max(a[1], b[1]), c[1]), max(max(a[2], b[2]), c[2])
+
+
+@inlined
 def separating_axis(number: int, a: Vector, b: Vector, c: Vector) -> Vector:
     """Axis 0 is the triangle's normal. Axes 1 to 9 are its edges crossed with x, y and z."""
     if number == 0:

@@ -1,8 +1,9 @@
 """Exact winding numbers at points.
 
 A point's winding number is the one stored at its cell's corner, plus the signed crossings of the
-segment from that corner to the point. The work is done in short passes, so that memory reads
-overlap and the arithmetic is vectorised.
+segment from that corner to the point. The segment rises along every axis, so a facet that starts
+beyond the point along any of them needs no test. The work is done in short passes, so that memory
+reads overlap and the arithmetic is vectorised.
 """
 
 from typing import NamedTuple
@@ -10,30 +11,41 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import inlined, lean_kernel, scratch, unsigned, wide
+from geosample._kernel import ZERO, helper, inlined, lean_kernel, scratch, unsigned, wide
 from geosample._vectors import Vector, minus, row
 from geosample.spatial.facets.grids import NESTED, START, WINDING, Grids, corner_of, facet_crossing
-from geosample.spatial.facets.overlap import IndexedFacets, facet_corners
+from geosample.spatial.facets.overlap import IndexedFacets, aabb_lower, facet_corners
 from geosample.spatial.facets.predicates import UNSURE, quick_edge_crossing, quick_triangle_crossing
 from geosample.spatial.facets.queries import cell_indices, cell_number
 
-_CHUNK = 128  # points, or tests, in a pass
+_CHUNK = 256  # points, or tests, in a pass
 _RUN = 8  # tests are listed this many at a time, since a loop of uneven length is mispredicted
 _LISTED = _CHUNK + _RUN
 _STRIDE = _LISTED  # between the coordinates of one vector, so that a pass reads each in sequence
-_A, _B, _C, _START, _END, _SIZE = (3 * _STRIDE * part for part in range(6))  # offsets in `vectors`
+_A, _B, _C, _SEGMENT, _SIZE = (3 * _STRIDE * part for part in range(5))  # offsets in `vectors`
+# A key is a position in the top grid, rounded down to `_BITS` bits along each axis. Above each of
+# these fields is a guard bit, so that one subtraction compares all three.
+_BITS = 20
+_GUARDS = sum(1 << _BITS + axis * (_BITS + 1) for axis in range(3))
 
 
 class ExactTest(NamedTuple):
     facets: IndexedFacets
     grids: Grids
+    lowest: Ints  # the key of the lower corner of each facet's AABB
     scale: float  # the power of two that the facets' vertices were multiplied by
     fill_mask: int
+
+    @classmethod
+    def of(cls, facets: IndexedFacets, grids: Grids, scale: float, fill_mask: int) -> "ExactTest":
+        lowest = np.empty(len(facets.faces), dtype=np.int64)
+        _lowest_keys(facets, grids, lowest)
+        return cls(facets, grids, lowest, scale, fill_mask)
 
     def windings(self, coords: Floats) -> Ints:
         """The winding numbers at `(d, n)` points."""
         coords, numbers = np.ascontiguousarray(coords), np.empty(coords.shape[1], dtype=np.int32)
-        _winding_numbers(self.facets, self.grids, self.scale, coords, numbers)
+        _winding_numbers(self, coords, numbers)
         return numbers
 
     def contains(self, coords: Floats) -> Bools:
@@ -56,16 +68,39 @@ def _load_strided(vectors: Floats, at: int) -> Vector:
     )
 
 
+@inlined
+def _key_field(grids: Grids, axis: int, coordinate: float) -> int:
+    """One axis's part of a key. It never falls as the coordinate rises, whatever the rounding."""
+    per_unit = 2.0**_BITS / (grids.step[0, axis] * grids.shape[0, axis])
+    position = (coordinate - grids.origin[0, axis]) * per_unit
+    return wide(np.int32(min(max(0.0, position), 2.0**_BITS - 1))) << axis * (_BITS + 1)
+
+
 @lean_kernel
-def _winding_numbers(
-    facets: IndexedFacets, grids: Grids, scale: float, coords: Floats, out: Ints
-) -> None:
-    """Write the winding number of each of the `(d, n)` points to `out`."""
+def _lowest_keys(facets: IndexedFacets, grids: Grids, keys: Ints) -> None:
+    for face in range(len(keys)):
+        a, b, c = facet_corners(facets.vertices, facets.faces, face)
+        corner, key = aabb_lower(a, b, c), 0
+        for axis in range(3):
+            key |= _key_field(grids, axis, corner[axis])
+        keys[face] = key
+
+
+@lean_kernel
+def _winding_numbers(exact: ExactTest, coords: Floats, out: Ints) -> None:
+    write_windings(exact, coords, out)
+
+
+@helper
+def write_windings(exact: ExactTest, coords: Floats, out: Ints) -> None:
+    """Write the winding numbers of the first `len(out)` of the `(d, n)` points to `out`."""
+    facets, grids, lowest, scale = exact.facets, exact.grids, exact.lowest, exact.scale
     cells = grids.cells
     corners, points = scratch(np.float64, _B, None), scratch(np.float64, _B, None)
-    top_cell, vectors = scratch(np.float64, _CHUNK, None), scratch(np.float64, _SIZE, None)
+    top_cell, keys = scratch(np.float64, _CHUNK, None), scratch(np.int64, _CHUNK, None)
     starts, stops = scratch(np.int32, _LISTED, None), scratch(np.int32, _LISTED, None)
-    owners, entries = scratch(np.uint32, _LISTED, None), scratch(np.uint32, _LISTED, None)
+    listed = scratch(np.int64, _LISTED, None)  # a point's number, above a facet's entry
+    owners, faces = scratch(np.uint32, _CHUNK, None), scratch(np.uint32, _CHUNK, None)
     for first in range(0, len(out), _CHUNK):
         count = min(_CHUNK, len(out) - first)
         windings = out[first:]
@@ -83,26 +118,32 @@ def _winding_numbers(
             windings[n] = winding
             starts[n] = cells[unsigned(cell), START] * is_within
             stops[n] = cells[unsigned(cell + 1), START] * is_within
-        # List the facets to test, a chunk at a time.
+        for n in range(count):
+            keys[n] = _GUARDS
+        for axis in range(3):
+            for n in range(count):
+                # Rounding may leave a point just below its cell's corner.
+                at = unsigned(axis * _STRIDE + n)
+                keys[n] |= _key_field(grids, axis, max(points[at], corners[at]))
+        # List the facets of each point's cell, a chunk at a time, and test those within its reach.
         n, entry = 0, wide(starts[0])
         while n < count:
-            tests = 0
-            while tests < _CHUNK and n < count:
-                p, q = _load_strided(corners, n), _load_strided(points, n)
+            size = 0
+            while size < _CHUNK and n < count:
                 for offset in range(_RUN):
-                    at = unsigned(tests + offset)
-                    owners[at], entries[at] = n, entry + offset
-                    _store_strided(vectors, _START + tests + offset, p)
-                    _store_strided(vectors, _END + tests + offset, q)
+                    listed[unsigned(size + offset)] = (n << 32) + entry + offset
                 stop = stops[unsigned(n)]
-                taken = min(min(stop - entry, _RUN), _CHUNK - tests)
-                tests, entry = tests + taken, entry + taken
+                taken = min(min(stop - entry, _RUN), _CHUNK - size)
+                size, entry = size + taken, entry + taken
                 if entry == stop:
                     n += 1
                     entry = starts[unsigned(n)]
-            for test in range(tests):
-                entries[test] = grids.facet_lists[entries[test]]
-            _add_crossings(facets, owners, entries, tests, vectors, windings)
+            tests = ZERO
+            for item in range(size):
+                owner, face = listed[item] >> 32, grids.facet_lists[np.uint32(listed[item])]
+                owners[unsigned(tests)], faces[unsigned(tests)] = owner, face
+                tests += (keys[unsigned(owner)] - lowest[unsigned(face)]) & _GUARDS == _GUARDS
+            _add_crossings(facets, owners, faces, tests, corners, points, windings)
 
 
 @inlined
@@ -140,46 +181,34 @@ def _add_crossings(
     owners: Ints,
     faces: Ints,
     count: int,
-    vectors: Floats,
+    corners: Floats,
+    points: Floats,
     windings: Ints,
 ) -> None:
     """Run the first `count` crossing tests, and add the results to `windings`.
 
-    Test t is of facet `faces[t]`, for the point `owners[t]`. Its segment is in `vectors`.
+    Test t is of facet `faces[t]`, for the segment of the point `owners[t]`.
     """
-    changes = scratch(np.int32, _CHUNK, None)
+    vectors, changes = scratch(np.float64, _SIZE, None), scratch(np.int32, _CHUNK, None)
+    for test in range(count):
+        a, b, c = facet_corners(facets.vertices, facets.faces, wide(faces[test]))
+        p, q = _load_strided(corners, wide(owners[test])), _load_strided(points, wide(owners[test]))
+        _store_strided(vectors, _A + test, minus(a, p))
+        _store_strided(vectors, _B + test, minus(b, p))
+        _store_strided(vectors, _C + test, minus(c, p))
+        _store_strided(vectors, _SEGMENT + test, minus(q, p))
     if facets.planar:
         for test in range(count):
-            a, b, _ = facet_corners(facets.vertices, facets.faces, wide(faces[test]))
-            _store_strided(vectors, _A + test, (0.0, a[1], a[2]))
-            _store_strided(vectors, _B + test, (0.0, b[1], b[2]))
-        for test in range(count):
-            u, v, _, segment = _from_start(vectors, test)
-            changes[test] = quick_edge_crossing(u, v, segment)
+            u, v = _load_strided(vectors, _A + test), _load_strided(vectors, _B + test)
+            changes[test] = quick_edge_crossing(u, v, _load_strided(vectors, _SEGMENT + test))
     else:
         for test in range(count):
-            a, b, c = facet_corners(facets.vertices, facets.faces, wide(faces[test]))
-            _store_strided(vectors, _A + test, a)
-            _store_strided(vectors, _B + test, b)
-            _store_strided(vectors, _C + test, c)
-        for test in range(count):
-            u, v, w, segment = _from_start(vectors, test)
+            u, v = _load_strided(vectors, _A + test), _load_strided(vectors, _B + test)
+            w, segment = _load_strided(vectors, _C + test), _load_strided(vectors, _SEGMENT + test)
             changes[test] = quick_triangle_crossing(u, v, w, segment)
     for test in range(count):
-        change = changes[test]
+        change, owner = changes[test], wide(owners[test])
         if change == UNSURE:
-            p, q = _load_strided(vectors, _START + test), _load_strided(vectors, _END + test)
+            p, q = _load_strided(corners, owner), _load_strided(points, owner)
             change = facet_crossing(facets, wide(faces[test]), p, q)
-        windings[owners[test]] += change
-
-
-@inlined
-def _from_start(vectors: Floats, test: int) -> tuple[Vector, Vector, Vector, Vector]:
-    """The corners of a test's facet, and the end of its segment, relative to the start."""
-    p = _load_strided(vectors, _START + test)
-    return (
-        minus(_load_strided(vectors, _A + test), p),
-        minus(_load_strided(vectors, _B + test), p),
-        minus(_load_strided(vectors, _C + test), p),
-        minus(_load_strided(vectors, _END + test), p),
-    )
+        windings[unsigned(owner)] += change
