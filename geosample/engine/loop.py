@@ -5,6 +5,7 @@ number of threads, and hits are kept in the order proposed, so any prefix is a f
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
@@ -65,6 +66,20 @@ class ProposalSource(Protocol[Piece]):
 
         They belong in the output from row `position` on. Returns how many proposals that used up,
         and the piece of output.
+        """
+
+
+class FusedSource(ABC):
+    """A source that can keep its hits as it finds them, while they are still in the cache."""
+
+    @abstractmethod
+    def try_and_keep(
+        self, stream: Any, count: int, allowed: int, capacity: int, position: int
+    ) -> tuple[Any, Tally, Tally]:
+        """As `try_batch` and then `keep`.
+
+        Returns the piece of output, the tally of the proposals that it used up, and that of the
+        first `OPENING` proposals.
         """
 
 
@@ -139,17 +154,28 @@ class Run(Generic[Piece]):
         tally = opening = Tally()
         while True:
             needed = size - tally.accepted
-            batch = source.try_batch(stream, self._batch_size(needed, tally))
-            opening = opening if opening.drawn else batch.tally(self._min_batch)
-            used, piece = source.keep(batch, limit - tally.drawn, needed, start + tally.accepted)
+            count = self._batch_size(needed, tally)
+            room = limit - tally.drawn, needed, start + tally.accepted
+            piece, used, first = self._try_and_keep(stream, count, *room)
             pieces.append(piece)
-            tally += batch.tally(used)
+            tally, opening = tally + used, opening if opening.drawn else first
             if tally.accepted == size or tally.drawn == limit:
                 break
             check_stop()
             if budget.is_late() or budget.is_hopeless(tally, number == 0):
                 break
         return _Block(pieces, tally, opening)
+
+    def _try_and_keep(
+        self, stream: Any, count: int, allowed: int, capacity: int, position: int
+    ) -> tuple[Any, Tally, Tally]:
+        """As that of a `FusedSource`, for any source."""
+        source = self._source
+        if isinstance(source, FusedSource):
+            return source.try_and_keep(stream, count, allowed, capacity, position)
+        batch = source.try_batch(stream, count)
+        used, piece = source.keep(batch, allowed, capacity, position)
+        return piece, batch.tally(used), batch.tally(self._min_batch)
 
     def _batch_size(self, needed: int, tally: Tally) -> int:
         """A number of proposals that will most likely give the `needed` hits, in whole lanes."""

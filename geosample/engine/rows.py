@@ -24,31 +24,27 @@ def keep_rows(
 
 @lean_kernel
 def _keep(coords: Floats, accepted: Bools, out: Floats) -> tuple[int, int]:
-    """Copy accepted points to `out` until it is full. Returns the proposals and rows used."""
-    dim, kept, used = len(coords), ZERO, ZERO
-    while used < len(accepted) and kept < len(out):
-        stop = min(used + len(out) - kept, len(accepted))
-        # The usual dimensions are spelled out, so that the compiler unrolls them.
-        if dim == 3:
-            kept = _copy_hits(coords, accepted, used, stop, out, kept, THREE)
-        elif dim == 2:
-            kept = _copy_hits(coords, accepted, used, stop, out, kept, TWO)
-        else:
-            kept = _copy_hits(coords, accepted, used, stop, out, kept, dim)
-        used = stop
-    return used, kept
+    # The usual dimensions are spelled out, so that the compiler unrolls them.
+    if len(coords) == 3:
+        return keep_hits(coords, accepted, out, THREE)
+    if len(coords) == 2:
+        return keep_hits(coords, accepted, out, TWO)
+    return keep_hits(coords, accepted, out, len(coords))
 
 
 @inlined
-def _copy_hits(
-    coords: Floats, accepted: Bools, start: int, stop: int, out: Floats, kept: int, dim: int
-) -> int:
-    # To avoid an unpredictable branch, every point is written, and a miss is then overwritten.
-    for i in range(unsigned(start), unsigned(stop)):
-        for axis in range(dim):
-            out[unsigned(kept), axis] = coords[axis, i]
-        kept += accepted[i]
-    return kept
+def keep_hits(coords: Floats, accepted: Bools, out: Floats, dim: int) -> tuple[int, int]:
+    """Copy accepted points to `out` until it is full. Returns the proposals and rows used."""
+    kept = used = ZERO
+    while used < len(accepted) and kept < len(out):
+        stop = min(used + len(out) - kept, len(accepted))
+        # To avoid an unpredictable branch, every point is written, and a miss is then overwritten.
+        for i in range(unsigned(used), unsigned(stop)):
+            for axis in range(dim):
+                out[unsigned(kept), axis] = coords[axis, i]
+            kept += accepted[i]
+        used = stop
+    return used, kept
 
 
 @lean_kernel

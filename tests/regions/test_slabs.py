@@ -7,6 +7,7 @@ import trimesh
 
 import geosample as gs
 from geosample.engine.streams import PILOT_KEY
+from geosample.engine.tally import OPENING
 from geosample.sampling.cover.grid_cover import GridCover
 from geosample.spatial.verdicts import BOUNDARY, INSIDE
 from tests.files import SHAPES
@@ -73,6 +74,18 @@ def test_proposals(region):
     coords, verdicts, _, _ = cover.propose(cover.open(PILOT_KEY, 0), 2**18)
     assert np.mean(region._index.grid.classify_points(coords) == BOUNDARY) < 0.7 * cover.unsure
     assert np.array_equal(verdicts, INSIDE * is_inside(region, coords))
+
+
+@pytest.mark.parametrize("name", ["knot", "flower"])
+@pytest.mark.parametrize(("allowed", "capacity"), [(9999, 0), (9999, 7), (9999, 1500), (1100, 999)])
+def test_one_pass_keeps_the_hits_that_two_do(name, allowed, capacity):
+    plan = gs.Sampler(SHAPE_MAKERS[name](), expected=1000)._runner.plan
+    source = plan.source()
+    batch = source.try_batch(source.open(PILOT_KEY, 0), 4096)
+    used, expected = source.keep(batch, allowed, capacity, 0)
+    found, *tallies = source.try_and_keep(source.open(PILOT_KEY, 0), 4096, allowed, capacity, 0)
+    assert np.array_equal(found, expected)
+    assert tallies == [batch.tally(used), batch.tally(OPENING)]
 
 
 @pytest.mark.parametrize("n", [3000, 2_000_000])

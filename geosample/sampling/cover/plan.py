@@ -18,6 +18,7 @@ from geosample.results.estimate import Estimate, volume_under_envelope
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.sampling.cover.envelopes import raise_envelopes
+from geosample.sampling.cover.grid_cover import GridCover, GridSource
 from geosample.sampling.cover.protocol import Cover
 from geosample.sampling.cover.source import PointSource
 from geosample.sampling.plan import RegionPlan, report_of
@@ -54,7 +55,8 @@ class CoverPlan(RegionPlan):
         return exp(self.log_mass) if self.log_unit else product(self._factors)
 
     def source(self, out: Floats | None = None) -> PointSource:
-        return PointSource(self.target, self.cover, self.proposal, self.acceptance, out)
+        kind = GridSource if type(self.cover) is GridCover else PointSource
+        return kind(self.target, self.cover, self.proposal, self.acceptance, out)
 
     def forecast(self) -> Tally:
         source = CoverPlan.source(self)
