@@ -6,6 +6,7 @@ import pytest
 import geosample as gs
 from geosample.formula.derivatives import gradient
 from geosample.formula.field import Field
+from geosample.formula.inequalities import Inequalities
 from geosample.formula.parse import FUNCTIONS, parse
 from geosample.formula.program import Program
 from tests.harness import assert_estimate
@@ -16,6 +17,8 @@ FORMULAS = [
 ]
 FORMULAS += [
     "x/y + x^5 - x^3*y",
+    "x^4 - x^6*y^7 + (x*y)^2 - x^1",
+    "max(x^3, x*y) * y - (4 + x)^-3",
     "(x < y) * x + y",
     "x^2 - 2*x*y < y - 0.5*x",
     "(x - 1e3)*x + 1e3*x",
@@ -43,6 +46,23 @@ def test_tightened_ranges_still_hold_every_value(formula):
         spots = (lower + rng.uniform(-0.3, 1.3, lower.shape) * (upper - lower)).clip(lower, upper)
         values = field.values(spots)
         assert np.where(np.isnan(values), nan > 0, (least <= values) & (values <= greatest)).all()
+
+
+@pytest.mark.parametrize("formula", [f for f in FORMULAS if " < y -" not in f])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_function_stays_above_its_linear_bounds(formula, sign):
+    graph, rng = parse(formula) * sign, np.random.default_rng(2)
+    centres, radii = rng.uniform(-3, 3, (2, 4000)), 10 ** rng.uniform(-7, 0.5, (2, 4000))
+    bounds = Inequalities(graph, 2).linear_bounds(centres - radii, centres + radii, centres, radii)
+    (floor,), (least,), (greatest,) = bounds
+    is_known = floor > -np.inf
+    assert is_known.sum() > 100
+    for _ in range(10):
+        spots = centres + radii * rng.uniform(-1.5, 1.5, radii.shape).clip(-1, 1)
+        with np.errstate(all="ignore"):
+            rise = np.minimum(least * (spots - centres), greatest * (spots - centres)).sum(axis=0)
+            bound = floor + rise - 1e-14 * (abs(floor) + abs(rise))  # this sum is rounded too
+        assert (Program(graph).values(spots)[0] >= bound)[is_known].all()
 
 
 @pytest.mark.parametrize("centre", [1e3, 1e5])

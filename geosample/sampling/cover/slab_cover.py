@@ -91,7 +91,8 @@ def _slabs(inequalities: Inequalities, lower: Floats, upper: Floats) -> Floats:
     centres = lower / 2 + upper / 2
     radii = np.maximum(upper - centres, centres - lower)
     slabs = np.zeros((lower.shape[1], _SLOPES + 2 * len(lower)))
-    _fit(lower, upper, centres, radii, *inequalities.linear_bounds(lower, upper, centres), slabs)
+    cells = lower, upper, centres, radii
+    _fit(*cells, *inequalities.linear_bounds(*cells), slabs)
     return slabs
 
 
