@@ -83,9 +83,9 @@ class Field:
         ranges = self.program.ranges(lower, upper)[:, 0]
         unresolved = np.flatnonzero((ranges[0] <= 0) & (ranges[1] > 0) & (ranges[1] < np.inf))
         if len(unresolved) and self._mean_value_form is not None:
-            ranges[:, unresolved] = self.ranges(
-                lower.take(unresolved, axis=1), upper.take(unresolved, axis=1)
-            )
+            tighter = self.ranges(lower.take(unresolved, axis=1), upper.take(unresolved, axis=1))
+            for row, values in zip(ranges, tighter, strict=True):  # far faster than all at once
+                row[unresolved] = values
         return ranges
 
     @property

@@ -83,12 +83,16 @@ class MeanValueForm:
         The range on an infinite cell is no tighter than that of plain interval arithmetic.
         """
         dim = self._dim
+        lower, upper = lower[:dim], upper[:dim]
         cells = np.empty((2, 2 * dim + 1, lower.shape[1]))
-        cells[0, :dim], cells[1, :dim] = lower[:dim], upper[:dim]
+        cells[0, :dim], cells[1, :dim] = lower, upper
         cells[0, -1], cells[1, -1] = -4 * EPSILON, 4 * EPSILON
-        with np.errstate(invalid="ignore"):  # fmax ignores the NaN centre of (-inf, inf)
-            centres = np.fmin(np.fmax(lower[:dim] / 2 + upper[:dim] / 2, lower[:dim]), upper[:dim])
-        cells[:, dim:-1] = centres.clip(-_LARGEST, _LARGEST)
+        with np.errstate(invalid="ignore", over="ignore"):
+            centres = np.add(lower, upper, out=cells[0, dim:-1])
+        centres *= 0.5
+        if not np.isfinite(centres).all():  # fmax ignores the NaN centre of (-inf, inf)
+            centres[:] = np.fmin(np.fmax(centres, lower), upper).clip(-_LARGEST, _LARGEST)
+        cells[1, dim:-1] = centres
         return self._program.ranges(*cells)[:, 0]
 
 
