@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._kernel import helper, inlined
+from geosample._kernel import helper, inlined, wide
 from geosample.formula.graph import Op
 from geosample.formula.points import cube, divide, library_function, square, whole_power
 
@@ -203,7 +203,7 @@ def finite_range(op: int, x: Range, y: Range) -> Range:
     if op == Op.SQRT:
         return Range(math.sqrt(x.lo), math.sqrt(x.hi), False)
     if Op.LESS <= op <= Op.LOGICAL_NOT:
-        return logic_range(op, x, y)
+        return logic_range(wide(op), x, y)
     if op == Op.CUBE:
         return Range(cube(x.lo), cube(x.hi), False)
     lo, hi, _ = _absolute_range(x)
