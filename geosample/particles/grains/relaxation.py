@@ -14,7 +14,8 @@ from geosample._vectors import dot, minus, plus, row, scaled, set_row, times
 from geosample.particles.dense.container import Container
 from geosample.particles.dense.lbfgs import Lbfgs
 from geosample.particles.grains.assembly import Assembly
-from geosample.particles.grains.energy import ContactList, pair_energy, wall_energy
+from geosample.particles.grains.contacts import ContactList
+from geosample.particles.grains.energy import pair_energy, wall_energy
 from geosample.particles.grains.orientations import (
     OrientationCone,
     quaternion_at,
