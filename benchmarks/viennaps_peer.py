@@ -38,6 +38,40 @@ def floor_flux(pitch, depth, radius, sticking, engine, cell, rays, repeats):
     return {"values": values, "seconds": seconds}
 
 
+def grow(dim, sticking, thickness, spacing, rays, repeats, symmetric=False, weno=False):
+    """A film in a trench or a hole, 1 wide and 2 deep at a pitch of 3: its facets, and the time.
+
+    If it is `symmetric`, half of the trench or a quarter of the hole stands between mirrors.
+    """
+    space, runs = ps.d2 if dim == 2 else ps.d3, []
+    sides = ps.BoundaryType.REFLECTIVE_BOUNDARY if symmetric else ps.BoundaryType.PERIODIC_BOUNDARY
+    for seed in range(repeats):
+        start = time.perf_counter()
+        domain = space.Domain(spacing, 3.0, 3.0, sides)
+        if dim == 2:
+            space.MakeTrench(domain, 1.0, 2.0, halfTrench=symmetric).apply()
+        else:
+            shape = ps.HoleShape.QUARTER if symmetric else ps.HoleShape.FULL
+            space.MakeHole(domain, 0.5, 2.0, holeShape=shape).apply()
+        process = space.Process(domain, space.SingleParticleProcess(1.0, sticking, 1.0), thickness)
+        tracing, moving = ps.RayTracingParameters(), ps.AdvectionParameters()
+        tracing.raysPerPoint, tracing.useRandomSeeds, tracing.rngSeed = rays, False, seed
+        moving.spatialScheme = ps.SpatialScheme.ENGQUIST_OSHER_2ND_ORDER
+        if weno:
+            moving.spatialScheme = ps.SpatialScheme.WENO_3RD_ORDER
+            moving.temporalScheme = ps.TemporalScheme.RUNGE_KUTTA_2ND_ORDER
+        process.setParameters(tracing)
+        process.setParameters(moving)
+        process.setFluxEngineType(ps.FluxEngineType.CPU_DISK)
+        process.apply()
+        mesh = domain.getSurfaceMesh()
+        seconds = time.perf_counter() - start
+        faces = np.array(mesh.getLines() if dim == 2 else mesh.getTriangles())
+        corners = np.array(mesh.getNodes())[faces, :dim]
+        runs.append({"seconds": seconds, "corners": corners.tolist()})
+    return runs
+
+
 if __name__ == "__main__":
     ps.setNumThreads(os.cpu_count())
     ps.Logger.setLogLevel(ps.LogLevel.ERROR)
