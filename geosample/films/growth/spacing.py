@@ -22,7 +22,7 @@ class _Usual(NamedTuple):
 
 _USUAL = {2: _Usual(16, 200, 100, 4000), 3: _Usual(6, 48, 24, 40_000)}
 _REFINEMENTS = 0.8 ** np.arange(8)  # of the usual spacing, for a solid with narrow features
-_PROBES = 4096
+_PROBES = {2: 512, 3: 4096}
 _TAPER = 10  # cells: a wedge that closes within this many is only blunted, and not lost
 _NUMBERS_PER_NODE, _NUMBERS_PER_SURFACE_CELL = 3, 500
 
@@ -68,7 +68,7 @@ class _NarrowFeatures:
         corners = corners[~(is_on_side & wraps).any(axis=1)]
         normals, areas = normals_and_sizes(corners)
         self.area = float(areas.sum())
-        counts = np.ceil(areas / self.area * _PROBES).astype(np.int64)
+        counts = np.ceil(areas / self.area * _PROBES[dim]).astype(np.int64)
         chosen = np.repeat(np.arange(len(corners)), counts)
         points = points_on_facets(corners, chosen, fixed_rng().random((2, len(chosen))))
         self._points, self._areas = np.tile(points, 2), np.tile(areas[chosen] / counts[chosen], 2)
