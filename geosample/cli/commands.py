@@ -478,6 +478,65 @@ def flux_command(
         )
 
 
+@app.command("grow", cls=ShapeCommand)
+def grow_command(
+    context: typer.Context,
+    shape: o.Shapes,
+    thickness: Annotated[
+        float, typer.Option(metavar="T", help="What open level ground would get.")
+    ],
+    spacing: Annotated[
+        float | None, typer.Option(metavar="S", help="The size of the smallest detail.")
+    ] = None,
+    rays: Annotated[
+        float | None, typer.Option(metavar="N", help="For each cell of the surface, in each step.")
+    ] = None,
+    source: o.Source = None,
+    direction: o.Direction = None,
+    cosine: o.Cosine = None,
+    intensity: o.Intensity = None,
+    weight: o.Weight = None,
+    turns: o.Turns = None,
+    sticking: o.Sticking = "1",
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="Write the coated solid: .stl, .ply, .obj, .off or .vtp; in 2-D, .wkt or .geojson.",
+        ),
+    ] = None,
+    density: o.Beam = None,
+    periodic: o.Periodic = False,
+    wrap: o.Wrap = None,
+    plus: o.Plus = None,
+    minus: o.Minus = None,
+    within: o.Within = None,
+    offset: o.Offset = 0,
+    normalize: o.Normalize = False,
+    layer: o.Layer = None,
+    plot: Annotated[
+        str | None, typer.Option(metavar="FILE.png", help="Write a picture, or a .gif of the stages.")
+    ] = None,
+    show: o.Show = False,
+    timeout: o.Timeout = None,
+    workers: o.Workers = None,
+    progress: o.Progress = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Grow a film on SHAPE, and report the voids that it seals in."""
+    with plain_messages(quiet):
+        from geosample.cli.growth import GrowthFlags
+
+        _run(
+            locals() | {"writes_points": False, "can_animate": True},
+            GrowthFlags(**_options_for(GrowthFlags, locals())).grow,
+        )
+
+
 @app.command("view-factors")
 def view_factors_command(
     shapes: Annotated[
@@ -523,7 +582,9 @@ def _run(
     from geosample.io.read.formats import shapes_in
 
     shape = ShapeArgument("", *shape_steps(options), **_options_for(ShapeArgument, options))
-    picture = PictureOptions(options["plot"], options["show"], options.get("draw", ""))
+    picture = PictureOptions(
+        options["plot"], options["show"], options.get("draw", ""), "can_animate" in options
+    )
     job = CommandJob(**_options_for(CommandJob, options | {"shape": shape, "picture": picture}))
     with running(options["workers"], options["progress"]):
         for_each(options["shape"], job, work, files_in or shapes_in)

@@ -88,6 +88,9 @@ def _run_films() -> None:
     for shape in _example_shapes():
         gs.coat(shape, 100, source=gs.Source("top", cosine=1), sticking=0.5)
         gs.flux(shape, 100, source=gs.Source("top", cosine=1), periodic=True)
+    for dim in 2, 3:
+        solid, sky = gs.Box([0] * dim, [1] * dim), gs.Source("top", cosine=1)
+        gs.grow(solid, 0.2, source=sky, periodic=True, spacing=0.2)
 
 
 def _run_data() -> None:

@@ -1,6 +1,7 @@
 """The work of `grow`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import geosample as gs
 from geosample.cli.jobs import CommandJob
@@ -22,8 +23,7 @@ class GrowthFlags(SourceFlags):
         solid = job.region()
         if job.output is not None:
             check_solid_file(job.output, solid.dim)
-        sticking = number_or_text(self.sticking)
-        assert sticking is not None
+        sticking: Any = number_or_text(self.sticking)
         film = gs.grow(
             solid,
             self.thickness,

@@ -25,6 +25,7 @@ from geosample.regions.kinds.implicit import Implicit
 from geosample.regions.matrices import normalizing
 from geosample.regions.surface import Surface
 from geosample.results.export import Instancing, as_cloud
+from geosample.results.pictures.animation import check_animation
 from geosample.results.pictures.backends import PICTURE_SUFFIXES, check_picture
 from geosample.results.samples import Samples
 
@@ -89,12 +90,13 @@ class PictureOptions:
     path: str | None
     show: bool
     extras: str  # with commas between them
+    can_animate: bool = False
 
     def check(self) -> None:
         if unknown := set(self._options) - {"box", "cover", "misses"}:
             raise ArgumentError(f"--draw takes box, cover and misses, not {unknown.pop()!r}.")
         if self.is_wanted:
-            check_picture(self.path)
+            (check_animation if self.can_animate else check_picture)(self.path)
         elif self._options:
             raise ArgumentError("--draw adds to a picture, so it needs --plot or --show.")
 
