@@ -14,6 +14,7 @@ from of_data import data
 from of_films import flux
 from of_formulas import densities, formulas, walks
 from of_grains import grains
+from of_growth import growing
 from of_meshes import contains, growth, imperfect, meshes, prepared, small
 from of_particles import coating, dense, rolling
 from of_parts import parts
@@ -32,7 +33,7 @@ GROUPS = {
         (distances, batches, large, surfaces, unions, walls, parts, data),
         (visible, openings),
         (walks, scatter, stable, relaxing, thinning),
-        (spheres, dense, grains, rolling, coating, flux, startup, first_run),
+        (spheres, dense, grains, rolling, coating, flux, growing, startup, first_run),
     )
     for group in kind
 }

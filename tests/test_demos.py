@@ -39,16 +39,17 @@ DEMOS = {  # the count, and the least and greatest that the demo may return
     # Under a source on its axis, a ring gets 1 / (1 + r²)². The best offset is by the closed form.
     "wafer": (300_000, [0.54, 0.9], [0.6, 1.1]),
     "helices": (8000, 4, 4),  # the turns
+    "pinch_off": (75, *near(0.708, 0.07)),  # by ViennaPS, with cells of 0.01
     "cover": (3000, *near(3.662, 0.04)),  # by quadrature
     "dimension": (500, *near(0.00249039, 0.25)),
     # M, then the two means of Gamma(2.5), to five standard errors.
     "envelope": (1000, *near([1.658716, 2.5, 2.5], np.array([0.01, 0.1, 0.1]))),
     "sliders": (2000, *near(0.383, 0.085)),  # by quadrature; with no bite it would be 0.438
 }
-BY_MATPLOTLIB = {"pi", "cover", "stipple", "dimension", "envelope", "wafer"}
+BY_MATPLOTLIB = {"pinch_off", "pi", "cover", "stipple", "dimension", "envelope", "wafer"}
 IN_BLUE = {"mesh", "pi", "cone", "blue_noise"}
 SLOW = {"carving", "coating", "packing", "deposition", "dimension", "envelope", "terrain"}
-SLOW |= {"diamonds", "fibres", "helices", "wafer", "forest", "fur"}
+SLOW |= {"pinch_off", "diamonds", "fibres", "helices", "wafer", "forest", "fur"}
 
 
 def marks_of(name):

@@ -517,7 +517,8 @@ def grow_command(
     normalize: o.Normalize = False,
     layer: o.Layer = None,
     plot: Annotated[
-        str | None, typer.Option(metavar="FILE.png", help="Write a picture, or a .gif of the stages.")
+        str | None,
+        typer.Option(metavar="FILE.png", help="Write a picture, or a .gif of the stages."),
     ] = None,
     show: o.Show = False,
     timeout: o.Timeout = None,

@@ -17,7 +17,9 @@ def run(*args):
 
 def test_it_reports_and_writes_the_coated_solid(tmp_path):
     file = tmp_path / "coated.wkt"
-    result = run("--wrap", "x", "--cosine", 1, "--sticking", 0.5, "--rays", 300, "-o", file, "--json")
+    result = run(
+        "--wrap", "x", "--cosine", 1, "--sticking", 0.5, "--rays", 300, "-o", file, "--json"
+    )
     assert json.loads(result.stdout)["film_volume"] == pytest.approx(0.4, rel=0.01)
     assert shapely.from_wkt(file.read_text()).area == pytest.approx(2.4, rel=0.005)
 

@@ -58,7 +58,8 @@ def front_motion(front: FilmFront, rates: Floats, moments: Floats) -> FrontMotio
     velocities = diffuse_speeds * mitres + beam_speeds * (is_lit | is_pure) * beams
     # An edge stays sharp under a pure beam, and a parabola through it would overshoot.
     is_edge = is_pure & (_row_dots(mean_normals, mean_normals) < _SHARP)
-    return FrontMotion(velocities, speeds, is_pure & ~is_lit, mesh.sags(normals) * ~is_edge)
+    sags = mesh.smoothed(mesh.sags(normals) * ~is_edge)  # or they would sharpen the noise
+    return FrontMotion(velocities, speeds, is_pure & ~is_lit, sags)
 
 
 def _beam_parts(arrivals: Floats, diffuse: Floats) -> tuple[Floats, Floats]:
