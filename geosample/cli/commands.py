@@ -504,7 +504,7 @@ def grow_command(
             "-o",
             "--output",
             metavar="FILE",
-            help="Write the coated solid: .stl, .ply, .obj, .off or .vtp; in 2-D, .wkt or .geojson.",
+            help="Write the coated solid: .stl, .ply, .obj, .off, .vtp, .wkt or .geojson.",
         ),
     ] = None,
     density: o.Beam = None,

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import geosample as gs
+from geosample.films.growth.front import FrontGrid, GridSolid
+from geosample.films.growth.solids import mesh_region
+from geosample.films.growth.voids import find_voids
+from geosample.regions.boundary import closed_mesh
 from tests.films.growth.solids import HOLE, SKY, TRENCH, ground
 
 
@@ -71,11 +75,11 @@ def test_a_gap_that_is_open_below_is_no_void():
     assert not film.voids
 
 
-@pytest.mark.slow
-def test_specks_along_a_seam_of_the_film_are_filled_and_counted():
-    solid = ground(2, 5) - gs.Box([-0.05, -0.25], [0.05, 1])
-    films = [sealed(solid, 0.1, 0.0125, sticking=0.01, rays=20, rng=seed) for seed in range(3)]
-    assert any(film.report.filled_gaps for film in films)
-    for film in films:
-        assert not film.voids
-        assert film.region.contains(np.c_[np.zeros(99), np.linspace(-0.25, 0, 99)]).all()
+def test_a_sealed_gap_that_is_nowhere_a_cell_wide_is_filled_and_counted():
+    grid = FrontGrid.over(ground(2).bounds, np.array([True, False]), 0.05)
+    gap, pocket = gs.Box([-0.01, 0.1], [0.01, 0.4]), gs.Box([0.18, 0.1], [0.32, 0.4])
+    meshes = map(closed_mesh, [ground(2), gs.Box([-0.5, -0.3], [0.5, 0.5]) - gap - pocket])
+    film = find_voids(*(GridSolid.of(grid, grid.to_cells(p), f).front() for p, f in meshes))
+    assert (len(film.voids), film.filled) == (1, 1)
+    is_solid = mesh_region(*film.solid.closed_mesh()).contains([[0, 0.25], [0.25, 0.25]])
+    assert is_solid.tolist() == [True, False]
