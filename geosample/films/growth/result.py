@@ -104,7 +104,7 @@ class Growth:
 
         Examples:
             >>> import geosample as gs
-            >>> film = gs.grow(gs.Box([0, 0], [1, 1]), 0.1, source=gs.Source("top"), spacing=0.05)
+            >>> film = gs.grow(gs.Box([0, 0], [1, 1]), 0.1, source=gs.Source("top"), spacing=0.01)
             >>> round(film.to_pyvista().bounds[3], 2)
             1.1
         """
