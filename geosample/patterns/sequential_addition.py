@@ -19,8 +19,8 @@ from geosample.patterns.darts.weighted import Intensity, WeightedThrower
 from geosample.patterns.domains import Domain
 from geosample.patterns.radii import check_radius
 from geosample.sampling.surface.domain import SurfaceDomain
-from geosample.sampling.surface.visible.part import VisibleBoundary
 from geosample.spatial.cell_list import LARGER, SMALLER, SUM
+from geosample.spatial.subdivision import edge_lengths
 from geosample.spatial.verdicts import BOUNDARY, INSIDE
 
 Result = TypeVar("Result")
@@ -73,12 +73,13 @@ def throw_darts(
     elif fixed_radii is None:
         fixed_radii = np.full(len(fixed), radius)
     balls.throw(as_xyz(fixed), fixed_radii.clip(0, 1e300), forced=True)
-    if isinstance(domain, SurfaceDomain) and domain.surface is None:
-        # Stable darts fall on facets that the density must not choose.
-        least = getattr(rules.spacing, "least_radius", spacing) if is_stable else spacing
-        rules = replace(rules, surface=domain.boundary.resolved(_SURFACE_TOLERANCE * least))
-    if isinstance(domain, SurfaceDomain) and isinstance(domain.boundary, VisibleBoundary):
-        rules = replace(rules, are_seen=domain.boundary.are_seen)
+    if isinstance(domain, SurfaceDomain):
+        rules = replace(rules, are_seen=domain.are_seen)
+        if domain.surface is None:
+            # Stable darts fall on facets that the density must not choose.
+            given = rules.spacing.least_radius if is_stable and rules.spacing else None
+            tolerance = _SURFACE_TOLERANCE * (given or spacing)
+            rules = replace(rules, surface=domain.boundary.resolved(tolerance))
     cells = _first_cells(domain, rules)
     if rules.walls is not None:  # even in a box, a ball may cross a wall
         cells.tags[:] = BOUNDARY
@@ -100,8 +101,7 @@ def _first_cells(domain: Domain, rules: DartRules) -> ActiveCells:
         corners, elements = (
             rules.surface.facets if rules.surface else (patches.corners, patches.element)
         )
-        edges = corners - np.roll(corners, 1, axis=1)
-        longest = float(np.sqrt(np.einsum("ijk,ijk->ij", edges, edges).max(initial=0)))
+        longest = float(edge_lengths(corners).max(initial=0))
         return ActiveCells(as_xyz(corners), elements, np.zeros(len(elements)), longest, np.zeros(3))
     tags = np.full(1, INSIDE if domain.region.is_box else BOUNDARY, dtype=np.int8)
     return ActiveCells((lower + half)[None, None], tags, np.zeros(1), diagonal, half)

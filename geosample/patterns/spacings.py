@@ -43,6 +43,7 @@ class FormulaSpacing:
     field: Field
     domain: Domain
     usual: float  # the constant radius that would give as many points
+    least_radius = None
     uses_smaller_radius = False
     min_cell_size = 0.0
 

@@ -31,6 +31,10 @@ class Spacing(Protocol):
         """Whether two darts keep the smaller of their radii apart, and not the larger."""
 
     @property
+    def least_radius(self) -> float | None:
+        """The least that the radius can be, if the user has set that."""
+
+    @property
     def min_cell_size(self) -> float:
         """The size of the smallest cells that are worth throwing darts on."""
 

@@ -20,7 +20,6 @@ from geosample.patterns.darts.throw import Thrower
 from geosample.patterns.geodesic.discs import PlacedDiscs
 from geosample.patterns.geodesic.domain import GeodesicDomain, GeodesicMesh
 from geosample.patterns.radii import check_radius
-from geosample.patterns.spacings import DensitySpacing
 from geosample.spatial.cell_list import LARGER, SMALLER
 from geosample.spatial.subdivision import edge_lengths
 
@@ -44,7 +43,7 @@ def throw_along_surface(
     """
     expected = check_radius(domain, radius, radius, max_count)
     mean_spacing = (domain.size / expected) ** (1 / domain.intrinsic_dim)
-    least = spacing.least_radius if isinstance(spacing, DensitySpacing) else math.inf
+    least = (spacing and spacing.least_radius) or math.inf
     mesh = domain.mesh_for(radius if least == math.inf else least)
     radii = np.full(len(fixed), radius) if spacing is None else spacing.fixed_radii(fixed.T)
     places, facets = mesh.locate(fixed := as_xyz(fixed), domain.seam_width)
@@ -88,6 +87,10 @@ class _SpacingByFacet:
     @property
     def uses_smaller_radius(self) -> bool:
         return self.spacing.uses_smaller_radius
+
+    @property
+    def least_radius(self) -> float | None:
+        return self.spacing.least_radius
 
     @property
     def min_cell_size(self) -> float:

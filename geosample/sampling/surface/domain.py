@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, bounding_box, fixed_rng
+from geosample._arrays import Bools, Floats, Ints, bounding_box, fixed_rng
 from geosample._checks import truth_value
 from geosample._threads import ordered_map, worker_count
 from geosample.datasets.fields import ColumnMakers
@@ -93,6 +94,11 @@ class SurfaceDomain:
     def is_visible_part(self) -> bool:
         """Whether it is only what is seen from outside."""
         return isinstance(self.boundary, VisibleBoundary)
+
+    @property
+    def are_seen(self) -> Callable[[Ints, Floats], Bools] | None:
+        """For a visible part, the test of which points of the whole boundary are on it."""
+        return self.boundary.are_seen if isinstance(self.boundary, VisibleBoundary) else None
 
     def tuned_for(self, expected: int) -> SurfaceDomain:
         """The same surface. For many points it is trimmed once, so that none needs a test."""
