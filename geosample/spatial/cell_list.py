@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import inlined, lean_kernel
+from geosample._kernel import inlined, lean_kernel, prefetch
 from geosample._vectors import Vector, dot, minus
 
 SUM, LARGER, SMALLER = range(3)
@@ -140,6 +140,22 @@ def gather_neighbours(
                         return count
                     entry = np.int64(ball[4])
     return count
+
+
+@inlined
+def prefetch_neighbours(grid: CellList, low: Vector, high: Vector, radius: float) -> None:
+    """Start to load what `gather_neighbours` will read, which would wait for each bin in turn."""
+    max_distance = apart(grid, radius, grid.usual)
+    xs = _bin_range(grid, 0, low[0] - max_distance, high[0] + max_distance)
+    ys = _bin_range(grid, 1, low[1] - max_distance, high[1] + max_distance)
+    zs = _bin_range(grid, 2, low[2] - max_distance, high[2] + max_distance)
+    for i in range(xs[0], xs[1]):
+        for j in range(ys[0], ys[1]):
+            for k in range(zs[0], zs[1]):
+                # After `copy_by_slot`, the rest of a slot's entries lie just before its latest.
+                latest = 5 * max(np.int64(grid.head[_slot(grid, i, j, k)]), 0)
+                for offset in (4, -4, -12):
+                    prefetch(grid.entries, latest + offset)
 
 
 @inlined

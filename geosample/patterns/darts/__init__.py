@@ -6,6 +6,6 @@ left (Ebeida and others, "A simple algorithm for maximal Poisson-disk sampling i
 2012). Inside this package every point has three coordinates, and arrays of them are `(n, 3)`.
 
 `throw` runs the rounds, by the `rules`. Each makes a `sweep` over the `active_cells`, which cuts
-them into `parts` and tests those against their `neighbours`. The darts that survive their
-`collisions` with each other join the `balls`.
+them into `parts`, finds their `coverage` by their `neighbours`, and throws on what is uncovered.
+The darts that survive their `collisions` with each other join the `balls`.
 """

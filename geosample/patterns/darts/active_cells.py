@@ -85,7 +85,7 @@ class ActiveCells:
             (step[0], step[1], step[2]),
             (half_sides[0], half_sides[1], half_sides[2]),
             max_edge,
-            looks_ahead=are_exact and self.size / 2 <= size < self.size,
+            looks_ahead=are_exact,
         )
         survivors, thrown = balls.sweep(
             cells.corners, cells.min_radii, cut, rate, open_stream(key, block)

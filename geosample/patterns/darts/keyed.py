@@ -32,7 +32,7 @@ class KeyedThrower(Thrower):
         while level > 2 * size and len(cells) and self.count < max_count:
             cells, level = self._run_round(cells, level, max_count, DARTS_PER_CELL)[0], level / 2
             check_memory(len(cells), 160, MEMORY_ADVICE, "cells")
-        self._allow_for(cells)
+        self._allow_for(len(cells))
         self.is_saturated = not self._refine(cells, level, max_count)
 
     @cached_property

@@ -14,12 +14,12 @@ from geosample._arrays import Floats
 from geosample._jit.ball_test import BLOCK, balls_holding, balls_meeting
 from geosample._kernel import inlined, lowest_bit, unsigned
 from geosample._vectors import Vector, dot, magnitude, minus, plus, times
-from geosample.spatial.cell_list import CellList, apart, gather_neighbours
+from geosample.spatial.cell_list import CellList, apart, gather_neighbours, prefetch_neighbours
 
 _MAX_NEIGHBOURS = 2048  # for a group of cells; leaving some out only keeps a cell for longer
 # In bins or exclusion distances. A wider group spans mostly empty bins, and gets no neighbours.
 _MAX_LISTED_WIDTH = 16
-_WORD = 64 // BLOCK  # the blocks whose masks fit in one integer
+WORD = 64 // BLOCK  # the blocks whose masks fit in one integer
 
 
 class NeighbourLists(NamedTuple):
@@ -57,6 +57,7 @@ def list_neighbours(
     if is_too_wide:
         return 0, False
     gathered, group = lists.gathered, lists.group
+    prefetch_neighbours(cell_list, lower, upper, radius)
     count = gather_neighbours(cell_list, lower, upper, radius, gathered)
     for ball in range(unsigned(count)):
         block, lane = _place(ball)
@@ -78,11 +79,8 @@ def fill_shortlist(lower: Vector, upper: Vector, lists: NeighbourLists, group_bl
     # Rounding is allowed for, since a dart that misses the shortlist is taken as clear.
     rounding = dot(plus(magnitude(middle), half), (4e-15, 4e-15, 4e-15))
     half = plus(half, (rounding, rounding, rounding))
-    for first in range(0, group_blocks, _WORD):
-        near = 0
-        for offset in range(min(_WORD, group_blocks - first)):
-            mask = balls_meeting(group[unsigned(first + offset)], middle, half)
-            near |= mask << BLOCK * offset
+    for first in range(0, group_blocks, WORD):
+        near = balls_near(group, first, group_blocks, middle, half)
         while near:
             source, source_lane = _place(unsigned(BLOCK * first) + lowest_bit(near))
             block, lane = _place(unsigned(count))
@@ -92,6 +90,24 @@ def fill_shortlist(lower: Vector, upper: Vector, lists: NeighbourLists, group_bl
             count += 1
             near &= near - 1
     return _close_list(shortlist, count)
+
+
+@inlined
+def balls_near(blocks: Floats, first: int, end: int, middle: Vector, half_sides: Vector) -> int:
+    """A mask of the balls that meet a box, among the `WORD` blocks from `first` toward `end`."""
+    near = 0
+    for offset in range(min(WORD, end - first)):
+        mask = balls_meeting(blocks[unsigned(first + offset)], middle, half_sides)
+        near |= mask << BLOCK * offset
+    return near
+
+
+@inlined
+def ball_in(blocks: Floats, first: int, bit: int) -> tuple[Vector, float]:
+    """The centre and the squared exclusion distance of a ball in a mask from `balls_near`."""
+    block, lane = _place(unsigned(BLOCK * first) + bit)
+    ball = blocks[block, :, lane]
+    return (ball[0], ball[1], ball[2]), ball[3]
 
 
 @inlined

@@ -1,17 +1,18 @@
 """One pass over the active cells: halve each, drop the covered parts, and throw darts on the rest.
 
 Finding the balls near a cell is much of the cost, so all three steps share one shortlist of them.
+A dart on a covered subpart could not land, so none is thrown there.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
-from geosample._kernel import ZERO, helper, lean_kernel, scratch, unsigned
+from geosample._kernel import ZERO, inlined, lean_kernel, lowest_bit, scratch, unsigned, wide
 from geosample._vectors import set_row
-from geosample.engine.streams import LANES, fill_uniform
+from geosample.engine.streams import LANES
+from geosample.patterns.darts.coverage import uncovered_subparts
 from geosample.patterns.darts.neighbours import (
     NeighbourLists,
     fill_shortlist,
@@ -19,18 +20,23 @@ from geosample.patterns.darts.neighbours import (
     list_neighbours,
     set_dart_radius,
 )
-from geosample.patterns.darts.parts import Cut, cut_box, cut_facet, next_run, point_in_part
+from geosample.patterns.darts.numbers import refill_dart_numbers
+from geosample.patterns.darts.parts import Cut, next_run, point_in_subpart, write_part
 from geosample.spatial.cell_list import CellList, apart, has_neighbour
 
 # How wide a group of cells with one neighbour list may be, and a run with one shortlist, in
 # exclusion distances.
-_BOX_WIDTHS, _FACET_WIDTHS = (4.5, 1.2), (10.0, 2.0)
+_BOX_WIDTHS, _FACET_WIDTHS = (4.5, 1.2), (12.0, 3.0)
+# For each byte, the numbers of its set bits and then of the rest, and how many are set.
+_BITS = np.arange(256)[:, None] >> np.arange(8) & 1
+_SET_BITS = np.argsort(-_BITS, kind="stable").astype(np.uint8)
+_BIT_COUNTS = _BITS.sum(axis=1).astype(np.uint8)
 
 
 class Swept(NamedTuple):
     """The parts of cells, and the darts, that are left after a sweep."""
 
-    parts: Floats  # (p, k, 3): those that no single ball covers
+    parts: Floats  # (p, k, 3): those with a subpart that no single ball covers
     cell_of: Ints  # for each part, the index of the cell that it was cut from
     darts: Floats  # (n, 3): those that are clear of all balls, at their cell's least radius
     part_of: Ints  # for each dart, the index of its part
@@ -83,13 +89,14 @@ def _sweep_cells(
     lists: NeighbourLists,
     out: Swept,
 ) -> tuple[int, int, int]:
-    """Fill `out`, and return the numbers of uncovered parts, of clear darts and of all darts.
+    """Fill `out`, and return the numbers of parts left, of clear darts and of all darts.
 
     Darts that don't fit in `out` are only counted.
     """
     u, shortlist = scratch(np.float64, 4, LANES), lists.shortlist
-    _refill_dart_numbers(stream, u)
-    # The parts lie end to end on a line, and the darts are a Poisson process along it.
+    targets = scratch(np.int64, 64, None)  # a cell's uncovered subparts
+    refill_dart_numbers(stream, u)
+    # The targets lie end to end on a line, and the darts are a Poisson process along it.
     to_next_dart, lane = u[3, 0], 1
     part_count = clear_count = thrown = group_stop = run_stop = group_blocks = blocks = ZERO
     is_complete, radius, largest = False, 0.0, 0.0
@@ -112,25 +119,26 @@ def _sweep_cells(
                 blocks = fill_shortlist(lower, upper, lists, group_blocks)
             set_dart_radius(cell_list, radius, shortlist, blocks)
 
-        first_part, weight = part_count, 1.0
-        if cells.shape[1] == 1:
-            part_count = cut_box(cells, cell, cut, shortlist, blocks, out.parts, part_count)
-        else:
-            part_count, weight = cut_facet(
-                cells, cell, cut, shortlist, blocks, out.parts, part_count
-            )
-        for part in range(unsigned(first_part), unsigned(part_count)):
-            out.cell_of[part] = cell
+        uncovered, is_cut, weight = uncovered_subparts(cells, cell, cut, shortlist, blocks)
+        first_part, target_count = part_count, ZERO
+        while uncovered:
+            part, at = wide(lowest_bit(uncovered)) >> 3, unsigned(part_count)
+            write_part(cells, cell, cut, is_cut, part, out.parts[at])
+            out.cell_of[at] = cell
+            byte = uncovered >> 8 * part & 0xFF
+            target_count = _list_subparts(part_count - first_part, byte, targets, target_count)
+            part_count, uncovered = part_count + 1, uncovered & ~(0xFF << 8 * part)
 
-        per_part = rate * weight
-        length = per_part * (part_count - first_part)
+        per_target = rate * weight
+        length = per_target * target_count
         while to_next_dart < length:
             if lane == LANES:
-                _refill_dart_numbers(stream, u)
+                refill_dart_numbers(stream, u)
                 lane = 0
             at = unsigned(lane)
-            part = min(first_part + int(to_next_dart / per_part), part_count - 1)
-            dart = point_in_part(out.parts, part, cut, (u[0, at], u[1, at], u[2, at]))
+            target = targets[unsigned(min(int(to_next_dart / per_target), target_count - 1))]
+            part, place = first_part + (target >> 3), (u[0, at], u[1, at], u[2, at])
+            dart = point_in_subpart(out.parts, part, target & 7, cut, place)
             is_clear = not is_blocked(shortlist, blocks, dart)
             if not is_complete and is_clear:
                 is_clear = not has_neighbour(cell_list, dart, radius)
@@ -143,13 +151,9 @@ def _sweep_cells(
     return part_count, clear_count, thrown
 
 
-@helper
-def _refill_dart_numbers(stream: Words, u: Floats) -> None:
-    """Fill the `(4, LANES)` array with a column for each dart.
-
-    A column has three uniform numbers for the dart's position, and the exponential gap to the next.
-    """
-    for number in range(4):
-        fill_uniform(stream, u[number])
-    for lane in range(LANES):
-        u[3, lane] = -math.log(1 - u[3, lane])
+@inlined
+def _list_subparts(part: int, byte: int, targets: Ints, count: int) -> int:
+    """Append `8 * part + subpart` for each set bit of a part's byte. Returns the new count."""
+    for index in range(8):  # some too many, which is faster than a loop of unknown length
+        targets[unsigned(count + index)] = 8 * part + _SET_BITS[unsigned(byte), index]
+    return count + wide(_BIT_COUNTS[unsigned(byte)])

@@ -20,13 +20,15 @@ from geosample.spatial.verdicts import BOUNDARY
 WORKING_NUMBERS = {1: 40, 2: 70, 3: 185}  # by dimension: floats held for each ball at the peak
 _STILL_TO_COME = 20  # of those, when most are allocated already
 MEMORY_ADVICE = "Raise the radius, or ask for fewer with n."
-_MIN_CHUNK, _CHUNK = 2**11, 2**15  # the fewest and the most cells that a thread sweeps at a time
-DARTS_PER_CELL = 2.5  # in one round
-# Darts per cell in the first rounds. With few balls yet, more would all test clear and then collide
-# with each other.
-_FIRST_RATES, _FIRST_RATES_ON_FACETS = (0.4, 0.8, 2.4), (2.0,)
+# The fewest and the most cells that a thread sweeps at a time. More would not fit its cache.
+_MIN_CHUNK, _CHUNK = 2**11, 2**14
+# Darts per cell in one round. Those on a cell's covered subparts cost nothing, and in a solid that
+# is most of them.
+DARTS_PER_CELL, _DARTS_PER_SOLID_CELL = 2.5, 5.0
+# The same in the first rounds. With few balls yet, more would all test clear and then collide.
+_FIRST_RATES, _FIRST_SOLID_RATES = (2.0,), (3.0, 12.0)
 # How far across the cells are for the first darts, in spacings. Facets are the dearer to store.
-_FIRST_SIZE, _FIRST_SIZE_ON_FACETS = 2.0, 5.0
+_FIRST_SIZE, _FIRST_SIZE_ON_FACETS = 4.0, 5.0
 _FINEST = 1e-9  # of the radius: cells are cut no smaller
 _MAX_CELLS_PER_BALL = 60  # with more, the cells are taken not to be converging on the gaps
 
@@ -60,6 +62,7 @@ class Thrower:
         self._key, self._rng = key, block_rng(key, 0)
         self._advance = advance
         self._cell_allowance = 0  # cells, on top of `_MAX_CELLS_PER_BALL` for each ball
+        self._rate = DARTS_PER_CELL
         self._workers = worker_count(rules.is_black_box)
         self._landed: list[tuple[Floats, Ints]] = [(np.empty((0, 3)), np.empty(0, np.int8))]
         self.count = self.thrown = 0
@@ -82,22 +85,24 @@ class Thrower:
         for level in reversed(range(math.ceil(math.log(max(cells.size / size, 1), factor)))):
             cells = self._run_round(cells, size * factor**level, max_count, 0)[0]
             check_memory(len(cells), 160, MEMORY_ADVICE, "cells")
-        self._allow_for(cells)
-        for rate in _FIRST_RATES if first.are_boxes else _FIRST_RATES_ON_FACETS:
+        self._allow_for(len(cells) * (2**self._rules.dim if first.are_boxes else 1))
+        is_solid = first.are_boxes and self._rules.dim == 3
+        self._rate = _DARTS_PER_SOLID_CELL if is_solid else DARTS_PER_CELL
+        for rate in _FIRST_SOLID_RATES if is_solid else _FIRST_RATES:
             if len(cells) and self.count < max_count:
                 cells = self._run_round(cells, cells.size, max_count, rate)[0]
         self.is_saturated = not self._refine(cells, cells.size / 2, max_count)
 
-    def _allow_for(self, cells: CellChunks) -> None:
-        """Set how many cells there may be, from those that are about two spacings across."""
-        self._cell_allowance = 2**19 + 128 * len(cells)
+    def _allow_for(self, cell_count: int) -> None:
+        """Set how many cells there may be, from their count at about two spacings across."""
+        self._cell_allowance = 2**19 + 128 * cell_count
 
     def _refine(self, cells: CellChunks, size: float, max_count: float) -> bool:
         """Run rounds on ever finer cells, from `size` down. Returns whether `max_count` landed."""
         spacing = self._rules.spacing
         min_size = max(16 * cells.resolution(), spacing.min_cell_size if spacing else 0)
         while len(cells) and self.count < max_count:
-            cells, clear_count, landed = self._run_round(cells, size, max_count, DARTS_PER_CELL)
+            cells, clear_count, landed = self._run_round(cells, size, max_count, self._rate)
             smallest = self._radius_range(max_count)[0]
             size = cells.size / 2
             if self.count == max_count or size < max(min_size, _FINEST * smallest):
