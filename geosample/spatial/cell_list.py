@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import inlined, lean_kernel, prefetch
+from geosample._kernel import inlined, lean_kernel, prefetch, wide
 from geosample._vectors import Vector, dot, minus
 
 SUM, LARGER, SMALLER = range(3)
@@ -153,7 +153,7 @@ def prefetch_neighbours(grid: CellList, low: Vector, high: Vector, radius: float
         for j in range(ys[0], ys[1]):
             for k in range(zs[0], zs[1]):
                 # After `copy_by_slot`, the rest of a slot's entries lie just before its latest.
-                latest = 5 * max(np.int64(grid.head[_slot(grid, i, j, k)]), 0)
+                latest = 5 * max(wide(grid.head[_slot(grid, i, j, k)]), 0)
                 for offset in (4, -4, -12):
                     prefetch(grid.entries, latest + offset)
 

@@ -20,8 +20,8 @@ from geosample.spatial.verdicts import BOUNDARY
 WORKING_NUMBERS = {1: 40, 2: 70, 3: 185}  # by dimension: floats held for each ball at the peak
 _STILL_TO_COME = 20  # of those, when most are allocated already
 MEMORY_ADVICE = "Raise the radius, or ask for fewer with n."
-# The fewest and the most cells that a thread sweeps at a time. More would not fit its cache.
-_MIN_CHUNK, _CHUNK = 2**11, 2**14
+# A thread sweeps at least this many cells at a time, and at most this many corners, for its cache.
+_MIN_CHUNK, _CHUNK = 2**11, 2**15
 # Darts per cell in one round. Those on a cell's covered subparts cost nothing, and in a solid that
 # is most of them.
 DARTS_PER_CELL, _DARTS_PER_SOLID_CELL = 2.5, 5.0
@@ -163,7 +163,8 @@ class Thrower:
             return self._apply_rules(swept, smallest, largest)
 
         # A multiple of four equal chunks keeps two or four threads busy to the end.
-        chunk_size = max(len(cells) // (4 * (len(cells) // (4 * _CHUNK) + 1)) + 1, _MIN_CHUNK)
+        corner_count = len(cells) * cells.between(0, 0).corners.shape[1]
+        chunk_size = max(len(cells) // (4 * (corner_count // (4 * _CHUNK) + 1)) + 1, _MIN_CHUNK)
         starts = range(0, len(cells) or 1, chunk_size)
         parts, darts = zip(*ordered_map(sweep_chunk, starts, self._workers), strict=True)
         *columns, counts = zip(*darts, strict=True)
