@@ -64,6 +64,7 @@ from .results.report import Report as Report
 from .results.samples import Samples as Samples
 from .sampling.density.raster import Raster as Raster
 from .sampling.density.texture import Texture as Texture
+from .sampling.integrals import integrate as integrate
 from .sampling.maps.rows import sample_points as sample_points
 from .sampling.sampler import Sampler as Sampler
 from .sampling.sampler import sample as sample

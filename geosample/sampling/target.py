@@ -78,12 +78,14 @@ class Target:
             Cells.of(lower, upper, np.full(1, BOUNDARY, np.int8), least, envelope)
         )
 
-    def split(self, cells: Cells, times: int) -> Cells:
-        """Bisect the cells `times` times, classify the pieces, and drop those that are empty."""
+    def split(self, cells: Cells, times: int, axes: list[int] | None = None) -> Cells:
+        """Bisect the cells `times` times, classify the pieces, and drop those that are empty.
+
+        Within the region, only `axes` are worth a cut: by default, those that the density reads.
+        """
         weights = np.tile(1 / (self.box[1] - self.box[0]), (INSIDE + 1, 1))
-        if self.density is not None and self.density.axes:
-            # Within the region, only the coordinates that the density reads are worth a cut.
-            weights[INSIDE] *= np.isin(np.arange(self.region.dim), self.density.axes)
+        if axes := axes or (self.density and self.density.axes):
+            weights[INSIDE] *= np.isin(np.arange(self.region.dim), axes)
         return self._classify(cells.halved(times, weights))
 
     def _classify(self, cells: Cells) -> Cells:

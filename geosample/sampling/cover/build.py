@@ -62,7 +62,7 @@ def plan_on_cover(
         )
     from geosample.sampling.cover.layer_cover import cover_by_layers  # it imports the boundary
 
-    density = density_on(region, weighting, _points_to_try(target, refined))
+    density = density_on(region, weighting, points_to_try(target, refined))
     target = replace(target, density=density)
     if may_use_grid and (layers := cover_by_layers(target)):
         return _weighted_plan(target, weighting, *layers, float(layers[0].cells.envelope[0]))
@@ -168,7 +168,7 @@ def cover_region(target: Target, expected: int, stop_if_thin: bool = False) -> R
     return refined
 
 
-def _points_to_try(target: Target, refined: Refined) -> Floats:
+def points_to_try(target: Target, refined: Refined) -> Floats:
     """`(d, n)` points to try a density on: in the region or, if none is found, in its cells."""
     cells, points = refined.cells, refined.interior_points
     rng = fixed_rng()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -22,12 +22,15 @@ from geosample.regions.base import Region, RegionLike
 from geosample.regions.convert import as_region
 from geosample.results.estimate import Estimate
 from geosample.results.report import Report
-from geosample.sampling.cover.build import cover_region
-from geosample.sampling.density.true_area import density_on
+from geosample.sampling.cells import Cells
+from geosample.sampling.cover.build import cover_region, points_to_try
+from geosample.sampling.density.terms import Setting
 from geosample.sampling.options import region_budget
 from geosample.sampling.plan import report_of
 from geosample.sampling.target import Target, target_of
-from geosample.sampling.volume.strata import Strata
+from geosample.sampling.volume.integrands import Integrands
+from geosample.sampling.volume.spaces import CellSpace
+from geosample.sampling.volume.strata import FIRST_ROUND, Strata
 from geosample.sampling.walk.multiphase import volume_by_walk
 from geosample.sampling.walk.source import prepare_walk, within_timeout
 from geosample.sampling.walk.starts import NoStartError
@@ -36,7 +39,6 @@ Method: TypeAlias = Literal["auto", "cover", "walk"]
 
 _DEFAULT_RTOL = 1e-3
 _LOOSE_RTOL = 1e-2  # the default for a walk, and where `_DEFAULT_RTOL` is out of reach
-_FIRST_ROUND = 2**16  # points
 _PATIENCE = 2**22  # points that may pass with hardly a hit before a walk takes over
 _FORECAST_ERROR = 0.3  # below this relative error, the remaining work can be forecast
 _MIN_HIT_RATE = 1e-4  # below this, a walk does better
@@ -138,7 +140,7 @@ class _Measurement:
         limit = patience = budget.limit
         if budget.is_default:  # a point of a lattice costs half as much as a proposal
             limit, patience = 2 * limit, _PATIENCE if may_walk else limit // 10
-        points = min(_FIRST_ROUND, limit // 2)
+        points = min(FIRST_ROUND, limit // 2)
         report = rounds.run(points)
         while True:
             error, spent = _relative_error(report), report.n_proposed
@@ -226,40 +228,31 @@ class _StratifiedRounds:
     """Stratified estimates on finer and finer cells. None reuses points, so none is biased."""
 
     def __init__(self, target: Target, key: Words) -> None:
-        region = target.region
-        refined = cover_region(target, 0)
-        cells = refined.cells
-        # The product of these converts a fraction of the box to a volume.
-        self._units = np.ptp(target.box, axis=0).tolist()
-        if region.is_geographic:
-            density = density_on(region, None, refined.interior_points)
-            target = replace(target, density=density)
-            cells = target.split(cells, 0)
-            self._units = [*self._units, density.volume_unit]
-        self._target = target
-        self._strata = Strata(target, cells)
+        self._target, self._strata = target, strata_of_cells(target, [1.0])
         self._tally = Tally()
         self._points = 0
         self._keys = (new_key(block_rng(key, number)) for number in count())
 
     def run(self, points: int) -> Report:
         self._strata.refine_for(points)
-        fraction, error, tally = self._strata.measure(max(points, 2), next(self._keys))
-        self._tally = self._tally + tally
+        sums = self._strata.measure(max(points, 2), next(self._keys))
+        self._tally += sums.tally
         self._points = points
-        estimate = Estimate(0.0, product([error, *self._units]))
-        if fraction:
-            factors = [fraction, *self._units]
-            estimate = Estimate.of_log(log_product(factors), error / fraction, product(factors))
-        proved = self._target.region.enclosure.proved
-        return report_of("cover", self._target, self._tally, estimate, proved)
+        space, proved = self._strata.space, self._target.region.enclosure.proved
+        on_globe = replace(self._target, density=space.integrands.area_element)
+        return report_of("cover", on_globe, self._tally, sums.estimate(0, space.units), proved)
 
     def points_needed(self, error: float, goal: float) -> float:
-        """How many points a round needs to reach `goal` with a margin, if the last had `error`."""
-        dim = self._target.region.dim
-        # Finer cells close in on the surface, and more points in a cell only stratify it.
-        order = 2 * (dim - 1 if self._strata.can_refine else dim) / (dim + 1)
-        return self._points * math.pow(max(min(error, 10) / (0.9 * goal), 1.2), max(order, 1))
+        """How many points a round needs to reach `goal`, if the last had `error`."""
+        return self._strata.points_needed(self._points, error, goal)
+
+
+def strata_of_cells(target: Target, sources: list[Any]) -> Strata[Cells]:
+    """The strata for the integrals of `sources` over a region, on a first, coarse cover."""
+    region, refined = target.region, cover_region(target, 0)
+    probes = points_to_try(target, refined)
+    integrands = Integrands.of(sources, Setting(region, region.fields()), probes)
+    return Strata(CellSpace(target, integrands), refined.cells)
 
 
 def _relative_error(report: Report) -> float:
