@@ -15,6 +15,8 @@ from geosample.sampling.density.terms import Setting, Weight, as_weight
 from geosample.sampling.density.true_area import density_on
 from geosample.sampling.density.weighting import Density
 
+_LARGEST = 1e300  # a value from here up counts as infinite, since a sum of such would be
+
 
 @dataclass(frozen=True)
 class Integrands:
@@ -54,10 +56,10 @@ class Integrands:
     def values(self, rows: Floats, is_excused: Bools) -> Floats:
         """The `(k, n)` values. One that is not finite raises or, where it is excused, gives 0."""
         values = np.array([weight.values(rows) for weight in self.weights])
-        if not (is_finite := np.isfinite(values)).all():
+        if not (is_finite := np.abs(values) < _LARGEST).all():
             values[~is_finite & is_excused] = 0
         if not (is_finite | is_excused).all():
-            number, point = np.argwhere(~np.isfinite(values))[0]
+            number, point = np.argwhere(~(is_finite | is_excused))[0]
             raise DensityError(
                 f"The integrand {self.name(number)} is {values[number, point]} at "
                 f"{format_point(rows[: self.dim, point])}. It must be finite in the region: mend "

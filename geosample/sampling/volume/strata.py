@@ -25,9 +25,10 @@ _BATCH = 2**17  # numbers
 _LONGEST_LATTICE = 2**12
 _FEWEST_PAIRS = 128  # of lattices, so that their differences give a steady error
 _PROBES = 16  # in a piece that has no bounds
-_BLIND_SHARE = 0.05  # the uncertainty of the whole domain, where nothing but probes is known
+_BLIND_SHARE = 0.05  # of its mean: how far a function is taken to vary unseen between its probes
 _FEW_UNBOUNDED = 64  # so few pieces with no bounds may hold a pole, and are cut to the end
 _SPECK = 1e-9  # of the domain: so small a piece has few floats, and a point may fall right on a pole
+_SMALLEST = 1e-40  # of the domain
 _SEEN_ENOUGH = 4  # points that span this fraction of a range have seen all that matters in it
 
 
@@ -105,13 +106,19 @@ class Strata(Generic[Pieces]):
         self._is_proved = self._is_proved.take(kept, axis=1)
         self._add(self.space.split(cut, halvings))
 
+    def _can_split(self) -> Bools:
+        # Beside a pole at 0, floats would allow cuts until the values overflow.
+        return self.space.can_split(self._pieces) & (self._sizes > _SMALLEST * self._total_size)
+
     def _uncertainties(self) -> Floats:
         """How wrong each piece could be, as a share of each whole integral, summed over those."""
         least, most = self._ranges * self._sizes
         totals = self._exact_absolutes + np.maximum(-least, most).sum(axis=1)
         shares = ((most - least) / np.where(totals > 0, totals, 1)[:, None]).sum(axis=0)
-        blind_sizes = self._sizes * ~self._is_proved.all(axis=0)
-        return np.asarray(shares + _BLIND_SHARE * blind_sizes / self._total_size)
+        # Probes may miss what varies in a piece, and most of all the domain's own edge.
+        blind_shares = self._sizes / self._total_size * ~self._is_proved.all(axis=0)
+        doubt = np.where(self.space.are_whole(self._pieces), _BLIND_SHARE, 1.0)
+        return np.asarray(shares + doubt * blind_shares)
 
     def refine_for(self, points: int) -> None:
         """Split the most uncertain pieces, until their number suits that many points."""
@@ -119,12 +126,12 @@ class Strata(Generic[Pieces]):
         wanted = min(points // _POINTS_IN_A_PIECE, space.max_pieces)
         self._can_refine = wanted < space.max_pieces and not space.is_black_box
         while len(self._sizes) and not self._is_proved.all():
-            is_cut = ~self._is_proved.all(axis=0) & space.can_split(self._pieces)
+            is_cut = ~self._is_proved.all(axis=0) & self._can_split()
             if not 0 < np.count_nonzero(is_cut) <= _FEW_UNBOUNDED:
                 break
             self._split(is_cut, 3)
         while 0 < (count := len(self._sizes)) < 0.7 * wanted:
-            uncertain = self._uncertainties() * space.can_split(self._pieces)
+            uncertain = self._uncertainties() * self._can_split()
             if uncertain.sum() <= 1e-15:
                 break
             is_heavy = uncertain > (uncertain / uncertain.sum() * uncertain).sum() / 3
