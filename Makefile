@@ -58,14 +58,14 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build
+	$(BIN)/python docs/make_site.py
 	@echo "Open site/index.html."
 
 bench: $(VENV)/.bench $(NEEDS_BLENDER)
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 clean:
-	rm -rf $(VENV) site points.ply points.png
+	rm -rf $(VENV) build site .cache points.ply points.png
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "geosample needs Python 3.11 or later: try make PYTHON=python3.12")'
