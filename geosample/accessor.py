@@ -72,6 +72,10 @@ class Accessor:
         """The volume, as `geosample.volume`."""
         return gs.volume(self._dataset, **options)
 
+    def integrate(self, f: Any, **options: Any) -> Any:
+        """An estimate of the integral of `f`, or a list of them, as `geosample.integrate`."""
+        return gs.integrate(f, self._dataset, **options)
+
 
 for kind in (pv.DataSet, pv.MultiBlock):
     pv.register_dataset_accessor("geosample", kind)(Accessor)

@@ -22,6 +22,7 @@ NORMALS, COLOR, ID, ORIENTATION = "Normals", "color", "id", "orientation"
 NO_COLOR = (128, 128, 128, 0)  # transparent, and grey where opacity is ignored
 CHANNELS = ("red", "green", "blue", "alpha")
 GRAIN = "grain"  # it chooses among grains in place of `group`, once beds of several are joined
+INSIDE, ACCEPTED = "inside", "accepted"  # of proposals
 NOTE_KEY = "geosample"  # marks the layout note in a file
 
 # The words that other programs put beside the name of an axis, as in "Position X" or "x_mm".

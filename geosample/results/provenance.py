@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from geosample._arrays import Floats
+from geosample._arrays import Bools, Floats
 from geosample.regions.base import Region
 from geosample.regions.surface import Surface
 
@@ -15,8 +15,8 @@ class Proposer(Protocol):
     def boxes(self) -> Floats:
         """The `(m, 2, d)` corners of the cells that it proposes in."""
 
-    def misses(self, proposals: int) -> Floats:
-        """The `(k, d)` misses among that many fresh proposals, since a run keeps none."""
+    def fresh_proposals(self, count: int) -> tuple[Floats, Bools, Bools]:
+        """`(count, d)` proposals, since a run keeps none; which are inside; which are accepted."""
 
 
 @dataclass(frozen=True)

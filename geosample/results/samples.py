@@ -21,7 +21,8 @@ from geosample.regions.base import Region
 from geosample.results.export import Instancing, as_cloud
 from geosample.results.frames import Anchors, instance_rotations, instance_scales
 from geosample.results.images import region_of_spheres
-from geosample.results.pictures.backends import check_picture, draw_scene
+from geosample.results.pictures.animation import is_animation
+from geosample.results.pictures.backends import check_animation, draw_scene
 from geosample.results.pictures.staging import stage_scene
 from geosample.results.pictures.styles import up_axis
 from geosample.results.point_data import Column, PointData, Supplied, as_index, checked_column
@@ -354,11 +355,12 @@ class Samples(Generic[R]):
         """Draw the first 200,000 points in their region, by their first three coordinates.
 
         Args:
-            path: A .png or .jpg to write. With none, the picture opens in a window or a notebook.
+            path: A .png or .jpg to write, or a .gif in which the points arrive in order. With
+                none, the picture opens in a window or a notebook.
             show: Whether to open it, whatever `path` is.
             box: Add the bounding box.
             cover: Add the cells that points were proposed in.
-            misses: Add proposals that missed.
+            misses: Add proposals that missed: red if outside, and amber if the density refused them.
             color: A colour, a column's name, "x", "y" or "z", `(n,)` values or `(n, 3)` RGB. By
                 default it is the model's own colour, or else the density, or else the depth.
             size: Of a point, in pixels. Spheres have their true size.
@@ -381,7 +383,7 @@ class Samples(Generic[R]):
             >>> import geosample as gs
             >>> figure = gs.sample("x^2 + y^2 < 1", 500).plot(show=False, color="x", size=4)
         """
-        check_picture(path)
+        is_animated = is_animation(check_animation(path))
         instancing = Instancing(instances, scale, align, up)
         instancing.check_posed_has_models()
         if has_models := instances is not None or self._grains is not None:
@@ -389,26 +391,18 @@ class Samples(Generic[R]):
         scene = stage_scene(
             self.points,
             self.point_data,
-            self.report.bounds,
-            self.flux,
+            self.report,
+            None if is_animated else self.flux,
             self._provenance,
             color=color,
             up=up,
             clip=clip,
             instances=instancing.on(self, self._all_columns()) if has_models else None,
+            cover=cover,
+            misses=misses,
         )
-        is_lifted = scene.points.shape[1] > self.points.shape[1]  # by instances
-        proposer = None if is_lifted else self._provenance.proposer
-        if proposer is None and (cover or misses):
-            warn("These points have no one cover and no misses to draw.", GeosampleWarning)
-        proposals = self.report.n_proposed * len(scene.points) // max(self.report.n_accepted, 1)
-        scene = replace(
-            scene,
-            size=None if size is None else positive(size, "size", ArgumentError),
-            box=box,
-            cells=proposer.boxes()[:, :, :3] if proposer and cover else None,
-            misses=proposer.misses(proposals)[:, :3] if proposer and misses else None,
-        )
+        size = None if size is None else positive(size, "size", ArgumentError)
+        scene = replace(scene, size=size, box=box)
         return draw_scene(scene, path, path is None if show is None else show)
 
     def to_region(self) -> Region:

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from geosample._checks import check_memory, truth_value, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.job import job, running, start_clock
+from geosample.engine.restarts import with_restarts
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import ArgumentError
 from geosample.regions.base import Region, RegionLike
 from geosample.regions.convert import as_region
 from geosample.results.samples import Samples
+from geosample.sampling.cover.plan import CoverPlan
 from geosample.sampling.density.weighting import DensityLike
 from geosample.sampling.lazy import lazy_array
 from geosample.sampling.methods import make_plan
@@ -229,6 +231,43 @@ class Sampler:
                 return stable_samples(runner, count, key)
             with progress_bar("Sampling", count) as advance:
                 return runner.samples(count, key, advance)
+
+    def proposals(self, n: float, *, rng: Seed = None) -> Samples:
+        """The first `n` proposals in the order that they are made, misses too.
+
+        Those that are accepted are the first points of `sample` for the same seed.
+
+        Args:
+            n: How many proposals.
+            rng: A seed or a NumPy generator.
+
+        Returns:
+            The `(n, d)` proposals. The column "inside" says which are in the region, and "accepted"
+            which also passed the density's test.
+
+        Raises:
+            ArgumentError: If the sampler is of a surface, is stable, or walks.
+
+        Examples:
+            >>> tried = Sampler("x^2 + y^2 < 1", method="box").proposals(100_000, rng=0)
+            >>> round(4 * float(tried.point_data["accepted"].mean()), 1)
+            3.1
+        """
+        count, key, runner = whole_number(n, "n"), new_key(rng), self._runner
+        if self._is_stable or not isinstance(runner.plan, CoverPlan):
+            raise ArgumentError(
+                "Only hit-and-miss inside a region has proposals to show. Leave out surface, "
+                'stable and method="walk".'
+            )
+        check_memory(count, 2 * runner.dim + 1, "Ask for fewer.", "proposals")
+
+        def attempt() -> Samples:
+            assert isinstance(runner.plan, CoverPlan)
+            return runner.plan.proposals(count, key)
+
+        with running(runner.workers, self._progress):
+            start_clock(self._timeout, runner.dim)
+            return with_restarts(attempt, runner.raise_envelope)
 
     def stream(self, n: float, *, chunk: float = 1_000_000, rng: Seed = None) -> Stream:
         """The points of `sample(n)` for the same seed, a chunk at a time, in constant memory.

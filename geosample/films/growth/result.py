@@ -11,7 +11,7 @@ from geosample._arrays import Floats, Ints
 from geosample.films.growth.solids import mesh_region, save_solid
 from geosample.films.growth.stepping import GrowthStep
 from geosample.regions.base import Region
-from geosample.results.pictures.animation import check_animation
+from geosample.results.pictures.backends import check_animation
 from geosample.results.report import Report
 
 

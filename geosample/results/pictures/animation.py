@@ -1,41 +1,49 @@
-"""Writing the frames of a matplotlib figure as an animated GIF."""
+"""Writing pictures as the frames of an animated GIF."""
 
 import io
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from geosample._controls import check_stop
-from geosample.results.pictures.backends import PICTURE_SUFFIXES, check_picture
+import numpy as np
+from numpy.typing import NDArray
 
-_SUFFIX = ".gif"
+from geosample._controls import check_stop
+
+ANIMATION_SUFFIX = ".gif"
+# The share of the points that each frame shows. They come slowly at first, so that each can be seen.
+ARRIVALS = (np.arange(1, 31) / 30) ** 1.5
+
 _FRAME_TIME, _LAST_FRAME_TIME = 150, 2000  # milliseconds
 
 
-def check_animation(path: str | os.PathLike[str] | None) -> Path | None:
-    """As `check_picture`, for a plot that can be a still picture or an animation."""
-    return check_picture(path, (*PICTURE_SUFFIXES, _SUFFIX))
-
-
-def is_animation(file: Path) -> bool:
-    return file.suffix.lower() == _SUFFIX
+def is_animation(file: Path | None) -> bool:
+    return file is not None and file.suffix.lower() == ANIMATION_SUFFIX
 
 
 def write_animation(file: Path, figure: Any, draw: Callable[[int], object], count: int) -> None:
-    """Write a loop of `count` frames. `draw(k)` changes the figure to frame k."""
+    """Write a loop of `count` frames. `draw(k)` changes the matplotlib figure to frame k."""
+
+    def frames() -> Iterator[NDArray[np.uint8]]:
+        for number in range(count):
+            draw(number)
+            figure.savefig(pixels := io.BytesIO(), format="rgba", dpi=figure.dpi)
+            yield np.frombuffer(pixels.getvalue(), np.uint8).reshape(int(figure.bbox.height), -1, 4)
+            figure.set_layout_engine("none")  # or the axes would shift from frame to frame
+
+    write_frames(file, frames())
+
+
+def write_frames(file: Path, frames: Iterable[NDArray[np.uint8]]) -> None:
+    """Write `(height, width, 3 or 4)` pictures as a loop that rests on the last."""
     from PIL import Image
 
-    frames = []
-    for number in range(count):
+    pictures = []
+    for frame in frames:
         check_stop()
-        draw(number)
-        figure.savefig(pixels := io.BytesIO(), format="rgba", dpi=figure.dpi)
-        size = int(figure.bbox.width), int(figure.bbox.height)
-        frames.append(Image.frombytes("RGBA", size, pixels.getvalue()).convert("RGB"))
-        figure.set_layout_engine("none")  # or the axes would shift from frame to frame
+        pictures.append(Image.fromarray(frame).convert("RGB"))
     # One palette for all, so that no colour flickers.
-    palette = frames[-1].quantize(method=Image.Quantize.MAXCOVERAGE)
-    first, *others = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    palette = pictures[-1].quantize(method=Image.Quantize.MAXCOVERAGE)
+    first, *others = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
     times = [_FRAME_TIME] * len(others) + [_LAST_FRAME_TIME]
     first.save(file, "GIF", save_all=True, append_images=others, duration=times, loop=0)

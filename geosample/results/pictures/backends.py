@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from geosample.errors import FileError, GeosampleWarning, require, warn
+from geosample.results.pictures.animation import ANIMATION_SUFFIX
 from geosample.results.pictures.scene import Scene
 
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg")
@@ -33,9 +34,14 @@ def check_picture(
     return file
 
 
+def check_animation(path: str | os.PathLike[str] | None) -> Path | None:
+    """As `check_picture`, for a plot that can be a still picture or an animation."""
+    return check_picture(path, (*PICTURE_SUFFIXES, ANIMATION_SUFFIX))
+
+
 def draw_scene(scene: Scene, path: str | os.PathLike[str] | None, show: bool) -> Any:
     """Draw the scene, and return the pyvista plotter or the matplotlib figure."""
-    file = check_picture(path)
+    file = check_animation(path)
     show = can_show(show, file)
     if scene.points.shape[1] == 3 and _can_render():
         from geosample.results.pictures.space import draw_in_space

@@ -15,6 +15,7 @@ class MergedCopies(NamedTuple):
     vertices: Floats
     faces: Ints
     colors: Floats  # at the vertices: `(v, 3)` RGB, or `(v,)` values for a colour map
+    rows: Ints  # the point that each face belongs to
 
 
 def merged_copies(scene: Scene, most_faces: int) -> MergedCopies:
@@ -38,7 +39,8 @@ def merged_copies(scene: Scene, most_faces: int) -> MergedCopies:
         vertices = model.vertices @ linear.transpose(0, 2, 1) + scene.points[rows, None]
         faces = model.faces + start + len(model.vertices) * np.arange(len(rows))[:, None, None]
         colors = _colors_of_copy(scene, number, rows)
-        parts.append((vertices.reshape(-1, 3), faces.reshape(-1, 3), colors))
+        owners = rows.repeat(len(model.faces))
+        parts.append((vertices.reshape(-1, 3), faces.reshape(-1, 3), colors, owners))
         start += len(rows) * len(model.vertices)
     return MergedCopies(*map(np.concatenate, zip(*parts, strict=True)))
 

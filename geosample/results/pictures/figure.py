@@ -1,5 +1,6 @@
 """Drawing by matplotlib: on a line, in the plane, and in space where there is no OpenGL."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,15 +9,16 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import EllipseCollection, LineCollection, PathCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.path import Path as MplPath
 
 from geosample._arrays import Floats, bounding_box
 from geosample.io.write.dots import dot_radius
+from geosample.results.pictures.animation import ARRIVALS, is_animation, write_animation
 from geosample.results.pictures.copies import merged_copies, model_color
 from geosample.results.pictures.scene import (
     COLOURS,
     LINES,
-    MISSES,
     POINTS,
     REGION,
     Scene,
@@ -36,7 +38,38 @@ def draw_figure(scene: Scene, file: Path | None, show: bool) -> Figure:
     dots = paint(axes, scene)
     if scene.values is not None and dots is not None:
         figure.colorbar(dots, label=scene.label, shrink=0.7)
+    if scene.legend:
+        marks = [Line2D([], [], marker="o", ls="", color=c, label=name) for name, c in scene.legend]
+        figure.legend(handles=marks, loc="outside lower center", ncols=3, frameon=False)
+    if file is not None and is_animation(file):
+        _animate(file, axes, scene, paint, None if dots is None else dots.get_clim())
+        file = None
     return finish_figure(figure, file, show)
+
+
+def _animate(
+    file: Path, axes: Any, scene: Scene, paint: Callable[[Any, Scene], Any], colour_limits: Any
+) -> None:
+    """Paint the axes again for each frame, with the sizes and the limits of the whole scene."""
+    names = ["xlim", "ylim", "zlim"] if axes.name == "3d" else ["xlim", "ylim"]
+    limits = {name: getattr(axes, f"get_{name}")() for name in names}
+    if scene.is_stipple and scene.size is None:
+        scene = replace(scene, radii=_stipple_radii(scene))
+    else:
+        scene = replace(scene, size=_dot_size(scene))
+
+    def draw(number: int) -> None:
+        count, misses = scene.arrivals(ARRIVALS[number])
+        axes.clear()
+        dots = paint(axes, replace(scene.take(slice(count)), misses=misses))
+        if scene.values is not None and dots is not None:
+            dots.set_clim(colour_limits)
+        axes.set(**limits)
+
+    axes.figure.set_dpi(_DPI)
+    axes.figure.draw_without_rendering()  # which lays it out for the whole scene
+    axes.figure.set_layout_engine("none")
+    write_animation(file, axes.figure, draw, len(ARRIVALS))
 
 
 def new_figure(inches: tuple[float, float], show: bool) -> Figure:
@@ -58,12 +91,20 @@ def finish_figure(figure: Figure, file: Path | None, show: bool) -> Figure:
     return figure
 
 
+def _dot_size(scene: Scene) -> float:
+    """The diameter of a dot, in pixels."""
+    area = np.clip(20_000 / max(len(scene.points), 1), 0.6, 16)  # in typographic points
+    return scene.size or float(area**0.5 * _DPI / 72)
+
+
 def _draw_dots(axes: Any, scene: Scene, points: Floats) -> Any:
     """Scatter the points and any misses. Returns the points' artist, for a colour bar."""
-    size = float(np.clip(20_000 / max(len(points), 1), 0.6, 16))
-    size = size if scene.size is None else (scene.size * 72 / _DPI) ** 2
+    size = (_dot_size(scene) * 72 / _DPI) ** 2
     if scene.misses is not None:
-        axes.scatter(*scene.misses[:_MOST_IN_SPACE].T, s=size, color=MISSES, linewidths=0)
+        is_flat = points.shape[1] < 3  # in space the misses surround the hits, so they are faint
+        style = {"s": size, "alpha": 0.8} if is_flat else {"s": min(size, 3), "alpha": 0.35}
+        for shade, missed in scene.misses.by_colour():
+            axes.scatter(*missed.T, color=shade, linewidths=0, **style)
     colour: dict[str, Any] = {"color": POINTS if scene.color is None else scene.color}
     if isinstance(scene.color, np.ndarray):
         colour = {
@@ -93,10 +134,13 @@ def _draw_stipple(axes: Any, scene: Scene) -> Any:
         return _draw_dots(
             axes, replace(scene, color="black") if scene.color is None else scene, scene.points
         )
+    return _draw_disks(axes, scene, _stipple_radii(scene), "black")
+
+
+def _stipple_radii(scene: Scene) -> Floats:
     if scene.radii is not None:
-        return _draw_disks(axes, scene, scene.radii, "black")
-    radius = dot_radius(scene.points, np.ptp(scene.bounds, axis=0).max())
-    return _draw_disks(axes, scene, np.full(len(scene.points), radius), "black")
+        return scene.radii
+    return np.full(len(scene.points), dot_radius(scene.points, np.ptp(scene.bounds, axis=0).max()))
 
 
 def _draw_1d(axes: Any, scene: Scene) -> Any:
@@ -122,8 +166,8 @@ def _draw_1d(axes: Any, scene: Scene) -> Any:
         colour = {"colors": POINTS} if scene.values is None else {"array": scene.values[:2000]}
         rug = axes.vlines(x[:2000], 0, 0.05, linewidths=0.5, **colour, **backdrop)
         axes.set_ylabel("points for each unit")
-    if scene.misses is not None:
-        axes.vlines(scene.misses[:2000, 0], 0.95, 1, colors=MISSES, linewidths=0.5, **backdrop)
+    for shade, missed in scene.misses.by_colour() if scene.misses is not None else ():
+        axes.vlines(missed[:2000, 0], 0.95, 1, colors=shade, linewidths=0.5, **backdrop)
     if scene.cells is not None:
         axes.vlines(scene.cells.ravel(), 0.06, 0.1, colors=LINES, linewidths=0.4, **backdrop)
     if scene.box:

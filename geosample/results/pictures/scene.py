@@ -1,20 +1,38 @@
 """What is in a picture, and the colours that both backends share."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats
+from geosample._arrays import Bools, Floats, Ints
 from geosample.io.write.instances import Instances
 from geosample.regions.base import Region
 from geosample.regions.surface import Surface
 
 POINTS = "#1f6fb2"
 MISSES = "#e4572e"
+REFUSED = "#f0b000"
 REGION = "#9fb4c7"
 LINES = "#4a5560"
 COLOURS = "viridis"
 DEPTHS = ["#1a4f9c", "#2f8ad8", "#7cc7f0"]  # from far to near
+
+
+class Misses(NamedTuple):
+    """Proposals that were not accepted, in order."""
+
+    points: Floats
+    is_refused: Bools  # by the density, though it is in the region
+    hits_before: Ints  # how many of the scene's points came before it
+
+    def take(self, rows: slice | Ints) -> Misses:
+        return Misses._make(column[rows] for column in self)
+
+    def by_colour(self) -> list[tuple[str, Floats]]:
+        return [(MISSES, self.points[~self.is_refused]), (REFUSED, self.points[self.is_refused])]
 
 
 @dataclass(frozen=True)
@@ -35,7 +53,37 @@ class Scene:
     instances: Instances | None = None  # drawn in place of the points
     box: bool = False
     cells: Floats | None = None  # (m, 2, d): the corners of the cover's cells
-    misses: Floats | None = None
+    misses: Misses | None = None
+
+    @property
+    def legend(self) -> list[tuple[str, str]]:
+        """The name and the colour of each kind of proposal that is drawn."""
+        if self.misses is None:
+            return []
+        names = {MISSES: "outside", REFUSED: "refused by the density"}
+        kinds = [(names[colour], colour) for colour, each in self.misses.by_colour() if len(each)]
+        if isinstance(self.color, np.ndarray):
+            return kinds
+        return [("accepted", self.color or POINTS), *kinds]
+
+    def arrivals(self, share: float) -> tuple[int, Misses | None]:
+        """How many points, and which misses, are among that share of all the proposals."""
+        if self.misses is None:
+            return round(share * len(self.points)), None
+        count = round(share * (len(self.points) + len(self.misses.points)))
+        places = self.misses.hits_before + np.arange(len(self.misses.points))
+        missed = int(np.searchsorted(places, count))
+        return count - missed, self.misses.take(slice(missed))
+
+    def take(self, rows: slice | Ints) -> Scene:
+        """The scene with only those of its points."""
+        return replace(
+            self,
+            points=self.points[rows],
+            color=self.color[rows] if isinstance(self.color, np.ndarray) else self.color,
+            radii=None if self.radii is None else self.radii[rows],
+            instances=None if self.instances is None else self.instances[rows],
+        )
 
     @property
     def values(self) -> Floats | None:

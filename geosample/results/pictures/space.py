@@ -1,21 +1,23 @@
 """Drawing in three dimensions, by pyvista."""
 
 import textwrap
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyvista as pv
 from matplotlib.colors import LinearSegmentedColormap
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from geosample._arrays import Floats
+from geosample.results.pictures.animation import ARRIVALS, is_animation, write_frames
 from geosample.results.pictures.copies import merged_copies
 from geosample.results.pictures.scene import (
     COLOURS,
     DEPTHS,
     LINES,
-    MISSES,
     REGION,
     Scene,
     box_edges,
@@ -25,6 +27,10 @@ _WINDOW = 1000, 800
 _SOLID = 30_000  # the number of points above which a cloud looks like a solid
 _MOST_FACES = 3_000_000  # of instances, which takes seconds with no graphics card
 _BAR = {"color": "black", "vertical": True, "height": 0.5, "position_y": 0.25, "position_x": 0.89}
+_MISS_STYLE = {"point_size": 3, "opacity": 0.55, "lighting": False}
+
+# A function from a count to the mesh of that many of the first points, and the style of all.
+_Marks: TypeAlias = tuple[Callable[[int], Any], dict[str, Any]]
 
 
 def draw_in_space(scene: Scene, file: Path | None, show: bool) -> Any:
@@ -43,24 +49,57 @@ def _render_scene(scene: Scene, file: Path | None, show: bool) -> Any:
         _paint_faces(plotter, scene, origin)
     else:
         _add_boundary(plotter, scene, origin)
-        if len(scene.points) and scene.instances is not None:
-            _add_instances(plotter, scene, origin)
-        elif len(scene.points):
-            _add_points(plotter, scene, origin, toward)
-    if scene.misses is not None and len(scene.misses):
-        plotter.add_points(scene.misses - origin, color=MISSES, point_size=2.5, opacity=0.6)
+    add_arrivals = _arrivals_painter(plotter, scene, origin, toward, is_animation(file))
+    add_arrivals(1.0)
+    for line, (name, colour) in enumerate(reversed(scene.legend)):
+        plotter.add_text(name, (_WINDOW[0] - 230, 12 + 24 * line), font_size=10, color=colour)
     if scene.cells is not None:
         plotter.add_mesh(_box_wireframes(scene.cells - origin), color=LINES, opacity=0.15)
     if scene.box:
         plotter.add_mesh(_box_wireframes(scene.bounds[None] - origin), color=LINES, line_width=2)
     plotter.add_axes(color=LINES, viewport=(0, 0, 0.14, 0.16))
     _fit_camera(plotter, toward, np.eye(3)[scene.up], middle - origin)
+    if file is not None and is_animation(file):
+        write_frames(file, _frames(plotter, add_arrivals))
+        file = None
     if show:
         inline = {"jupyter_backend": "static"} if plotter.notebook else {}
         plotter.show(screenshot=file or False, **inline)
     elif file is not None:
         plotter.screenshot(file)
     return plotter
+
+
+def _arrivals_painter(
+    plotter: Any, scene: Scene, origin: Floats, toward: Floats, is_animated: bool
+) -> Callable[[float], None]:
+    """A function that draws a share of the proposals, in place of those that it drew before."""
+    mesh_of: Callable[[int], Any] | None = None
+    style: dict[str, Any] = {}
+    if len(scene.points) and scene.face_values is None and scene.instances is not None:
+        mesh_of, style = _instances(scene, origin)
+    elif len(scene.points) and scene.face_values is None:
+        mesh_of, style = _points(scene, origin, toward, is_animated)
+
+    def add(share: float) -> None:
+        count, misses = scene.arrivals(share)
+        meshes = [("hits", mesh_of(count) if mesh_of and count else None, style)]
+        for colour, points in misses.by_colour() if misses is not None else ():
+            cloud = pv.PolyData(points - origin) if len(points) else None
+            meshes.append((colour, cloud, {"color": colour, **_MISS_STYLE}))
+        for name, mesh, options in meshes:
+            plotter.remove_actor(name, render=False)
+            if mesh is not None and mesh.n_points:
+                plotter.add_mesh(mesh, name=name, reset_camera=False, render=False, **options)
+
+    return add
+
+
+def _frames(plotter: Any, add_arrivals: Callable[[float], None]) -> Iterator[NDArray[np.uint8]]:
+    for share in ARRIVALS:
+        add_arrivals(share)
+        plotter.render()
+        yield np.array(plotter.screenshot(return_img=True))
 
 
 def _toward_camera(scene: Scene) -> Floats:
@@ -127,46 +166,64 @@ def _paint_faces(plotter: Any, scene: Scene, origin: Floats) -> None:
 
 
 def _titled_bar(label: str) -> dict[str, Any]:
-    return _BAR | {
-        "title": textwrap.fill(label, 14) + "\n"
-    }  # which fits, and clears the top number
+    title = textwrap.fill(label, 14) + "\n"  # which fits, and clears the top number
+    return _BAR | {"title": title}
 
 
-def _add_instances(plotter: Any, scene: Scene, origin: Floats) -> None:
+def _instances(scene: Scene, origin: Floats) -> _Marks:
     copies = merged_copies(scene, _MOST_FACES)
-    mesh = pv.PolyData.from_regular_faces(copies.vertices - origin, copies.faces)
-    mesh.point_data["shade"] = copies.colors
+    style: dict[str, Any] = {"rgb": True} if scene.values is None else _colour_map(scene)
+
+    def mesh_of(count: int) -> Any:
+        faces = copies.faces[copies.rows < count]
+        mesh = pv.PolyData.from_regular_faces(copies.vertices - origin, faces)
+        mesh.point_data["shade"] = copies.colors
+        return mesh if len(faces) else None
+
+    return mesh_of, {"scalars": "shade", "ambient": 0.25, **style}
+
+
+def _colour_map(scene: Scene, values: Floats | None = None) -> dict[str, Any]:
+    """The style for the scene's values, with a bar, or else for these, with none."""
+    shades = np.asarray(scene.values if values is None else values)
+    finite = shades[np.isfinite(shades)]
+    style = {"cmap": COLOURS, "clim": (finite.min(), finite.max()) if len(finite) else None}
+    if values is not None:
+        return style | {"show_scalar_bar": False}
+    return style | {"scalar_bar_args": _titled_bar(scene.label)}
+
+
+def _points(scene: Scene, origin: Floats, toward: Floats, is_animated: bool) -> _Marks:
+    points, radii, total = scene.points - origin, scene.radii, len(scene.points)
+    shades = scene.color
     style: dict[str, Any] = {"rgb": True}
     if scene.values is not None:
-        style = {"cmap": COLOURS, "scalar_bar_args": _titled_bar(scene.label)}
-    plotter.add_mesh(mesh, scalars="shade", ambient=0.25, **style)
+        style = _colour_map(scene)
+    elif shades is None and radii is not None:
+        shades = radii if np.ptp(radii) else points[:, scene.up]
+        style = _colour_map(scene, shades)
+    elif shades is None:
+        shades = _depth_shading(points, toward, np.eye(3)[scene.up])
+        style["lighting"] = total < _SOLID
+    style = {"color": shades} if isinstance(shades, str) else style | {"scalars": "shade"}
+    work = total * (5 if is_animated else 1)
+    facets = 20 if work < 5000 else 10 if work < 50_000 else 6
 
-
-def _add_points(plotter: Any, scene: Scene, origin: Floats, toward: Floats) -> None:
-    cloud, count = pv.PolyData(scene.points - origin), len(scene.points)
-    style: dict[str, Any] = {"scalars": "shade", "cmap": COLOURS, "show_scalar_bar": False}
-    if isinstance(scene.color, str):
-        style = {"color": scene.color}
-    elif scene.values is not None:
-        cloud["shade"] = scene.values
-        style |= {"show_scalar_bar": True, "scalar_bar_args": _titled_bar(scene.label)}
-    elif scene.color is not None:
-        cloud["shade"], style = scene.color, {"scalars": "shade", "rgb": True}
-    elif scene.radii is not None:
-        cloud["shade"] = scene.radii if np.ptp(scene.radii) else scene.points[:, scene.up]
-    else:
-        cloud["shade"] = _depth_shading(np.asarray(cloud.points), toward, np.eye(3)[scene.up])
-        style = {"scalars": "shade", "rgb": True, "lighting": count < _SOLID}
-    if scene.radii is not None:
-        facets = 20 if count < 5000 else 10 if count < 50_000 else 6
-        cloud.point_data.set_array(scene.radii, "radius")
+    def mesh_of(count: int) -> Any:
+        cloud = pv.PolyData(points[:count])
+        if isinstance(shades, np.ndarray):
+            cloud["shade"] = shades[:count]
+        if radii is None:
+            return cloud
+        cloud.point_data.set_array(radii[:count], "radius")
         ball = pv.Sphere(radius=1.0, theta_resolution=facets, phi_resolution=facets)
-        spheres = cloud.glyph(geom=ball, scale="radius", orient=False)
-        plotter.add_mesh(spheres, smooth_shading=True, **style)
-        return
-    size = scene.size or float(np.clip(700 / count**0.5, 3.5, 9))
-    size *= 1.7 if scene.size is None and count > _SOLID else 1  # so that no far side shows through
-    plotter.add_mesh(cloud, render_points_as_spheres=True, point_size=size, ambient=0.25, **style)
+        return cloud.glyph(geom=ball, scale="radius", orient=False)
+
+    if radii is not None:
+        return mesh_of, style | {"smooth_shading": True}
+    size = scene.size or float(np.clip(700 / total**0.5, 3.5, 9))
+    size *= 1.7 if scene.size is None and total > _SOLID else 1  # so that no far side shows through
+    return mesh_of, style | {"render_points_as_spheres": True, "point_size": size, "ambient": 0.25}
 
 
 def _depth_shading(points: Floats, toward: Floats, up: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geosample._arrays import Floats, Words
-from geosample.engine.streams import block_rng
+from geosample.engine.streams import open_stream, uniforms
 from geosample.regions.protocol import ClosedForm
 from geosample.sampling.cells import Cells
 from geosample.sampling.cover.protocol import Proposals
@@ -26,11 +26,11 @@ class DirectCover:
     def with_cells(self, cells: Cells) -> "DirectCover":
         return DirectCover(self._shape, cells, self._weighted)
 
-    def open(self, key: Words, block: int) -> np.random.Generator:
-        return block_rng(key, block)
+    def open(self, key: Words, block: int) -> Words:
+        return open_stream(key, block)
 
-    def propose(self, stream: np.random.Generator, count: int) -> Proposals:
-        return self.place(stream.random((self.uniforms, count)))
+    def propose(self, stream: Words, count: int) -> Proposals:
+        return self.place(uniforms(stream, self.uniforms, count))
 
     def place(self, u: Floats) -> Proposals:
         coords, count = self._shape.place(u[: self._shape.uniforms]), u.shape[1]

@@ -8,23 +8,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosample._arrays import Floats, exp, log_product, product
+from geosample._arrays import Floats, Words, exp, log_product, product
 from geosample.engine.loop import Run
 from geosample.engine.restarts import EnvelopeExceededError, no_safe_envelope
-from geosample.engine.streams import LANES, PILOT_KEY
+from geosample.engine.streams import PILOT_KEY
 from geosample.engine.tally import OPENING, Tally
+from geosample.io.columns import ACCEPTED, INSIDE
 from geosample.regions.base import Region
 from geosample.results.estimate import Estimate, volume_under_envelope
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report
+from geosample.results.samples import Samples
 from geosample.sampling.cover.envelopes import raise_envelopes
 from geosample.sampling.cover.grid_cover import GridCover, GridSource
 from geosample.sampling.cover.protocol import Cover
+from geosample.sampling.cover.replay import Tried, first_proposals
 from geosample.sampling.cover.source import PointSource
 from geosample.sampling.plan import RegionPlan, report_of
 
 _PILOT_COORDINATES = 2**21  # the most that a forecast draws
-_MAX_PICTURED_PROPOSALS = 2**17
 _MAX_PICTURED_CELLS = 50_000
 
 
@@ -123,10 +125,16 @@ class CoverPlan(RegionPlan):
         corners = np.array([cells.lower, cells.upper]).transpose(2, 0, 1)
         return corners[:: len(cells) // _MAX_PICTURED_CELLS + 1]
 
-    def misses(self, proposals: int) -> Floats:
-        """The `(k, d)` rejected points among that many fresh proposals, for a picture."""
-        source = CoverPlan.source(self)
-        count = (min(proposals, _MAX_PICTURED_PROPOSALS) // LANES + 1) * LANES
-        batch = source.try_batch(source.open(PILOT_KEY, 0), count)
-        missed = ~batch.accepted if batch.offered is None else batch.offered & ~batch.accepted
-        return np.asarray(batch.items.T[:proposals][missed[:proposals]])
+    def fresh_proposals(self, count: int) -> Tried:
+        return first_proposals(self.source(), self.target, count, PILOT_KEY)[0]
+
+    def proposals(self, count: int, key: Words) -> Samples:
+        """The first proposals of the run with that key, misses too."""
+        tried, tally = first_proposals(self.source(), self.target, count, key)
+        return Samples(
+            tried.points,
+            self.report_on(tally, tally),
+            crs=self.target.crs,
+            _columns={INSIDE: tried.is_inside, ACCEPTED: tried.is_accepted},
+            _provenance=replace(self.provenance(), density=None),  # it may be invalid outside
+        )
