@@ -10,7 +10,7 @@ from matplotlib import animation, pyplot
 import geosample as gs
 
 
-def main(n: int = 6000, png: Path | None = None):
+def main(n: int = 6000, png: Path | None = None, gif: Path | None = None):
     figure, panels = pyplot.subplots(2, 2, figsize=(8, 6), height_ratios=[2, 1], layout="tight")
     runs = [
         gs.Sampler(gs.Ball([0] * dim, 1), method="box").proposals(n, rng=0) for dim in (2, 10)
@@ -32,12 +32,12 @@ def main(n: int = 6000, png: Path | None = None):
             curve.set(xlim=(10, n), ylim=(0, 6), xlabel="proposals", ylabel="volume")
 
     draw(n)
-    if png is None or png.suffix == ".gif":
-        counts = [*np.geomspace(10, n, 30).round().astype(int), *[n] * 10]
-        film = animation.FuncAnimation(figure, draw, counts, interval=150)
-        pyplot.show() if png is None else film.save(png, writer="pillow")
-    else:
+    if png:
         figure.savefig(png)
+    if gif or not png:
+        counts = [*np.geomspace(10, n, 30).round().astype(int), *[n] * 6]
+        film = animation.FuncAnimation(figure, draw, counts, interval=200)
+        film.save(gif, writer="pillow", dpi=80) if gif else pyplot.show()
     pyplot.close(figure)
     return runs[0].report.volume
 

@@ -28,7 +28,7 @@ def copy_manual():
 def write_demo_pages():
     (PAGES / "demos").mkdir()
     for demo in (ROOT / "demos").glob("*.py"):
-        (picture,) = (PAGES / "pictures").glob(f"{demo.stem}.*")
+        picture = min((PAGES / "pictures").glob(f"{demo.stem}.*"))  # a .gif before a .jpg
         page = f"# demos/{demo.name}\n\n![](../pictures/{picture.name})\n\n"
         page += f"```python\n{demo.read_text(encoding='utf-8')}```\n"
         (PAGES / "demos" / f"{demo.stem}.md").write_text(page, encoding="utf-8")

@@ -49,6 +49,42 @@ def test_hits_are_blue_and_misses_red(region, tmp_path):
     assert colours(path)[1] > 0.0005
 
 
+def test_misses_outside_are_told_from_those_that_the_density_refused():
+    sampler = gs.Sampler("x^2 + y^2 < 1", density="1 + x", method="box")
+    tried = sampler.proposals(500, rng=0)
+    inside, accepted = tried.point_data["inside"], tried.point_data["accepted"]
+    drawn = [dots.get_offsets() for dots in tried.plot().axes[0].collections[-3:]]
+    for dots, rows in zip(drawn, [~inside, inside & ~accepted, accepted], strict=True):
+        assert np.array_equal(dots, tried.points[rows])
+    figure = sampler.sample(500, rng=0).plot(misses=True)
+    outside, refused, _ = (dots.get_offsets() for dots in figure.axes[0].collections[-3:])
+    assert np.hypot(*refused.T).max() < 1 <= np.hypot(*outside.T).min()
+    assert len(figure.legends[0].texts) == 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gs.Sampler("x^2 + y^2 < 1", method="box").proposals(2000, rng=0),
+        lambda: gs.deposit(gs.Box([0, 0], [1, 1]), 0.03, sticking=0, rng=0),
+        pytest.param(lambda: gs.poisson_disk(cube(0, 1), 0.1, rng=0), marks=pytest.mark.needs_opengl),
+    ],
+    ids=["proposals", "a poured bed", "darts in space"],
+)
+def test_points_arrive_in_an_animation_that_ends_with_them_all(make, tmp_path):
+    samples, shares = make(), []
+    samples.plot(tmp_path / "all.png", color="blue", misses="accepted" in samples.point_data)
+    samples.plot(tmp_path / "a.gif", color="blue", misses="accepted" in samples.point_data)
+    with Image.open(tmp_path / "a.gif") as film:
+        for frame in (0, 10, 20, film.n_frames - 1):
+            film.seek(frame)
+            film.convert("RGB").save(tmp_path / "frame.png")
+            shares.append(colours(tmp_path / "frame.png")[0])
+    assert (np.diff(shares) > 0).all()
+    assert shares[-1] == pytest.approx(colours(tmp_path / "all.png")[0], rel=0.1)
+
+
 def test_the_cells_of_a_cover_are_drawn():
     samples = gs.sample("x^2 + y^2 < 1", 10_000, rng=0)
     *_, cells, _ = samples.plot(cover=True).axes[0].collections
