@@ -10,11 +10,9 @@ from matplotlib import animation, pyplot
 import geosample as gs
 
 
-def main(n: int = 6000, png: Path | None = None, gif: Path | None = None):
+def main(n: int = 20_000, png: Path | None = None, gif: Path | None = None):
     figure, panels = pyplot.subplots(2, 2, figsize=(8, 6), height_ratios=[2, 1], layout="tight")
-    runs = [
-        gs.Sampler(gs.Ball([0] * dim, 1), method="box").proposals(n, rng=0) for dim in (2, 10)
-    ]
+    runs = [gs.Sampler(gs.Ball([0] * dim, 1), method="box").proposals(n, rng=0) for dim in (2, 10)]
 
     def draw(count):
         for run, (darts, curve) in zip(runs, panels.T, strict=True):
@@ -29,7 +27,7 @@ def main(n: int = 6000, png: Path | None = None, gif: Path | None = None):
             curve.clear()
             curve.axhline(truth, color="gray", ls=":")
             curve.semilogx(tries, 2**dim * hit.cumsum() / tries, color="#1f6fb2")
-            curve.set(xlim=(10, n), ylim=(0, 6), xlabel="proposals", ylabel="volume")
+            curve.set(xlim=(10, n), ylim=(0, 8), xlabel="proposals", ylabel="volume")
 
     draw(n)
     if png:

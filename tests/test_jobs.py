@@ -151,7 +151,8 @@ def errors_from_timeouts(name, ticking):
 
 
 ALL_OR_NOTHING = ["sample_points", "volume", "pack densely", "flux", "view_factors", "grow"]
-NOT_IN_ORDER = [*ALL_OR_NOTHING, "poisson_disk by count"]
+INTEGRALS = ["integrate", "integrate on a surface"]
+NOT_IN_ORDER = [*INTEGRALS, *ALL_OR_NOTHING, "poisson_disk by count"]
 
 
 @pytest.mark.parametrize("name", [name for name in JOBS if name not in NOT_IN_ORDER])

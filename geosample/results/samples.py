@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from geosample._arrays import Floats, Ints
 from geosample._checks import positive
 from geosample.engine.streams import Seed, block_rng, new_key
-from geosample.errors import ArgumentError, BudgetError, GeosampleWarning, require, warn
+from geosample.errors import ArgumentError, BudgetError, require
 from geosample.io.columns import NORMALS
 from geosample.io.crs import Crs
 from geosample.io.write.cloud import STANDARD, as_table, padded
@@ -360,7 +360,7 @@ class Samples(Generic[R]):
             show: Whether to open it, whatever `path` is.
             box: Add the bounding box.
             cover: Add the cells that points were proposed in.
-            misses: Add proposals that missed: red if outside, and amber if the density refused them.
+            misses: Add proposals that missed: red if outside, amber if the density refused them.
             color: A colour, a column's name, "x", "y" or "z", `(n,)` values or `(n, 3)` RGB. By
                 default it is the model's own colour, or else the density, or else the depth.
             size: Of a point, in pixels. Spheres have their true size.

@@ -30,7 +30,7 @@ from geosample.sampling.target import target_of
 from geosample.sampling.volume.integrands import Integrands
 from geosample.sampling.volume.measure import strata_of_cells
 from geosample.sampling.volume.spaces import ClosedFormSpace
-from geosample.sampling.volume.strata import FIRST_ROUND, Strata, Sums
+from geosample.sampling.volume.strata import FIRST_ROUND, Strata, Integrals
 
 _PROBES = 512  # points that the integrands are first tried on
 _ROUNDING = 2.0**-50  # of the integral of the absolute value: no error is given as less
@@ -103,7 +103,7 @@ def integrate(
         rng: A seed or a NumPy generator.
 
     Returns:
-        An estimate, or a list of them for a list. Over a map in degrees, areas are in square metres.
+        An estimate, or a list of them for a list. On a map in degrees, areas are in square metres.
 
     Raises:
         RegionError: If the region is malformed, empty, flat or unbounded.
@@ -131,7 +131,8 @@ def integrate(
 
     def lift(error: EnvelopeExceededError) -> None:
         nonlocal strata
-        assert isinstance(space := strata.space, PatchSpace)  # only these have guessed masses
+        space = strata.space
+        assert isinstance(space, PatchSpace)  # only these have guessed masses
         space.mass_factor *= 2
         strata = Strata(space, space.domain.cover.patches)
 
@@ -162,7 +163,7 @@ def _strata_of(place: Any, sources: list[Any]) -> Strata[Any]:
 
 def _converged(
     strata: Strata[Any], rtol: float, budget: Budget, key: Words, advance: Callable[[int], None]
-) -> Sums:
+) -> Integrals:
     """Run larger and larger rounds, each on fresh points, until one meets the tolerance."""
     points, spent = min(FIRST_ROUND, max(budget.limit // 2, 2)), 0
     earlier_errors: dict[int, float] = {}  # by the points of the round
@@ -194,32 +195,33 @@ def _converged(
     raise _shortfall(strata, sums, rtol, why, "raise max_proposals")
 
 
-def _relative_errors(sums: Sums) -> Floats:
+def _relative_errors(sums: Integrals) -> Floats:
     """With nothing but zeros seen, the error is 0 only if no point had to be tried."""
     unknown = math.inf if sums.tally.drawn else 0.0
     errors = np.full(len(sums.errors), unknown)
-    return np.divide(sums.errors, sums.absolutes, out=errors, where=sums.absolutes > 0)
+    np.divide(sums.errors, sums.absolutes, out=errors, where=sums.absolutes > 0)
+    return errors
 
 
-def _warn_of_zeros(strata: Strata[Any], sums: Sums, spent: int) -> list[int]:
+def _warn_of_zeros(strata: Strata[Any], sums: Integrals, spent: int) -> list[int]:
     """Warn of each function that was 0 at every point, and return their numbers."""
     numbers = np.flatnonzero(sums.absolutes == 0).tolist()
     for number in numbers:
         warn(
             f"The integrand {strata.space.integrands.name(number)} was 0 at every one of "
-            f"{spent:,} points, so its integral is given as 0. A peak between them would be missed.",
+            f"{spent:,} points, so its integral is given as 0. A peak may lie between them.",
             GeosampleWarning,
         )
     return list(numbers)
 
 
-def _estimates(sums: Sums, strata: Strata[Any]) -> list[Estimate]:
+def _estimates(sums: Integrals, strata: Strata[Any]) -> list[Estimate]:
     sums = sums._replace(errors=np.maximum(sums.errors, _ROUNDING * sums.absolutes))
     return [sums.estimate(number, strata.space.units) for number in range(len(sums.values))]
 
 
 def _shortfall(
-    strata: Strata[Any], sums: Sums | None, rtol: float, why: str, remedy: str
+    strata: Strata[Any], sums: Integrals | None, rtol: float, why: str, remedy: str
 ) -> BudgetError:
     so_far = ""
     if sums is not None:

@@ -84,7 +84,9 @@ class Target:
         Within the region, only `axes` are worth a cut: by default, those that the density reads.
         """
         weights = np.tile(1 / (self.box[1] - self.box[0]), (INSIDE + 1, 1))
-        if axes := axes or (self.density and self.density.axes):
+        if axes is None and self.density is not None:
+            axes = self.density.axes
+        if axes:
             weights[INSIDE] *= np.isin(np.arange(self.region.dim), axes)
         return self._classify(cells.halved(times, weights))
 

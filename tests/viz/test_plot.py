@@ -68,7 +68,9 @@ def test_misses_outside_are_told_from_those_that_the_density_refused():
     [
         lambda: gs.Sampler("x^2 + y^2 < 1", method="box").proposals(2000, rng=0),
         lambda: gs.deposit(gs.Box([0, 0], [1, 1]), 0.03, sticking=0, rng=0),
-        pytest.param(lambda: gs.poisson_disk(cube(0, 1), 0.1, rng=0), marks=pytest.mark.needs_opengl),
+        pytest.param(
+            lambda: gs.poisson_disk(cube(0, 1), 0.1, rng=0), marks=pytest.mark.needs_opengl
+        ),
     ],
     ids=["proposals", "a poured bed", "darts in space"],
 )

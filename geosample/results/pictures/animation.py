@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from geosample._controls import check_stop
 
 ANIMATION_SUFFIX = ".gif"
-# The share of the points that each frame shows. They come slowly at first, so that each can be seen.
+# The share of the points that each frame shows. They come slowly at first, one by one.
 ARRIVALS = (np.arange(1, 31) / 30) ** 1.5
 
 _FRAME_TIME, _LAST_FRAME_TIME = 150, 2000  # milliseconds
+_NEARLY_WHITE = 246
 
 
 def is_animation(file: Path | None) -> bool:
@@ -45,5 +46,10 @@ def write_frames(file: Path, frames: Iterable[NDArray[np.uint8]]) -> None:
     # One palette for all, so that no colour flickers.
     palette = pictures[-1].quantize(method=Image.Quantize.MAXCOVERAGE)
     first, *others = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
+    # The palette's nearest colour to white is a grey, which would show on a white page.
+    colours = np.array(palette.getpalette(), np.uint8).reshape(-1, 3)
+    colours[colours.min(axis=1) > _NEARLY_WHITE] = 255
+    for picture in (first, *others):
+        picture.putpalette(colours.tobytes())
     times = [_FRAME_TIME] * len(others) + [_LAST_FRAME_TIME]
     first.save(file, "GIF", save_all=True, append_images=others, duration=times, loop=0)

@@ -60,7 +60,7 @@ def _render_scene(scene: Scene, file: Path | None, show: bool) -> Any:
     plotter.add_axes(color=LINES, viewport=(0, 0, 0.14, 0.16))
     _fit_camera(plotter, toward, np.eye(3)[scene.up], middle - origin)
     if file is not None and is_animation(file):
-        write_frames(file, _frames(plotter, add_arrivals))
+        write_frames(file, _screenshots(plotter, add_arrivals))
         file = None
     if show:
         inline = {"jupyter_backend": "static"} if plotter.notebook else {}
@@ -95,7 +95,7 @@ def _arrivals_painter(
     return add
 
 
-def _frames(plotter: Any, add_arrivals: Callable[[float], None]) -> Iterator[NDArray[np.uint8]]:
+def _screenshots(plotter: Any, add_arrivals: Callable[[float], None]) -> Iterator[NDArray[np.uint8]]:
     for share in ARRIVALS:
         add_arrivals(share)
         plotter.render()

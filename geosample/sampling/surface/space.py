@@ -68,7 +68,9 @@ class PatchSpace:
     def parameter_boxes(self, pieces: Patches) -> tuple[Floats, Floats]:
         return unit_boxes(self.domain.boundary.uniforms, len(pieces))
 
-    def values(self, pieces: Patches, counts: Ints, u: Floats, is_excused: Bools) -> tuple[Floats, int]:
+    def values(
+        self, pieces: Patches, counts: Ints, u: Floats, is_excused: Bools
+    ) -> tuple[Floats, int]:
         boundary, patches = self.domain.boundary, replace(pieces, mass=self.sizes(pieces))
         chosen = np.arange(len(patches)).repeat(counts)
         placed = boundary.place(patches, chosen, u)

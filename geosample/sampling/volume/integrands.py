@@ -45,8 +45,8 @@ class Integrands:
     @cached_property
     def axes(self) -> list[int]:
         """The coordinates that any of them depends on."""
-        factors = [*self.weights, *filter(None, [self.area_element])]
-        return sorted({axis for factor in factors for axis in factor.axes})
+        axes = {axis for weight in self.weights for axis in weight.axes}
+        return sorted(axes if self.area_element is None else axes.union(self.area_element.axes))
 
     @property
     def unit(self) -> float:

@@ -59,7 +59,9 @@ class Space(Protocol[Pieces]):
     def parameter_boxes(self, pieces: Pieces) -> tuple[Floats, Floats]:
         """The `(p, m)` lower and upper corners."""
 
-    def values(self, pieces: Pieces, counts: Ints, u: Floats, is_excused: Bools) -> tuple[Floats, int]:
+    def values(
+        self, pieces: Pieces, counts: Ints, u: Floats, is_excused: Bools
+    ) -> tuple[Floats, int]:
         """The `(k, n)` integrands at `(p, n)` parameters, and how many are in the domain.
 
         The parameters come in runs, with `counts[i]` in piece i. A miss gets 0. `is_excused`
@@ -114,7 +116,9 @@ class CellSpace:
     def parameter_boxes(self, pieces: Cells) -> tuple[Floats, Floats]:
         return pieces.lower, pieces.upper
 
-    def values(self, pieces: Cells, counts: Ints, u: Floats, is_excused: Bools) -> tuple[Floats, int]:
+    def values(
+        self, pieces: Cells, counts: Ints, u: Floats, is_excused: Bools
+    ) -> tuple[Floats, int]:
         is_inside = self.target.contains(u)
         hit_count = int(np.count_nonzero(is_inside))
         if not self.integrands.axes:  # they are constants, so one point gives them
@@ -167,7 +171,9 @@ class ClosedFormSpace:
     def parameter_boxes(self, pieces: Ints) -> tuple[Floats, Floats]:
         return unit_boxes(self.shape.uniforms, len(pieces))
 
-    def values(self, pieces: Ints, counts: Ints, u: Floats, is_excused: Bools) -> tuple[Floats, int]:
+    def values(
+        self, pieces: Ints, counts: Ints, u: Floats, is_excused: Bools
+    ) -> tuple[Floats, int]:
         return self.integrands.values(self.shape.place(u), is_excused), u.shape[1]
 
 

@@ -27,12 +27,14 @@ _FEWEST_PAIRS = 128  # of lattices, so that their differences give a steady erro
 _PROBES = 16  # in a piece that has no bounds
 _BLIND_SHARE = 0.05  # of its mean: how far a function is taken to vary unseen between its probes
 _FEW_UNBOUNDED = 64  # so few pieces with no bounds may hold a pole, and are cut to the end
-_SPECK = 1e-9  # of the domain: so small a piece has few floats, and a point may fall right on a pole
+_SPECK = (
+    1e-9  # of the domain: so small a piece has few floats, and a point may fall right on a pole
+)
 _SMALLEST = 1e-40  # of the domain
 _SEEN_ENOUGH = 4  # points that span this fraction of a range have seen all that matters in it
 
 
-class Sums(NamedTuple):
+class Integrals(NamedTuple):
     """The `(k,)` results of a round, in the units of the space's sizes."""
 
     values: Floats
@@ -48,7 +50,7 @@ class Sums(NamedTuple):
         return Estimate(0.0 - product([-value, *units]), product([error, *units]))
 
 
-class _Trials(NamedTuple):
+class _LatticeStatistics(NamedTuple):
     """`(k, l)` statistics of the integrands on each of l lattices."""
 
     means: Floats
@@ -84,7 +86,7 @@ class Strata(Generic[Pieces]):
         partial = ~space.are_whole(pieces)
         np.minimum(least, 0, out=least, where=partial)
         np.maximum(most, 0, out=most, where=partial)
-        is_proved = np.isfinite(ranges).all(axis=0)
+        is_proved = np.isfinite(least) & np.isfinite(most)
         is_settled = (is_proved & (least == most)).all(axis=0)
         settled = least.compress(is_settled, axis=1) * sizes[is_settled]
         self._exact += settled.sum(axis=1)
@@ -138,11 +140,11 @@ class Strata(Generic[Pieces]):
             halvings = min(max((wanted // count).bit_length(), 1), max(3, 10 - count.bit_length()))
             self._split(is_heavy, halvings)
 
-    def measure(self, points: int, key: Words) -> Sums:
+    def measure(self, points: int, key: Words) -> Integrals:
         """The integrals, from about that many points."""
         if not len(self._sizes):
             exact = self._exact.copy()
-            return Sums(exact, np.zeros(len(exact)), self._exact_absolutes.copy(), Tally())
+            return Integrals(exact, np.zeros(len(exact)), self._exact_absolutes.copy(), Tally())
         uncertain = self._uncertainties()
         # A piece has two lattices of two halves, so this is a quarter of its points.
         wanted = np.maximum(np.rint(uncertain / (uncertain.sum() or 1) * points / 4), 1)
@@ -161,9 +163,11 @@ class Strata(Generic[Pieces]):
         point_weights = (unseen * weights / (2 * counts)).max(axis=1)
         # What lies in the last speck around a pole is mostly beyond the reach of points.
         absolutes = trials.absolute_means.mean(axis=2) * weights
-        at_poles = (absolutes * (~self._is_proved & self._are_specks(self._sizes))[:, owners]).sum(1)
+        at_poles = (absolutes * (~self._is_proved & self._are_specks(self._sizes))[:, owners]).sum(
+            1
+        )
         tried = 2 * int(counts.sum())
-        return Sums(
+        return Integrals(
             self._exact + (first + second).sum(axis=1) / 2,
             np.hypot.reduce([spread, math.sqrt(2) * point_weights, at_poles]),
             self._exact_absolutes + absolutes.sum(axis=1),
@@ -180,7 +184,7 @@ class Strata(Generic[Pieces]):
         proved = (widths - _SEEN_ENOUGH * seen * is_whole).clip(0)
         return np.where(self._is_proved.take(owners, axis=1), proved, seen)
 
-    def _try_pairs(self, owners: Ints, counts: Ints, key: Words) -> tuple[_Trials, int]:
+    def _try_pairs(self, owners: Ints, counts: Ints, key: Words) -> tuple[_LatticeStatistics, int]:
         """Try two lattices in each owner. The statistics are `(k, l, 2)`."""
         width = max(self.space.dim, len(self.space.integrands))
         batch_of = counts.cumsum() * 2 * width // _BATCH
@@ -188,14 +192,14 @@ class Strata(Generic[Pieces]):
         # The ranges that are seen matter only in pieces that are whole, or have no bounds.
         wants_ranges = not self._is_proved.all() or self.space.are_whole(self._pieces).any()
 
-        def try_batch(number: int) -> tuple[_Trials, int]:
+        def try_batch(number: int) -> tuple[_LatticeStatistics, int]:
             rows = batches[number].repeat(2)
             rng = block_rng(key, number)
             return self._try(self._pieces, owners[rows], counts[rows], rng, bool(wants_ranges))
 
         found, hits = zip(*ordered_map(try_batch, range(len(batches)), self._workers), strict=True)
-        joined = np.concatenate(found, axis=2).reshape(len(_Trials._fields), -1, len(owners), 2)
-        return _Trials(*joined), sum(hits)
+        joined = np.concatenate(found, axis=2).reshape(len(_LatticeStatistics._fields), -1, len(owners), 2)
+        return _LatticeStatistics(*joined), sum(hits)
 
     def _try(
         self,
@@ -204,7 +208,7 @@ class Strata(Generic[Pieces]):
         counts: Ints,
         rng: np.random.Generator,
         wants_ranges: bool,
-    ) -> tuple[_Trials, int]:
+    ) -> tuple[_LatticeStatistics, int]:
         """Try a lattice of `counts[i]` points in each piece `owners[i]`, and count the hits."""
         pieces = self.space.take(pieces, owners)
         lower, upper = self.space.parameter_boxes(pieces)
@@ -218,7 +222,7 @@ class Strata(Generic[Pieces]):
             absolute_means = np.add.reduceat(np.abs(values), starts, axis=1) / counts
         if wants_ranges:
             least, most = (f.reduceat(values, starts, axis=1) for f in (np.minimum, np.maximum))
-        return _Trials(means, absolute_means, least, most), hits
+        return _LatticeStatistics(means, absolute_means, least, most), hits
 
     def points_needed(self, points: int, error: float, goal: float) -> float:
         """How many points reach `goal` with a margin, if a round of `points` had `error`."""
