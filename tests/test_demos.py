@@ -18,6 +18,7 @@ def near(value, rtol):
 DEMOS = {  # the count, and the least and greatest that the demo may return
     "mesh": (5000, *near(trimesh.load_mesh(SHAPES / "knot.stl").volume, 0.06)),
     "pi": (3000, *near(np.pi, 0.05)),
+    "hits": (3000, *near(np.pi, 0.05)),
     "cone": (3000, *near(1 / 3, 0.08)),
     "formulas": (10_000, *near(np.pi**2, 0.05)),
     "carving": (20_000, 0.04, 0.0408),  # the least squared distance from the drilled axis
@@ -46,7 +47,7 @@ DEMOS = {  # the count, and the least and greatest that the demo may return
     "envelope": (1000, *near([1.658716, 2.5, 2.5], np.array([0.01, 0.1, 0.1]))),
     "sliders": (2000, *near(0.383, 0.085)),  # by quadrature; with no bite it would be 0.438
 }
-BY_MATPLOTLIB = {"pinch_off", "pi", "cover", "stipple", "dimension", "envelope", "wafer"}
+BY_MATPLOTLIB = {"hits", "pinch_off", "pi", "cover", "stipple", "dimension", "envelope", "wafer"}
 IN_BLUE = {"mesh", "pi", "cone", "blue_noise"}
 SLOW = {"carving", "coating", "packing", "deposition", "dimension", "envelope", "terrain"}
 SLOW |= {"pinch_off", "diamonds", "fibres", "helices", "wafer", "forest", "fur"}

@@ -151,8 +151,8 @@ def errors_from_timeouts(name, ticking):
 
 
 ALL_OR_NOTHING = ["sample_points", "volume", "pack densely", "flux", "view_factors", "grow"]
-INTEGRALS = ["integrate", "integrate on a surface"]
-NOT_IN_ORDER = [*INTEGRALS, *ALL_OR_NOTHING, "poisson_disk by count"]
+ALL_OR_NOTHING += ["integrate", "integrate on a surface"]
+NOT_IN_ORDER = [*ALL_OR_NOTHING, "poisson_disk by count"]
 
 
 @pytest.mark.parametrize("name", [name for name in JOBS if name not in NOT_IN_ORDER])

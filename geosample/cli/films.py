@@ -19,6 +19,7 @@ from geosample.io.write.formats import check_target
 from geosample.regions.convert import as_surface
 from geosample.regions.surface import Surface
 from geosample.results.flux import check_flux_target, face_integrals, face_middles
+from geosample.results.pictures.backends import check_picture
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,8 @@ class FilmFlags(SourceFlags):
             write_to(self.flux, _landings_by_face(film))
 
     def tally(self, job: CommandJob) -> None:
+        if job.picture.is_wanted:
+            check_picture(job.picture.path)  # a still one, since nothing arrives in order
         if job.output not in (None, "-"):
             check_flux_target(job.output)
         film = self._run(gs.flux, job)
@@ -53,7 +56,7 @@ class FilmFlags(SourceFlags):
             film.save(job.output)
         if job.as_json or not job.quiet:
             shares = [{"value": s.value, "stderr": s.stderr} for s in (film.landed, *film.by_part)]
-            job._print(film, {"n": film.n, "landed": shares[0], "by_part": shares[1:]})
+            job.print_report(film, {"n": film.n, "landed": shares[0], "by_part": shares[1:]})
         if job.picture.is_wanted:
             film.plot(job.picture.path, show=job.picture.show)
 

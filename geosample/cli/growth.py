@@ -37,6 +37,6 @@ class GrowthFlags(SourceFlags):
         if job.output is not None:
             film.save(job.output)
         if job.as_json or not job.quiet:
-            job._print(film.report, film.report.to_dict())
+            job.print_report(film.report, film.report.to_dict())
         if job.picture.is_wanted:
             film.plot(job.picture.path, show=job.picture.show)

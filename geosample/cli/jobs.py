@@ -12,12 +12,10 @@ import geosample as gs
 from geosample.cli.booleans import OPERATORS
 from geosample.cli.streaming import write_to
 from geosample.errors import ArgumentError, FileError, GeosampleWarning, warn
-from geosample.io.columns import ORIENTATION
 from geosample.io.point_formats import output_suffixes, point_format
 from geosample.io.read.formats import read_shape
 from geosample.io.read.shapes import Features
 from geosample.io.write.formats import check_target
-from geosample.io.write.voxels import check_voxel_target
 from geosample.regions.base import Region
 from geosample.regions.convert import as_region, is_path, load, load_for_surface
 from geosample.regions.foreign import is_mesh
@@ -25,8 +23,7 @@ from geosample.regions.kinds.implicit import Implicit
 from geosample.regions.matrices import normalizing
 from geosample.regions.surface import Surface
 from geosample.results.export import Instancing, as_cloud
-from geosample.results.pictures.animation import check_animation
-from geosample.results.pictures.backends import PICTURE_SUFFIXES, check_picture
+from geosample.results.pictures.backends import PICTURE_SUFFIXES, check_animation
 from geosample.results.samples import Samples
 
 
@@ -90,13 +87,12 @@ class PictureOptions:
     path: str | None
     show: bool
     extras: str  # with commas between them
-    can_animate: bool = False
 
     def check(self) -> None:
         if unknown := set(self._options) - {"box", "cover", "misses"}:
             raise ArgumentError(f"--draw takes box, cover and misses, not {unknown.pop()!r}.")
         if self.is_wanted:
-            (check_animation if self.can_animate else check_picture)(self.path)
+            check_animation(self.path)
         elif self._options:
             raise ArgumentError("--draw adds to a picture, so it needs --plot or --show.")
 
@@ -118,10 +114,10 @@ class CommandJob:
     shape: ShapeArgument
     picture: PictureOptions
     _: KW_ONLY
-    seed: int | None
-    timeout: float | None
     as_json: bool
     quiet: bool
+    seed: int | None = None
+    timeout: float | None = None
     output: str | None = None
     columns: str | None = None  # with commas between them
     density: str | None = None
@@ -131,7 +127,6 @@ class CommandJob:
     up: str | None = None
     is_one_of_many: bool = False
     writes_points: bool = True  # if not, the work checks the format of its output itself
-    is_voxels: bool = False  # the output is a mask, and not points
 
     @property
     def options(self) -> dict[str, Any]:
@@ -156,50 +151,21 @@ class CommandJob:
         return Instancing() if is_for_picture else self.instancing
 
     def check(self) -> None:
-        if self.is_voxels:
-            return self.check_not_input(check_voxel_target(str(self.output), dim=3))
         self.picture.check()
         if self.picture.is_wanted:
             self.instancing.check_posed_has_models()
         self._written_instancing.check_format(point_format(self.output or ""))
         if self.columns is not None and self.output is None:
             raise ArgumentError("--columns chooses what is written, so it needs -o.")
-        if Path(self.output or "").suffix.lower() in PICTURE_SUFFIXES:
+        if self.writes_points and Path(self.output or "").suffix.lower() in PICTURE_SUFFIXES:
             raise FileError(f"-o writes points. For a picture, use --plot {self.output}.")
         self.check_not_input(self.picture.path)
-        return self.check_output(
-            dim=1, has_crs=False
-        )  # what can be told before a large file is read
+        self.check_output(dim=1, has_crs=False)  # what can be told before a large file is read
 
     def region(self) -> Region:
         region = self.shape.region()
         self.check_output(region.dim, region.crs is not None)
         return region
-
-    def volume(self, rtol: float | None, method: str, max_proposals: float | None) -> None:
-        from geosample.sampling.volume.measure import volume_report
-
-        region = self.region()
-        report = volume_report(region, rtol, method, max_proposals, **self.options)
-        fields = report.to_dict()
-        self._print(report.volume if self.quiet else report, fields["volume"] | fields)
-        if self.picture.is_wanted:
-            sampled_by: Any = "walk" if report.method == "walk" else "auto"
-            self.picture.draw(
-                gs.sample(region, 10_000, method=sampled_by, rng=self.seed), Instancing()
-            )
-
-    def voxelize(self, spacing: float, spheres: str | None) -> None:
-        self.check_not_input(self.output, spheres)
-        region = self.shape.region()
-        if spheres is not None:
-            region = _pores(region, spheres)
-        mask = region.voxelize(spacing)
-        mask.save(str(self.output))
-        shape, share = mask.array.shape, float(mask.array.mean())
-        if self.as_json or not self.quiet:
-            table = f"{' x '.join(map(str, shape))} voxels, of which {share:.2%} are inside"
-            self._print(table, {"voxels": shape, "origin": mask.origin.tolist(), "inside": share})
 
     def edges(self, n: float, angle: float) -> None:
         self.finish(gs.sample_edges(self.region(), n, angle=angle, **self.options))
@@ -233,10 +199,10 @@ class CommandJob:
 
     def show(self, samples: Samples) -> None:
         if self.as_json or not self.quiet:
-            self._print(samples.report, samples.report.to_dict())
+            self.print_report(samples.report, samples.report.to_dict())
         self.picture.draw(samples, self.instancing)
 
-    def _print(self, table: object, fields: dict[str, Any]) -> None:
+    def print_report(self, table: object, fields: dict[str, Any]) -> None:
         if self.is_one_of_many:
             table, fields = f"{self.shape.text}\n{table}\n", {"shape": self.shape.text} | fields
         typer.echo(json.dumps(fields) if self.as_json else table, err=self.output == "-")
@@ -252,21 +218,6 @@ class CommandJob:
         inputs = (*self.shape.inputs, self.density or "", self.instances or "", other or "")
         if path is not None and any(is_same_file(Path(path).expanduser(), name) for name in inputs):
             raise FileError(f"{path} is the input. Write to another file.")
-
-
-def _pores(container: Region, path: str) -> Region:
-    bed = gs.as_samples(path)
-    if ORIENTATION in bed.point_data:
-        raise ArgumentError(f"{path} holds grains without their shapes. Use bed.to_region().")
-    spheres, (lower, upper) = bed.to_region(), container.bounds
-    slack = 1e-6 * (upper - lower)
-    if bed.periodic is None and (spheres.bounds[1] > upper + slack).any():
-        warn(
-            f"The spheres reach out of the shape, and {path} has no period, so none comes back in "
-            "at the other side. Save a periodic bed as .npz, which keeps that.",
-            GeosampleWarning,
-        )
-    return container - spheres
 
 
 def is_same_file(target: Path, name: str) -> bool:

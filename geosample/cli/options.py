@@ -230,7 +230,10 @@ Beam = Annotated[
         metavar="FORMULA|FILE", help="The beam's profile, over the horizontal coordinates."
     ),
 ]
-Plot = Annotated[str | None, typer.Option(metavar="FILE.png", help="Write a picture.")]
+Plot = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.png", help="Write a picture, or a .gif of points arriving."),
+]
 Show = Annotated[bool, typer.Option("--show", help="Open the picture in a window.")]
 Draw = Annotated[str, typer.Option(metavar="WHAT", help="Add to the picture: box,cover,misses.")]
 

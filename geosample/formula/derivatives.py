@@ -142,20 +142,20 @@ def rounding_errors(root: Node) -> dict[Node, Slope]:
         if node.op in _CHOICES:
             return _add_slopes(arg_errors[-2:])
         propagated = [
-            _scale_slope(_magnitude(as_node(partial)), error)
+            _scale_slope(_absolute_node(as_node(partial)), error)
             for partial, error in zip(_partials(node), arg_errors, strict=False)
             if error is not None
         ]
         if node.op in _EXACT or node.is_condition:
             return _add_slopes(propagated)
         return _add_slopes(
-            [*propagated, _magnitude(node) if node.op in _ARITHMETIC else abs(node) * 16]
+            [*propagated, _absolute_node(node) if node.op in _ARITHMETIC else abs(node) * 16]
         )
 
     return map_graph(root, rule)
 
 
-def _magnitude(node: Node) -> Node:
+def _absolute_node(node: Node) -> Node:
     if node.op is Op.CONSTANT:
         return as_node(abs(node.value))
     return node if node.op is Op.SQUARE else abs(node)

@@ -30,7 +30,7 @@ from geosample.sampling.target import target_of
 from geosample.sampling.volume.integrands import Integrands
 from geosample.sampling.volume.measure import strata_of_cells
 from geosample.sampling.volume.spaces import ClosedFormSpace
-from geosample.sampling.volume.strata import FIRST_ROUND, Strata, Integrals
+from geosample.sampling.volume.strata import FIRST_ROUND, Integrals, Strata
 
 _PROBES = 512  # points that the integrands are first tried on
 _ROUNDING = 2.0**-50  # of the integral of the absolute value: no error is given as less

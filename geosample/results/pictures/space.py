@@ -95,7 +95,9 @@ def _arrivals_painter(
     return add
 
 
-def _screenshots(plotter: Any, add_arrivals: Callable[[float], None]) -> Iterator[NDArray[np.uint8]]:
+def _screenshots(
+    plotter: Any, add_arrivals: Callable[[float], None]
+) -> Iterator[NDArray[np.uint8]]:
     for share in ARRIVALS:
         add_arrivals(share)
         plotter.render()

@@ -198,7 +198,9 @@ class Strata(Generic[Pieces]):
             return self._try(self._pieces, owners[rows], counts[rows], rng, bool(wants_ranges))
 
         found, hits = zip(*ordered_map(try_batch, range(len(batches)), self._workers), strict=True)
-        joined = np.concatenate(found, axis=2).reshape(len(_LatticeStatistics._fields), -1, len(owners), 2)
+        joined = np.concatenate(found, axis=2).reshape(
+            len(_LatticeStatistics._fields), -1, len(owners), 2
+        )
         return _LatticeStatistics(*joined), sum(hits)
 
     def _try(
