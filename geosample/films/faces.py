@@ -7,7 +7,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample.errors import RegionError
-from geosample.films.refinement import refined_facets
+from geosample.films.refinement import FineFacets, refined_facets
 from geosample.films.sticking import parts_at
 from geosample.regions.base import RegionLike
 from geosample.regions.boundary import closed_mesh
@@ -58,16 +58,14 @@ class TallyFaces:
             parts[slice(None) if ids is None else ids] = self.surface.parts
         return parts
 
-    def facets(self, tolerance: float) -> tuple[Floats, Ints] | None:
-        """Facets to trace for the boundary, and the face of each, as in `refined_facets`."""
+    def facets(self, tolerance: float) -> FineFacets:
+        """Facets that stand in for the boundary, within `tolerance` as in `refined_facets`."""
         if not self.error:
-            return self.surface.exposed_corners(), self._exposed_faces
-        if not tolerance:
-            return None
+            return FineFacets(self.surface.exposed_corners(), self._exposed_faces, True)
         resolved = self._domain.boundary.resolved()
         fine = refined_facets(self.surface, self._elements, resolved, tolerance)
         # No corner may stand above the top of the box, where particles start.
-        return fine and (fine[0].clip(*self._domain.box), fine[1])
+        return fine._replace(corners=fine.corners.clip(*self._domain.box))
 
     def locate(self, coords: Floats, elements: Ints) -> Ints:
         """The face that each `(d, n)` point, on that element of the true boundary, belongs to."""

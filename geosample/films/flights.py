@@ -12,8 +12,6 @@ from geosample.films.traps import TrapWatch
 from geosample.regions.boundary import boundary_of_facets
 from geosample.sampling.surface.domain import SurfaceDomain
 
-_ROUND_COST = 100  # a round's overhead takes as long as this many flights
-
 
 class Flights:
     """Follows particles over a surface. Their origins are measured in the frame of its `cell`.
@@ -54,7 +52,7 @@ class Flights:
                 particles, strikes, self._dim, least_weight, stream, landings
             )
             particles = particles.first(flying)
-            watch.check(particles, count, endings, _ROUND_COST)
+            watch.check(particles, count, endings)
         return landings
 
     def struck_points(self, particles: InFlight, times: Floats, rows: Ints) -> Floats:

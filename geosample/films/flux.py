@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from geosample._arrays import Floats
 from geosample._checks import Periodic, whole_number
 from geosample._progress import progress_bar
 from geosample.engine.cluster import check_client
@@ -20,9 +21,9 @@ from geosample.particles.source import Emitter, Sources, as_sources
 from geosample.regions.base import RegionLike
 from geosample.regions.surface import Surface
 from geosample.results.estimate import Estimate
-from geosample.results.flux import FluxMap, exposed_faces, face_integrals, per_area
+from geosample.results.flux import FluxMap, exposed_faces, per_area
 from geosample.sampling.density.weighting import DensityLike
-from geosample.sampling.surface.domain import SurfaceDomain
+from geosample.spatial.triangles import facet_areas
 
 _SHARE_OF_NOISE = 0.1  # the most that facets may be off by, beside a relative error of 1/√n
 
@@ -81,10 +82,16 @@ def flux(
     start_clock(timeout, domain.dim)
     emitter, chances = Emitter.of(source, domain.box), Sticking(sticking, domain)
     faces = TallyFaces(domain)
+    facets, face_count = faces.facets(_SHARE_OF_NOISE / count**0.5), faces.surface.face_count
     # Any other source might lie on a curved face, and so on the wrong side of its facets.
     is_above = all(each._is_top for each in as_sources(source))
-    tolerance = _SHARE_OF_NOISE / count**0.5 if is_above else 0.0
-    tracer = _tracer_for(domain, faces, wraps, chances, tolerance)
+    tracer: FacetTracer | BoundaryTracer
+    if chances.constant is not None and facets.is_close and (is_above or not faces.error):
+        tracer = FacetTracer(
+            facets.corners, domain.box, wraps, chances.constant, facets.faces, face_count
+        )
+    else:
+        tracer = BoundaryTracer(Flights(domain, wraps, chances), faces.locate, face_count)
     with progress_bar("Tracing", count) as advance:
         tallies = tally(
             tracer, emitter, count, key, parts=faces.parts, client=client, advance=advance
@@ -95,26 +102,13 @@ def flux(
             "default down the last axis) and the sticking.",
             GeosampleWarning,
         )
-    return _flux_map(tallies, faces, count)
+    # A curved face has more area, or less, than the flat one that stands for it.
+    sizes = facet_areas(np.ascontiguousarray(facets.corners))
+    areas = np.bincount(facets.faces, sizes, face_count).astype(float)
+    return _flux_map(tallies, faces, areas, count)
 
 
-def _tracer_for(
-    domain: SurfaceDomain,
-    faces: TallyFaces,
-    wraps: tuple[bool, ...],
-    sticking: Sticking,
-    tolerance: float,
-) -> FacetTracer | BoundaryTracer:
-    """The quicker tracer, if facets are within `tolerance` of the radius of each curved face."""
-    count = faces.surface.face_count
-    if sticking.constant is None or (facets := faces.facets(tolerance)) is None:
-        return BoundaryTracer(Flights(domain, wraps, sticking), faces.locate, count)
-    corners, numbers = facets
-    return FacetTracer(corners, domain.box, wraps, sticking.constant, numbers, count)
-
-
-def _flux_map(tallies: Tallies, faces: TallyFaces, count: int) -> FluxMap:
-    surface, areas = faces.surface, face_integrals(faces.surface)
+def _flux_map(tallies: Tallies, faces: TallyFaces, areas: Floats, count: int) -> FluxMap:
     by_part = [Estimate(*map(float, share)) for share in zip(*tallies.parts, strict=True)]
     # The last parts may have no face, if they are buried.
     by_part += [Estimate(0.0, 0.0)] * (faces.part_count - len(by_part))
@@ -126,8 +120,8 @@ def _flux_map(tallies: Tallies, faces: TallyFaces, count: int) -> FluxMap:
         Estimate(*np.concatenate(tallies.whole).tolist()),
         by_part,
         count,
-        _bare_surface(surface),
-        surface.looks.up,
+        _bare_surface(faces.surface),
+        faces.surface.looks.up,
     )
 
 

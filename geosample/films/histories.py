@@ -8,7 +8,7 @@ from geosample.engine.loop import Batch
 from geosample.engine.streams import block_rng, new_key, open_stream
 from geosample.films.flights import Flights
 from geosample.films.strikes import Landings
-from geosample.films.traps import TrapWatch
+from geosample.films.traps import TrapWatch, flight_allowance
 from geosample.particles.source import Emitter
 
 
@@ -22,6 +22,7 @@ class Histories:
 
     def __init__(self, flights: Flights, emitter: Emitter, count: int) -> None:
         self._flights, self._emitter = flights, emitter
+        self._count, self._allowance = count, flight_allowance()
         self.landings = Landings.empty(count, len(flights.cell.frame_origin))
         self.workers = worker_count(emitter.is_black_box or flights.is_black_box)
         self.acceptance = (self.try_batch(fixed_rng(), 256).accepted.sum() + 1) / 257
@@ -32,8 +33,8 @@ class Histories:
     def try_batch(self, rng: np.random.Generator, count: int) -> Batch:
         cell = self._flights.cell
         particles = cell.launch(self._emitter.random_rays(count, rng))
-        stream, watch = open_stream(new_key(rng), 0), TrapWatch(cell.frame_origin)
-        landings = self._flights.follow(particles, stream, watch)
+        watch = TrapWatch(cell.frame_origin, self._allowance, max(self._count / count, 1))
+        landings = self._flights.follow(particles, open_stream(new_key(rng), 0), watch)
         return Batch(landings, landings.elements >= 0)
 
     def keep(self, batch: Batch, allowed: int, capacity: int, position: int) -> tuple[int, None]:

@@ -1,5 +1,7 @@
 """Fine facets that stand in for a curved boundary, each within one face of a coarse mesh."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geosample._arrays import Floats, Ints
@@ -13,14 +15,21 @@ _EDGES = {2: [[0, 1]], 3: [[0, 1], [1, 2], [2, 0]]}
 _CHILDREN = {2: [[0, 2], [2, 1]], 3: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]}
 
 
+class FineFacets(NamedTuple):
+    """`(m, d, d)` corners, the face that each lies in, and whether they met their tolerance."""
+
+    corners: Floats
+    faces: Ints
+    is_close: bool
+
+
 def refined_facets(
     mesh: Surface, elements: Ints, boundary: Tessellation, tolerance: float
-) -> tuple[Floats, Ints] | None:
+) -> FineFacets:
     """Halve the edges of a closed mesh, moving their middles onto the true boundary.
 
     `elements` has the element that each face stands for. It goes on until no edge is further from
-    its arc than `tolerance` times the arc's radius. Returns the `(m, d, d)` corners and the face
-    of each, or None if that would take too many.
+    its arc than `tolerance` times the arc's radius, or until there would be too many facets.
     """
     facets, dim = mesh.faces.astype(np.int64), mesh.faces.shape[1]
     vertices = _onto_boundary(boundary, mesh.vertices, facets, elements)
@@ -36,8 +45,8 @@ def refined_facets(
         # An arc's sagitta over its radius is 8 (sagitta / chord)², and halving leaves a quarter.
         sagittas, chords = middles - (starts + stops) / 2, stops - starts
         if (2 * (sagittas**2).sum(axis=1) <= tolerance * (chords**2).sum(axis=1)).all():
-            return vertices[facets], faces
-    return None
+            return FineFacets(vertices[facets], faces, True)
+    return FineFacets(vertices[facets], faces, False)
 
 
 def _onto_boundary(boundary: Tessellation, points: Floats, users: Ints, elements: Ints) -> Floats:

@@ -6,7 +6,6 @@ batches is one task, with its own random streams. Blocks are added in order, so 
 same bits on any threads or cluster.
 """
 
-import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -16,17 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
-from geosample._controls import current_controls
 from geosample._threads import ordered_map, worker_count
 from geosample.engine.cluster import cluster_map
 from geosample.engine.streams import block_rng, open_stream
 from geosample.films.tracer import BoundaryTracer, FacetTracer, Scores
-from geosample.films.traps import TrapWatch
-from geosample.particles.source import WHOLE_RUN, Emitter
+from geosample.films.traps import TrapWatch, flight_allowance
+from geosample.particles.source import Emitter
 
+_LEAST_BATCHES = 64  # fewer would give smaller errors, which are less well known
 _LARGEST_BLOCK = 2**18  # particles
 _MOST_SCORES = 2**20  # batches in a block, times faces
-_PATIENCE = 1e9  # flights of long histories in a whole run, unless it has a timeout
 _UNSEEN = 2  # strikes that every error allows for, as Agresti and Coull do for a proportion
 
 
@@ -65,9 +63,8 @@ class _Blocks:
     count: int
     batches: int
     per_block: int
-    run: tuple[float, float]
     parts: Ints | None
-    patience: float
+    allowance: float
 
     def __len__(self) -> int:
         return -(-self.batches // self.per_block)
@@ -77,12 +74,12 @@ class _Blocks:
         numbers = np.arange(block * self.per_block, min((block + 1) * self.per_block, self.batches))
         sizes = self.count // self.batches + (numbers < self.count % self.batches)
         u = shifted_sobol(self.emitter.uniforms, sizes, rng)
-        particles = tracer.cell.launch(self.emitter.rays(u, rng, self.run))
+        particles = tracer.cell.launch(self.emitter.rays(u, rng))
         stuck = np.zeros((len(sizes), tracer.face_count, 2))
         strikes = np.zeros((tracer.face_count, 2))
         batches = np.arange(len(sizes)).repeat(sizes)
         scores = Scores(batches, stuck.reshape(len(sizes), -1), strikes.ravel())
-        watch = TrapWatch(tracer.cell.frame_origin, self.patience / len(self))
+        watch = TrapWatch(tracer.cell.frame_origin, self.allowance, len(self))
         tracer.score(particles, open_stream(self.key, block), watch, scores)
         totals = np.array([self._with_groups(sides) for sides in stuck])
         squares = (totals**2 / sizes[:, None]).sum(axis=0)
@@ -101,8 +98,6 @@ def tally(
     count: int,
     key: Words,
     *,
-    run: tuple[float, float] = WHOLE_RUN,
-    least_batches: int = 64,
     parts: Ints | None = None,
     client: Any = None,
     advance: Callable[[int], None] | None = None,
@@ -114,19 +109,16 @@ def tally(
         emitter: The sources.
         count: How many particles.
         key: Of the random streams.
-        run: The stretch of the job's whole run that they belong to, for sources that turn.
-        least_batches: Fewer batches give smaller errors, which are less well known.
         parts: The part of each face, or -1 for one that is in none.
         client: A Dask client to work on, in place of threads.
         advance: It is called with the number of particles so far.
     """
     # A block has to outweigh the work on its arrays, which have an item for each face.
     block_size = min(max(tracer.least_block, tracer.face_count), _LARGEST_BLOCK)
-    batches = min(max(least_batches, -(-count // block_size)), count)
+    batches = min(max(_LEAST_BATCHES, -(-count // block_size)), count)
     most = max(min(block_size * batches // count, _MOST_SCORES // tracer.face_count), 1)
     per_block = 2 ** (most.bit_length() - 1)  # so that 64 batches make equal blocks
-    patience = _PATIENCE if current_controls().deadline is None else math.inf
-    blocks = _Blocks(tracer, emitter, key, count, batches, per_block, run, parts, patience)
+    blocks = _Blocks(tracer, emitter, key, count, batches, per_block, parts, flight_allowance())
     if client is None:
         workers = worker_count(tracer.is_black_box or emitter.is_black_box)
         results = ordered_map(blocks.sums, range(len(blocks)), workers)

@@ -13,15 +13,12 @@ from geosample.engine.job import job, start_clock
 from geosample.engine.streams import Seed, block_rng, new_key
 from geosample.errors import ArgumentError, RegionError
 from geosample.films.faces import TallyFaces, target_domain
+from geosample.films.parting import parted_facets
 from geosample.films.tallies import tally
 from geosample.films.tracer import FacetTracer
 from geosample.particles.source import Emitter
 from geosample.regions.base import RegionLike
 from geosample.results.flux import ViewFactors, exposed_faces
-from geosample.spatial.bvh.rays import RayBvh
-from geosample.spatial.precision import coincidence_tolerance, vertex_rounding
-from geosample.spatial.subdivision import centroids
-from geosample.spatial.triangles import normals_and_sizes
 
 _RESOLUTION = 128  # of `to_pyvista`, at which facets are within 2e-4 of the longest side
 _MOST_SLENDER = 100  # the longest side over the shortest, beyond which facets get no finer
@@ -69,7 +66,7 @@ def view_factors(
     dim = corners.shape[2]
     start_clock(timeout, dim)
     box = bounding_box(corners.reshape(-1, dim))
-    corners = _with_twins_parted(corners, box)
+    corners = parted_facets(corners, owners)
     tracer = FacetTracer(corners, box, (False,) * dim, 1.0, owners, len(facets))
     values, stderr = np.empty((2, len(facets), len(facets)))
     with progress_bar("Tracing", count * len(facets)) as advance:
@@ -108,24 +105,3 @@ def _fine_faces(part: RegionLike) -> TallyFaces:
     sides = np.ptp(domain.box, axis=0)
     slenderness = sides.max() / max(sides.min(), sides.max() / _MOST_SLENDER)
     return TallyFaces(domain, int(_RESOLUTION * math.sqrt(slenderness)))
-
-
-def _with_twins_parted(corners: Floats, box: Floats) -> Floats:
-    """Move each facet that lies on another a hair toward its front.
-
-    A thin plate is often two parts, back to back. A ray then strikes the one that faces it.
-    """
-    dim = corners.shape[2]
-    hair = 4 * max(
-        float(coincidence_tolerance(np.ptp(box, axis=0).max(), np.abs(box).max())),
-        vertex_rounding(corners.reshape(-1, dim)),
-    )
-    normals, areas = normals_and_sizes(corners)
-    steps = hair * normals[areas > 0, :dim].T
-    behind = centroids(corners[areas > 0]) - steps
-    hits = RayBvh.of_facets(corners).crossings(
-        behind, steps, np.full(len(steps.T), 2.0), first=False
-    )
-    parted = corners.copy()
-    parted[areas > 0] += (steps * (hits.counts > 1)).T[:, None]
-    return parted

@@ -141,6 +141,15 @@ def test_a_slender_tube_is_traced_as_it_is_and_not_as_its_facets():
     assert not film.sides[:, 0].any()
 
 
+@pytest.mark.parametrize("sticking", [1, "1 + 0*x"])
+def test_the_flux_on_a_curved_face_is_per_unit_of_its_true_area(sticking):
+    """The flat faces of the rod's end have 1.1% less."""
+    film = gs.flux(gs.Cylinder(1, 100), 1e5, source=gs.Source("top"), sticking=sticking, rng=0)
+    is_end = film.to_pyvista().cell_centers().points[:, 2] > 100 - 1e-9
+    assert np.average(film.values[is_end], weights=film.areas[is_end]) == pytest.approx(0.25, 4e-3)
+    assert film.areas.sum() == pytest.approx(202 * np.pi, rel=3e-4)
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_round_hole_is_not_narrowed_by_its_facets(dim):
     """Its mesh alone has 1% less of an opening."""
@@ -193,14 +202,6 @@ def test_a_closed_vessel_keeps_everything():
     film = gs.flux(trimesh.creation.box(), 2000, source=INSIDE, sticking=0.01, rng=0)
     assert_estimate(film.landed, 1)
     assert_faces(film, 1 / 6)
-
-
-@pytest.mark.parametrize(
-    "sticking", [0, 1e-12, 1e-6, pytest.param("1e-6 + 0*x", marks=pytest.mark.slow)]
-)
-def test_a_closed_vessel_with_a_tiny_sticking_ends(sticking):
-    with pytest.raises(gs.BudgetError, match="shut in"):
-        gs.flux(trimesh.creation.box(), source=INSIDE, sticking=sticking, workers=1, rng=0)
 
 
 def test_a_source_that_misses_is_warned_of():

@@ -51,6 +51,28 @@ def test_a_plate_whose_sides_are_two_parts():
     assert_factors(gs.view_factors(parts, 2e4, rng=0), 0.199825 * pairs)
 
 
+@pytest.mark.parametrize("floor", [LineString([(2, 0), (-2, 0)]), gs.Box([-2, -1], [2, 0])])
+def test_a_solid_sees_what_it_stands_on(floor):
+    """Its underside sees only the floor, and each wall sees it by Hottel's crossed strings."""
+    wall = (1 + 1.5 - 3.25**0.5) / 2
+    found = gs.view_factors([floor, gs.Box([-0.5, 0], [0.5, 1])], 5e4, rng=0)
+    exchange = (1 + 2 * wall) * (1 - np.eye(2))
+    assert_factors(found, exchange / found.areas[:, None])
+
+
+def test_a_closed_room_loses_nothing_under_its_furniture():
+    room = flipped(trimesh.creation.box([3, 3, 3]))
+    found = gs.view_factors([room, gs.Box([0, 0, -1.5], [1, 1, -0.5])], 5e4, rng=0)
+    assert_factors(found, [[8 / 9, 1 / 9], [1, 0]])
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [1, 0, 2]])
+def test_a_heater_covers_the_wall_that_it_lies_on(order):
+    parts = [square(0, 1.5), square(0), flipped(square(1))]
+    found = gs.view_factors([parts[k] for k in order], 5e4, rng=0)
+    assert found.values[2, order[1]] == pytest.approx(0.199825, abs=SIGMAS * found.stderr.max())
+
+
 def test_the_parts_of_a_region():
     found = gs.view_factors(gs.Ball([0, 0], 1) | gs.Ball([4, 0], 1), 5e4, rng=0)
     assert_factors(found, (3**0.5 + np.pi / 6 - 2) / np.pi * (1 - np.eye(2)), atol=1e-4)

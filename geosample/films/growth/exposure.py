@@ -11,12 +11,12 @@ from geosample._threads import ordered_map, worker_count
 from geosample.engine.streams import block_rng, open_stream
 from geosample.errors import ArgumentError
 from geosample.films.growth.front import FilmFront
-from geosample.films.growth.sky import lifted_rays, sky_rays
+from geosample.films.growth.sky import lifted_rays, sky_rays, warn_of_flat_rays
 from geosample.films.sticking import Sticking
 from geosample.films.tallies import shifted_sobol
 from geosample.films.tracer import FacetTracer, Scores
-from geosample.films.traps import TrapWatch
-from geosample.particles.source import Emitter, Source
+from geosample.films.traps import TrapWatch, flight_allowance
+from geosample.particles.source import WHOLE_RUN, Emitter, Source
 from geosample.sampling.surface.domain import SurfaceDomain
 from geosample.spatial.bvh.closest import DistanceBvh
 from geosample.spatial.subdivision import centroids
@@ -25,8 +25,8 @@ _SMALLEST_BLOCK, _LARGEST_BLOCK = 2**12, 2**16
 _USUAL_BLOCKS = 4  # more would keep more threads busy, but spread the particles less evenly
 _GROUND_HITS, _MOST_GROUND_BLOCKS = 2**13, 32
 _LEAST_SHARE = 1 / 300  # of a source's particles: if fewer head for the solid, it gets no more
+_HOPELESS_SHARE = _LEAST_SHARE / 10  # too few would strike to measure the film by
 _MOST_FROM_BEHIND = 0.01  # of what lands
-_PATIENCE = 1e9
 
 
 class _Beam(NamedTuple):
@@ -36,11 +36,16 @@ class _Beam(NamedTuple):
     emitter: Emitter
     share: float
 
+    @property
+    def is_sky(self) -> bool:
+        return self.source._is_top and self.source.density is None
+
 
 class FilmExposure:
     """Traces the sources to each front in turn.
 
     `per_cell` is how many particles a step aims at each cell of the surface. `launched` counts all.
+    A source with `blending_turns` or more shines from all its places at once.
     """
 
     def __init__(
@@ -49,6 +54,7 @@ class FilmExposure:
         sources: list[Source],
         chances: Callable[[Floats], Floats | float],
         per_cell: float,
+        blending_turns: float,
         key: Words,
     ) -> None:
         self._box, self._wraps = start.grid.box, start.grid.wraps
@@ -58,8 +64,10 @@ class FilmExposure:
         if not greatest_chance:
             raise ArgumentError("sticking is 0 all over the solid, so no film can grow. Raise it.")
         self._on_ground = sum(beam.source.weight * beam.share for beam in self._beams)
+        _check_beams(self._beams, self._on_ground, self._wraps)
         self._ground_volume = np.ptp(self._box, axis=0)[:-1].prod() / greatest_chance
         self.launched = self._blocks_used = 0
+        self._blending_turns, self._allowance = blending_turns, flight_allowance()
 
     def landings(self, front: FilmFront, run: tuple[float, float]) -> tuple[Floats, Floats]:
         """The rates and moments that `front_motion` takes, in that stretch of the whole run."""
@@ -72,7 +80,8 @@ class FilmExposure:
         for beam in self._beams:
             portion = beam.source.weight / self._on_ground
             count = wanted * min(portion, 1 / _LEAST_SHARE)
-            sums += self._ground_volume * portion * self._traced(tracer, beam, box, count, run)
+            stretch = run if abs(beam.source.turns) < self._blending_turns else WHOLE_RUN
+            sums += self._ground_volume * portion * self._traced(tracer, beam, box, count, stretch)
         in_front, behind = sums[:, :, 0].sum(axis=0)
         if behind > _MOST_FROM_BEHIND * in_front:
             raise ArgumentError(
@@ -92,14 +101,14 @@ class FilmExposure:
             rng = block_rng(self._key, block)
             u = shifted_sobol(beam.emitter.uniforms + 1, np.array([size]), rng)
             rays, weights = beam.emitter.rays(u[:-1], rng, run), np.ones(size)
-            if beam.source._is_top and beam.source.density is None:
+            if beam.is_sky:
                 rays, weights = sky_rays(rays, u[-1], self._box, box, self._wraps)
             elif beam.source._is_top:
                 rays = lifted_rays(rays, box[1, -1])
             particles = tracer.cell.launch(rays)._replace(weights=weights)
             batches = np.zeros(len(weights), np.int64)
             scores = Scores(batches, np.zeros((1, sides)), np.zeros(sides), np.zeros((sides, 3)))
-            watch = TrapWatch(tracer.cell.frame_origin, _PATIENCE / blocks)
+            watch = TrapWatch(tracer.cell.frame_origin, self._allowance, blocks)
             tracer.score(particles, open_stream(self._key, block), watch, scores)
             return scores
 
@@ -126,6 +135,19 @@ def _beams_on_ground(sources: list[Source], box: Floats, wraps: Bools) -> list[_
         "of the solid's box nor its bottom. Check where it is, and its direction (by default down "
         "the last axis)."
     )
+
+
+def _check_beams(beams: list[_Beam], on_ground: float, wraps: Bools) -> None:
+    """`on_ground` is the sum of their shares, each times its source's weight."""
+    if (share := on_ground / max(beam.source.weight for beam in beams)) < _HOPELESS_SHARE:
+        raise ArgumentError(
+            f"Only about 1 in {1 / share:,.0f} particles heads for the solid, which is too few to "
+            'grow a film by. A source that is far away acts as a beam: give Source("top", '
+            "direction=...). Or narrow its angular law to what reaches the solid."
+        )
+    for beam in beams:
+        if beam.is_sky:
+            warn_of_flat_rays(beam.emitter.random_rays(_GROUND_HITS, fixed_rng()), wraps)
 
 
 def _share_on_ground(emitter: Emitter, box: Floats, wraps: Bools, is_top: bool) -> float:

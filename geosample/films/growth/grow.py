@@ -19,7 +19,7 @@ from geosample.films.growth.spacing import checked_spacing
 from geosample.films.growth.stepping import GrowthStep, grown_fronts
 from geosample.films.growth.voids import find_voids
 from geosample.films.seams import checked_wraps
-from geosample.particles.source import Source, Sources, as_sources
+from geosample.particles.source import Sources, as_sources
 from geosample.regions.base import RegionLike
 from geosample.regions.boundary import closed_mesh
 from geosample.regions.convert import as_region
@@ -107,9 +107,12 @@ def grow(
     start = GridSolid.of(grid, grid.to_cells(points), faces).front()
     if not len(start.faces):
         raise ArgumentError(f"A spacing of {spacing:.3g} is too coarse: the whole solid is lost.")
-    exposure = FilmExposure(start, sources, chances, per_cell, key)
+    # Turns are followed in small steps, unless each adds less than a cell, and they blend.
+    blending_turns = max(thickness / spacing, 2)
+    turns = [abs(source.turns) for source in sources if abs(source.turns) < blending_turns]
+    longest_step = thickness / max(_FEWEST_STEPS, _STEPS_PER_TURN * max(turns, default=0))
+    exposure = FilmExposure(start, sources, chances, per_cell, blending_turns, key)
 
-    longest_step = thickness / _least_steps(sources, thickness / spacing)
     stages: dict[int, GrowthStep] = {}
     with progress_bar("Growing", 100) as advance:
         for step in grown_fronts(start, thickness, longest_step, exposure.landings):
@@ -147,12 +150,6 @@ def _check_periods(box: Floats, wraps: Bools, thickness: float) -> None:
             f"along {axis_names(len(wraps))[periods.argmin()]}: what grows in it would be shaped "
             "by its own images. Repeat the solid along that axis, or grow less."
         )
-
-
-def _least_steps(sources: list[Source], cells: float) -> float:
-    """Turns are followed in small steps, unless each adds less than a cell, and they blend."""
-    turns = [abs(source.turns) for source in sources if abs(source.turns) < max(cells, 2)]
-    return max(_FEWEST_STEPS, _STEPS_PER_TURN * max(turns, default=0))
 
 
 def _check_balance(report: GrowthReport) -> None:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from geosample._arrays import Bools, Floats, spans
+from geosample.errors import GeosampleWarning, warn
 from geosample.particles.source import Rays
 
 _LEAST_COSINE = 0.005  # rays that are flatter than this count as this steep, to bound their weight
+_MOST_FLAT = 5e-4  # the share of such rays that is of no account. Lambert's law has 2.5e-5.
 _HEAVIEST = 1.5  # times the mean weight: a heavier ray would leave a bump, so it is split
 _STRIDES = np.array([[0.8191725134], [0.6710436067], [0.5497004779]])  # which spread copies evenly
 
@@ -43,6 +45,19 @@ def sky_rays(
     clearances = np.where(is_on_side, -directions, rays.clearances)
     weights = sums[-1] / copies.repeat(copies) * (widths[:-1] / former_widths).prod()
     return Rays(grown[0, :, None] + shares * widths, directions, clearances), weights
+
+
+def warn_of_flat_rays(rays: Rays, wraps: Bools) -> None:
+    """Warn if so many of a sky's rays are all but level that `sky_rays` starves the free sides."""
+    falls = -rays.directions[-1]
+    is_sideways = rays.directions[:-1][~wraps[:-1]].any(axis=0)
+    if ((falls > 0) & (falls < _LEAST_COSINE) & is_sideways).sum() > _MOST_FLAT * (falls > 0).sum():
+        warn(
+            '"top" is a sky without end, and this one shines from within 0.3° of the horizon. '
+            "What that gives the solid's free sides has no bound, and is cut short, so their film "
+            "is arbitrary. Make it periodic, narrow the angular law, or give the source a place.",
+            GeosampleWarning,
+        )
 
 
 def lifted_rays(rays: Rays, height: float) -> Rays:

@@ -131,6 +131,12 @@ def test_a_film_too_fine_for_its_spacing_warns():
         gs.grow(gs.Ball([0, 0], 1), 0.01, source=SKY, spacing=0.2, rng=0)
 
 
+@pytest.mark.parametrize("law", [{"cosine": 0}, {"direction": [500, -1]}])
+def test_a_sky_that_shines_from_the_horizon_on_free_sides_warns(law):
+    with pytest.warns(gs.GeosampleWarning, match="horizon"):
+        gs.grow(ground(2), 0.001, source=gs.Source("top", **law), spacing=0.01, rays=5, rng=0)
+
+
 WIRE = gs.Cylinder(0.01, 1).translate([0.13, 0.17, 0])
 
 
@@ -153,6 +159,7 @@ WIRE = gs.Cylinder(0.01, 1).translate([0.13, 0.17, 0])
         (TRENCH, {"sticking": 2}, "from 0 to 1"),
         (TRENCH, {"source": "top"}, "must be a Source"),
         (TRENCH, {"source": gs.Source([9, 1])}, "reaches neither"),
+        (TRENCH, {"source": gs.Source([0, 3e4], cosine=1)}, "too few to grow"),
         (TRENCH, {"source": gs.Source([1, -1], cosine=1)}, "inside the solid"),
         (ground(2), {"source": gs.Source([0, 0.05], cosine=1)}, "up to their source"),
     ],

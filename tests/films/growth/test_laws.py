@@ -147,6 +147,14 @@ def test_turns_follow_the_time_of_the_run():
         assert stage.bounds == pytest.approx(exact, abs=0.02)
 
 
+@slow
+def test_turns_that_each_add_under_a_cell_favour_no_side():
+    """An upright face gets 1/π of what level ground does from a beam that circles at 45°."""
+    source = gs.Source("top", direction=[1, 0, -1], turns=-4)
+    film = grow(gs.Ball([0, 0, 0], 1), 0.4, source, 0.1, periodic=False)
+    assert np.abs(film.report.bounds[:, :2]) == pytest.approx(1 + 0.4 / np.pi, abs=0.015)
+
+
 @pytest.mark.parametrize(("scale", "shift"), [(1e-7, 0), (1, 1e6)])
 def test_tiny_and_far_solids_grow_alike(scale, shift):
     solid = TRENCH.scale(scale).translate([shift, shift])
