@@ -36,7 +36,7 @@ class Cell(NamedTuple):
         return cls(lower - margins, upper + margins, flags, frame_origin, 2 * precision, ray_offset)
 
     def launch(self, rays: Rays) -> InFlight:
-        """InFlight on a source's rays, each moved along to where it enters the cell."""
+        """Particles on a source's rays, each moved along to where it enters the cell."""
         count, dim = rays.origins.shape[1], len(self.frame_origin)
         origins = np.zeros((count, 3))
         for axis in range(dim):

@@ -131,13 +131,13 @@ def tally(
             if advance is not None:
                 advance(count * done // len(blocks))
     values = total.stuck / count
-    stderr = _standard_errors(total, count, batches, tracer.greatest_chance)
+    stderr = _standard_errors(total, count, batches, _unseen_amounts(total.strikes, tracer))
     cuts = [tracer.face_count, -1]
     shares = map(Shares, np.split(values, cuts), np.split(stderr, cuts))
     return Tallies(total.sides / count, *shares)
 
 
-def _standard_errors(total: _Sums, count: int, batches: int, greatest_chance: float) -> Floats:
+def _standard_errors(total: _Sums, count: int, batches: int, unseen: Floats) -> Floats:
     """From the scatter of the batches, and a few strikes more that might have come.
 
     So a face that few or no particles struck is not taken as certain.
@@ -146,8 +146,19 @@ def _standard_errors(total: _Sums, count: int, batches: int, greatest_chance: fl
     with np.errstate(all="ignore"):
         # A history may strike many times. The variance over the sum is then about what it leaves.
         units = np.maximum(total.stuck / total.strikes, variances / total.stuck)
-    units = np.where(total.stuck > 0, units, greatest_chance)
+    units = np.where(total.stuck > 0, units, unseen)
     return np.asarray(np.sqrt(variances + _UNSEEN * units**2) / count)
+
+
+def _unseen_amounts(strikes: Floats, tracer: FacetTracer | BoundaryTracer) -> Floats:
+    """What one more history might leave on each face, part and whole that has had nothing.
+
+    The faces that none struck may line a pocket, where it would leave all of its weight.
+    """
+    amounts = np.full(len(strikes), float(tracer.greatest_chance > 0))
+    unstruck = int((strikes[: tracer.face_count] == 0).sum())
+    amounts[: tracer.face_count] *= max(tracer.greatest_chance, 1 / max(unstruck, 1))
+    return amounts
 
 
 def shifted_sobol(dim: int, sizes: Ints, rng: np.random.Generator) -> Floats:

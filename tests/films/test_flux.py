@@ -77,6 +77,18 @@ def test_a_face_that_few_particles_strike_has_an_honest_error():
     assert (np.abs(film.values - 1 / ends[-1]) < 1.96 * film.stderr).mean() > 0.93
 
 
+def test_a_pocket_that_no_particle_found_has_an_honest_error():
+    """One particle in 1,000 enters it, and then nearly all of that one sticks inside."""
+    outline = [(-0.5, 1), (-0.5, 0), (0.5, 0), (0.5, 1)]
+    cup, lid = shapely.LineString(outline), [[(-0.5, 1), (-5e-4, 1)], [(5e-4, 1), (0.5, 1)]]
+    pocket = shapely.MultiLineString([cup, *lid])
+    films = [gs.flux(pocket, 500, source=LAMBERT, sticking=0.01, rng=seed) for seed in range(10)]
+    missed = [film for film in films if not film.values[:3].any()]
+    assert missed
+    for film in missed:  # each wall keeps about a quarter
+        assert (1.96 * film.stderr[:3] > 0.25e-3).all()
+
+
 @pytest.mark.parametrize("n", [1, 2, 65, 100])
 def test_very_few_particles(n):
     film = gs.flux(TRENCH, n, source=LAMBERT, rng=0)

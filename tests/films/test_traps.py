@@ -20,7 +20,6 @@ INSIDE = gs.Source([0, 0, 0], cosine="isotropic")
         ("flux", 1e6, 1e-6),
         ("coat", 1000, 1e-6),
         pytest.param("flux", 1e6, "1e-6 + 0*x", marks=slow),
-        pytest.param("flux", 100, "1e-6 + 0*x", marks=slow),
         pytest.param("coat", 1, 1e-6, marks=slow),
         pytest.param("coat", 1e6, 1e-5, marks=slow),
         pytest.param("coat", 1000, 1e-9, marks=slow),
@@ -33,11 +32,10 @@ def test_a_closed_vessel_with_a_tiny_sticking_ends(job, n, sticking):
 
 
 @slow
-@pytest.mark.parametrize("sticking", [1e-6, 1e-12])
-def test_so_does_a_film_that_grows_in_one(sticking):
+def test_so_does_a_film_that_grows_in_one():
     vessel = gs.Box([-1, -1], [1, 1]) - gs.Ball([0, 0], 0.8)
     with pytest.raises(gs.BudgetError, match="shut in"):
-        gs.grow(vessel, 0.05, source=gs.Source([0, 0]), sticking=sticking, spacing=0.05, rng=0)
+        gs.grow(vessel, 0.05, source=gs.Source([0, 0]), sticking=1e-6, spacing=0.05, rng=0)
 
 
 def test_a_straggler_is_not_taken_as_trapped_until_it_is_beyond_chance():

@@ -124,7 +124,6 @@ class FilmExposure:
 
 def _beams_on_ground(sources: list[Source], box: Floats, wraps: Bools) -> list[_Beam]:
     """The ground is the top of the box, or its bottom if nothing comes down on the top."""
-    sources = [source for source in sources if source.weight]
     emitters = [Emitter.of(source, box) for source in sources]
     for is_top in True, False:
         shares = [_share_on_ground(emitter, box, wraps, is_top) for emitter in emitters]

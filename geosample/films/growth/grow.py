@@ -80,7 +80,8 @@ def grow(
 
     Raises:
         ArgumentError: If `spacing` would lose a wall or a gap, or needs too much memory; if the
-            film is thicker than its period; or if the source misses the solid or is inside it.
+            film is thicker than its period; or if the source is inside the solid, or nearly all of
+            its particles miss.
         RegionError: If the solid is not in 2 or 3 dimensions.
 
     Examples:
@@ -92,7 +93,7 @@ def grow(
         (1, [True])
     """
     thickness, key = positive(thickness, "thickness", ArgumentError), new_key(rng)
-    sources, region = list(as_sources(source)), as_region(solid)
+    sources, region = as_sources(source), as_region(solid)
     if region.dim not in (2, 3):
         raise RegionError(f"grow works in 2 or 3 dimensions, not {region.dim}.")
     per_cell = _USUAL_RAYS[region.dim] if rays is None else positive(rays, "rays", ArgumentError)

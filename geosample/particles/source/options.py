@@ -17,7 +17,7 @@ NORMAL_SIGNS = {"normal": 1.0, "inward": -1.0}
 
 
 class Source:
-    """Where the particles of `deposit`, `coat` or `flux` come from. Each also takes a list of them.
+    """Where the particles of `deposit`, `coat`, `flux` or `grow` come from. Each takes a list too.
 
     Args:
         where: "top" for the top of the bounding box, or for `deposit` the part of it where the
