@@ -15,6 +15,7 @@ from geosample.errors import BudgetError
 from geosample.films.faces import target_domain
 from geosample.films.flights import Flights
 from geosample.films.histories import Histories
+from geosample.films.parting import warn_of_overlapping_parts
 from geosample.films.seams import checked_wraps
 from geosample.films.sticking import Sticking
 from geosample.films.strikes import Landings
@@ -81,6 +82,7 @@ def coat(
     count, key = whole_number(n, "n"), new_key(rng)
     domain = target_domain(surface, "coat")
     wraps = checked_wraps(periodic, domain)
+    warn_of_overlapping_parts(domain.surface)
     check_memory(count, 3 * domain.dim + 4, "Ask for fewer at a time.", "landings")
     start_clock(timeout, domain.dim)
     emitter = Emitter.of(source, domain.box)

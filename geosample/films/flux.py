@@ -13,6 +13,7 @@ from geosample.engine.streams import Seed, new_key
 from geosample.errors import GeosampleWarning, warn
 from geosample.films.faces import TallyFaces, target_domain
 from geosample.films.flights import Flights
+from geosample.films.parting import warn_of_overlapping_parts
 from geosample.films.seams import checked_wraps
 from geosample.films.sticking import Sticking
 from geosample.films.tallies import Tallies, tally
@@ -79,6 +80,7 @@ def flux(
     check_client(client)
     domain = target_domain(surface, "flux")
     wraps = checked_wraps(periodic, domain)
+    warn_of_overlapping_parts(domain.surface)
     start_clock(timeout, domain.dim)
     emitter, chances = Emitter.of(source, domain.box), Sticking(sticking, domain)
     faces = TallyFaces(domain)
@@ -127,8 +129,6 @@ def _flux_map(tallies: Tallies, faces: TallyFaces, areas: Floats, count: int) ->
 
 def _bare_surface(surface: Surface) -> Surface:
     """Its exposed facets and their faces' numbers, without the model's colours and arrays."""
-    vertices, facets = surface.vertices, surface.faces
-    if surface.exposed is not None:
-        vertices = surface.exposed.corners.reshape(-1, 3)
-        facets = np.arange(len(vertices)).reshape(-1, 3)
-    return Surface(vertices, facets, exposed_faces(surface), source_faces=surface.face_count)
+    bare = surface if surface.exposed is None else Surface.of_facets(surface.exposed.corners)
+    face_ids = exposed_faces(surface)
+    return Surface(bare.vertices, bare.faces, face_ids, source_faces=surface.face_count)

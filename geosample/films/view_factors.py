@@ -13,7 +13,7 @@ from geosample.engine.job import job, start_clock
 from geosample.engine.streams import Seed, block_rng, new_key
 from geosample.errors import ArgumentError, RegionError
 from geosample.films.faces import TallyFaces, target_domain
-from geosample.films.parting import parted_facets
+from geosample.films.parting import PartOverlaps
 from geosample.films.tallies import tally
 from geosample.films.tracer import FacetTracer
 from geosample.particles.source import Emitter
@@ -66,7 +66,7 @@ def view_factors(
     dim = corners.shape[2]
     start_clock(timeout, dim)
     box = bounding_box(corners.reshape(-1, dim))
-    corners = parted_facets(corners, owners)
+    corners = PartOverlaps(corners, owners).parted()
     tracer = FacetTracer(corners, box, (False,) * dim, 1.0, owners, len(facets))
     values, stderr = np.empty((2, len(facets), len(facets)))
     with progress_bar("Tracing", count * len(facets)) as advance:

@@ -62,6 +62,12 @@ class Surface:
             return cls._of_triangles(from_blender(mesh))._numbered_by_polygon()
         return cls._of_triangles(from_object(mesh))
 
+    @classmethod
+    def of_facets(cls, corners: Floats) -> "Surface":
+        """From the `(f, d, d)` corners of faces, which then share no vertex."""
+        count, dim, _ = corners.shape
+        return cls(corners.reshape(-1, dim), np.arange(count * dim).reshape(count, dim))
+
     def _numbered_by_polygon(self) -> "Surface":
         """The surface with the `polygons`, and not their triangles, as the source's faces."""
         assert self.polygons is not None

@@ -210,6 +210,14 @@ def test_coat_and_flux_agree_on_the_parts_of_a_dataset():
     assert_estimate(points.report.landed, film.by_part[1].value, rtol=0.02)
 
 
+@pytest.mark.parametrize("job", [gs.flux, gs.coat])
+def test_sheets_on_each_other_are_warned_of_but_not_a_solid_on_a_sheet(job):
+    floor = pv.wrap(square(0, 3))
+    with pytest.warns(gs.GeosampleWarning, match="Part 1 lies on another"):
+        job(pv.MultiBlock([floor, pv.wrap(square(0))]), 100, source=LAMBERT, rng=0)
+    job(pv.MultiBlock([floor, pv.Box((0, 1, 0, 1, 0, 1))]), 100, source=LAMBERT, rng=0)
+
+
 def test_a_closed_vessel_keeps_everything():
     film = gs.flux(trimesh.creation.box(), 2000, source=INSIDE, sticking=0.01, rng=0)
     assert_estimate(film.landed, 1)

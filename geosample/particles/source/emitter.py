@@ -145,9 +145,7 @@ class Emitter:
     @classmethod
     def from_fronts(cls, corners: Floats) -> Emitter:
         """Lambert emission from the front of each of `(m, d, d)` facets, even of a closed set."""
-        dim = corners.shape[2]
-        vertices = corners.reshape(-1, dim)
-        surface = Surface(vertices, np.arange(len(vertices)).reshape(-1, dim))
+        surface, dim = Surface.of_facets(corners), corners.shape[2]
         law = AngularLaw(1.0, None, dim)
         return cls([_Launcher(origins_on_fronts(surface), -np.eye(dim)[-1], law)], np.ones(1))
 
