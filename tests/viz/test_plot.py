@@ -49,6 +49,12 @@ def test_hits_are_blue_and_misses_red(region, tmp_path):
     assert colours(path)[1] > 0.0005
 
 
+@pytest.mark.filterwarnings("error::pyvista.PyVistaDeprecationWarning")
+def test_the_legend_in_space_uses_nothing_deprecated():
+    samples = gs.sample(gs.Ball([0, 0, 0], 1), 50, density="1 + x", method="box", rng=0)
+    samples.plot(show=False, misses=True)
+
+
 def test_misses_outside_are_told_from_those_that_the_density_refused():
     sampler = gs.Sampler("x^2 + y^2 < 1", density="1 + x", method="box")
     tried = sampler.proposals(500, rng=0)

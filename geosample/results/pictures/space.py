@@ -52,7 +52,8 @@ def _render_scene(scene: Scene, file: Path | None, show: bool) -> Any:
     add_arrivals = _arrivals_painter(plotter, scene, origin, toward, is_animation(file))
     add_arrivals(1.0)
     for line, (name, colour) in enumerate(reversed(scene.legend)):
-        plotter.add_text(name, (_WINDOW[0] - 230, 12 + 24 * line), font_size=10, color=colour)
+        place = _WINDOW[0] - 230, 12 + 24 * line
+        plotter.add_text(name, position=place, font_size=10, color=colour)
     if scene.cells is not None:
         plotter.add_mesh(_box_wireframes(scene.cells - origin), color=LINES, opacity=0.15)
     if scene.box:
