@@ -208,7 +208,9 @@ Cosine = Annotated[
 Intensity = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="FILE", help="In place of --cosine: rows of an angle in radians and an intensity."
+        metavar="FILE",
+        help="In place of --cosine: rows of an angle in radians and an intensity. Among several "
+        "sources, either may be none.",
     ),
 ]
 Weight = Annotated[

@@ -13,6 +13,8 @@ from geosample.cli.jobs import CommandJob
 from geosample.cli.options import number_or_text
 from geosample.errors import ArgumentError, FileError
 
+_LAWS = {"cosine", "intensity"}
+
 
 @dataclass(frozen=True, kw_only=True)
 class SourceFlags:
@@ -42,10 +44,24 @@ class SourceFlags:
         for path in (*(self.source or ()), *(self.intensity or ())):
             job.check_not_input(job.output, path)
         rows = [
-            {name: _READERS[name](values[n % len(values)]) for name, values in flags.items()}
+            _read_flags({name: values[n % len(values)] for name, values in flags.items()})
             for n in range(count)
         ]
+        if count > 1 and any(row.keys() >= _LAWS for row in rows):
+            raise ArgumentError(
+                "A source has --cosine or --intensity, not both. To mix them, give each once for "
+                "each source, as in: --cosine 1 --intensity none --cosine none --intensity FILE"
+            )
         return [gs.Source(row.pop("source", "top"), density=job.density, **row) for row in rows]
+
+
+def _read_flags(flags: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of one source. An angular law of "none" only holds that source's place."""
+    return {
+        name: _READERS[name](value)
+        for name, value in flags.items()
+        if not (name in _LAWS and value == "none")
+    }
 
 
 def numbers_or_text(text: str) -> list[float] | str:

@@ -28,6 +28,16 @@ def test_the_flags_of_flux_do_what_the_arguments_do():
     assert json.loads(result.stdout)["landed"]["stderr"] == film.landed.stderr
 
 
+def test_sources_may_have_different_kinds_of_angular_law():
+    flags = "--source 0,0,2 --cosine 1 --intensity none --source 1,0,2 --cosine none"
+    flags += " --intensity law.csv -n 1e3 --seed 1 -o flux.vtk"
+    run("flux", "brick.stl", *flags.split())
+    table = [0, 0.5, 1], [1, 2, 0]
+    sources = [gs.Source([0, 0, 2], cosine=1), gs.Source([1, 0, 2], intensity=table)]
+    film = gs.flux("brick.stl", 1e3, source=sources, rng=1)
+    assert np.array_equal(pv.read("flux.vtk")["flux"], film.values)
+
+
 def test_flux_writes_rows_to_standard_output():
     result = run("flux", SQUARE, "-n", "1e3", "-o", "-")
     assert result.stdout.startswith("x,y,face,flux,stderr,front,back,area\n")
@@ -45,6 +55,7 @@ def test_view_factors():
     ("flags", "words"),
     [
         ("--weight 1 --weight 2 --weight 3 --source top --source top", "once for each"),
+        ("--source top --source top --cosine 1 --intensity law.csv", "--intensity none"),
         ("--intensity brick.stl", "two numbers"),
         ("--intensity none.csv", "Can't read"),
         ("--intensity law.csv -o law.csv", "is the input"),
