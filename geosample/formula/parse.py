@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 
-from geosample.errors import FormulaError
+from geosample.errors import FormulaError, GeosampleWarning, warn
 from geosample.formula.graph import Node, Op, as_node, call, fold
 from geosample.formula.shading import noise, smoothstep
 from geosample.formula.tokens import Token, error_at, tokenize
@@ -94,13 +94,15 @@ def is_path_not_formula(text: str) -> bool:
 
 class _Parser:
     def __init__(self, text: str, known: Mapping[str, Node]) -> None:
-        reserved = {*_CONSTANTS, *_LETTERS, *_INFIX, "not"}
+        # Not w: arrays lie in at most three dimensions, and u, v, w are the usual velocities.
+        reserved = {*_CONSTANTS, "x", "y", "z", *_INFIX, "not"}
         self.text = text
         self.known = {
             name: node
             for name, node in known.items()
             if name not in reserved and name[:1].isidentifier()
         }
+        self.hidden = known.keys() & _CONSTANTS.keys()
         self.tokens = tokenize(text, self.known)[::-1]
         self.depth = 0
         self.first_variable: str | None = None
@@ -224,10 +226,17 @@ class _Parser:
                 return self.known[word]
             word = self.text[token.position :][: len(word)]  # an array's name keeps its case
         if word in _CONSTANTS:
+            if word in self.hidden:
+                warn(
+                    f"In a formula, {word} is the constant {_CONSTANTS[word]:.4g}, and not the "
+                    "array of that name. To use the array, rename it.",
+                    GeosampleWarning,
+                )
             return as_node(_CONSTANTS[word])
         numbered = _NUMBERED.fullmatch(word)
         if not numbered and word not in _LETTERS:
-            raise self.error(token, f"Unknown name {word!r}. {self.suggestion(word)}")
+            typed = self.text[token.position :][: len(word)]
+            raise self.error(token, f"Unknown name {typed!r}. {self.suggestion(word)}")
         self.first_variable = self.first_variable or word
         if (word in _LETTERS) != (self.first_variable in _LETTERS):
             message = f"Use x, y, z, w or x1, x2, ..., not both {self.first_variable} and {word}."

@@ -201,3 +201,16 @@ def test_finite_element_files(suffix, kind, tmp_path):
 def test_a_step_file_has_the_volume_of_its_stl():
     found = gs.volume(data_path("rich/featuretype.step"), rtol=2e-4, rng=0)
     assert_estimate(found, 11.6277, rtol=1e-3)
+
+
+def test_an_array_named_w_is_not_the_fourth_coordinate():
+    grid = pv.ImageData(dimensions=(2, 2, 2))
+    grid["w"] = np.full(8, 3.0)
+    assert gs.integrate("where(w > 0, 2*w, 0)", grid, rng=0).value == pytest.approx(6, rel=0.01)
+
+
+def test_a_constant_that_hides_an_array_warns():
+    grid = pv.ImageData(dimensions=(2, 2, 2))
+    grid["tau"] = np.ones(8)
+    with pytest.warns(gs.GeosampleWarning, match="tau is the constant"):
+        gs.sample(grid, 10, density="2*tau")

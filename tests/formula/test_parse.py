@@ -68,6 +68,7 @@ def test_formulas_mean_what_they_say(text, value):
         ("x[0] < 1", "[0]", "can't be used"),
         ("__import__('os')", "'os", "can't be used"),
         ("eval(x) < 1", "eval", "Unknown name"),
+        ("x < Heat", "Heat", "Unknown name 'Heat'"),
         ("(lambda: x)", ": x", "can't be used"),
     ],
 )

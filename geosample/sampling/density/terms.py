@@ -177,7 +177,10 @@ def _parse_density(text: str, setting: Setting, variable: Callable[[Term], Node]
                 "sample_surface or surface=True, without solid=True.",
             )
         elif text.strip().isidentifier() and not setting.names:
-            error.args = (f"{error}\nThe shape has no arrays that it could name.",)
+            error.args = (
+                f"{error}\nThe shape has no arrays that it could name here. Those of a dataset "
+                "without solid cells have values only on its surface.",
+            )
         raise
     axes_read = _variable_axes(root)
     if (formula_dim := max((axis for axis in axes_read if axis < MAX_AXES), default=0) + 1) > dim:
