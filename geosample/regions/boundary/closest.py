@@ -54,8 +54,9 @@ def closest(region: Region, coords: Floats, tolerance: float | None) -> Nearest:
 def _closest_on_mesh(mesh: Solid, coords: Floats) -> tuple[Bools, Floats, Floats]:
     """Which points are inside, their distances, and their closest points.
 
-    The faces are trimmed once a closest point is buried, or the checks for that have cost about as
-    much as trimming does. From then on, a point on a face that stayed whole needs no check.
+    A closest point that is buried is found again on the resolved boundary, which offsets and walls
+    use too. Once the checks for that have cost about as much as trimming the faces does, they are
+    trimmed. From then on, a point on a face that stayed whole needs no check.
     """
     boundary, count = TrimmedBoundary.of(mesh), coords.shape[1]
     kept, unlimited = vars(boundary), np.full(count, np.inf)
@@ -74,7 +75,7 @@ def _closest_on_mesh(mesh: Solid, coords: Floats) -> tuple[Bools, Floats, Floats
         is_exact, kept["checks"] = _are_exact(boundary, found, inside), checks + count
     distances, _, points = found
     if len(rest := np.flatnonzero(~is_exact)):
-        trimmed = _trimmed_bvh(boundary).nearest(coords.take(rest, axis=1), unlimited[rest])
+        trimmed = boundary.resolved().bvh.nearest(coords.take(rest, axis=1), unlimited[rest])
         distances[rest], points[:, rest] = trimmed.distances, trimmed.points
     return inside, distances, points
 
@@ -160,16 +161,6 @@ def _untrimmed_bvh(boundary: TrimmedBoundary) -> DistanceBvh:
         else:
             bvh = DistanceBvh(facets[0])
         vars(boundary)["bvh"] = bvh
-    return bvh
-
-
-def _trimmed_bvh(boundary: TrimmedBoundary) -> DistanceBvh:
-    """Over the exposed parts of a mesh's faces. It is kept with the boundary."""
-    if (bvh := vars(boundary).get("trimmed_bvh")) is None:
-        corners = boundary.exposed_parts.corners
-        # If nothing is exposed, resolving raises the error that says so.
-        bvh = DistanceBvh(corners) if len(corners) else boundary.resolved().bvh
-        vars(boundary)["trimmed_bvh"] = bvh
     return bvh
 
 
