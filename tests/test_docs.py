@@ -31,7 +31,11 @@ PAGES = [page for page in _MANUAL if examples(page) and page not in BLENDER_PAGE
 
 
 def marks_of(page):
-    return pytest.mark.slow if page.stem == "dimension" or page.parent.name == "how-to" else ()
+    return (
+        pytest.mark.slow
+        if page.stem in ("dimension", "pictures") or page.parent.name == "how-to"
+        else ()
+    )
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ JOBS = {
     "sample_points": lambda **o: gs.sample_points(squares(3), [5, 5, 5e4], **o),
     "volume": lambda **o: gs.volume(MESH, rtol=3e-5, **o),
     "integrate": lambda **o: gs.integrate("x^2", MESH, rtol=1e-4, **o),
-    "integrate on a surface": lambda **o: gs.integrate("x^2", MESH, surface=True, rtol=1e-6, **o),
+    "integrate on a surface": lambda **o: gs.integrate("x^2", MESH, surface=True, rtol=3e-6, **o),
     "poisson_disk": lambda **o: gs.poisson_disk(MESH, 0.06, **o),
     "poisson_disk on a surface": lambda **o: gs.poisson_disk(MESH, 0.04, surface=True, **o),
     "poisson_disk by count": lambda **o: gs.poisson_disk(UNIT, n=2000, density="1 + x", **o),

@@ -14,6 +14,7 @@ from numpy import pi
 from scipy import special, stats
 
 import geosample as gs
+from geosample.regions.copies import Copies
 
 
 @dataclass(eq=False)
@@ -356,6 +357,22 @@ CASES = {
         lambda x, y: (np.hypot(x, y) <= 1) | (np.hypot(x - 1, y) <= 1),
         4 * pi / 3 + np.sqrt(3) / 2,
         [[-1, -1], [2, 1]],
+    ),
+    "copies": Case(
+        lambda: Copies(
+            [gs.Ball([0, 0], 1), gs.Box([0, 0], [1, 0.5])],
+            np.array([0, 1, 1]),
+            np.array(
+                [np.eye(3), [[0, -2, 1], [2, 0, 0], [0, 0, 1]], [[1, 0, 2], [0, 1, 0], [0, 0, 1]]]
+            ),
+        ),
+        lambda x, y: (
+            (np.hypot(x, y) <= 1)
+            | (between(0, x, 1) & between(0, y, 2))
+            | (between(2, x, 3) & between(0, y, 0.5))
+        ),
+        2.5 + 3 * pi / 4,
+        [[-1, -1], [3, 2]],
     ),
     "rounded box": Case(
         lambda: gs.Box([-2, -1], [2, 1]).offset(0.5),

@@ -95,8 +95,4 @@ def print_view_factors(names: list[str], n: float, as_json: bool, **options: Any
     if as_json:
         typer.echo(json.dumps({name: array.tolist() for name, array in asdict(factors).items()}))
         return
-    labels = names if len(names) > 1 else [f"part {k}" for k in range(len(factors.areas))]
-    width = max(map(len, labels))
-    for label, values, errors in zip(labels, factors.values, factors.stderr, strict=True):
-        cells = (f"{value:.5f} ± {error:.5f}" for value, error in zip(values, errors, strict=True))
-        typer.echo("   ".join([label.ljust(width), *cells]))
+    typer.echo(factors._table(names) if len(names) > 1 else factors)

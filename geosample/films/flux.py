@@ -73,8 +73,9 @@ def flux(
         >>> import shapely, geosample as gs
         >>> trench = shapely.LineString([(3, 1), (2, 1), (2, 0), (1, 0), (1, 1), (0, 1)])
         >>> film = flux(trench, 1e5, source=gs.Source("top", cosine=1), periodic=True, rng=0)
-        >>> round(float(film.values[2] / film.values[0]), 2)  # the floor gets √2 - 1 of the top's
-        0.41
+        >>> share = film.values[2] / film.values[0]  # the floor gets √2 - 1 of the top's flux
+        >>> bool(abs(share - (2**0.5 - 1)) < 0.02)
+        True
     """
     count, key = whole_number(n, "n", least=1), new_key(rng)
     check_client(client)

@@ -27,7 +27,8 @@ def as_field(source: object, probes: Floats) -> Field:
     else:
         raise DensityError(
             f"A density is a formula or a function, not {type(source).__name__}. For an array of "
-            "pixels, use Raster(values, lower, upper); for a scipy distribution, its .pdf."
+            "pixels, use Raster(values, lower, upper); for a scipy distribution, its .pdf; for a "
+            "dataset's array, its name."
         )
     if field.program and (formula_dim := max(field.program.axes, default=0) + 1) > len(probes):
         raise DensityError(

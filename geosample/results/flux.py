@@ -212,3 +212,13 @@ class ViewFactors:
     values: Floats
     stderr: Floats
     areas: Floats
+
+    def __str__(self) -> str:
+        return self._table([f"part {number}" for number in range(len(self.areas))])
+
+    def _table(self, labels: list[str]) -> str:
+        width, lines = max(map(len, labels)), []
+        for label, values, errors in zip(labels, self.values, self.stderr, strict=True):
+            cells = (f"{v:.5f} ± {error:.5f}" for v, error in zip(values, errors, strict=True))
+            lines.append("   ".join([label.ljust(width), *cells]))
+        return "\n".join(lines)

@@ -31,12 +31,13 @@ from geosample.results.report import Report
 from geosample.results.selection import flux_of_rows, report_of_radii, report_of_rows
 from geosample.spatial.periods import wrapped_into
 
-if TYPE_CHECKING:  # with a default, so that a bare `Samples` is a whole type
+if TYPE_CHECKING:
     from typing_extensions import TypeVar as TypeVarWithDefault
 
     from geosample.results.beds import GrainBed
     from geosample.results.grains import Grain
 
+    # It has a default, so that a bare `Samples` is a whole type.
     R = TypeVarWithDefault("R", bound=Report, default=Report, covariant=True)
 else:
     R = TypeVar("R", bound=Report, covariant=True)

@@ -52,7 +52,7 @@ def in_ball(points):
 
 
 ELL = shapely.box(0, 0, 2, 1) | shapely.box(0, 1, 1, 2)
-ELLIPSE = shapely.affinity.scale(shapely.Point(0, 0).buffer(1, 512), 2, 1)
+ELLIPSE = shapely.affinity.scale(shapely.Point(0, 0).buffer(1, 1024), 2, 1)  # 6e-7 too small
 SECTION = shapely.Polygon([(-1, 0), (1, 0), (0, 2)])
 BALL = "x^2 + y^2 + z^2 < 1"
 WALLS = {

@@ -95,8 +95,9 @@ def test_points_follow_a_varying_radius(radius):
 
 
 def test_gaps_on_a_line_are_even():
-    x = np.sort(relaxed(gs.Box([0], [1]), n=200).points[:, 0])
-    assert spread(np.diff(np.r_[0, (x[1:] + x[:-1]) / 2, 1])) < 0.06
+    """The spread varies by about 0.01 from seed to seed, so several are averaged."""
+    runs = [np.sort(relaxed(gs.Box([0], [1]), n=200, rng=seed).points[:, 0]) for seed in range(8)]
+    assert np.mean([spread(np.diff(np.r_[0, (x[1:] + x[:-1]) / 2, 1])) for x in runs]) < 0.06
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 40])

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import geosample as gs
 from geosample.regions.protocol import Enclosure, Geometry
+from geosample.regions.tiling import Tiling
 from geosample.spatial.verdicts import BOUNDARY, INSIDE, OUTSIDE
 from tests.harness import assert_estimate, assert_follows
 from tests.zoo import CASES, ball_volume
@@ -145,7 +146,8 @@ def test_every_kind_of_region_is_in_the_zoo():
     exported = {getattr(gs, name) for name in gs.__all__ if name[0].isupper()}
     ours = {kind for kind in kinds(gs.Region) if kind.__module__.startswith("geosample.")}
     concrete = {kind for kind in ours if kind in exported or not kind.__subclasses__()}
-    assert concrete - {gs.Region} <= tried
+    # A tiling has no end and no boundary, and serves only the walls of periodic jobs.
+    assert concrete - {gs.Region, Tiling} <= tried
 
 
 def check_closed_form(case, form):

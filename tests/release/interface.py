@@ -106,4 +106,7 @@ def commands():
 def _default(parameter):
     if parameter.required:
         return "required"
-    return f"{'flag, ' * getattr(parameter, 'is_flag', False)}default {parameter.default!r}"
+    default = parameter.default
+    if parameter.multiple and default is not None and len(default) == 1:
+        (default,) = default  # an option that became repeatable means the same without it
+    return f"{'flag, ' * getattr(parameter, 'is_flag', False)}default {default!r}"

@@ -8,12 +8,14 @@ from geosample.cli import options as o
 from geosample.cli.commands.running import options_for, run_command
 from geosample.cli.messages import plain_messages
 
+_TOP = ["top"]
+
 
 def coat_command(
     context: typer.Context,
     shape: o.Shapes,
     n: Annotated[float, typer.Option("-n", metavar="N", help="How many landings.")],
-    source: o.Source = None,
+    source: o.Source = _TOP,
     direction: o.Direction = None,
     cosine: o.Cosine = None,
     intensity: o.Intensity = None,
@@ -56,7 +58,7 @@ def flux_command(
     n: Annotated[
         float, typer.Option("-n", metavar="N", help="How many particles to launch.")
     ] = 1e6,
-    source: o.Source = None,
+    source: o.Source = _TOP,
     direction: o.Direction = None,
     cosine: o.Cosine = None,
     intensity: o.Intensity = None,
@@ -81,7 +83,7 @@ def flux_command(
     offset: o.Offset = 0,
     normalize: o.Normalize = False,
     layer: o.Layer = None,
-    plot: o.Plot = None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE.png", help="Write a picture.")] = None,
     show: o.Show = False,
     timeout: o.Timeout = None,
     workers: o.Workers = None,
@@ -112,7 +114,7 @@ def grow_command(
     rays: Annotated[
         float | None, typer.Option(metavar="N", help="For each cell of the surface, in each step.")
     ] = None,
-    source: o.Source = None,
+    source: o.Source = _TOP,
     direction: o.Direction = None,
     cosine: o.Cosine = None,
     intensity: o.Intensity = None,
