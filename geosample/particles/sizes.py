@@ -117,8 +117,16 @@ class Sizes:
         while (shortfall := wanted - ((radii / self.usual) ** self.dim).sum()) > 0:
             radii = np.concatenate([radii, self.draw(math.ceil(shortfall), rng)])
         order = rng.permutation(len(radii))
-        totals = np.cumsum([0, *(radii[order] / self.usual) ** self.dim])
-        return radii[np.sort(order[: np.abs(totals - wanted).argmin()])]
+        count = count_nearest_volume(
+            radii[order] / self.usual, wanted * UNIT_BALL[self.dim], self.dim
+        )
+        return radii[np.sort(order[:count])]
+
+
+def count_nearest_volume(radii: Floats, volume: float, dim: int) -> int:
+    """How many of these balls, from the first on, come nearest to that volume."""
+    totals = np.append(0, volumes_of(radii, dim).cumsum())
+    return int(np.abs(totals - volume).argmin())
 
 
 def volume_mean_radius(radii: Floats, dim: int) -> float:

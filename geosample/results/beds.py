@@ -48,7 +48,11 @@ class GrainBed:
         assert samples._grains is not None
         kept = [*range(samples.points.shape[1]), 3]
         choices = grain_choices(samples._grains, samples._all_columns(), len(samples))
-        return cls(samples, samples._grains, choices, samples.transforms()[:, kept][:, :, kept])
+        grains = samples._grains
+        if len(samples):  # a grain that no row has must not decide which form the bed can take
+            used, choices = np.unique(choices, return_inverse=True)
+            grains = tuple(grains[number] for number in used)
+        return cls(samples, grains, choices, samples.transforms()[:, kept][:, :, kept])
 
     @property
     def _scales(self) -> Floats:

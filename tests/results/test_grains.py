@@ -212,6 +212,14 @@ def test_a_format_of_spheres_warns_of_other_grains(tmp_path, name):
         bed_of(gs.Polygon(ELL)).save(tmp_path / name)
 
 
+def test_rows_picked_from_a_mixed_bed_are_saved_as_what_they_are(tmp_path):
+    bed = bed_of(gs.Capsule(1, 2), EGG)
+    eggs = bed[bed.point_data["group"] == 1]
+    eggs.save(tmp_path / "eggs.data")
+    diameters = np.loadtxt((tmp_path / "eggs.data").read_text().splitlines()[-len(eggs) :])[:, 1:4]
+    assert np.allclose(diameters, 2 * np.outer(eggs.radii, [1, 0.6, 1.5]) / 0.9 ** (1 / 3))
+
+
 def lammps_table(bed, folder, style, commands, columns):
     bed.save(folder / "bed.data")
     boundary = " ".join("fp"[wraps] for wraps in bed.periodic)

@@ -13,6 +13,7 @@ from geosample.particles.grains.compression import GrainPacking, GrainSetting
 from geosample.particles.grains.orientations import OrientationCone
 
 _RANDOM_TRIES, _RELAXED_TRIES = 1000, 8
+_SPECK, _SPECK_TRIES = 1e-3, 2**15  # a share of the usual size, and how often that is tried
 
 
 def largest_sizes(container: Container, fixed: Assembly, cone: OrientationCone) -> Floats:
@@ -50,10 +51,29 @@ def check_grains_fit(setting: GrainSetting, kinds: Ints, sizes: Floats) -> None:
                 "orientation that keeps it along a longer side."
             )
         if size > limit or not _fits_alone(alone, np.array([kind]), np.array([size])):
+            excess = setting.fixed.shapes[kind].excess
             raise ArgumentError(
-                f"{what} is too large for the region: no place was found for even one. Give a "
-                "smaller radius."
+                f"{what} is too large for the region: no place was found for even one"
+                + (f", whose stand-in has {excess:.0%} more volume" if excess else "")
+                + ". Give a smaller radius."
             )
+
+
+def check_room_is_left(setting: GrainSetting) -> None:
+    """Raise if not even a speck finds a place among the grains that exist."""
+    if not len(setting.fixed):
+        return
+    grains = setting.fixed.with_more(np.zeros(1, np.int64), np.ones(1))
+    adder = GrainAdder(setting.container, grains, grains.is_fixed, setting.cone, setting.rng)
+    grains.sizes[0] = _SPECK  # only now, since the adder's bins are as small as its grains
+    if not adder.add(np.arange(1), lambda _: _SPECK_TRIES):
+        raise ArgumentError("The existing spheres and grains leave no room in the region.")
+
+
+def is_limited_by_period(setting: GrainSetting, grains: Assembly) -> bool:
+    """Whether a grain is about as large as it may be without meeting its own image."""
+    is_at_limit = grains.sizes > 0.999 * setting.largest_sizes[grains.kinds]
+    return any(setting.container.domain.periodic) and bool(is_at_limit.any())
 
 
 def _fits_alone(setting: GrainSetting, kinds: Ints, sizes: Floats) -> bool:

@@ -12,13 +12,18 @@ from geosample._arrays import Floats, Ints, Words
 from geosample._progress import progress_bar
 from geosample.engine.job import on_timeout
 from geosample.engine.streams import block_rng
-from geosample.errors import ArgumentError
+from geosample.errors import ArgumentError, GeosampleWarning, warn
 from geosample.particles.dense.container import Container
 from geosample.particles.dense.job import checked_fraction
 from geosample.particles.grains.addition import GrainAdder
 from geosample.particles.grains.assembly import Assembly
 from geosample.particles.grains.compression import GrainSetting
-from geosample.particles.grains.fit import check_grains_fit, largest_sizes
+from geosample.particles.grains.fit import (
+    check_grains_fit,
+    check_room_is_left,
+    is_limited_by_period,
+    largest_sizes,
+)
 from geosample.particles.grains.fixed import fixed_grains
 from geosample.particles.grains.orientations import OrientationCone
 from geosample.particles.grains.supply import GrainSupply
@@ -129,11 +134,22 @@ class GrainJob:
         with on_timeout(None), progress_bar("Relaxing", None) as advance:
             ticks = itertools.count()
             setting = replace(job._setting, tick=lambda: advance(next(ticks)))
+            check_room_is_left(setting)
             if has_count:
                 grains, is_reached = pack_count(setting, supply, int(count), is_max)
             else:
                 grains, is_reached = pack_volume(setting, supply, volume, is_max)
-        samples = job._samples(grains, is_jammed=not is_reached)
+        is_cramped = has_count and not is_reached and is_limited_by_period(setting, grains)
+        samples = job._samples(grains, is_jammed=not (is_reached or is_cramped))
+        if is_cramped:
+            message = (
+                f"These {count:,} grains cover only {samples.report.covered_fraction:.4f} and have "
+                "not jammed, since larger ones could meet their own periodic images. Raise n, or "
+                "give an orientation that keeps them along a longer side."
+            )
+            if not is_max:
+                raise shortfall_error(f"fraction={share:g} can't be reached. {message}", samples)
+            warn(message, GeosampleWarning)
         if is_max and not len(samples):
             raise ArgumentError("Not one grain fits among those that exist. Give a smaller radius.")
         if not (is_reached or is_max):

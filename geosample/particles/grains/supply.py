@@ -11,7 +11,7 @@ from geosample._arrays import Floats, Ints
 from geosample._checks import check_memory
 from geosample.errors import ArgumentError, RegionError
 from geosample.particles.grains.shapes.shape import GrainShape
-from geosample.particles.sizes import Sizes, volume_mean_radius, volume_of
+from geosample.particles.sizes import Sizes, count_nearest_volume, volume_mean_radius, volume_of
 from geosample.regions.convert import as_region
 from geosample.regions.kinds.primitives.curved import Ball
 from geosample.results.grains import Grain
@@ -63,9 +63,14 @@ class GrainSupply:
         return self._with_kinds(self.sizes.draw(count, rng))
 
     def with_volume(self, volume: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        """Kinds and radii in random order, which have about that volume in all."""
-        self.check_memory(volume / self.mean_volume)
-        return self._with_kinds(rng.permutation(self.sizes.with_volume(volume, rng)))
+        """Kinds and radii in random order, which have that volume to within half a grain."""
+        self.check_memory(count := volume / self.mean_volume)
+        if self.has_radius:
+            return self._with_kinds(rng.permutation(self.sizes.with_volume(volume, rng)))
+        # The kinds differ in size, so it matters with which of them the last turn ends.
+        kinds, radii = self.draw(int(count) + len(self.grains), rng)
+        nearest = count_nearest_volume(radii, volume, self.sizes.dim)
+        return kinds[:nearest], radii[:nearest]
 
     def check_memory(self, count: float) -> None:
         balls = np.mean([len(shape.balls) for shape in self.shapes])

@@ -11,7 +11,7 @@ from geosample.particles.grains.assembly import Assembly
 from geosample.particles.grains.compression import GrainPacking, GrainSetting
 from geosample.particles.grains.fit import check_grains_fit
 from geosample.particles.grains.supply import GrainSupply
-from geosample.particles.sizes import volume_of, volumes_of
+from geosample.particles.sizes import count_nearest_volume, volume_of
 
 _MOST_TRIES = 12
 _NEAR = 0.98  # of the count: so few can be taken out and leave no holes that show
@@ -52,10 +52,10 @@ def pack_volume(
     if not is_max and packing.clears_at(1):
         return packing.in_given_order(), True
     grains = _with_most_grains(setting, draw, packing).in_given_order()
-    totals = np.append(0, volumes_of(grains.sizes * unit, dim).cumsum())
-    if is_max or totals[-1] + supply.mean_volume / 2 < volume:
+    radii = grains.sizes * unit
+    if is_max or volume_of(radii, dim) + supply.mean_volume / 2 < volume:
         return grains, False
-    return grains[np.arange(np.abs(totals - volume).argmin())], True  # by luck, it went past
+    return grains[np.arange(count_nearest_volume(radii, volume, dim))], True  # it went past by luck
 
 
 def _with_most_grains(

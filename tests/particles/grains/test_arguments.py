@@ -53,6 +53,16 @@ def test_a_gap_that_leaves_no_room_is_refused():
         gs.pack(CUBE, n=30, fraction="max", grain=ROD, gap=9, rng=0)
 
 
+def test_what_exists_must_leave_room():
+    with pytest.raises(gs.ArgumentError, match="no room"):
+        gs.pack(CUBE, fraction=0.3, grain=ROD, existing=gs.Balls([[5, 5, 5]], 9), rng=0)
+
+
+def test_a_stand_in_that_is_too_large_is_named():
+    with pytest.raises(gs.ArgumentError, match="stand-in"):
+        gs.pack(gs.Box([0, 0], [9, 1.001]), n=1, grain=gs.Box([0, 0], [1, 1]), rng=0)
+
+
 def test_grains_that_lost_their_shape_in_a_file_give_a_warning(tmp_path):
     gs.pack(CUBE, n=2, grain=ROD, rng=0).save(path := tmp_path / "bed.csv")
     with pytest.warns(gs.GeosampleWarning, match="no shape"):

@@ -42,6 +42,24 @@ def test_a_sieve_and_a_fraction_set_the_count():
     assert 0.02 <= bed.radii.min() < bed.radii.max() <= 0.04
 
 
+@pytest.mark.parametrize("fraction", [0.1, 0.2, 0.3, 0.4])
+def test_unequal_kinds_come_as_near_to_a_fraction_as_whole_grains_can(fraction):
+    twins = [o.ellipse(0.1, 0.12)] * 4 + [o.ellipse(0.01, 0.02)] * 4
+    bed = gs.pack(SQUARE, fraction=fraction, grain=regions(twins), rng=0)
+    o.assert_valid(bed, twins)
+    assert abs(bed.report.covered_fraction - fraction) <= twins[0].volume / 2
+
+
+def test_fibres_that_the_period_keeps_small_are_not_passed_off_as_jammed():
+    options = {"n": 30, "grain": FIBRE.region, "periodic": True, "rng": 0}
+    with pytest.warns(gs.GeosampleWarning, match="not jammed"):
+        bed = gs.pack(CUBE, fraction="max", **options)
+    assert not bed.report.saturated
+    assert bed.report.covered_fraction == pytest.approx(30 * FIBRE.volume / 40**3, rel=0.01)
+    with pytest.raises(gs.BudgetError, match="own periodic images"):
+        gs.pack(CUBE, fraction=0.2, **options)
+
+
 def test_with_a_fraction_alone_grains_keep_their_size():
     bed = gs.pack(gs.Ball([0, 0, 0], 10), fraction=0.45, grain=EGG.region, rng=0)
     assert bed.radii == pytest.approx([6 ** (1 / 3)] * 75)
