@@ -6,6 +6,7 @@ from scipy import optimize, sparse, stats
 from scipy.spatial import KDTree
 
 import geosample as gs
+from tests.files import SHAPES
 from tests.particles.oracles import assert_clear, depths_in_box, neighbours
 
 CUBE, SQUARE = gs.Box([0] * 3, [1] * 3), gs.Box([0, 0], [1, 1])
@@ -100,6 +101,24 @@ def test_the_contacts_at_max_are_a_jammed_network(region, size):
     rows = sparse.csr_array(np.vstack([balance.reshape(-1, len(pairs)), np.ones(len(pairs))]))
     totals = np.append(np.zeros(len(bed) * dim), len(pairs))
     assert optimize.linprog(np.zeros(len(pairs)), A_eq=rows, b_eq=totals).success
+
+
+@slow
+@pytest.mark.parametrize(("n", "seed"), [(600, 0), (600, 1), (1500, 0)])
+def test_the_contacts_in_a_box_and_those_with_its_walls_are_as_many_as_maxwell_counts(n, seed):
+    bed = gs.pack(CUBE, n=n, fraction="max", rng=seed)
+    is_held, radius = bed.contacts > 0, bed.radii[0]
+    at_walls = np.count_nonzero(np.abs(bed.points[is_held] - 0.5) > 0.5 - 1.003 * radius)
+    assert is_held.mean() > 0.8
+    assert (bed.contacts.sum() / 2 + at_walls) / is_held.sum() == pytest.approx(3, abs=0.15)
+
+
+@slow
+def test_spheres_come_to_rest_against_the_facets_of_a_mesh():
+    bed = gs.pack(SHAPES / "vase_inside.stl", n=300, fraction="max", rng=1)  # with no warning
+    pairs = neighbours(bed, 0.01 * bed.radii[0])[0]
+    assert bed.contacts.any()
+    assert (np.bincount(pairs.ravel(), minlength=len(bed)) >= bed.contacts).all()
 
 
 def test_contacts_of_a_few_disks():

@@ -70,11 +70,11 @@ class Packing:
         order = order[np.argsort(-octaves, kind="stable")]
         self.points, self.indices = self.points.take(order, axis=0), self.indices[order]
         self.radii = self.radii[order]
-        self.rescale(1.0)
+        self.relaxation = Relaxation(self.container, self.points, self.radii, self._tick)
 
     def rescale(self, factor: float) -> None:
         self.radii, self.scale = self.radii * factor, self.scale * factor
-        self.relaxation = Relaxation(self.container, self.points, self.radii, self._tick)
+        self.relaxation = self.relaxation.resized(self.points, self.radii)
 
     def scaled(self, factor: float) -> "Packing":
         """A copy whose radii are that many times larger."""

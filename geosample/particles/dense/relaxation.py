@@ -13,7 +13,6 @@ from geosample.particles.dense.lbfgs import Lbfgs
 from geosample.particles.dense.overlaps import Neighbours, energy, plane_heights, strains
 
 _SKIN = 0.3  # of the usual radius: how far a sphere may move before the neighbour list is stale
-_PLANE_SKIN = 0.04  # of a sphere's radius: how far it may move before its wall planes are stale
 _MAX_STALE_SHARE = 0.1  # of the spheres, which may be stale except at the final check
 _CHECK_INTERVAL = 4  # steps between checks for stale spheres
 _WINDOW = 40  # steps, over which the energy must fall
@@ -33,6 +32,8 @@ class Relaxation:
     now and then, to show progress.
     """
 
+    plane_skin = 0.04  # of a sphere's radius: how far it may move before its wall planes are stale
+
     def __init__(
         self, container: Container, points: Floats, radii: Floats, tick: Callable[[], None]
     ) -> None:
@@ -43,6 +44,12 @@ class Relaxation:
         self._near_walls = np.empty(0, np.int64)
         self._listed_at, self._listed_swell = np.full(points.shape, np.inf), 0.0
         self._neighbours: Neighbours
+
+    def resized(self, points: Floats, radii: Floats) -> "Relaxation":
+        """For the same spheres. One in a corner keeps its planes, which it finds one at a time."""
+        other = Relaxation(self.container, points, radii, self._tick)
+        other._planes[:] = self._planes
+        return other
 
     def relax(self, swell: float, stall: float, must_settle: bool = False) -> RelaxOutcome:
         """Push the spheres apart at `swell` times their radii, until they are clear or stuck.
@@ -135,7 +142,7 @@ class Relaxation:
             )
         if container.walls is not None:
             allowed_move = (self._depths - swell * self.radii).clip(
-                0 if is_exact else _PLANE_SKIN * self.radii
+                0 if is_exact else self.plane_skin * self.radii
             )
             rows = np.flatnonzero(_distances_moved(points, self._planes_found_at) > allowed_move)
             if len(rows):
