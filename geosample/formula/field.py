@@ -10,8 +10,8 @@ import numpy as np
 from geosample._arrays import Floats
 from geosample.formula.calling import UserFunction
 from geosample.formula.graph import Node, as_level
+from geosample.formula.machine.program import Program
 from geosample.formula.mean_value import MeanValueForm
-from geosample.formula.program import Program
 
 
 @dataclass(frozen=True)

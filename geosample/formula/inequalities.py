@@ -8,7 +8,7 @@ import numpy as np
 from geosample._arrays import Floats
 from geosample.formula.derivatives import EPSILON, gradient, rounding_errors
 from geosample.formula.graph import Node, Op, as_node
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 
 _MOST_INEQUALITIES = 16
 _MOST_CURVED_AXES = 3  # in more dimensions, second derivatives are too many to pay

@@ -11,7 +11,7 @@ import numpy as np
 from geosample._arrays import Floats
 from geosample.formula.derivatives import EPSILON, rounding_errors, secant_partials, slopes
 from geosample.formula.graph import Node, Op, fold, map_graph, substitute_all, variables
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 
 _SUMS = {Op.ADD, Op.SUBTRACT}
 _MOST_WORK = 20_000  # nodes times axes, beyond which the form costs more than it gains

@@ -8,7 +8,7 @@ import numpy as np
 
 from geosample.formula.derivatives import slopes
 from geosample.formula.graph import Node, Op, as_node, call, map_graph
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 
 _CHANGE_AT_ZERO = {
     Op.SQRT,

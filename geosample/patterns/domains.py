@@ -27,8 +27,8 @@ from geosample.regions.kinds.balls import Balls
 from geosample.regions.kinds.primitives.polyhedra import Box
 from geosample.regions.protocol import Enclosure
 from geosample.regions.tiling import Tiling
+from geosample.results.beds.images import with_images
 from geosample.results.estimate import Estimate
-from geosample.results.images import with_images
 from geosample.results.point_data import columns_in
 from geosample.results.provenance import Provenance
 from geosample.results.report import Report

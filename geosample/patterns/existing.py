@@ -12,8 +12,8 @@ from geosample.errors import ArgumentError, GeosampleWarning, warn
 from geosample.io.columns import ORIENTATION
 from geosample.patterns.domains import VolumeDomain
 from geosample.regions.kinds.balls import Balls
+from geosample.results.beds.images import with_images
 from geosample.results.given import as_samples
-from geosample.results.images import with_images
 from geosample.results.samples import Samples
 
 

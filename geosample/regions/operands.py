@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, groups
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 from geosample.regions.protocol import Geometry
 from geosample.spatial.bvh.aabb import AabbIndex
 from geosample.spatial.verdicts import BOUNDARY, INSIDE, OUTSIDE, Verdicts, verdicts

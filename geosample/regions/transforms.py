@@ -11,7 +11,7 @@ from geosample.datasets.fields import Fields
 from geosample.errors import RegionError
 from geosample.formula.field import Field
 from geosample.formula.graph import as_level, inverse_map, pull_back, variables
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 from geosample.regions.base import Region
 from geosample.regions.bounds.ends import line_ends
 from geosample.regions.bounds.search import search_bounds

@@ -6,7 +6,7 @@ import numpy as np
 
 from geosample._arrays import Floats, lengths
 from geosample.formula.graph import call, variables
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 
 # These maps are formula programs, whose sines are several times faster than NumPy's.
 _U, _V, _W = variables(3)

@@ -14,14 +14,14 @@ from geosample.io.columns import COLOR, GRAIN, NO_COLOR, is_byte_color
 from geosample.io.crs import Crs
 from geosample.regions.kinds.primitives.curved import Ball
 from geosample.regions.surface import Surface
-from geosample.results.frames import Anchors
 from geosample.results.given import as_samples, report_without_run
+from geosample.results.instances.frames import Anchors
 from geosample.results.point_data import Column, Supplied
 from geosample.results.provenance import Provenance
 from geosample.results.samples import Samples
 
 if TYPE_CHECKING:
-    from geosample.results.grains import Grain
+    from geosample.results.beds.grains import Grain
 
 # Integer columns that number or count things, and so are never negative.
 _NUMBERING = "face triangle part cell row contacts bounces index id type".split()
@@ -105,8 +105,8 @@ def _joint_grains(parts: list[Samples], columns: dict[str, Column]) -> "tuple[Gr
     """The grains of each part in turn, where spheres count as one. It may add to the `columns`."""
     if all(part._grains is None for part in parts):
         return None
-    from geosample.results.beds import grain_choices
-    from geosample.results.grains import Grain
+    from geosample.results.beds.grains import Grain
+    from geosample.results.beds.placement import grain_choices
 
     sphere = Grain.of(Ball(np.zeros(parts[0].points.shape[1]), 1))
     grains: list[Grain] = []

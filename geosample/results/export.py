@@ -13,7 +13,7 @@ from geosample.io.columns import NORMALS
 from geosample.io.point_formats import PointFormat, instancing_suffixes
 from geosample.io.write.cloud import Cloud
 from geosample.io.write.instances import Instances
-from geosample.results.frames import instance_rotations, instance_scales
+from geosample.results.instances.frames import instance_rotations, instance_scales
 from geosample.results.pictures.styles import up_axis
 from geosample.results.point_data import Column
 
@@ -52,7 +52,7 @@ class Instancing:
 
     def on(self, samples: "Samples", columns: Mapping[str, Column]) -> Instances:
         """What `transforms()` gives for the samples with those columns, and the models."""
-        from geosample.results.models import chosen_models
+        from geosample.results.instances.models import chosen_models
 
         axis = up_axis(samples._provenance.up if self.up is None else self.up)
         rotations = instance_rotations(columns, samples._anchors_now(), self.align, axis, rng=0)

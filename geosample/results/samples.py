@@ -18,9 +18,9 @@ from geosample.io.crs import Crs
 from geosample.io.write.cloud import STANDARD, as_table, padded
 from geosample.io.write.formats import output_format, write_points
 from geosample.regions.base import Region
+from geosample.results.beds.images import region_of_spheres
 from geosample.results.export import Instancing, as_cloud
-from geosample.results.frames import Anchors, instance_rotations, instance_scales
-from geosample.results.images import region_of_spheres
+from geosample.results.instances.frames import Anchors, instance_rotations, instance_scales
 from geosample.results.pictures.animation import is_animation
 from geosample.results.pictures.backends import check_animation, draw_scene
 from geosample.results.pictures.staging import stage_scene
@@ -34,8 +34,8 @@ from geosample.spatial.periods import wrapped_into
 if TYPE_CHECKING:
     from typing_extensions import TypeVar as TypeVarWithDefault
 
-    from geosample.results.beds import GrainBed
-    from geosample.results.grains import Grain
+    from geosample.results.beds.grains import Grain
+    from geosample.results.beds.placement import GrainBed
 
     # It has a default, so that a bare `Samples` is a whole type.
     R = TypeVarWithDefault("R", bound=Report, default=Report, covariant=True)
@@ -203,7 +203,7 @@ class Samples(Generic[R]):
             >>> bool(np.allclose(skin.deform(2 * cube.vertices).points, 2 * skin.points))
             True
         """
-        from geosample.results.deformation import deformed
+        from geosample.results.instances.deformation import deformed
 
         return deformed(self, vertices)
 
@@ -247,14 +247,14 @@ class Samples(Generic[R]):
         turns = instance_rotations(columns, self._anchors_now(), align, axis, rng)
         matrices[:, :3, :3] = turns * scales[:, None]
         if self._grains is not None:
-            from geosample.results.beds import grain_choices
+            from geosample.results.beds.placement import grain_choices
 
             to_unit = np.array([grain.to_unit for grain in self._grains])
             matrices = matrices @ to_unit[grain_choices(self._grains, columns, len(self))]
         return matrices
 
     def _grain_bed(self) -> "GrainBed":
-        from geosample.results.beds import GrainBed
+        from geosample.results.beds.placement import GrainBed
 
         return GrainBed.of(self)
 
@@ -497,7 +497,7 @@ class Samples(Generic[R]):
             >>> studs = gs.sample_surface(cube, 50).to_blender("Studs", cube)  # doctest: +SKIP
         """
         from geosample.io.write.blender.objects import write_object
-        from geosample.results.blender import blender_grains, blender_instances
+        from geosample.results.instances.blender import blender_grains, blender_instances
 
         instancing = Instancing(instances, scale, align, up)
         instancing.check_posed_has_models()

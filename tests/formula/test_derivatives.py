@@ -7,8 +7,8 @@ import geosample as gs
 from geosample.formula.derivatives import gradient
 from geosample.formula.field import Field
 from geosample.formula.inequalities import Inequalities
+from geosample.formula.machine.program import Program
 from geosample.formula.parse import FUNCTIONS, parse
-from geosample.formula.program import Program
 from tests.harness import assert_estimate
 
 ARGUMENTS = ["x*y/2 + 0.3*x", "x - y", "2 + y"]

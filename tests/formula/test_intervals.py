@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from geosample.formula.graph import FUNCTIONS, as_node, call, variables
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 
 ORACLES = {
     "where": np.where,

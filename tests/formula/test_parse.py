@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geosample as gs
+from geosample.formula.machine.program import Program
 from geosample.formula.parse import parse
-from geosample.formula.program import Program
 
 
 @pytest.mark.parametrize(

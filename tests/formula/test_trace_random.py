@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 from geosample.formula.trace.record import record
 
 NUMBERS = (

@@ -11,7 +11,7 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import geosample as gs
-from geosample.results.grains import Grain
+from geosample.results.beds.grains import Grain
 from tests.lammps import run_lammps
 
 ELL = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]

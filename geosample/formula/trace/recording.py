@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosample.formula.graph import Node
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 
 MAX_EXACT_INTEGER = 2**53 - 1  # floats hold every integer up to this
 

@@ -14,7 +14,7 @@ from geosample.particles.grains.assembly import Assembly
 from geosample.particles.grains.shapes.shape import GrainShape
 from geosample.patterns.domains import VolumeDomain
 from geosample.patterns.existing import has_grains, with_bed_images
-from geosample.results.beds import grain_choices
+from geosample.results.beds.placement import grain_choices
 from geosample.results.samples import Samples
 
 

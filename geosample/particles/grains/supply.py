@@ -14,7 +14,7 @@ from geosample.particles.grains.shapes.shape import GrainShape
 from geosample.particles.sizes import Sizes, count_nearest_volume, volume_mean_radius, volume_of
 from geosample.regions.convert import as_region
 from geosample.regions.kinds.primitives.curved import Ball
-from geosample.results.grains import Grain
+from geosample.results.beds.grains import Grain
 
 _NUMBERS_PER_GRAIN, _NUMBERS_PER_BALL = 400, 20  # floats, when memory use is at its peak
 

@@ -8,7 +8,7 @@ from geosample._checks import finite_array
 from geosample._kernel import lean_kernel, prefetch, unsigned
 from geosample.errors import RegionError
 from geosample.formula.graph import as_level, fold, variables
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 from geosample.regions.base import Region
 from geosample.regions.operands import FormulaGroup, OperandIndex
 from geosample.regions.protocol import Ellipsoids, Enclosure

@@ -6,7 +6,7 @@ import numpy as np
 
 from geosample._arrays import Floats, fixed_rng, lengths
 from geosample.formula.graph import Node, Op, map_graph
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 from geosample.formula.surfaces import degree, switching_functions
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.sheets.facets import VAST

@@ -12,7 +12,7 @@ from geosample._arrays import Bools, Floats, Ints, fixed_rng, lengths, scatter, 
 from geosample.formula.derivatives import EPSILON, gradient, rounding_errors
 from geosample.formula.field import Field
 from geosample.formula.graph import Node, pull_back
-from geosample.formula.program import Program
+from geosample.formula.machine.program import Program
 from geosample.formula.surfaces import has_kinks
 from geosample.regions.sheets.base import Patches, Sheet
 from geosample.regions.sheets.roots import roots

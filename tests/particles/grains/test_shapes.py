@@ -12,7 +12,7 @@ from geosample.particles.grains.contacts import ContactList
 from geosample.particles.grains.fixed import fixed_grains
 from geosample.particles.grains.shapes.shape import GrainShape
 from geosample.patterns.domains import VolumeDomain
-from geosample.results.grains import Grain
+from geosample.results.beds.grains import Grain
 from tests.files import SHAPES
 from tests.particles.grains import oracles as o
 

@@ -15,7 +15,7 @@ from geosample.particles.grains.shapes.stand_ins import enclosing_balls
 from geosample.patterns.radii import UNIT_BALL
 from geosample.regions.boundary import boundary_of
 from geosample.regions.kinds.balls import Balls
-from geosample.results.grains import Grain
+from geosample.results.beds.grains import Grain
 from geosample.sampling.volume.measure import volume
 
 SEGMENT = 3  # the row of a core that has half of its segment, after an ellipsoid's semi-axes

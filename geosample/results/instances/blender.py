@@ -10,7 +10,7 @@ from geosample.io.read.meshes.blender import is_from_blender
 from geosample.io.read.shapes import Triangles
 from geosample.io.write.blender.objects import BlenderInstances
 from geosample.io.write.instances import Instances
-from geosample.results.models import listed_models, model_surface
+from geosample.results.instances.models import listed_models, model_surface
 from geosample.results.point_data import Column
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from geosample._arrays import Floats, Ints
 from geosample._kernel import helper, inlined, interpreter
 from geosample.formula.graph import Op
-from geosample.formula.waves import LARGEST_ANGLE, sine
+from geosample.formula.machine.waves import LARGEST_ANGLE, sine
 
 CHUNK = 256  # points evaluated at a time, so that the registers stay in the first-level cache
 _TINY = float(np.finfo(np.float64).tiny)

@@ -14,8 +14,8 @@ from geosample.io.columns import NORMALS, ORIENTATION
 from geosample.io.read.meshes.blender import from_blender, is_from_blender
 from geosample.regions.on_faces import mesh_columns
 from geosample.regions.surface import Surface
-from geosample.results.frames import Anchors, given_rotations, unspun_frames
 from geosample.results.given import report_without_run
+from geosample.results.instances.frames import Anchors, given_rotations, unspun_frames
 from geosample.results.point_data import Column, Supplied
 from geosample.results.provenance import Provenance
 from geosample.results.samples import Samples

@@ -12,8 +12,8 @@ from geosample.io.columns import GRAIN
 from geosample.io.write.bodies import Bodies, Clumps, EllipsoidBodies
 from geosample.regions.base import Region
 from geosample.regions.copies import Copies
-from geosample.results.grains import Grain
-from geosample.results.images import cut_at_period, region_of_spheres, with_images
+from geosample.results.beds.grains import Grain
+from geosample.results.beds.images import cut_at_period, region_of_spheres, with_images
 from geosample.results.point_data import Column, PointData
 
 if TYPE_CHECKING:

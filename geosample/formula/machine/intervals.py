@@ -14,7 +14,7 @@ import numpy as np
 
 from geosample._kernel import helper, inlined, wide
 from geosample.formula.graph import Op
-from geosample.formula.points import cube, divide, library_function, square, whole_power
+from geosample.formula.machine.points import cube, divide, library_function, square, whole_power
 
 INF = math.inf
 _LIBRARY_ERROR = 2.0**-48  # 16 units in the last place; C libraries stay within about 4

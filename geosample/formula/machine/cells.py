@@ -10,7 +10,7 @@ import math
 from geosample._arrays import Floats
 from geosample._kernel import helper, inlined, interpreter, unsigned
 from geosample.formula.graph import Op
-from geosample.formula.intervals import (
+from geosample.formula.machine.intervals import (
     INF,
     Range,
     arithmetic_range,
@@ -20,7 +20,7 @@ from geosample.formula.intervals import (
     sin_cos_range,
     where_range,
 )
-from geosample.formula.points import CHUNK, Tape, sin_cos_of_values
+from geosample.formula.machine.points import CHUNK, Tape, sin_cos_of_values
 
 _IS_FINITE = 3 * CHUNK
 REGISTER_SIZE = _IS_FINITE + 8  # a whole number of cache lines

@@ -10,7 +10,7 @@ from geosample._arrays import Floats, as_xyz
 from geosample.regions.base import Region
 from geosample.regions.boundary import volume_and_centroid
 from geosample.regions.matrices import homogeneous
-from geosample.results.stored_shapes import restored, stored
+from geosample.results.beds.stored_shapes import restored, stored
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from itertools import chain
 import numpy as np
 
 from geosample._arrays import Floats, aligned
-from geosample.formula.cells import REGISTER_SIZE, run_on_cells
 from geosample.formula.graph import Node, Op, post_order
-from geosample.formula.points import CHUNK, Tape, run_on_points
+from geosample.formula.machine.cells import REGISTER_SIZE, run_on_cells
+from geosample.formula.machine.points import CHUNK, Tape, run_on_points
 
 Step = tuple[Op, tuple[int, ...], float]  # an operation, the steps that it reads, its constant
 

@@ -17,9 +17,9 @@ from geosample.regions.boundary import closed_mesh
 from geosample.regions.convert import as_region, as_surface
 from geosample.regions.kinds.polygon import polygon_within
 from geosample.regions.surface import Surface
-from geosample.results.beds import grain_choices
-from geosample.results.frames import given_rotations
-from geosample.results.grains import Grain
+from geosample.results.beds.grains import Grain
+from geosample.results.beds.placement import grain_choices
+from geosample.results.instances.frames import given_rotations
 from geosample.results.point_data import Column, PointData
 
 _RESOLUTION = 24  # of a curved region, which is then within 0.6% of its extent

@@ -1,0 +1,1 @@
+"""The register machine that runs a graph, on points and on intervals."""

@@ -1,0 +1,1 @@
+"""Models stood on points: their frames, and how those follow a mesh that moves."""
