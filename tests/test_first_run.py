@@ -13,6 +13,7 @@ from tests.files import ROOT, SHAPES
 pytestmark = pytest.mark.slow
 
 FILES = {"mesh": SHAPES / "knot.stl", "formula": SHAPES / "heart.formula"}
+KERNEL = r"^@(?:kernel|lean_kernel|interpreter)\ndef (\w+)"
 
 
 def command(cache, *args, **env):
@@ -42,7 +43,7 @@ def test_compile_leaves_no_kernel_out_and_each_loads(tmp_path):
     expected = {
         (".".join(file.relative_to(ROOT).with_suffix("").parts), name)
         for file in (ROOT / "geosample").rglob("*.py")
-        for name in re.findall(r"^@(?:lean_)?kernel\ndef (\w+)", file.read_text("utf-8"), re.M)
+        for name in re.findall(KERNEL, file.read_text("utf-8"), re.M)
     }
     assert set(kernels_in(tmp_path)) == expected
     # Kernels load without most of Numba, so one that needed the rest would crash here.

@@ -124,5 +124,6 @@ def _coat_samples(
         areas = face_integrals(domain.surface)
         flux = per_area(np.bincount(samples.faces, minlength=len(areas)), areas)
         flux /= max(run.tally.proposed, 1)
-    columns = {"bounces": bounces, "direction": directions, **samples._columns}
+    # Files keep this order, and programs that read them by position expect "direction" last.
+    columns = {"bounces": bounces, **samples._columns, "direction": directions}
     return replace(samples, flux=flux, periodic=wraps if any(wraps) else None, _columns=columns)

@@ -31,7 +31,8 @@ class _Squeeze(NamedTuple):
     stall: float  # the spheres are at rest when a window of steps gains less of the energy
 
 
-_PATIENT = _Squeeze(1e-3, 5e-4, 1.5e-3)
+# By dimension. Disks can creep very slowly for a long time, and then give way.
+_PATIENT = {2: _Squeeze(1e-3, 5e-4, 1e-5), 3: _Squeeze(1e-3, 5e-4, 1.5e-3)}
 # Among many spheres, some small part goes on creeping long after the rest has settled, and is not
 # waited for. A harder squeeze at first leaves less to creep.
 _BRISK, _MANY = _Squeeze(3e-3, 1e-3, 0.01), 1000
@@ -39,9 +40,9 @@ _BRISK, _MANY = _Squeeze(3e-3, 1e-3, 0.01), 1000
 
 def jammed(packing: Packing, may_grow: bool) -> tuple[Packing, Ints]:
     """A clear packing moved to where it jams, and each sphere's count of contacts there."""
-    is_bulk = not is_confined(packing)
+    is_bulk, dim = not is_confined(packing), packing.container.domain.dim
     are_many = is_bulk and len(packing.radii) > _MANY
-    first_pressure, last_pressure, stall = _BRISK if are_many else _PATIENT
+    first_pressure, last_pressure, stall = _BRISK if are_many else _PATIENT[dim]
     tight, swell, pressure = packing.scaled(1.0), 1 + first_pressure, 0.0
     tight.relaxation.plane_skin = last_pressure  # or the errors at curved walls would drown it
     for _ in range(_MOST_ROUNDS):
@@ -59,7 +60,7 @@ def jammed(packing: Packing, may_grow: bool) -> tuple[Packing, Ints]:
         if is_bulk:  # a sphere that is wedged between more walls than it has planes never rests
             warn("The spheres came to no rest, so their contacts are unsure.", GeosampleWarning)
     # Two supports hold a sphere only if they face each other, as in a row from wall to wall.
-    contacts = _bearing_contacts(tight, swell, packing.container.domain.dim + 1 if is_bulk else 2)
+    contacts = _bearing_contacts(tight, swell, dim + 1 if is_bulk else 2)
     clear_scale = min(swell - tight.relaxation.strains(swell).max() - 1e-7, tight.max_scale)
     if may_grow and clear_scale > 1:
         tight.rescale(clear_scale)
