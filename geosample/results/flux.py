@@ -141,8 +141,10 @@ class FluxMap:
             FileError: If the format has no named columns, or the file can't be written.
 
         Examples:
-            >>> import geosample as gs
-            >>> gs.flux(gs.Ball([0, 0], 1), 1000, source=gs.Source("top")).save("flux.csv")
+            >>> import tempfile, geosample as gs
+            >>> film = gs.flux(gs.Ball([0, 0], 1), 1000, source=gs.Source("top"))
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     film.save(f"{folder}/flux.csv")
         """
         file = check_flux_target(path)
         if file.suffix.lower() in MESH_SUFFIXES:

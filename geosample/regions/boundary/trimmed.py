@@ -309,7 +309,8 @@ class TrimmedBoundary:
             times, elements = self.sheets[0].first_hits(origins, directions, np.full(count, np.inf))
             is_flat = isinstance(self.sheets[0], Facets)  # so that its normals need no points
             points = origins if is_flat else origins + np.where(elements < 0, 0, times) * directions
-            return Hits(times, elements, self.sheets[0].normals(elements, points))
+            # A miss has the element -1, which a kernel must not look up.
+            return Hits(times, elements, self.sheets[0].normals(elements.clip(0), points))
         hits = Hits(np.full(count, np.inf), np.full(count, -1), np.zeros(origins.shape))
         rays, passed = np.arange(count), np.zeros(count)
         while len(rays):
