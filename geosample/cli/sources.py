@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,9 @@ import geosample as gs
 from geosample._arrays import Floats
 from geosample.cli.jobs import CommandJob
 from geosample.cli.options import number_or_text
-from geosample.errors import ArgumentError, FileError
+from geosample.errors import ArgumentError
+from geosample.io.read.files import Unreadable, read_text, reading
+from geosample.io.read.tables import table_rows, table_value
 
 _LAWS = {"cosine", "intensity"}
 
@@ -73,15 +74,11 @@ def numbers_or_text(text: str) -> list[float] | str:
 
 def _read_intensity(path: str) -> Floats:
     """Two columns of text, perhaps under a header: angles in radians, and intensities."""
-    try:
-        lines = Path(path).expanduser().read_text("utf-8-sig", errors="replace").split("\n")
-    except OSError as error:
-        raise FileError(f"Can't read {path}: {error.strerror}") from error
-    rows = [numbers_or_text(line.strip()) for line in lines if line.strip()]
-    rows = rows[1:] if rows and isinstance(rows[0], str) else rows
-    if not rows or any(isinstance(row, str) or len(row) != 2 for row in rows):
-        raise FileError(f"Each row of {path} must be two numbers: an angle, and an intensity.")
-    return np.array(rows, dtype=float).T
+    with reading(path) as file:
+        _, rows = table_rows(read_text(file))
+        if not rows or any(len(fields) != 2 for _, fields in rows):
+            raise Unreadable("each row must be two numbers: an angle, and an intensity")
+        return np.array([[table_value(field, n) for field in fields] for n, fields in rows]).T
 
 
 _READERS: dict[str, Any] = {

@@ -13,7 +13,8 @@ from tests.cli.test_patterns import SQUARE, run
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     trimesh.creation.box([1, 2, 1]).export("brick.stl")
-    (tmp_path / "law.csv").write_text("angle,intensity\n0,1\n0.5,2\n1,0\n")
+    (tmp_path / "wide.csv").write_text("0,1,2\n1,0,2\n")
+    (tmp_path / "law.csv").write_text("A plume\nangle;intensity\n0;1\n0,5;2\n1;0\n")
 
 
 def test_the_flags_of_flux_do_what_the_arguments_do():
@@ -56,8 +57,8 @@ def test_view_factors():
     [
         ("--weight 1 --weight 2 --weight 3 --source top --source top", "once for each"),
         ("--source top --source top --cosine 1 --intensity law.csv", "--intensity none"),
-        ("--intensity brick.stl", "two numbers"),
-        ("--intensity none.csv", "Can't read"),
+        ("--intensity wide.csv", "two numbers"),
+        ("--intensity none.csv", "no file none.csv"),
         ("--intensity law.csv -o law.csv", "is the input"),
         ("-o flux.npy", "a row for each face"),
     ],
