@@ -75,10 +75,12 @@ def numbers_or_text(text: str) -> list[float] | str:
 def _read_intensity(path: str) -> Floats:
     """Two columns of text, perhaps under a header: angles in radians, and intensities."""
     with reading(path) as file:
-        _, rows = table_rows(read_text(file))
+        header, rows = table_rows(read_text(file))
         if not rows or any(len(fields) != 2 for _, fields in rows):
             raise Unreadable("each row must be two numbers: an angle, and an intensity")
-        return np.array([[table_value(field, n) for field in fields] for n, fields in rows]).T
+        columns = np.array([[table_value(field, n) for field in fields] for n, fields in rows]).T
+    names_angle = [bool(re.match(r"\W*(angle|theta|θ)", title)) for title in header]
+    return columns[::-1] if names_angle == [False, True] else columns
 
 
 _READERS: dict[str, Any] = {

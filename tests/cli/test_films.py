@@ -14,7 +14,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     trimesh.creation.box([1, 2, 1]).export("brick.stl")
     (tmp_path / "wide.csv").write_text("0,1,2\n1,0,2\n")
-    (tmp_path / "law.csv").write_text("A plume\nangle;intensity\n0;1\n0,5;2\n1;0\n")
+    (tmp_path / "law.csv").write_text("A plume\nintensity;angle\n1;0\n2;0,5\n0;1\n")
 
 
 def test_the_flags_of_flux_do_what_the_arguments_do():
