@@ -15,7 +15,7 @@ from timing import best_time
 import geosample as gs
 
 PITCH, DEPTH, FLOOR = 2, 5, 0.4  # the hole is 1 wide, and its floor is read within that radius
-# By sticking: the particles in a run, and the runs. The ratios are then good to a third and a sixth.
+# By sticking: the particles in a run, and the runs, from whose scatter each error is found.
 RUNS = {1: (1e6, 30), 0.01: (1e5, 150)}
 AGREEMENT = 0.03  # a peer that is further from our value than this, and its own error, is left out
 LAMBERT = gs.Source("top", cosine=1)
