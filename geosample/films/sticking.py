@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats, Ints, fixed_rng, format_point
+from geosample._arrays import Floats, Ints, format_point
 from geosample._checks import finite_array
 from geosample.errors import ArgumentError
 from geosample.formula.densities import ROUNDING
@@ -25,9 +25,7 @@ class Sticking:
             if not 0 <= self.constant <= 1:
                 raise ArgumentError(f"sticking is a chance, from 0 to 1, not {source!r}.")
             return
-        placed, chosen = domain.cover.pilot_hits(1024, fixed_rng())
-        elements = domain.boundary.elements(domain.cover.patches, placed.of(chosen))
-        rows = domain.rows(placed.coords, elements)
+        rows = domain.pilot_rows(1024)
         self._weight = as_weight(source, _SettingWithParts.of(domain), rows)
         self.is_black_box = self._weight.is_black_box
         self._checked_chances(rows)

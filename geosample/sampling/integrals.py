@@ -116,7 +116,6 @@ def integrate(
         >>> round(moment.value / mass.value, 2)  # the height of the centre of mass
         0.5
     """
-    is_list = isinstance(f, list | tuple)
     sources: list[Any] = list(f) if isinstance(f, list | tuple) else [f]
     if not sources:
         raise ArgumentError("The list of functions to integrate is empty.")
@@ -141,7 +140,7 @@ def integrate(
     estimates = _estimates(sums, strata)
     if lost := [str(each) for each in estimates if not each.fits_a_float or math.isinf(each.value)]:
         warn(f"An integral is {lost[0]}, which no float can hold. Use .log.", GeosampleWarning)
-    return estimates if is_list else estimates[0]
+    return estimates if isinstance(f, list | tuple) else estimates[0]
 
 
 def _strata_of(place: Any, sources: list[Any]) -> Strata[Any]:
@@ -150,9 +149,7 @@ def _strata_of(place: Any, sources: list[Any]) -> Strata[Any]:
         along = [place.weight(source, None) for source in sources]
         return strata_of_cells(target_of(Box([0], [place.length])), along)
     if not isinstance(place, Region):
-        placed, chosen = place.cover.pilot_hits(_PROBES, fixed_rng())
-        elements = place.boundary.elements(place.cover.patches, placed.of(chosen))
-        integrands = Integrands.of(sources, place.setting, place.rows(placed.coords, elements))
+        integrands = Integrands.of(sources, place.setting, place.pilot_rows(_PROBES))
         return Strata(PatchSpace(place, integrands), place.cover.patches)
     if place.dim >= HIGH_DIMENSION and (shape := place.closed_form()) is not None:
         probes = shape.draw(fixed_rng(), _PROBES)
@@ -205,14 +202,14 @@ def _relative_errors(sums: Integrals) -> Floats:
 
 def _warn_of_zeros(strata: Strata[Any], sums: Integrals, spent: int) -> list[int]:
     """Warn of each function that was 0 at every point, and return their numbers."""
-    numbers = np.flatnonzero(sums.absolutes == 0).tolist()
+    numbers: list[int] = np.flatnonzero(sums.absolutes == 0).tolist()
     for number in numbers:
         warn(
             f"The integrand {strata.space.integrands.name(number)} was 0 at every one of "
             f"{spent:,} points, so its integral is given as 0. A peak may lie between them.",
             GeosampleWarning,
         )
-    return list(numbers)
+    return numbers
 
 
 def _estimates(sums: Integrals, strata: Strata[Any]) -> list[Estimate]:

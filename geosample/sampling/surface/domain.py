@@ -160,6 +160,12 @@ class SurfaceDomain:
         """About `count` uniform points as `(d, n)` coords, the same on every call."""
         return self.cover.pilot_hits(count, fixed_rng())[0].coords
 
+    def pilot_rows(self, count: int) -> Floats:
+        """As `pilot_points`, with all that a density reads at each, as in `rows`."""
+        placed, chosen = self.cover.pilot_hits(count, fixed_rng())
+        elements = self.boundary.elements(self.cover.patches, placed.of(chosen))
+        return self.rows(placed.coords, elements)
+
     def samples(
         self,
         kind: type[R],

@@ -56,16 +56,21 @@ class Integrands:
     def values(self, rows: Floats, is_excused: Bools) -> Floats:
         """The `(k, n)` values. One that is not finite raises or, where it is excused, gives 0."""
         values = np.array([weight.values(rows) for weight in self.weights])
-        if not (is_finite := np.abs(values) < _LARGEST).all():
-            values[~is_finite & is_excused] = 0
-        if not (is_finite | is_excused).all():
-            number, point = np.argwhere(~(is_finite | is_excused))[0]
-            raise DensityError(
-                f"The integrand {self.name(number)} is {values[number, point]} at "
-                f"{format_point(rows[: self.dim, point])}. It must be finite in the region: mend "
-                "it, or leave that part out."
-            )
+        is_finite = np.abs(values) < _LARGEST
+        if not is_finite.all():
+            is_wrong = ~is_finite & ~is_excused
+            if is_wrong.any():
+                raise self._not_finite_error(values, rows, is_wrong)
+            values[~is_finite] = 0
         return values if self.area_element is None else values * self.area_element.values(rows)
+
+    def _not_finite_error(self, values: Floats, rows: Floats, is_wrong: Bools) -> DensityError:
+        number, point = np.argwhere(is_wrong)[0]
+        return DensityError(
+            f"The integrand {self.name(number)} is {values[number, point]} at "
+            f"{format_point(rows[: self.dim, point])}. It must be finite in the region: mend it, "
+            "or leave that part out."
+        )
 
     def values_at(self, hits: Ints, rows: Floats, is_excused: Bools) -> Floats:
         """As `values`, from the input at only the `hits` among the points. The others get 0."""

@@ -33,17 +33,19 @@ def enclosing_balls(region: Region, volume: float) -> Floats:
     cells = box.mean(axis=0)[None]
     for reach in tolerance * 2.0 ** np.arange(levels - 1, -1, -1):
         cells = _child_cells(cells, reach)
-        depths, feet = _depths_and_feet(walls, cells)
-        cells, depths, feet = (each[depths >= -reach] for each in (cells, depths, feet))
+        depths, wall_points = _depths_and_wall_points(walls, cells)
+        cells, depths, wall_points = (
+            each[depths >= -reach] for each in (cells, depths, wall_points)
+        )
     is_deep = depths > tolerance
-    targets = np.where(is_deep[:, None], cells, feet)
+    targets = np.where(is_deep[:, None], cells, wall_points)
     seeds = fixed_rng().permutation(np.flatnonzero(~is_deep & (depths != 0)))[:_CANDIDATES]
-    inward = (cells[seeds] - feet[seeds]) / depths[seeds, None]
+    inward = (cells[seeds] - wall_points[seeds]) / depths[seeds, None]
     inward /= np.linalg.norm(inward, axis=1, keepdims=True).clip(1e-300)
-    centres = _medial_centres(walls, feet[seeds], inward, depths.max(), tolerance)
+    centres = _medial_centres(walls, wall_points[seeds], inward, depths.max(), tolerance)
     balls = np.empty((0, dim + 1))
     while len(targets):
-        candidates = np.c_[centres, _depths_and_feet(walls, centres)[0].clip(0) + tolerance]
+        candidates = np.c_[centres, _depths_and_wall_points(walls, centres)[0].clip(0) + tolerance]
         chosen, targets = _greedy_cover(candidates, targets)
         balls, centres = np.vstack([balls, chosen]), targets[:_CANDIDATES]
     return _grown_to_hold(balls, walls, cells, tolerance)
@@ -55,25 +57,27 @@ def _child_cells(cells: Floats, reach: float) -> Floats:
     return np.asarray(cells[:, None] + cube_corners(dim).T * reach / dim**0.5).reshape(-1, dim)
 
 
-def _depths_and_feet(walls: Walls, points: Floats) -> tuple[Floats, Floats]:
+def _depths_and_wall_points(walls: Walls, points: Floats) -> tuple[Floats, Floats]:
     """Distances to the boundary that are negative outside, and the closest points on it."""
     check_stop()
     coords = points.T.copy()
     inside = walls.region.solid_contains(coords)
-    distances, feet = walls.closest(coords, inside, np.full(len(points), np.inf))
-    return np.where(inside, distances, -distances), feet.T
+    distances, wall_points = walls.closest(coords, inside, np.full(len(points), np.inf))
+    return np.where(inside, distances, -distances), wall_points.T
 
 
 def _medial_centres(
-    walls: Walls, feet: Floats, inward: Floats, deepest: float, tolerance: float
+    walls: Walls, wall_points: Floats, inward: Floats, deepest: float, tolerance: float
 ) -> Floats:
     """Go in from each point of the boundary, for as long as the grown ball would still hold it."""
-    slack = tolerance * np.linspace(0.1, 0.9, len(feet))
-    distances, step = np.zeros(len(feet)), deepest + 2 * tolerance
+    slack = tolerance * np.linspace(0.1, 0.9, len(wall_points))
+    distances, step = np.zeros(len(wall_points)), deepest + 2 * tolerance
     while (step := step / 2) > tolerance / 8:
-        depths = _depths_and_feet(walls, feet + inward * (distances + step)[:, None])[0]
+        depths = _depths_and_wall_points(walls, wall_points + inward * (distances + step)[:, None])[
+            0
+        ]
         distances += step * (distances + step <= depths + slack)
-    return np.asarray(feet + inward * distances[:, None])
+    return np.asarray(wall_points + inward * distances[:, None])
 
 
 def _greedy_cover(balls: Floats, points: Floats) -> tuple[Floats, Floats]:
@@ -103,7 +107,7 @@ def _grown_to_hold(balls: Floats, walls: Walls, cells: Floats, reach: float) -> 
         rows = np.flatnonzero(heights + reach > 0)
         if not len(rows):
             return balls
-        rows = rows[_depths_and_feet(walls, cells[rows])[0] >= -reach]
+        rows = rows[_depths_and_wall_points(walls, cells[rows])[0] >= -reach]
         cells = cells[rows]
     growth = np.zeros(len(balls))
     np.maximum.at(growth, nearest[rows], heights[rows] + reach)
