@@ -18,12 +18,17 @@ def keep_rows(
     # With one row to spare the output never fills, so the misses after the last hit count as used.
     capacity = min(capacity, int(np.count_nonzero(accepted)) + 1)
     rows = np.empty((capacity, len(batch.items))) if out is None else out[position:][:capacity]
-    used, kept = _keep(np.ascontiguousarray(batch.items), accepted, rows)
+    used, kept = _keep(np.ascontiguousarray(batch.items), accepted, as_words(rows))
     return used, rows[:kept]
 
 
+def as_words(rows: Floats) -> Ints:
+    """The memory of C-contiguous rows, for `keep_hits`. Integers are stored faster than floats."""
+    return rows.reshape(-1).view(np.int64)
+
+
 @lean_kernel
-def _keep(coords: Floats, accepted: Bools, out: Floats) -> tuple[int, int]:
+def _keep(coords: Floats, accepted: Bools, out: Ints) -> tuple[int, int]:
     # The usual dimensions are spelled out, so that the compiler unrolls them.
     if len(coords) == 3:
         return keep_hits(coords, accepted, out, THREE)
@@ -33,18 +38,18 @@ def _keep(coords: Floats, accepted: Bools, out: Floats) -> tuple[int, int]:
 
 
 @inlined
-def keep_hits(coords: Floats, accepted: Bools, out: Floats, dim: int) -> tuple[int, int]:
+def keep_hits(coords: Floats, accepted: Bools, out: Ints, dim: int) -> tuple[int, int]:
     """Copy accepted points to `out` until it is full. Returns the proposals and rows used."""
-    kept = used = ZERO
-    while used < len(accepted) and kept < len(out):
-        stop = min(used + len(out) - kept, len(accepted))
+    filled = used = ZERO
+    while used < len(accepted) and filled < len(out):
+        stop = min(used + (len(out) - filled) // dim, len(accepted))
         # To avoid an unpredictable branch, every point is written, and a miss is then overwritten.
         for i in range(unsigned(used), unsigned(stop)):
             for axis in range(dim):
-                out[unsigned(kept), axis] = coords[axis, i]
-            kept += accepted[i]
+                out[unsigned(filled + axis)] = np.float64(coords[axis, i]).view(np.int64)
+            filled += dim * accepted[i]
         used = stop
-    return used, kept
+    return used, filled // dim
 
 
 @lean_kernel

@@ -8,7 +8,7 @@ import trimesh
 import geosample as gs
 from geosample.engine.streams import PILOT_KEY
 from geosample.engine.tally import OPENING
-from geosample.sampling.cover.grid_cover import GridCover
+from geosample.sampling.cover.grids.covers import GridCover
 from geosample.spatial.verdicts import BOUNDARY, INSIDE
 from tests.files import SHAPES
 from tests.harness import assert_uniform

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import geosample as gs
-from geosample.sampling.cover.equal_cover import EqualCellCover
+from geosample.sampling.cover.grids.covers import GridCover
 from tests.harness import assert_estimate, assert_uniform
 
 COUNT = 200_000
@@ -54,7 +54,7 @@ FILLED = {
 def test_points_are_uniform_and_give_the_volume(name, expected):
     formula, volume, to_cube = FILLED[name]
     sampler = gs.Sampler(formula, expected=expected)
-    assert isinstance(sampler._runner.plan.cover, EqualCellCover)
+    assert isinstance(sampler._runner.plan.cover, GridCover)
     samples = sampler.sample(COUNT, rng=0)
     assert_uniform(np.column_stack(to_cube(*samples.points.T)).clip(0, 1))
     assert gs.Implicit(formula).contains(samples.points).all()
@@ -65,7 +65,7 @@ def test_points_are_uniform_and_give_the_volume(name, expected):
 def test_a_speck_that_no_pilot_hits_is_in_just_one_cell():
     formula = "min(x^2 + y^2 - 1, (x - 0.9)^2 + (y - 0.9)^2 - 1e-18)"
     cover = gs.Sampler(formula, expected=COUNT)._runner.plan.cover
-    assert isinstance(cover, EqualCellCover)
+    assert isinstance(cover, GridCover)
     assert ((cover.cells.lower <= 0.9) & (cover.cells.upper > 0.9)).all(axis=0).sum() == 1
 
 

@@ -211,21 +211,27 @@ def _copy_values(source: Floats, target: Floats, count: int) -> None:
         target[i] = source[i]
 
 
+@helper
+def run_on_chunk(tape: Tape, coords: Floats, start: int, count: int, registers: Floats) -> None:
+    """Run the tape on `count` points from column `start` on. The values are left in `registers`."""
+    code = tape.code
+    for step in range(len(code)):
+        op, out, constant = code[step, 0], registers[code[step, 1]], tape.constants[step]
+        if op == Op.CONSTANT:
+            for i in range(count):
+                out[i] = constant
+        elif op == Op.VARIABLE:
+            _copy_values(coords[int(constant)][start:], out, count)
+        else:
+            x, y = registers[code[step, 2]], registers[code[step, 3]]
+            _apply_to_values(op, out, x, y, registers[code[step, 4]], count)
+
+
 @interpreter
 def run_on_points(tape: Tape, coords: Floats, registers: Floats, values: Floats) -> None:
-    """Fill `values` for `Program.values`. `registers` is a `(tape.registers, CHUNK)` buffer."""
-    code, n = tape.code, coords.shape[1]
-    for start in range(0, n, CHUNK):
-        count = min(CHUNK, n - start)
-        for step in range(len(code)):
-            op, out, constant = code[step, 0], registers[code[step, 1]], tape.constants[step]
-            if op == Op.CONSTANT:
-                for i in range(count):
-                    out[i] = constant
-            elif op == Op.VARIABLE:
-                _copy_values(coords[int(constant)][start:], out, count)
-            else:
-                x, y = registers[code[step, 2]], registers[code[step, 3]]
-                _apply_to_values(op, out, x, y, registers[code[step, 4]], count)
+    """Fill `values` for `Program.values`."""
+    for start in range(0, coords.shape[1], CHUNK):
+        count = min(CHUNK, coords.shape[1] - start)
+        run_on_chunk(tape, coords, start, count, registers)
         for row in range(len(tape.results)):
             _copy_values(registers[tape.results[row]], values[row][start:], count)

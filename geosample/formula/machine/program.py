@@ -28,14 +28,17 @@ class Program:
     def __init__(self, *roots: Node) -> None:
         steps, results = _flatten(roots)
         self.axes = sorted(int(value) for op, _, value in steps if op is Op.VARIABLE)
-        self._tape = _assign_registers(steps, results)
+        self.tape = _assign_registers(steps, results)
 
     def values(self, coords: Floats) -> Floats:
         """The `(k, n)` values at `(d, n)` points."""
-        tape = self._tape
-        values = np.empty((len(tape.results), coords.shape[1]))
-        run_on_points(tape, np.ascontiguousarray(coords), aligned(tape.registers, CHUNK), values)
+        values = np.empty((len(self.tape.results), coords.shape[1]))
+        run_on_points(self.tape, np.ascontiguousarray(coords), self.registers(), values)
         return values
+
+    def registers(self) -> Floats:
+        """Working space for one thread to run the tape on points."""
+        return aligned(self.tape.registers, CHUNK)
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         """Bound the `k` expressions on `m` cells, whose corners `lower` and `upper` are `(d, m)`.
@@ -44,7 +47,7 @@ class Program:
         Whatever `values` gives at a point of a closed cell lies in that cell's range. Where every
         value is NaN, the lower bound exceeds the upper.
         """
-        tape = self._tape
+        tape = self.tape
         lower, upper = np.ascontiguousarray(lower), np.ascontiguousarray(upper)
         ranges = np.empty((3, len(tape.results), lower.shape[1]))
         run_on_cells(tape, lower, upper, aligned(tape.registers, REGISTER_SIZE), ranges)
@@ -56,24 +59,24 @@ class Program:
         Returns the copy and the constants. The copies of programs that differ only in their
         constants have the same `shape`.
         """
-        tape = self._tape
+        tape = self.tape
         program = copy.copy(self)
         is_constant = tape.code[:, 0] == Op.CONSTANT
         code, axes = tape.code.copy(), tape.constants.copy()
         code[is_constant, 0] = Op.VARIABLE
         axes[is_constant] = dim + np.arange(np.count_nonzero(is_constant))
-        program._tape = tape._replace(code=code, constants=axes)
+        program.tape = tape._replace(code=code, constants=axes)
         return program, tape.constants[is_constant]
 
     @property
     def cost(self) -> int:
         """Roughly how many additions take as long as the values at a point."""
-        return int(_COSTS[self._tape.code[:, 0]].sum())
+        return int(_COSTS[self.tape.code[:, 0]].sum())
 
     @property
     def shape(self) -> bytes:
         """A key that is equal for programs with the same instructions."""
-        return self._tape.code.tobytes() + self._tape.constants.tobytes()
+        return self.tape.code.tobytes() + self.tape.constants.tobytes()
 
 
 def _flatten(roots: Sequence[Node]) -> tuple[list[Step], list[int]]:

@@ -15,9 +15,9 @@ from geosample.regions.bounds.contract import empty_region_error
 from geosample.sampling.cells import Cells
 from geosample.sampling.cover.cell_cover import CellCover
 from geosample.sampling.cover.envelopes import with_envelopes
-from geosample.sampling.cover.equal_cover import cover_by_equal_cells
 from geosample.sampling.cover.extremes import check_density_is_valid, least_envelope
-from geosample.sampling.cover.grid_cover import GridCover, WeightedGridCover
+from geosample.sampling.cover.grids.covers import GridCover, WeightedGridCover
+from geosample.sampling.cover.grids.formulas import cover_formula_by_grid
 from geosample.sampling.cover.plan import CoverPlan
 from geosample.sampling.cover.protocol import Cover
 from geosample.sampling.cover.refine import Refined, interior_points_only, refine
@@ -41,15 +41,15 @@ def plan_on_cover(
 
     The cover is tuned for `expected` points or, if that is None, for as many as the density's
     integral. With `may_use_grid`, a density may be sampled on the grid of a mesh or a polygon,
-    a formula in equal cells or in slabs, and a density of `depth` in layers.
+    a formula on a grid or in slabs, and a density of `depth` in layers.
     """
     region = target.region
     tuned_for = SURVEY_POINTS if expected is None else expected
     is_uniform = weighting is None and not region.is_geographic
     is_plain_formula = is_uniform and may_use_grid and region.level() is not None
-    may_use_equal_cells = is_plain_formula and region.dim in (2, 3) and tuned_for >= _LARGE_JOB
-    if may_use_equal_cells and (equal_cells := cover_by_equal_cells(target, tuned_for)):
-        return CoverPlan("cover", target, *equal_cells, region.enclosure.proved)
+    suits_grid = is_plain_formula and region.dim in (2, 3) and tuned_for >= _LARGE_JOB
+    if suits_grid and (on_grid := cover_formula_by_grid(target, tuned_for)):
+        return CoverPlan("cover", target, *on_grid, region.enclosure.proved)
     refined = cover_region(target, tuned_for if is_uniform else SURVEY_POINTS, is_plain_formula)
     if refined.is_thin:
         if slabs := cover_by_slabs(target, refined.cells, tuned_for):

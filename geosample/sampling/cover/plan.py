@@ -20,7 +20,7 @@ from geosample.results.provenance import Provenance
 from geosample.results.report import Report
 from geosample.results.samples import Samples
 from geosample.sampling.cover.envelopes import raise_envelopes
-from geosample.sampling.cover.grid_cover import GridCover, GridSource
+from geosample.sampling.cover.grids.covers import GridCover, GridSource
 from geosample.sampling.cover.protocol import Cover
 from geosample.sampling.cover.replay import Tried, first_proposals
 from geosample.sampling.cover.source import PointSource

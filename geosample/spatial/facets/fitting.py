@@ -15,7 +15,7 @@ from geosample._vectors import Vector, cross, dot, magnitude, minus, per, plus, 
 from geosample.spatial.facets.grids import START, WINDING, Grids
 from geosample.spatial.facets.overlap import IndexedFacets, facet_corners, overlap_range
 from geosample.spatial.facets.slabs import MAX_FIELD, pack_slab, slab_thickness
-from geosample.spatial.verdicts import BOUNDARY, INSIDE, OUTSIDE, Verdicts
+from geosample.spatial.verdicts import INSIDE, OUTSIDE
 
 # exceeds the rounding error of `normal . position`, whose terms sum to under MAX_FIELD
 _ROUNDING = 2.0**-30
@@ -23,16 +23,15 @@ _PAIRS_IN_A_SLICE = 8000  # of a cell and a facet: enough work to hand to a thre
 
 
 @lean_kernel
-def survey(top: Grids, fill_mask: int, occupied: Ints, verdicts: Verdicts) -> int:
-    """List the top grid's cells that are not outside, with their verdicts. Returns how many."""
-    cells, count = top.cells, 0
-    for cell in range(unsigned(len(occupied))):
+def survey(top: Grids, fill_mask: int, boundary: Ints, inside: Ints) -> tuple[int, int]:
+    """List the top grid's boundary cells and its inside cells. Returns how many there are."""
+    cells, boundary_count, inside_count = top.cells, 0, 0
+    for cell in range(unsigned(len(boundary))):
         is_boundary = cells[cell, START] < cells[cell + unsigned(1), START]
-        if is_boundary | (cells[cell, WINDING] & fill_mask != 0):
-            occupied[unsigned(count)] = cell
-            verdicts[unsigned(count)] = BOUNDARY if is_boundary else INSIDE
-            count += 1
-    return count
+        boundary[unsigned(boundary_count)] = inside[unsigned(inside_count)] = cell
+        boundary_count += is_boundary
+        inside_count += (cells[cell, WINDING] & fill_mask != 0) & (not is_boundary)
+    return boundary_count, inside_count
 
 
 def fit_slabs(

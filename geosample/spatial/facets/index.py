@@ -11,7 +11,7 @@ from geosample.spatial.facets.fitting import fit_slabs, survey
 from geosample.spatial.facets.grids import START, Grids
 from geosample.spatial.facets.overlap import IndexedFacets
 from geosample.spatial.facets.resolution import choose_resolution
-from geosample.spatial.facets.slabs import BOUNDARY_SLAB, INSIDE_SLAB, SlabGrid
+from geosample.spatial.facets.slabs import BOUNDARY_SLAB, SlabGrid
 from geosample.spatial.facets.windings import ExactTest
 from geosample.spatial.verdicts import BOUNDARY, INSIDE, Verdicts
 
@@ -52,15 +52,13 @@ class WindingIndex:
         resolution = choose_resolution(facets, extent, max_shape, points, filling)
         top = top_grid(facets, origin, extent, resolution.shape, slack, points, workers)
 
-        occupied, verdicts = _occupied_cells(top, fill_mask)
-        boundary = (verdicts == BOUNDARY).nonzero()[0]
-        boundary_cells = occupied.take(boundary)
-        slabs = np.full(len(occupied), INSIDE_SLAB)
+        occupied, count = _occupied_cells(top, fill_mask)
+        boundary_cells = occupied[:count]
         self._has_slabs = resolution.has_slabs
         if resolution.has_slabs:
-            slabs[boundary], undecided = fit_slabs(facets, top, fill_mask, boundary_cells, workers)
+            slabs, undecided = fit_slabs(facets, top, fill_mask, boundary_cells, workers)
         else:
-            slabs[boundary], undecided = BOUNDARY_SLAB, np.ones(len(boundary))
+            slabs, undecided = np.full(count, BOUNDARY_SLAB), np.ones(count)
         # If the solid is smaller than the undecided parts, all of its points fall in them.
         expected = undecided * (points / max(undecided.sum(), resolution.cells_visited, 1e-300))
         if not filling:  # queries often cluster at fine detail, where the facets do too
@@ -71,9 +69,7 @@ class WindingIndex:
         self.exact = ExactTest.of(facets, grids, scale, fill_mask)
         axes = slice(unused_axes, None)
         corner, step = top.origin[0, axes] / scale, top.step[0, axes] / scale
-        self.grid = SlabGrid(
-            corner, step, top.shape[0, axes], occupied, verdicts, slabs, self.exact
-        )
+        self.grid = SlabGrid(corner, step, top.shape[0, axes], occupied, count, slabs, self.exact)
 
     def windings(self, coords: Floats) -> Ints:
         """The winding numbers at `(d, n)` points."""
@@ -115,8 +111,8 @@ def _padded_side(low: float, high: float) -> tuple[float, float, float, float]:
     return low - margin, extent, slack, extent // (MIN_CELL_WIDTH * slack)
 
 
-def _occupied_cells(top: Grids, fill_mask: int) -> tuple[Ints, Verdicts]:
-    size = len(top.cells) - 1
-    occupied, verdicts = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int8)
-    count = survey(top, fill_mask, occupied, verdicts)
-    return occupied[:count], verdicts[:count]
+def _occupied_cells(top: Grids, fill_mask: int) -> tuple[Ints, int]:
+    """The cells that are not outside, and the number of boundary cells, which come first."""
+    boundary, inside = np.empty((2, len(top.cells) - 1), dtype=np.int32)
+    boundary_count, inside_count = survey(top, fill_mask, boundary, inside)
+    return np.concatenate([boundary[:boundary_count], inside[:inside_count]]), boundary_count

@@ -17,6 +17,7 @@ from geosample._arrays import Floats, Ints
 from geosample._kernel import inlined, lean_kernel, scratch, unsigned
 from geosample._vectors import Vector
 from geosample.spatial.facets.windings import ExactTest
+from geosample.spatial.grid_cells import GridCells
 from geosample.spatial.verdicts import BOUNDARY, INSIDE, OUTSIDE, Verdicts
 
 _CHUNK = 256  # points in a pass
@@ -64,20 +65,16 @@ def slab_verdict(word: int, height: float) -> int:
 
 
 @dataclass
-class SlabGrid:
-    origin: Floats  # (d,): the lowest corner
-    step: Floats  # (d,): the size of a cell
-    shape: Ints  # (d,)
-    occupied: Ints  # int32: the cells that are not outside, numbered in C order
-    verdicts: Verdicts  # the verdict of each occupied cell
-    slabs: Ints  # int64: the packed slab of each occupied cell
+class SlabGrid(GridCells):
+    slabs: Ints  # int64: the packed slab of each boundary cell
     exact: ExactTest  # for the points that a slab leaves undecided
 
     @cached_property
     def _slab_of_cell(self) -> Ints:
         """The slabs of all cells. Only queries need these, and drawing points does not."""
         words = np.full(self.shape.prod(), OUTSIDE_SLAB)
-        words[self.occupied] = self.slabs
+        words[self.occupied[: self.boundary_count]] = self.slabs
+        words[self.occupied[self.boundary_count :]] = INSIDE_SLAB
         return words
 
     def classify_points(self, coords: Floats) -> Verdicts:
@@ -91,30 +88,6 @@ class SlabGrid:
         undecided = (verdicts == BOUNDARY).nonzero()[0]
         is_inside = self.exact.contains(coords.take(undecided, axis=1))
         verdicts[undecided] = is_inside * np.int8(INSIDE)
-
-    def boxes(self, chosen: slice) -> tuple[Floats, Floats]:
-        """The `(d, m)` corners of some occupied cells, rounded as points drawn in them are."""
-        indices = np.array(np.unravel_index(self.occupied[chosen], self.shape), dtype=np.float64)
-        origin, step = self.origin[:, None], self.step[:, None]
-        return origin + indices * step, origin + (indices + 1) * step
-
-    def runs(self, box: Floats) -> tuple[Floats, Floats, Verdicts]:
-        """Merge runs of occupied cells with the same verdict along the last axis.
-
-        Returns the runs' `(d, m)` lower and upper corners, clipped to `box`, and their verdicts.
-        """
-        cells, verdicts = self.occupied, self.verdicts
-        is_first = cells % self.shape[-1] == 0
-        is_first[1:] |= (cells[1:] != cells[:-1] + 1) | (verdicts[1:] != verdicts[:-1])
-        is_first[:1] = True
-        first, last = (
-            np.array(np.unravel_index(cells[ends], self.shape))
-            for ends in (is_first, np.roll(is_first, -1))
-        )
-        origin, step = self.origin[:, None], self.step[:, None]
-        start, end = box[:, :, None]
-        lower, upper = origin + first * step, origin + (last + 1) * step
-        return lower.clip(start, end), upper.clip(start, end), verdicts[is_first]
 
 
 @inlined

@@ -1,0 +1,203 @@
+"""The kernels that draw points in a grid's occupied cells, and decide those in boundary cells.
+
+A mesh or a polygon decides most of them by the cell's slab, and the rest by the exact test. A
+formula decides them by running its tape.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, Words
+from geosample._kernel import ZERO, inlined, lean_kernel, scratch, unsigned
+from geosample.engine.alias import choose_lanes
+from geosample.engine.rows import keep_hits
+from geosample.engine.streams import LANES, advanced, from_one_to_two, lane_state, set_lane_state
+from geosample.engine.tally import OPENING
+from geosample.formula.machine.points import CHUNK, Tape, run_on_chunk
+from geosample.spatial.facets.slabs import slab_normal, slab_verdict
+from geosample.spatial.facets.windings import ExactTest, write_windings
+from geosample.spatial.verdicts import BOUNDARY, INSIDE, Verdicts
+
+_PASS = OPENING  # proposals that stay in the cache until they are kept
+# Rows that are a power of two apart would evict each other.
+_COLUMNS, _LANE_COLUMNS = _PASS + 8, LANES + 8
+_SPARE = 3  # the row after those of a point's offsets, with one more uniform number
+_SQUEEZE, _ENVELOPE = 2, 3  # columns, after those of the alias table
+
+# The origin, the step and the stride in cell numbers along each axis. A tuple's length is part of
+# its type, so the kernels are compiled for one dimension, with their loops over axes unrolled.
+Axes: TypeAlias = tuple[tuple[float, float, float], ...]
+
+
+@lean_kernel
+def draw_on_grid(
+    axes: Axes,
+    occupied: Ints,
+    boundary_count: int,
+    slabs: Ints | None,
+    exact: ExactTest | None,
+    tape: Tape | None,
+    registers: Floats | None,
+    stream: Words,
+    count: int,
+    least: int,
+    out: Ints,
+    first_verdicts: Verdicts,
+) -> tuple[int, int]:
+    """See `GridCover.draw`. Numba compiles only the tests whose arguments are not None."""
+    u, chosen = scratch(np.float64, 4, _LANE_COLUMNS), scratch(np.uint32, LANES, None)
+    coords, verdicts = scratch(np.float64, 3, _COLUMNS), scratch(np.int8, _PASS, None)
+    points, undecided = scratch(np.float64, 3, _COLUMNS), scratch(np.uint32, _PASS, None)
+    used, kept, total = 0, 0, max(count, len(first_verdicts))
+    for first in range(0, total, _PASS):
+        size, waiting = min(_PASS, total - first), ZERO
+        for i in range(_PASS):
+            verdicts[i] = INSIDE
+        for start in range(0, size, LANES):
+            _draw_offsets(stream, len(axes), u)
+            for i in range(LANES):
+                chosen[i] = np.int32(u[_SPARE, i] * len(occupied))
+            near = undecided[waiting:]
+            found = _place_in_cells(axes, occupied, boundary_count, chosen, u, coords, start, near)
+            if slabs is not None:
+                found = _judge_by_slabs(slabs, len(axes), chosen, u, near[:found], verdicts)
+            waiting += found
+        for n in range(waiting):
+            for axis in range(len(axes)):
+                points[axis, n] = coords[axis, undecided[n]]
+        if exact is not None:
+            _judge_exactly(exact, points[: len(axes)], undecided[:waiting], verdicts)
+        if tape is not None and registers is not None:
+            _judge_by_formula(tape, registers, points, undecided[:waiting], verdicts)
+        for i in range(min(size, len(first_verdicts) - first)):
+            first_verdicts[unsigned(first + i)] = verdicts[i]
+        for i in range(_PASS):
+            verdicts[i] = verdicts[i] >= np.int8(least)
+        room = out[kept * len(axes) :]
+        more = keep_hits(coords, verdicts[: min(size, count - first)], room, len(axes))
+        used, kept = used + more[0], kept + more[1]
+        if kept * len(axes) == len(out):
+            break
+    return used, kept
+
+
+@lean_kernel
+def propose_on_weighted_grid(
+    axes: Axes,
+    occupied: Ints,
+    slabs: Ints,
+    rows: Floats,
+    stream: Words,
+    coords: Floats,
+    verdicts: Verdicts,
+    cell: Ints,
+    height: Floats,
+) -> None:
+    """Fill the last four arguments, which are those of `Proposals`."""
+    u, near = scratch(np.float64, 4, _LANE_COLUMNS), scratch(np.uint32, LANES, None)
+    for start in range(0, len(verdicts), LANES):
+        chosen, verdict, out = cell[start:], verdicts[start:], height[start:]
+        choose_lanes(rows, stream, chosen)
+        _draw_offsets(stream, len(axes), u)
+        for i in range(LANES):
+            verdict[i] = INSIDE
+        found = _place_in_cells(axes, occupied, len(slabs), chosen, u, coords, start, near)
+        _judge_by_slabs(slabs, len(axes), chosen, u, near[:found], verdicts)
+        for i in range(LANES):
+            out[i] = u[_SPARE, i] * rows[chosen[i], _ENVELOPE]
+            verdict[i] = min(verdict[i], BOUNDARY + (out[i] < rows[chosen[i], _SQUEEZE]))
+
+
+@inlined
+def _draw_offsets(stream: Words, dim: int, u: Floats) -> None:
+    """Fill the first rows of `u` with offsets from a cell's centre, and the spare row too."""
+    for i in range(LANES):
+        bits, state = advanced(lane_state(stream, i))
+        u[_SPARE, i] = from_one_to_two(bits) - 1
+        for axis in range(dim):
+            bits, state = advanced(state)
+            u[axis, i] = from_one_to_two(bits) - 1.5
+        set_lane_state(stream, i, state)
+
+
+@inlined
+def _place_in_cells(
+    axes: Axes,
+    occupied: Ints,
+    boundary_count: int,
+    chosen: Ints,
+    offsets: Floats,
+    coords: Floats,
+    start: int,
+    near: Ints,
+) -> int:
+    """Write a point in each of the `chosen` occupied cells to `coords`, from column `start` on.
+
+    The columns of those in boundary cells are listed in `near`. Returns how many there are.
+    """
+    cell, count = scratch(np.int32, LANES, None), ZERO
+    for i in range(LANES):
+        index = chosen[i]
+        cell[i], near[unsigned(count)] = occupied[index], start + i
+        count += index < unsigned(boundary_count)
+    for i in range(LANES):
+        # Unravel the cell's number. The half keeps the quotients clear of whole numbers.
+        rest = cell[i] + 0.5
+        for axis in range(len(axes)):
+            origin, step, stride = axes[axis]
+            centre = rest
+            if axis < len(axes) - 1:
+                whole = np.floor(rest * (1 / stride))
+                centre, rest = whole + 0.5, rest - whole * stride
+            coords[axis, unsigned(start + i)] = origin + (centre + offsets[axis, i]) * step
+    return count
+
+
+@inlined
+def _judge_by_slabs(
+    slabs: Ints, dim: int, chosen: Ints, offsets: Floats, near: Ints, verdicts: Verdicts
+) -> int:
+    """Write the verdicts of the columns in `near`, which are all from one round of lanes.
+
+    Those that stay undecided are moved to its front. Returns how many they are.
+    """
+    words, gathered = scratch(np.int64, LANES, None), scratch(np.float64, 3, _LANE_COLUMNS)
+    for n in range(len(near)):
+        lane = unsigned(near[n] % LANES)
+        words[n] = slabs[chosen[lane]]
+        for axis in range(dim):
+            gathered[axis, n] = offsets[axis, lane]
+    for n in range(len(near)):
+        height = 0.0
+        for axis in range(dim):
+            height += slab_normal(words[n], 3 - dim + axis) * gathered[axis, n]
+        words[n] = slab_verdict(words[n], height)
+    count = ZERO
+    for n in range(len(near)):
+        column, verdict = near[n], words[n]
+        verdicts[column], near[unsigned(count)] = verdict, column
+        count += verdict == BOUNDARY
+    return count
+
+
+@inlined
+def _judge_exactly(exact: ExactTest, points: Floats, columns: Ints, verdicts: Verdicts) -> None:
+    """Write the verdict of each point to its column of `verdicts`."""
+    windings = scratch(np.int32, _PASS, None)
+    write_windings(exact, points, windings[: len(columns)])
+    for n in range(len(columns)):
+        verdicts[columns[n]] = INSIDE * (windings[n] & exact.fill_mask != 0)
+
+
+@inlined
+def _judge_by_formula(
+    tape: Tape, registers: Floats, points: Floats, columns: Ints, verdicts: Verdicts
+) -> None:
+    """As `_judge_exactly`, for the tape of a level function."""
+    levels = registers[tape.results[0]]
+    for start in range(0, len(columns), CHUNK):
+        chunk = columns[start : start + CHUNK]
+        run_on_chunk(tape, points, start, len(chunk), registers)
+        for n in range(len(chunk)):
+            verdicts[chunk[n]] = INSIDE * (levels[n] <= 0)
