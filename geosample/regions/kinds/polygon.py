@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from geosample._arrays import Floats, moved
 from geosample._checks import finite_array
-from geosample._threads import ordered_map, worker_count
 from geosample.datasets.fields import Fields
 from geosample.errors import GeosampleWarning, RegionError, RepairWarning, warn
 from geosample.io.crs import Crs
@@ -21,12 +20,12 @@ from geosample.regions.foreign import GeoLike, is_geo
 from geosample.regions.kinds.globe import unwrap_polygons, validated_crs
 from geosample.regions.kinds.solid import Solid
 from geosample.regions.protocol import EmptyRegionError, Nearest
+from geosample.regions.repair.validity import are_valid
 from geosample.regions.sheets.base import Exposure, Sheet
 from geosample.regions.sheets.facets import Facets
 from geosample.regions.surface import Surface, is_flat
 from geosample.spatial.bvh.closest import DistanceBvh
 
-_CORNERS_FOR_THREADS = 10_000  # with more corners than this, validity is checked on threads
 _LINE, _RING, _POLYGON, _FIRST_COLLECTION = 1, 2, 3, 4  # shapely's type ids
 
 
@@ -88,7 +87,8 @@ class Polygon(Solid):
         rings, owner = shapely.get_rings(parts, return_index=True)
         vertices = shapely.get_coordinates(rings)
         # Shells run anticlockwise and holes clockwise, so that overlapping parts never cancel.
-        is_shell = np.diff(owner, prepend=-1) > 0
+        is_shell = np.ones(len(rings), dtype=bool)
+        is_shell[1:] = owner[1:] != owner[:-1]
         sizes = shapely.get_num_coordinates(rings)
         backward = np.repeat(_are_anticlockwise(rings, vertices) != is_shell, sizes - 1)
         first = np.delete(np.arange(len(vertices), dtype=np.int32), sizes.cumsum() - 1)
@@ -255,23 +255,16 @@ def _parts_of_type(geometries: Any, *kinds: int) -> Any:
     import shapely
 
     parts = np.array(geometries, dtype=object)
-    while (shapely.get_type_id(parts) >= _FIRST_COLLECTION).any():
+    while ((types := shapely.get_type_id(parts)) >= _FIRST_COLLECTION).any():
         parts = shapely.get_parts(parts)
-    return parts[np.isin(shapely.get_type_id(parts), kinds) & ~shapely.is_empty(parts)]
+    return parts[(types[..., None] == kinds).any(axis=-1) & ~shapely.is_empty(parts)]
 
 
 def _valid_polygons(parts: Any) -> Any:
     """The polygons, with any that are not valid repaired, and a warning if there were any."""
     import shapely
 
-    # For a detailed map this is the slowest step, so it runs on threads, in batches of equal work.
-    sizes = shapely.get_num_coordinates(parts)
-    workers = worker_count() if sizes.sum() > _CORNERS_FOR_THREADS else 1
-    order = np.argsort(-sizes)
-    valid = np.empty(len(parts), dtype=bool)
-    batches = [order[first :: 4 * workers] for first in range(4 * workers)]
-    checked = ordered_map(lambda batch: shapely.is_valid(parts[batch]), batches, workers)
-    valid[np.concatenate(batches)] = np.concatenate(list(checked))
+    valid = are_valid(parts)
     if valid.all():
         return parts
     broken = parts[~valid]

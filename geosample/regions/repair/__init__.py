@@ -1,1 +1,1 @@
-"""Mesh repair: from a triangle soup to a closed surface, whose winding number is an integer."""
+"""Repair: from a triangle soup to a closed surface, and the check of which polygons need one."""
