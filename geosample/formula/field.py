@@ -11,7 +11,8 @@ from geosample._arrays import Floats
 from geosample.formula.calling import UserFunction
 from geosample.formula.graph import Node, as_level
 from geosample.formula.machine.program import Program
-from geosample.formula.mean_value import MeanValueForm
+from geosample.formula.mean_value import mean_value_form
+from geosample.formula.squares import completed_squares
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,19 @@ class Field:
         return None if self.graph is None else Program(self.graph)
 
     @cached_property
-    def _mean_value_form(self) -> MeanValueForm | None:
-        return None if self.graph is None else MeanValueForm.of(self.graph)
+    def _exact_form(self) -> Program | None:
+        form = None if self.graph is None else completed_squares(self.graph)
+        return None if form is None else Program(form)
+
+    @cached_property
+    def _mean_value_form(self) -> Program | None:
+        form = None if self.graph is None else mean_value_form(self.graph)
+        return None if form is None else Program(form)
+
+    @property
+    def has_exact_ranges(self) -> bool:
+        """Whether `ranges` is known to be wider than the values only by rounding errors."""
+        return self._exact_form is not None
 
     def __getstate__(self) -> dict[str, object]:
         """A pickle leaves out the compiled programs, which are quick to make again."""
@@ -70,15 +82,13 @@ class Field:
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         """Bound the values on `m` cells. Returns `(3, m)`, with rows as in `Program.ranges`."""
-        if self._mean_value_form is not None:
-            return self._mean_value_form.ranges(lower, upper)
-        if self.program is not None:
-            return self.program.ranges(lower, upper)[:, 0]
+        if (program := self._exact_form or self._mean_value_form or self.program) is not None:
+            return program.ranges(lower, upper)[:, 0]
         return np.repeat([[-np.inf], [np.inf], [1.0]], lower.shape[1], axis=1)
 
     def signs(self, lower: Floats, upper: Floats) -> Floats:
         """Like `ranges`, but tightened only on cells where the sign of the values is unresolved."""
-        if self.program is None:
+        if self.program is None or self.has_exact_ranges:
             return self.ranges(lower, upper)
         ranges = self.program.ranges(lower, upper)[:, 0]
         unresolved = np.flatnonzero((ranges[0] <= 0) & (ranges[1] > 0) & (ranges[1] < np.inf))

@@ -45,7 +45,10 @@ class Op(IntEnum):
     LOGICAL_AND = 23
     LOGICAL_OR = 24
     LOGICAL_NOT = 25
-    MEET = 26  # only for ranges: the intersection of two ranges of the same value
+    # These are only for ranges.
+    MEET = 26  # the intersection of two ranges of the same value
+    CENTRE = 27  # the middle of the cell along an axis
+    SPREAD = 28  # any number up to a given magnitude
     # Monotone, and computed exactly or correctly rounded.
     NEGATIVE = 30
     SQRT = 31
@@ -76,7 +79,8 @@ class Op(IntEnum):
 _FOLDED = {Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATIVE, Op.POWER}
 _GIVE_TRUTH = {op for op in Op if Op.LESS <= op <= Op.LOGICAL_NOT}
 _KEEP_TRUTH = {Op.MINIMUM, Op.MAXIMUM, Op.MULTIPLY, Op.WHERE}  # of truth values, they give one
-_UNNAMED = {Op.CONSTANT, Op.VARIABLE, Op.CUBE, Op.WHOLE_POWER, Op.MEET}  # NumPy has no such ufunc
+# NumPy has no ufunc for these.
+_UNNAMED = {Op.CONSTANT, Op.VARIABLE, Op.CUBE, Op.WHOLE_POWER, Op.MEET, Op.CENTRE, Op.SPREAD}
 _LARGEST_WHOLE_POWER = 2**31
 
 
@@ -86,9 +90,12 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Node, Operand], N
     return lambda self, other: call(name, self, other)
 
 
-@dataclass(frozen=True, eq=False, repr=False, slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Node:
-    """One operation and its arguments. `value` is a constant's value, or a variable's axis."""
+    """One operation and its arguments. `value` is a constant's value, or a variable's axis.
+
+    Never change one. The class is not frozen only because that makes nodes slow to create.
+    """
 
     op: Op
     args: tuple[Node, ...] = ()
@@ -200,6 +207,11 @@ def inverse_map(matrix: Any) -> list[Node]:
 def variables(dim: int) -> list[Node]:
     """One node for each coordinate."""
     return [Node(Op.VARIABLE, value=axis) for axis in range(dim)]
+
+
+def spread(magnitude: float) -> Node:
+    """The range from `-magnitude` to `magnitude`, as a margin for rounding errors."""
+    return Node(Op.SPREAD, value=magnitude)
 
 
 def as_node(operand: Operand) -> Node:

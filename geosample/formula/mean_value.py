@@ -6,94 +6,62 @@ the range of the slopes of secants from there. The excess width of that shrinks 
 cell's size.
 """
 
-import numpy as np
-
-from geosample._arrays import Floats
 from geosample.formula.derivatives import EPSILON, rounding_errors, secant_partials, slopes
-from geosample.formula.graph import Node, Op, fold, map_graph, substitute_all, variables
-from geosample.formula.machine.program import Program
+from geosample.formula.graph import Node, Op, fold, map_graph, spread, substitute_all, variables
 
 _SUMS = {Op.ADD, Op.SUBTRACT}
 _MOST_WORK = 20_000  # nodes times axes, beyond which the form costs more than it gains
-_LARGEST = np.finfo(np.float64).max
 _MOST_AXES = 6  # in more dimensions, cells never get small enough for the form to help
 
 
-class MeanValueForm:
-    """A program whose ranges are intersected with those of the mean-value form.
+def mean_value_form(root: Node) -> Node | None:
+    """A graph whose ranges are those of `root`, intersected with those of the mean-value form.
 
-    It has `2 * dim + 1` variables: the cell's coordinates, those of its centre, and an interval
-    about 0, which turns the rounding errors into a margin.
+    It is None if that would gain nothing. On an infinite cell it never does.
     """
+    uses = map_graph(root, _axes_used)
+    dim = max(uses[root][0], default=0) + 1
+    if dim > _MOST_AXES or len(uses) * dim > _MOST_WORK:
+        return None
+    # Tighten whole sums rather than partial ones, and a comparison's sides rather than itself.
+    candidates = {
+        arg for node in uses if node.op not in _SUMS for arg in node.args if arg.op in _SUMS
+    }
+    candidates |= {arg for node in uses if node.is_condition for arg in node.args} | {root}
+    to_tighten = {n for n in candidates if uses[n][1] and not n.is_condition}
+    comparisons = {
+        n for n in uses if n.op in (Op.LESS, Op.LESS_EQUAL) and _have_common_axis(uses, *n.args)
+    }
+    if not to_tighten and not comparisons:
+        return None
+    centre, margin = [Node(Op.CENTRE, value=axis) for axis in range(dim)], spread(4 * EPSILON)
+    offsets = [x - c for x, c in zip(variables(dim), centre, strict=True)]
+    at_centre = substitute_all(root, centre)
+    partials = secant_partials(at_centre)
+    slopes_by_axis = [slopes(root, axis, partials=partials) for axis in range(dim)]
+    errors = rounding_errors(root)
 
-    def __init__(self, program: Program, dim: int) -> None:
-        self._program, self._dim = program, dim
-
-    @classmethod
-    def of(cls, root: Node) -> "MeanValueForm | None":
-        """Build the form of a graph, or return None if it would gain nothing."""
-        uses = map_graph(root, _axes_used)
-        dim = max(uses[root][0], default=0) + 1
-        if dim > _MOST_AXES or len(uses) * dim > _MOST_WORK:
-            return None
-        # Tighten whole sums rather than partial ones, and a comparison's sides rather than itself.
-        candidates = {
-            arg for node in uses if node.op not in _SUMS for arg in node.args if arg.op in _SUMS
-        }
-        candidates |= {arg for node in uses if node.is_condition for arg in node.args} | {root}
-        to_tighten = {n for n in candidates if uses[n][1] and not n.is_condition}
-        comparisons = {
-            n for n in uses if n.op in (Op.LESS, Op.LESS_EQUAL) and _have_common_axis(uses, *n.args)
-        }
-        if not to_tighten and not comparisons:
-            return None
-        *axes, margin = variables(2 * dim + 1)
-        at_centre = substitute_all(root, axes[dim:])
-        partials = secant_partials(at_centre)
-        slopes_by_axis = [slopes(root, axis, partials=partials) for axis in range(dim)]
-        errors = rounding_errors(root)
-
-        def form(node: Node, subtrahend: Node | None = None) -> Node:
-            """The mean-value form of `node`, or of `node - subtrahend`."""
-            terms = [
-                at_centre[node] if subtrahend is None else at_centre[node] - at_centre[subtrahend]
+    def form(node: Node, subtrahend: Node | None = None) -> Node:
+        """The mean-value form of `node`, or of `node - subtrahend`."""
+        terms = [at_centre[node] if subtrahend is None else at_centre[node] - at_centre[subtrahend]]
+        for axis, axis_slopes in enumerate(slopes_by_axis):
+            parts = [
+                axis_slopes[node],
+                None if subtrahend is None or (s := axis_slopes[subtrahend]) is None else -s,
             ]
-            for axis, axis_slopes in enumerate(slopes_by_axis):
-                parts = [
-                    axis_slopes[node],
-                    None if subtrahend is None or (s := axis_slopes[subtrahend]) is None else -s,
-                ]
-                if nonzero := [slope for slope in parts if slope is not None]:
-                    terms.append(fold("add", nonzero) * (axes[axis] - axes[dim + axis]))
-            margins = [errors[n] for n in (node, subtrahend) if n is not None]
-            return fold("add", terms + [e * margin for e in margins if e is not None])
+            if nonzero := [slope for slope in parts if slope is not None]:
+                terms.append(fold("add", nonzero) * offsets[axis])
+        margins = [errors[n] for n in (node, subtrahend) if n is not None]
+        return fold("add", terms + [e * margin for e in margins if e is not None])
 
-        def tighten(node: Node, args: list[Node]) -> Node:
-            plain = node.with_args(*args)
-            if node in comparisons:
-                difference = Node(Op.MEET, (args[0] - args[1], form(*node.args)))
-                return Node(Op.MEET, (plain, node.with_args(difference, Node(Op.CONSTANT))))
-            return Node(Op.MEET, (plain, form(node))) if node in to_tighten else plain
+    def tighten(node: Node, args: list[Node]) -> Node:
+        plain = node.with_args(*args)
+        if node in comparisons:
+            difference = Node(Op.MEET, (args[0] - args[1], form(*node.args)))
+            return Node(Op.MEET, (plain, node.with_args(difference, Node(Op.CONSTANT))))
+        return Node(Op.MEET, (plain, form(node))) if node in to_tighten else plain
 
-        return cls(Program(map_graph(root, tighten)[root]), dim)
-
-    def ranges(self, lower: Floats, upper: Floats) -> Floats:
-        """Bound the values on `m` cells. Returns `(3, m)`, with rows as in `Program.ranges`.
-
-        The range on an infinite cell is no tighter than that of plain interval arithmetic.
-        """
-        dim = self._dim
-        lower, upper = lower[:dim], upper[:dim]
-        cells = np.empty((2, 2 * dim + 1, lower.shape[1]))
-        cells[0, :dim], cells[1, :dim] = lower, upper
-        cells[0, -1], cells[1, -1] = -4 * EPSILON, 4 * EPSILON
-        with np.errstate(invalid="ignore", over="ignore"):
-            centres = np.add(lower, upper, out=cells[0, dim:-1])
-        centres *= 0.5
-        if not np.isfinite(centres).all():  # fmax ignores the NaN centre of (-inf, inf)
-            centres[:] = np.fmin(np.fmax(centres, lower), upper).clip(-_LARGEST, _LARGEST)
-        cells[1, dim:-1] = centres
-        return self._program.ranges(*cells)[:, 0]
+    return map_graph(root, tighten)[root]
 
 
 def _axes_used(node: Node, args: list[tuple[frozenset[int], bool]]) -> tuple[frozenset[int], bool]:

@@ -14,6 +14,7 @@ from geosample.formula.machine.intervals import (
     INF,
     Range,
     arithmetic_range,
+    centre_of,
     finite_range,
     intersect_ranges,
     logic_range,
@@ -131,20 +132,22 @@ def run_on_cells(
             if are_finite and _apply_to_finite_ranges(op, out, x, y, count):
                 out[_IS_FINITE] = True
                 continue
-            if op == Op.CONSTANT:
+            if op == Op.CONSTANT or op == Op.SPREAD:
+                least = -constant if op == Op.SPREAD else constant
                 if math.isfinite(constant):
                     for i in range(count):
-                        out[unsigned(i)] = out[unsigned(CHUNK + i)] = constant
+                        out[unsigned(i)], out[unsigned(CHUNK + i)] = least, constant
                     out[_IS_FINITE] = True
                     continue
                 is_nan = math.isnan(constant)
-                interval = Range(INF, -INF, True) if is_nan else Range(constant, constant, False)
+                interval = Range(INF, -INF, True) if is_nan else Range(least, constant, False)
                 for i in range(count):
                     _store_range(out, i, interval)
-            elif op == Op.VARIABLE:
+            elif op == Op.VARIABLE or op == Op.CENTRE:
                 cell_lower, cell_upper = lower[int(constant)][start:], upper[int(constant)][start:]
                 for i in range(count):
-                    _store_range(out, i, Range(cell_lower[i], cell_upper[i], False))
+                    side = Range(cell_lower[i], cell_upper[i], False)
+                    _store_range(out, i, centre_of(side) if op == Op.CENTRE else side)
             else:
                 _apply_to_ranges(op, out, x, y, registers[code[step, 4]], count)
             others = out[_IS_FINITE] = 0

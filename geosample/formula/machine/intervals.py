@@ -17,6 +17,7 @@ from geosample.formula.graph import Op
 from geosample.formula.machine.points import cube, divide, library_function, square, whole_power
 
 INF = math.inf
+_LARGEST = float(np.finfo(np.float64).max)
 _LIBRARY_ERROR = 2.0**-48  # 16 units in the last place; C libraries stay within about 4
 _MAX_PRECISE_ANGLE = 2.0**40  # beyond it, too few bits are left to place multiples of pi
 
@@ -276,6 +277,14 @@ def logic_range(op: int, x: Range, y: Range) -> Range:
 def intersect_ranges(x: Range, y: Range) -> Range:
     """Intersect two ranges of the same value. If either may be NaN, return `x` alone."""
     return x if x.nan | y.nan else Range(max(x.lo, y.lo), min(x.hi, y.hi), False)
+
+
+@inlined
+def centre_of(x: Range) -> Range:
+    """One finite value of `x`: the middle one, if it has a middle."""
+    middle = _least(_greatest((x.lo + x.hi) * 0.5, x.lo), x.hi)
+    middle = _least(_greatest(middle, -_LARGEST), _LARGEST)
+    return Range(middle, middle, False)
 
 
 @inlined

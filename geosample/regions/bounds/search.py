@@ -42,6 +42,11 @@ def search_bounds(region: Region, start: Floats | None = None) -> Enclosure:
 
     If none can be proved, the result comes from `probe`.
     """
+    if start is None and (level := region.level()) is not None and level.has_exact_ranges:
+        # Then contracting leaves no slack, if it starts from a box in which nothing overflows.
+        box = contract_box(region, everywhere(region.dim).clip(-HORIZON, HORIZON))
+        if np.abs(box).max() < HORIZON:
+            return Enclosure(box)
     box = contract_box(region, everywhere(region.dim) if start is None else start)
     if np.abs(box).max() < OVERFLOW:
         if (start is not None and (box[0] == box[1]).any()) or _is_tight(region, box):
