@@ -22,8 +22,10 @@ LARGEST_LOG = 700  # the logarithm of the largest float, less a little to spare
 
 def exp(log: float) -> float:
     """The exponential, which is inf where `math.exp` would raise."""
-    with np.errstate(over="ignore"):
-        return float(np.exp(log))
+    try:
+        return math.exp(log)
+    except OverflowError:
+        return math.inf
 
 
 def product(factors: Iterable[float]) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from functools import partial
 from threading import Condition, Event
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,6 +145,15 @@ class _WorkQueue(Generic[Result]):
         with self._changed:
             self._helpers.discard(ticket)
             self._changed.notify()
+
+
+def both(
+    first: Callable[[], Item], second: Callable[[], Result], workers: int
+) -> tuple[Item, Result]:
+    """The results of two tasks, which run side by side if there are workers for that."""
+    tasks: list[Callable[[], Any]] = [first, second]
+    one, other = ordered_map(lambda task: task(), tasks, workers)
+    return one, other
 
 
 def for_slices(

@@ -9,6 +9,7 @@ and none of it is public. `tests/regions/test_contract.py` holds each region to 
 """
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -212,18 +213,20 @@ class Geometry(ABC):
     def enclosure(self) -> Enclosure:
         """The bounding box. Raises `RegionError` if there is none, or it has no volume."""
         enclosure = self._enclose()
-        lower, upper = enclosure.box
-        if not np.isfinite(upper / 2 - lower / 2).all() or np.abs(enclosure.box).max() > 1e300:
+        # These are plain floats, since a small job would feel each call of NumPy.
+        sides = enclosure.box.T.tolist()
+        if not all(abs(end) <= 1e300 for side in sides for end in side):
             raise RegionError("The region is too large for float64. Use larger units.")
         # A width of a few floats counts as flat, and so does the range of denormals around 0.
-        min_width = 8 * np.spacing(np.maximum(np.abs(enclosure.box).max(axis=0), 1e-290))
-        if (flat := upper - lower <= min_width).any():
-            axis = int(flat.argmax())
+        floats = [(b - a) / math.ulp(max(abs(a), abs(b), 1e-290)) for a, b in sides]
+        if min(floats) <= 8:
+            axis = [count <= 8 for count in floats].index(True)
             raise EmptyRegionError(
                 f"The region has no volume: it is flat at {axis_names(self.dim)[axis]} = "
-                f"{lower[axis] + 0.0:.9g}. Give it a thickness, or describe it in fewer dimensions."
+                f"{sides[axis][0] + 0.0:.9g}. Give it a thickness, or describe it in fewer "
+                "dimensions."
             )
-        if (upper - lower < 1e4 * min_width).any() and not enclosure.warning:
+        if min(floats) < 8e4 and not enclosure.warning:
             return replace(enclosure, warning=_ROUNDING_WARNING)
         return enclosure
 

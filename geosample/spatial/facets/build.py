@@ -3,7 +3,7 @@
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._threads import ordered_map
+from geosample._threads import for_slices
 from geosample._vectors import Vector
 from geosample.spatial.facets.grids import (
     NESTED,
@@ -20,35 +20,29 @@ MIN_CELL_WIDTH = 64  # a cell is at least this many times as wide as the slack
 _MANY_FACETS = 24  # a cell gets a finer grid only if it has more facets than this
 _MANY_QUERIES = 30  # and expects more queries than this
 _CELL_COPY_COST = 2  # joining the levels costs this many crossing tests per top-level cell
-_MIN_WORK_FOR_THREADS = 12_000  # in facets, where 4 cells count as one
+_WORK_IN_A_PART = 15_000  # facets: enough to hand to a thread
+_CELLS, _PLANE_CELLS = 4, 64  # this many cells are as much work as a facet, in space and in a plane
 _MAX_DEPTH = 12
 # If a facet's AABB meets no more cells than this, exact overlap tests cost more than they save.
 _FEW_CELLS, _FEW_CELLS_IN_A_SMALL_JOB = 4, 20
 _SMALL_JOB = 5000  # points
 
 
-def top_grid(
-    facets: IndexedFacets,
-    origin: Vector,
-    extent: Vector,
-    shape: tuple[int, int, int],
-    slack: Vector,
-    points: int,
-    workers: int,
+def empty_top_grid(
+    origin: Vector, extent: Vector, shape: tuple[int, int, int], slack: Vector
 ) -> Grids:
-    """Build the top grid over a box, for about that many `points`.
-
-    The box's sides must be clear of the facets, so that each row of cells starts outside the solid.
-    """
-    all_faces = np.arange(len(facets.faces), dtype=np.int32)
-    few = _FEW_CELLS if points > _SMALL_JOB else _FEW_CELLS_IN_A_SMALL_JOB
+    """The box's sides must be clear of the facets, so that each row starts outside the solid."""
     step = [side / count for side, count in zip(extent, shape, strict=True)]
-    grids = _empty_grids(
+    return _empty_grids(
         np.array([origin]), np.array([step]), np.array([shape], dtype=np.int64), slack
     )
-    return _bin_facets(
-        facets, grids, np.zeros(len(all_faces), dtype=np.int32), all_faces, few, workers
-    )
+
+
+def top_pairs(facets: IndexedFacets, top: Grids, points: int, workers: int) -> list[Ints]:
+    """The pairs of a facet and a cell of the top grid, which is for about that many `points`."""
+    all_faces = np.arange(len(facets.faces), dtype=np.int32)
+    few = _FEW_CELLS if points > _SMALL_JOB else _FEW_CELLS_IN_A_SMALL_JOB
+    return _pairs(facets, top, np.zeros(len(all_faces), dtype=np.int32), all_faces, few, workers)
 
 
 def add_nested_grids(
@@ -100,14 +94,8 @@ def _subdivide_cells(
     grid_of = np.repeat(np.arange(len(cells), dtype=np.int32), counts)
     shift = level.cells[cells, START] - (counts.cumsum() - counts)
     face_of = level.facet_lists[np.arange(len(grid_of)) + shift[grid_of]]
-    grids = _bin_facets(
-        facets,
-        _empty_grids(origin, step / shape, shape, level.slack),
-        grid_of,
-        face_of,
-        _FEW_CELLS,
-        workers,
-    )
+    grids = _empty_grids(origin, step / shape, shape, level.slack)
+    grids = sort_pairs(grids, _pairs(facets, grids, grid_of, face_of, _FEW_CELLS, workers))
     anchor_rows(facets, grids, level.cells[cells, WINDING])
     return grids
 
@@ -119,29 +107,25 @@ def _empty_grids(origin: Floats, step: Floats, shape: Ints, slack: Vector) -> Gr
     return Grids(origin, step, shape, ends - sizes, cells, facet_lists, slack)
 
 
-def _bin_facets(
+def _pairs(
     facets: IndexedFacets, grids: Grids, grid_of: Ints, face_of: Ints, few: int, workers: int
-) -> Grids:
-    """Fill the empty `grids`, by binning facet `face_of[n]` in grid `grid_of[n]`."""
-    parts = workers if len(face_of) + len(grids.cells) // 4 > _MIN_WORK_FOR_THREADS else 1
+) -> list[Ints]:
+    """The rows of `find_pairs` for facet `face_of[n]` in grid `grid_of[n]`, in some parts."""
 
-    def pairs_of(part: int) -> Ints:
-        # Large facets tend to come together, so the threads take facets in turn.
-        tasks = grid_of[part::parts].copy(), face_of[part::parts].copy()
+    def pairs_of(part: slice) -> Ints:
+        tasks = grid_of[part], face_of[part]
         # Guess high, since memory that is never touched costs nothing.
-        count = 8 * len(face_of) // parts + 2 * len(grids.cells)
+        count = (8 + 2 * len(grids.cells) // len(face_of)) * len(tasks[0])
         pairs = np.empty((0, 3), dtype=np.int32)
         while count > len(pairs):
             pairs = np.empty((count, 3), dtype=np.int32)
             count = find_pairs(facets, grids, *tasks, few, pairs)
         return pairs[:count]
 
-    found = list(ordered_map(pairs_of, range(parts), parts))
-    pairs = found.pop() if parts == 1 else np.concatenate(found)
-    found.clear()
-    facet_lists = np.empty(len(pairs), dtype=np.int32)
-    sort_pairs(pairs, grids.cells, facet_lists)
-    return grids._replace(facet_lists=facet_lists)
+    work = len(face_of) + len(grids.cells) // (_PLANE_CELLS if facets.planar else _CELLS)
+    # Large facets tend to come together, so each thread gets several parts if there is enough work.
+    parts = min(work // _WORK_IN_A_PART + 1, 4 * workers) if workers > 1 else 1
+    return for_slices(pairs_of, len(face_of), workers, len(face_of) // parts + 1)
 
 
 def _concatenate_levels(levels: list[Grids]) -> Grids:

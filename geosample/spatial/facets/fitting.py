@@ -5,13 +5,26 @@ cell is on that side, that corner is. Positions are measured in cells.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints
 from geosample._kernel import ZERO, inlined, lean_kernel, unsigned, wide
 from geosample._threads import for_slices
-from geosample._vectors import Vector, cross, dot, magnitude, minus, per, plus, row, set_row, times
+from geosample._vectors import (
+    Vector,
+    cross,
+    dot,
+    magnitude,
+    minus,
+    per,
+    plus,
+    row,
+    scaled,
+    set_row,
+    times,
+)
 from geosample.spatial.facets.grids import START, WINDING, Grids
 from geosample.spatial.facets.overlap import IndexedFacets, facet_corners, overlap_range
 from geosample.spatial.facets.slabs import MAX_FIELD, pack_slab, slab_thickness
@@ -19,7 +32,7 @@ from geosample.spatial.verdicts import INSIDE, OUTSIDE
 
 # exceeds the rounding error of `normal . position`, whose terms sum to under MAX_FIELD
 _ROUNDING = 2.0**-30
-_PAIRS_IN_A_SLICE = 8000  # of a cell and a facet: enough work to hand to a thread
+_PAIRS_IN_A_SLICE = 16_000  # of a cell and a facet: enough work to hand to a thread
 
 
 @lean_kernel
@@ -28,23 +41,34 @@ def survey(top: Grids, fill_mask: int, boundary: Ints, inside: Ints) -> tuple[in
     cells, boundary_count, inside_count = top.cells, 0, 0
     for cell in range(unsigned(len(boundary))):
         is_boundary = cells[cell, START] < cells[cell + unsigned(1), START]
-        boundary[unsigned(boundary_count)] = inside[unsigned(inside_count)] = cell
-        boundary_count += is_boundary
-        inside_count += (cells[cell, WINDING] & fill_mask != 0) & (not is_boundary)
+        if is_boundary | (cells[cell, WINDING] & fill_mask != 0):
+            boundary[unsigned(boundary_count)] = inside[unsigned(inside_count)] = cell
+            boundary_count += is_boundary
+            inside_count += not is_boundary
     return boundary_count, inside_count
 
 
+class MeasuredFacets(NamedTuple):
+    """Facets in units of the top grid's cells, from the first cell's centre."""
+
+    facets: IndexedFacets
+    planes: Floats  # (f, 5): a unit normal, and then the range of `normal . position` on the facet
+
+    @classmethod
+    def of(cls, facets: IndexedFacets, top: Grids) -> "MeasuredFacets":
+        vertices, planes = np.empty((len(facets.vertices), 3)), np.empty((len(facets.faces), 5))
+        _to_cell_units(facets, top, vertices, planes)
+        return cls(facets._replace(vertices=vertices), planes)
+
+
 def fit_slabs(
-    facets: IndexedFacets, top: Grids, fill_mask: int, cells: Ints, workers: int
+    measured: MeasuredFacets, top: Grids, fill_mask: int, cells: Ints, workers: int
 ) -> tuple[Ints, Floats]:
     """The slabs of the boundary `cells`, and roughly the fraction of each that stays undecided."""
-    vertices, planes = np.empty((len(facets.vertices), 3)), np.empty((len(facets.faces), 5))
-    _to_cell_units(facets, top, vertices, planes)
-    facets = facets._replace(vertices=vertices)
     words, undecided = np.empty(len(cells), dtype=np.int64), np.empty(len(cells))
 
     def fit(part: slice) -> None:
-        _fit_cell_slabs(facets, planes, top, fill_mask, cells[part], words[part], undecided[part])
+        _fit_cell_slabs(*measured, top, fill_mask, cells[part], words[part], undecided[part])
 
     for_slices(fit, len(cells), workers, _PAIRS_IN_A_SLICE * len(cells) // len(top.facet_lists) + 1)
     return words, undecided
@@ -52,20 +76,17 @@ def fit_slabs(
 
 @lean_kernel
 def _to_cell_units(facets: IndexedFacets, top: Grids, vertices: Floats, planes: Floats) -> None:
-    """Write the vertices in cell units from the first cell's centre, and the facets' planes there.
-
-    A plane is a unit normal, and then the range of `normal . position` on the facet.
-    """
-    origin, step = row(top.origin, ZERO), row(top.step, ZERO)
+    origin, inverse_step = row(top.origin, ZERO), per((1.0, 1.0, 1.0), row(top.step, ZERO))
+    slack = scaled(top.slack, inverse_step)
     for v in range(len(vertices)):
-        position = minus(per(minus(row(facets.vertices, v), origin), step), (0.5, 0.5, 0.5))
-        set_row(vertices, v, position)
+        position = scaled(minus(row(facets.vertices, v), origin), inverse_step)
+        set_row(vertices, v, minus(position, (0.5, 0.5, 0.5)))
     for f in range(len(planes)):
         a, b, c = facet_corners(vertices, facets.faces, f)
         normal = cross(minus(b, a), (1.0, 0.0, 0.0) if facets.planar else minus(c, a))
         normal = times(normal, 1 / (math.sqrt(dot(normal, normal)) + 1e-100))
         set_row(planes, f, normal)
-        planes[f, 3], planes[f, 4] = overlap_range(normal, a, b, c, per(top.slack, step))
+        planes[f, 3], planes[f, 4] = overlap_range(normal, a, b, c, slack)
 
 
 @inlined

@@ -163,21 +163,36 @@ def find_pairs(
     return count
 
 
-@lean_kernel
-def sort_pairs(pairs: Ints, cells: Ints, facet_lists: Ints) -> None:
-    """Fill in the cells' lists by a counting sort, and sum the changes into winding numbers.
+def sort_pairs(grids: Grids, pairs: list[Ints]) -> Grids:
+    """Fill in the empty cells' lists by a counting sort, and sum the changes into winding numbers.
 
     The sum runs on from one row to the next. That is right in the top grid, whose rows all start
     and end outside the solid.
     """
+    facet_lists = np.empty(sum(map(len, pairs)), dtype=np.int32)
+    for number, part in enumerate(pairs):
+        _count_pairs(part, grids.cells, number == len(pairs) - 1)
+    for part in pairs:
+        _place_pairs(part, grids.cells, facet_lists)
+    return grids._replace(facet_lists=facet_lists)
+
+
+@lean_kernel
+def _count_pairs(pairs: Ints, cells: Ints, is_last: bool) -> None:
+    """Add the pairs to their cells. After the last of them, turn the cells into running totals."""
     for pair in range(unsigned(len(pairs))):
         cell = unsigned(pairs[pair, CELL])
         cells[cell, START] += 1
         cells[cell + unsigned(1), WINDING] += pairs[pair, CHANGE]
     total = winding = 0
-    for cell in range(unsigned(len(cells))):
+    for cell in range(unsigned(len(cells) * is_last)):
         total, winding = total + cells[cell, START], winding + cells[cell, WINDING]
         cells[cell, START], cells[cell, WINDING] = total, winding
+
+
+@lean_kernel
+def _place_pairs(pairs: Ints, cells: Ints, facet_lists: Ints) -> None:
+    """Fill each cell's list from its end, which leaves `START` at its start."""
     for pair in range(unsigned(len(pairs))):
         cell = unsigned(pairs[pair, CELL])
         cells[cell, START] -= 1

@@ -5,19 +5,26 @@ import math
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
+from geosample._threads import both
 from geosample.spatial.facets import queries
-from geosample.spatial.facets.build import MIN_CELL_WIDTH, add_nested_grids, top_grid
-from geosample.spatial.facets.fitting import fit_slabs, survey
-from geosample.spatial.facets.grids import START, Grids
+from geosample.spatial.facets.build import (
+    MIN_CELL_WIDTH,
+    add_nested_grids,
+    empty_top_grid,
+    top_pairs,
+)
+from geosample.spatial.facets.fitting import MeasuredFacets, fit_slabs, survey
+from geosample.spatial.facets.grids import START, Grids, sort_pairs
 from geosample.spatial.facets.overlap import IndexedFacets
 from geosample.spatial.facets.resolution import choose_resolution
 from geosample.spatial.facets.slabs import BOUNDARY_SLAB, SlabGrid
-from geosample.spatial.facets.windings import ExactTest
+from geosample.spatial.facets.windings import ExactTest, lowest_keys
 from geosample.spatial.verdicts import BOUNDARY, INSIDE, Verdicts
 
 _EXPONENT = 300  # coordinates are scaled to 2^300: triple products neither overflow nor underflow
 _SLACK = 2.0**-46  # of the largest coordinate: 64 units in its last place
 _SHARE_NEAR_FACETS = 0.05  # the fraction of queries assumed to fall where the facets are dense
+_FACETS_FOR_THREADS = 20_000  # with fewer, measuring them is too little work for a thread
 _MARGIN = 1.234567e-4  # of the extent; not round, so that corners seldom land on facets
 
 
@@ -50,15 +57,25 @@ class WindingIndex:
             strict=True,
         )
         resolution = choose_resolution(facets, extent, max_shape, points, filling)
-        top = top_grid(facets, origin, extent, resolution.shape, slack, points, workers)
-
-        occupied, count = _occupied_cells(top, fill_mask)
-        boundary_cells = occupied[:count]
         self._has_slabs = resolution.has_slabs
-        if resolution.has_slabs:
-            slabs, undecided = fit_slabs(facets, top, fill_mask, boundary_cells, workers)
-        else:
+        empty = empty_top_grid(origin, extent, resolution.shape, slack)
+        pairs = top_pairs(facets, empty, points, workers)
+
+        def measure_facets() -> tuple[Ints, MeasuredFacets | None]:
+            measured = MeasuredFacets.of(facets, empty) if resolution.has_slabs else None
+            return lowest_keys(facets, empty), measured
+
+        (top, occupied, count), (lowest, measured) = both(
+            lambda: _filled_grid(empty, pairs, fill_mask),
+            measure_facets,
+            workers if len(faces) > _FACETS_FOR_THREADS else 1,
+        )
+        pairs.clear()
+        boundary_cells = occupied[:count]
+        if measured is None:
             slabs, undecided = np.full(count, BOUNDARY_SLAB), np.ones(count)
+        else:
+            slabs, undecided = fit_slabs(measured, top, fill_mask, boundary_cells, workers)
         # If the solid is smaller than the undecided parts, all of its points fall in them.
         expected = undecided * (points / max(undecided.sum(), resolution.cells_visited, 1e-300))
         if not filling:  # queries often cluster at fine detail, where the facets do too
@@ -66,7 +83,7 @@ class WindingIndex:
             near_facets = counts * (_SHARE_NEAR_FACETS * points / len(top.facet_lists))
             expected = np.maximum(expected, near_facets)
         grids = add_nested_grids(facets, top, boundary_cells, expected, workers)
-        self.exact = ExactTest.of(facets, grids, scale, fill_mask)
+        self.exact = ExactTest(facets, grids, lowest, scale, fill_mask)
         axes = slice(unused_axes, None)
         corner, step = top.origin[0, axes] / scale, top.step[0, axes] / scale
         self.grid = SlabGrid(corner, step, top.shape[0, axes], occupied, count, slabs, self.exact)
@@ -111,8 +128,9 @@ def _padded_side(low: float, high: float) -> tuple[float, float, float, float]:
     return low - margin, extent, slack, extent // (MIN_CELL_WIDTH * slack)
 
 
-def _occupied_cells(top: Grids, fill_mask: int) -> tuple[Ints, int]:
-    """The cells that are not outside, and the number of boundary cells, which come first."""
+def _filled_grid(empty: Grids, pairs: list[Ints], fill_mask: int) -> tuple[Grids, Ints, int]:
+    """The top grid, with the `occupied` and the `boundary_count` of its `GridCells`."""
+    top = sort_pairs(empty, pairs)
     boundary, inside = np.empty((2, len(top.cells) - 1), dtype=np.int32)
-    boundary_count, inside_count = survey(top, fill_mask, boundary, inside)
-    return np.concatenate([boundary[:boundary_count], inside[:inside_count]]), boundary_count
+    count, inside_count = survey(top, fill_mask, boundary, inside)
+    return top, np.concatenate([boundary[:count], inside[:inside_count]]), count

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import ZERO, helper, inlined, lean_kernel, scratch, unsigned, wide
+from geosample._kernel import ZERO, helper, inlined, lean_kernel, prefetch, scratch, unsigned, wide
 from geosample._vectors import Vector, minus, row
 from geosample.spatial.facets.grids import NESTED, START, WINDING, Grids, corner_of, facet_crossing
 from geosample.spatial.facets.overlap import IndexedFacets, aabb_lower, facet_corners
@@ -35,12 +35,6 @@ class ExactTest(NamedTuple):
     lowest: Ints  # the key of the lower corner of each facet's AABB
     scale: float  # the power of two that the facets' vertices were multiplied by
     fill_mask: int
-
-    @classmethod
-    def of(cls, facets: IndexedFacets, grids: Grids, scale: float, fill_mask: int) -> "ExactTest":
-        lowest = np.empty(len(facets.faces), dtype=np.int64)
-        _lowest_keys(facets, grids, lowest)
-        return cls(facets, grids, lowest, scale, fill_mask)
 
     def windings(self, coords: Floats) -> Ints:
         """The winding numbers at `(d, n)` points."""
@@ -74,6 +68,13 @@ def _key_field(grids: Grids, axis: int, coordinate: float) -> int:
     per_unit = 2.0**_BITS / (grids.step[0, axis] * grids.shape[0, axis])
     position = (coordinate - grids.origin[0, axis]) * per_unit
     return wide(np.int32(min(max(0.0, position), 2.0**_BITS - 1))) << axis * (_BITS + 1)
+
+
+def lowest_keys(facets: IndexedFacets, top: Grids) -> Ints:
+    """The `lowest` of an `ExactTest`."""
+    keys = np.empty(len(facets.faces), dtype=np.int64)
+    _lowest_keys(facets, top, keys)
+    return keys
 
 
 @lean_kernel
@@ -117,6 +118,7 @@ def write_windings(exact: ExactTest, coords: Floats, out: Ints) -> None:
                 winding = cells[unsigned(cell), WINDING]
             windings[n] = winding
             starts[n] = cells[unsigned(cell), START] * is_within
+            prefetch(grids.facet_lists, starts[n])
             stops[n] = cells[unsigned(cell + 1), START] * is_within
         for n in range(count):
             keys[n] = _GUARDS
@@ -141,8 +143,11 @@ def write_windings(exact: ExactTest, coords: Floats, out: Ints) -> None:
             tests = ZERO
             for item in range(size):
                 owner, face = listed[item] >> 32, grids.facet_lists[np.uint32(listed[item])]
-                owners[unsigned(tests)], faces[unsigned(tests)] = owner, face
-                tests += (keys[unsigned(owner)] - lowest[unsigned(face)]) & _GUARDS == _GUARDS
+                owners[item], faces[item] = owner, face
+                listed[item] = (keys[unsigned(owner)] - lowest[unsigned(face)]) & _GUARDS
+            for item in range(size):
+                owners[unsigned(tests)], faces[unsigned(tests)] = owners[item], faces[item]
+                tests += listed[item] == _GUARDS
             _add_crossings(facets, owners, faces, tests, corners, points, windings)
 
 

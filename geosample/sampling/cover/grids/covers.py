@@ -108,6 +108,6 @@ def _axes_of(grid: GridCells) -> Axes:
     axes, stride = [], 1.0
     columns = grid.origin.tolist(), grid.step.tolist(), grid.shape.tolist()
     for origin, step, size in reversed(list(zip(*columns, strict=True))):
-        axes.append((origin, step, stride))
+        axes.append((origin, step, float(size), 1 / stride))
         stride *= size
     return tuple(reversed(axes))

@@ -25,9 +25,10 @@ _COLUMNS, _LANE_COLUMNS = _PASS + 8, LANES + 8
 _SPARE = 3  # the row after those of a point's offsets, with one more uniform number
 _SQUEEZE, _ENVELOPE = 2, 3  # columns, after those of the alias table
 
-# The origin, the step and the stride in cell numbers along each axis. A tuple's length is part of
-# its type, so the kernels are compiled for one dimension, with their loops over axes unrolled.
-Axes: TypeAlias = tuple[tuple[float, float, float], ...]
+# For each axis: the origin, the step, the number of cells, and 1 over the stride in cell numbers.
+# A tuple's length is part of its type, so the kernels are compiled for one dimension, with their
+# loops over axes unrolled.
+Axes: TypeAlias = tuple[tuple[float, float, float, float], ...]
 
 
 @lean_kernel
@@ -143,14 +144,13 @@ def _place_in_cells(
         count += index < unsigned(boundary_count)
     for i in range(LANES):
         # Unravel the cell's number. The half keeps the quotients clear of whole numbers.
-        rest = cell[i] + 0.5
+        number, before = cell[i] + 0.5, 0.0
         for axis in range(len(axes)):
-            origin, step, stride = axes[axis]
-            centre = rest
-            if axis < len(axes) - 1:
-                whole = np.floor(rest * (1 / stride))
-                centre, rest = whole + 0.5, rest - whole * stride
+            origin, step, size, per_stride = axes[axis]
+            through = np.floor(number * per_stride) + 0.5 if axis < len(axes) - 1 else number
+            centre = through - before * size if axis else through
             coords[axis, unsigned(start + i)] = origin + (centre + offsets[axis, i]) * step
+            before = through - 0.5
     return count
 
 
