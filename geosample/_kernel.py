@@ -11,6 +11,7 @@ from numba.core import event
 from numba.extending import is_jitted
 
 from geosample._controls import work_clock
+from geosample._jit.atomic import fetch_and_add as fetch_and_add
 from geosample._jit.box_distances import BOX_ROWS as BOX_ROWS
 from geosample._jit.box_distances import PACKET as PACKET
 from geosample._jit.box_distances import is_child_near as is_child_near

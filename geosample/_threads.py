@@ -167,7 +167,10 @@ def for_slices(
         size = max(_SLICE, min(count // (2 * workers) + 1, 8 * _SLICE))
     else:
         size = count // (count // most + 1) + 1
-    slices = [slice(start, start + size) for start in range(0, max(count, 1), size)]
+    if count <= size:
+        check_stop()
+        return [work(slice(0, size))]
+    slices = [slice(start, start + size) for start in range(0, count, size)]
     return list(ordered_map(work, slices, workers))
 
 

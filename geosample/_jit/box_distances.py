@@ -88,8 +88,10 @@ def take_nearest(_: Any, queue: Any) -> Any:
                 least, least, _KEYS([n ^ 1 << bit for n in range(WIDTH)])
             )
             least = builder.select(builder.icmp_signed("<", other, least), other, least)
-        rest = builder.select(builder.icmp_signed("==", keys, least), _NO_KEY, keys)
-        builder.store(rest, pointer, align=4)
+        # A `select` would become a masked store, which is very slow on some AMD processors.
+        ones = _KEYS([1] * WIDTH)
+        is_least = builder.ashr(builder.sub(builder.sub(keys, least), ones), _KEYS([31] * WIDTH))
+        builder.store(builder.or_(keys, builder.and_(is_least, _NO_KEY)), pointer, align=4)
         key = builder.extract_element(least, _INT(0))
         squared = builder.bitcast(builder.and_(key, _INT(-WIDTH)), _FLOAT)
         number = builder.zext(builder.and_(key, _INT(WIDTH - 1)), ir.IntType(64))

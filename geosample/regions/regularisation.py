@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, unit_vectors
+from geosample._arrays import Bools, Floats, unit_vectors
 
 _SCREEN = 64  # precisions from a point to the two probes that show whether it is near any face
 # The points that are tried around a point, in rounds: how many, and how many precisions away. The
@@ -29,13 +29,14 @@ def regularised(
     dim, widths = len(coords), np.ptp(box, axis=0)
     steps = np.minimum(precision, widths / 256)[:, None]
 
-    def agree(rows: Ints, offsets: Floats) -> Bools:
-        return np.asarray(contains(coords.take(rows, axis=1) + steps * offsets) == inside[rows])
+    def verdicts(points: Floats, offsets: Floats) -> Bools:
+        """Those at each of `(d, k)` offsets from each point, as `(k, n)`, in just one call."""
+        probes = points[:, None] + (steps * offsets)[:, :, None]
+        return contains(probes.reshape(dim, -1)).reshape(probes.shape[1:])
 
-    inside = contains(coords)
-    is_suspect = np.zeros(len(inside), dtype=bool)
-    for direction in _directions(dim, 5).T[1:3]:
-        is_suspect |= contains(coords + _SCREEN * steps * direction[:, None]) != inside
+    screened = verdicts(coords, np.c_[np.zeros(dim), _SCREEN * _directions(dim, 5)[:, 1:3]])
+    inside = screened[0]
+    is_suspect = (screened[1] != inside) | (screened[2] != inside)
     # A verdict stands if it holds on the whole of some small simplex near the point.
     for count, radius in _ROUNDS:
         if not len(suspects := np.flatnonzero(is_suspect)):
@@ -44,10 +45,12 @@ def regularised(
             radius, max(8, _FURTHEST * widths.max() / precision)
         )
         for some in np.array_split(suspects, len(suspects) * count // _MOST_PROBES + 1):
-            rows, offsets = some.repeat(count), np.tile(centres, len(some))
-            for corner in _simplex(dim).T:
-                is_kept = agree(rows, offsets + corner[:, None])
-                rows, offsets = rows[is_kept], offsets[:, is_kept]
+            rows = some.repeat(count)
+            points = coords.take(rows, axis=1) + steps * np.tile(centres, len(some))
+            # Most simplices fail at their first corner.
+            for corners in (_simplex(dim)[:, :1], _simplex(dim)[:, 1:]):
+                is_kept = (verdicts(points, corners) == inside[rows]).all(axis=0)
+                rows, points = rows[is_kept], points[:, is_kept]
             is_suspect[rows] = False
     return np.asarray(inside ^ is_suspect)
 

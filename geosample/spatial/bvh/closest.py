@@ -28,7 +28,6 @@ from geosample.spatial.bvh.volumes import POINT, TRIANGLE, U, V
 from geosample.spatial.morton import morton_keys, morton_order
 
 _POINTS_PER_TASK = 2**12
-_TASKS_PER_THREAD = 3  # at least, since a helper starts late and points differ in cost
 _MIN_SORTED = 2**12  # with fewer points, sorting takes as long as it saves
 # The least work that outweighs starting a thread. A point counts as the cube root of the shapes.
 _WORK_PER_THREAD = 8000
@@ -148,24 +147,25 @@ class DistanceBvh:
         if len(self._is_unfitted) and self._query_count * _NODES_PER_POINT >= len(self._links):
             self._fit(True)
 
-        def search_alone(part: Ints) -> None:
+        def search_alone(task: tuple[Ints, Ints]) -> None:
             stacks = np.empty(STACKS_SHAPE, np.int32)
-            traverse_points(*tree, part, marks, self._is_unfitted, stacks)
+            traverse_points(*tree, *task, marks, self._is_unfitted, stacks)
 
         if len(self._is_unfitted):
             with self._lock:
-                search_alone(order)
+                search_alone((order, np.zeros(1, np.int64)))
             return rows
         work = int(count * len(self._shapes) ** (1 / 3))
         workers = min(worker_count(), work // _WORK_PER_THREAD + 1)
-        if is_dense:
-            frames, size = self._frames, _POINTS_PER_TASK
-            search = lambda part: traverse_packets(*tree, part, frames)  # noqa: E731
-        else:
-            tasks = 1 if workers == 1 else _TASKS_PER_THREAD * workers
-            search, size = search_alone, min(count // tasks + 1, _POINTS_PER_TASK)
+        size = _POINTS_PER_TASK * (1 if is_dense else workers)
         parts = [order[start : start + size] for start in range(0, count, size)]
-        list(ordered_map(search, parts, workers))
+        if is_dense:
+            frames = self._frames
+            list(ordered_map(lambda part: traverse_packets(*tree, part, frames), parts, workers))
+        else:
+            # All threads work on each part, since a helper starts late and points differ in cost.
+            shared = [(part, np.zeros(1, np.int64)) for part in parts]
+            list(ordered_map(search_alone, [t for t in shared for _ in range(workers)], workers))
         return rows
 
 

@@ -13,6 +13,7 @@ from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import (
     PACKET,
     WIDTH,
+    fetch_and_add,
     inlined,
     is_child_near,
     lean_kernel,
@@ -70,6 +71,7 @@ def traverse_points(
     shapes: Floats,
     rows: Floats,
     order: Ints,
+    cursor: Ints,
     marks: Bools,
     is_unfitted: Bools,
     stacks: Ints,
@@ -79,6 +81,8 @@ def traverse_points(
     One search is a chain of steps that each wait for the last. So `_LANES` of them take turns, in
     short passes that have no branches to mispredict. `stacks` is work space, of `STACKS_SHAPE`.
     If `marks` is not empty, every shape within some point's radius is marked there instead.
+
+    Threads that are given the same `cursor`, which starts at 0, share the points between them.
     """
     points, found = scratch(np.float64, _LANES, 4), scratch(np.float64, _LANES, 4)
     limits, tests = scratch(np.float32, _LANES, None), scratch(np.float64, SHAPE_COLUMNS, _LANES)
@@ -86,7 +90,10 @@ def traverse_points(
     tops, targets = scratch(np.int64, _LANES, None), scratch(np.int64, _LANES, None)
     active = scratch(np.uint32, _LANES, None)
     at_nodes, at_shapes = scratch(np.uint32, _LANES, None), scratch(np.uint32, _LANES, None)
-    for first in range(0, len(order), _LANES):
+    while True:
+        first = fetch_and_add(cursor, _LANES)
+        if first >= len(order):
+            break
         size = active_count = node_count = min(_LANES, len(order) - first)
         for n in range(size):
             for column in range(4):
