@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geosample._arrays import Floats
+from geosample._arrays import Floats, aligned
 from geosample._jit.ball_test import BLOCK, balls_holding, balls_meeting
 from geosample._kernel import inlined, lowest_bit, unsigned
 from geosample._vectors import Vector, dot, magnitude, minus, plus, times
@@ -36,10 +36,7 @@ class NeighbourLists(NamedTuple):
 
 def _aligned_blocks() -> Floats:
     """Blocks for a full list, placed so that no vector straddles two cache lines."""
-    size = (_MAX_NEIGHBOURS // BLOCK + 1) * 5 * BLOCK
-    memory = np.zeros(size + 8)
-    start = -memory.ctypes.data % 64 // memory.itemsize
-    return memory[start : start + size].reshape(-1, 5, BLOCK)
+    return aligned(_MAX_NEIGHBOURS // BLOCK + 1, 5 * BLOCK).reshape(-1, 5, BLOCK)
 
 
 @inlined
