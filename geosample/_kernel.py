@@ -25,6 +25,7 @@ from geosample._jit.prefetch import prefetch as prefetch
 from geosample._jit.slab_test import WIDTH as WIDTH
 from geosample._jit.slab_test import intersect_children as intersect_children
 from geosample._jit.slab_test import lowest_bit as lowest_bit
+from geosample._jit.small_code import optimise_for_size as optimise_for_size
 from geosample._jit.stack import scratch as scratch
 from geosample._jit.transposed import copy_transposed as copy_transposed
 from geosample._progress import is_watched

@@ -47,6 +47,10 @@ PIPELINE_CHANGES = {
     "the lock's events differ": "from llvmlite.binding import ffi; lock = ffi.lib._lock;"
     "lock._events = lock._cblist; edit(ffi, '_cblist', '_events'); del lock._cblist",
     "no check for BLAS": "from numba.np import arraymath, linalg; del linalg.ensure_blas",
+    "minima are lowered elsewhere": "from numba.cpython import builtins; del builtins.do_minmax",
+    "locations are passed differently": "from numba.core import base as b; b.takes = b._has_loc;"
+    "edit(b, '_has_loc', 'takes'); del b._has_loc",
+    "callees are listed elsewhere": "edit(codegen, '_linking_libraries', '_to_link')",
     "lifetimes are found elsewhere": "from numba.core import postproc as p;"
     "p.Life = p.VariableLifetime; edit(p, 'VariableLifetime[(]', 'Life('); del p.VariableLifetime",
     "calls are resolved differently": "from numba.core.types import functions as f;"
@@ -109,6 +113,17 @@ def test_compiling_leaves_linear_algebra_unloaded_and_working(scratch):
     dot = "numba.njit(lambda a: a @ a)(numpy.ones(3))"
     call = f"[answer(10), 'scipy.linalg' in sys.modules, {dot}]"
     assert scratch.run(call, setup="import sys, numba, numpy") == ([20, False, 3], COMPILED)
+
+
+def test_other_code_can_link_a_helper_that_a_kernel_compiled(tmp_path):
+    script = (
+        "import numba, geosample as gs; from geosample.spatial.facets.predicates import *;"
+        "gs.sample('shapes/knot.stl', 9);"
+        "corners = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0);"
+        "cross = numba.njit(lambda p, q, t: triangle_crossing(p, q, t[0], t[1], t[2]));"
+        "print(cross((0.0, 0.0, 1.0), (0.0, 0.0, -1.0), corners))"
+    )
+    assert python("-c", script, NUMBA_CACHE_DIR=str(tmp_path)).stdout.strip() == "1"
 
 
 def test_the_cache_needs_no_base_class(scratch):

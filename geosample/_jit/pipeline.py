@@ -45,7 +45,7 @@ def working_short_pipeline() -> Any:
 
         @numba.njit(**options, **supported_options(no_cpython_wrapper=True, _nrt=False))  # type: ignore[untyped-decorator]
         def trial_helper(number: int) -> int:
-            return number + 1
+            return min(number + 1, 99)
 
         @numba.njit(**options)  # type: ignore[untyped-decorator]
         def trial_kernel(number: int) -> Any:

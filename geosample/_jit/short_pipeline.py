@@ -5,11 +5,13 @@ are linked into kernels ever run. It also runs passes for features that kernels 
 Import this module only through `pipeline.py`, which checks that it works.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, untyped_passes
 
+from geosample._jit.direct_builtins import DirectBuiltins
 from geosample._jit.overheads import replaced, without_overheads
 
 # Kernels have no closures, `with` blocks, array expressions or unrolled loops.
@@ -29,6 +31,7 @@ class ShortPipeline(compiler.Compiler):  # type: ignore[misc]
         (manager,) = super().define_pipelines()
         unused = _UNUSED_PASSES if self.state.flags.nrt else _UNUSED_PASSES | {_DELETING_PASS}
         manager.passes = [step for step in manager.passes if step[0].__name__ not in unused]
+        manager.add_pass_after(DirectBuiltins, untyped_passes.IRProcessing)
         manager.finalize()
         return [manager]
 
@@ -53,6 +56,8 @@ class _ShortLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The LLVM code of one function, and of those that it calls."""
 
     _final_module: Any
+    _linking_libraries: list[Any]
+    _callees: Sequence[Any] = ()  # the libraries that a helper calls, and has not yet linked in
 
     @property
     def _is_helper(self) -> bool:
@@ -78,13 +83,36 @@ class _ShortLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         if not self._is_helper:
             super()._optimize_final_module()
 
-    def _get_module_for_linking(self) -> Any:
+    def finalize(self) -> None:
+        """A kernel links in each helper once, where Numba would copy it into every caller."""
+        self._callees, self._linking_libraries = self._linking_libraries, []
+        if not self._is_helper:
+            self._link_callees()
+        super().finalize()
+
+    def _link_callees(self) -> None:
+        # The linker drops what nothing calls yet, so callers must come before their callees.
+        for library in reversed(_callees_first(self, {})):
+            if library is not self:
+                is_ours = isinstance(library, _ShortLibrary) and library._is_helper
+                module = library._own_code() if is_ours else library._get_module_for_linking()
+                self._final_module.link_in(module, preserve=True)
+                self._reload_init.update(library._reload_init)
+        self._callees = ()
+
+    def _own_code(self) -> Any:
         """A helper's code has no other use, so it is marked as mergeable with no copy made."""
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return self._final_module
+
+    def _get_module_for_linking(self) -> Any:
+        """Numba shares some helpers with other people's code, which needs each one whole."""
         self._ensure_finalized()
         if self._is_helper:
-            for function in self._final_module.functions:
-                if not function.is_declaration and function.linkage == llvm.Linkage.external:
-                    function.linkage = "linkonce_odr"
+            self._link_callees()
+            self._own_code()
         return super()._get_module_for_linking()
 
     def _finalize_final_module(self) -> None:
@@ -99,6 +127,15 @@ class _ShortLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
             self._final_module = self._stub = llvm.parse_assembly(text)
         super()._finalize_final_module()
         self._final_module = module
+
+
+def _callees_first(library: Any, listed: dict[Any, None]) -> dict[Any, None]:
+    """Add the library to the keys of `listed`, after all that it still has to link in."""
+    if library not in listed:
+        for callee in getattr(library, "_callees", ()):
+            _callees_first(callee, listed)
+        listed[library] = None
+    return listed
 
 
 def _defines(module: Any, prefix: str) -> bool:

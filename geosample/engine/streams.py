@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geosample._arrays import Floats, Words, fixed_rng
-from geosample._kernel import helper, inlined, kernel, lean_kernel, scratch
+from geosample._kernel import helper, inlined, kernel, lean_kernel, optimise_for_size, scratch
 from geosample.errors import ArgumentError
 
 Seed: TypeAlias = (
@@ -126,6 +126,7 @@ def open_stream(key: Words, block: int) -> Words:
 
 @lean_kernel
 def _seed(key: Words, block: int, stream: Words) -> None:
+    optimise_for_size()
     discarded = scratch(np.float64, LANES, None)
     for lane in range(LANES):
         for word in range(3):

@@ -48,7 +48,7 @@ class Op(IntEnum):
     # These are only for ranges.
     MEET = 26  # the intersection of two ranges of the same value
     CENTRE = 27  # the middle of the cell along an axis
-    SPREAD = 28  # any number up to a given magnitude
+    PLUS_OR_MINUS = 28  # any number up to a given magnitude
     # Monotone, and computed exactly or correctly rounded.
     NEGATIVE = 30
     SQRT = 31
@@ -80,7 +80,7 @@ _FOLDED = {Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATIVE, Op.POWER}
 _GIVE_TRUTH = {op for op in Op if Op.LESS <= op <= Op.LOGICAL_NOT}
 _KEEP_TRUTH = {Op.MINIMUM, Op.MAXIMUM, Op.MULTIPLY, Op.WHERE}  # of truth values, they give one
 # NumPy has no ufunc for these.
-_UNNAMED = {Op.CONSTANT, Op.VARIABLE, Op.CUBE, Op.WHOLE_POWER, Op.MEET, Op.CENTRE, Op.SPREAD}
+_UNNAMED = {Op.CONSTANT, Op.VARIABLE, Op.CUBE, Op.WHOLE_POWER, Op.MEET, Op.CENTRE, Op.PLUS_OR_MINUS}
 _LARGEST_WHOLE_POWER = 2**31
 
 
@@ -209,9 +209,9 @@ def variables(dim: int) -> list[Node]:
     return [Node(Op.VARIABLE, value=axis) for axis in range(dim)]
 
 
-def spread(magnitude: float) -> Node:
+def plus_or_minus(magnitude: float) -> Node:
     """The range from `-magnitude` to `magnitude`, as a margin for rounding errors."""
-    return Node(Op.SPREAD, value=magnitude)
+    return Node(Op.PLUS_OR_MINUS, value=magnitude)
 
 
 def as_node(operand: Operand) -> Node:

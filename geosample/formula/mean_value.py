@@ -7,7 +7,15 @@ cell's size.
 """
 
 from geosample.formula.derivatives import EPSILON, rounding_errors, secant_partials, slopes
-from geosample.formula.graph import Node, Op, fold, map_graph, spread, substitute_all, variables
+from geosample.formula.graph import (
+    Node,
+    Op,
+    fold,
+    map_graph,
+    plus_or_minus,
+    substitute_all,
+    variables,
+)
 
 _SUMS = {Op.ADD, Op.SUBTRACT}
 _MOST_WORK = 20_000  # nodes times axes, beyond which the form costs more than it gains
@@ -34,7 +42,10 @@ def mean_value_form(root: Node) -> Node | None:
     }
     if not to_tighten and not comparisons:
         return None
-    centre, margin = [Node(Op.CENTRE, value=axis) for axis in range(dim)], spread(4 * EPSILON)
+    centre, margin = (
+        [Node(Op.CENTRE, value=axis) for axis in range(dim)],
+        plus_or_minus(4 * EPSILON),
+    )
     offsets = [x - c for x, c in zip(variables(dim), centre, strict=True)]
     at_centre = substitute_all(root, centre)
     partials = secant_partials(at_centre)

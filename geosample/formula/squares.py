@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from geosample.formula.derivatives import EPSILON
-from geosample.formula.graph import Node, Op, as_level, fold, map_graph, spread, variables
+from geosample.formula.graph import Node, Op, as_level, fold, map_graph, plus_or_minus, variables
 
 _Monomial = tuple[int, int]  # an axis and its power
 _ONE = (0, 0)
@@ -78,8 +78,8 @@ def _single_use_form(polynomial: _Polynomial) -> Node | None:
             constant, size = constant - a * vertex**2, size + abs(a) * vertex**2
         else:
             return None
-    widened = [term * (a + spread(error * abs(a))) for term, a in parts]
-    return fold("add", [*widened, constant + spread(error * size + _TINY)])
+    widened = [term * (a + plus_or_minus(error * abs(a))) for term, a in parts]
+    return fold("add", [*widened, constant + plus_or_minus(error * size + _TINY)])
 
 
 def _raised(x: Node, power: int) -> Node:
@@ -107,7 +107,7 @@ def _operate(node: Node, args: list[_Polynomial]) -> _Polynomial | None:
     if op is Op.VARIABLE:
         return _monomial((int(node.value), 1), 1.0)
     if op is Op.ADD or op is Op.SUBTRACT:
-        return _added(*args, 1 if op is Op.ADD else -1)
+        return _added(args[0], args[1], 1 if op is Op.ADD else -1)
     if op is Op.MULTIPLY:
         return _multiplied(*args)
     if op is Op.NEGATIVE:

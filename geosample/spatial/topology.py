@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, Words, bounding_box, lengths
-from geosample._kernel import inlined, lean_kernel, unsigned
+from geosample._kernel import inlined, lean_kernel, optimise_for_size, unsigned
 
 # A fraction of the extent: some ten roundings to float32, which most mesh files use.
 SEAM_TOLERANCE = 1e-6
@@ -141,6 +141,7 @@ def connected_components(links: Ints, count: int) -> Ints:
 @lean_kernel
 def _union_find(links: Ints, parent: Ints) -> None:
     """Join the nodes of each row of `links`, then overwrite `parent` with the component labels."""
+    optimise_for_size()
     for row in range(len(links)):
         root = _find_root(parent, links[row, 0])
         for column in range(1, links.shape[1]):

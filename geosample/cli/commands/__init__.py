@@ -16,9 +16,9 @@ from geosample.cli.messages import plain_messages
 
 
 def main() -> None:
-    # Imports make some 200,000 objects that live to the end. Spare the garbage collector from
-    # searching them again and again as they are made, and once more at exit.
-    gc.set_threshold(500_000)
+    # Imports make some 200,000 objects that live to the end, and compiling makes millions. Spare
+    # the garbage collector from searching them again and again, and once more at exit.
+    gc.set_threshold(5_000_000)
     atexit.register(gc.freeze)
     # A space in front keeps a formula such as -1<x<1 from being taken for an option.
     args = [f" {arg}" if re.match(r"-[^-].*[<>^*(]", arg) else arg for arg in sys.argv[1:]]

@@ -132,8 +132,8 @@ def run_on_cells(
             if are_finite and _apply_to_finite_ranges(op, out, x, y, count):
                 out[_IS_FINITE] = True
                 continue
-            if op == Op.CONSTANT or op == Op.SPREAD:
-                least = -constant if op == Op.SPREAD else constant
+            if op == Op.CONSTANT or op == Op.PLUS_OR_MINUS:
+                least = -constant if op == Op.PLUS_OR_MINUS else constant
                 if math.isfinite(constant):
                     for i in range(count):
                         out[unsigned(i)], out[unsigned(CHUNK + i)] = least, constant

@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ONE, ZERO, helper, inlined, lean_kernel, scratch, unsigned, wide
+from geosample._kernel import (
+    ONE,
+    ZERO,
+    helper,
+    inlined,
+    lean_kernel,
+    optimise_for_size,
+    scratch,
+    unsigned,
+    wide,
+)
 from geosample._vectors import Vector, minus, per, plus, row, scaled
 from geosample.spatial.facets.overlap import (
     AXIS_COUNT,
@@ -180,6 +190,7 @@ def sort_pairs(grids: Grids, pairs: list[Ints]) -> Grids:
 @lean_kernel
 def _count_pairs(pairs: Ints, cells: Ints, is_last: bool) -> None:
     """Add the pairs to their cells. After the last of them, turn the cells into running totals."""
+    optimise_for_size()
     for pair in range(unsigned(len(pairs))):
         cell = unsigned(pairs[pair, CELL])
         cells[cell, START] += 1

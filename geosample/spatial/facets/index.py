@@ -72,6 +72,7 @@ class WindingIndex:
         )
         pairs.clear()
         boundary_cells = occupied[:count]
+        slabs: Ints
         if measured is None:
             slabs, undecided = np.full(count, BOUNDARY_SLAB), np.ones(count)
         else:
@@ -129,8 +130,8 @@ def _padded_side(low: float, high: float) -> tuple[float, float, float, float]:
 
 
 def _filled_grid(empty: Grids, pairs: list[Ints], fill_mask: int) -> tuple[Grids, Ints, int]:
-    """The top grid, with the `occupied` and the `boundary_count` of its `GridCells`."""
+    """The top grid, with the `occupied` and the `boundary_count` of its `OccupancyGrid`."""
     top = sort_pairs(empty, pairs)
     boundary, inside = np.empty((2, len(top.cells) - 1), dtype=np.int32)
-    count, inside_count = survey(top, fill_mask, boundary, inside)
+    count, inside_count = survey(top.cells, fill_mask, boundary, inside)
     return top, np.concatenate([boundary[:count], inside[:inside_count]]), count

@@ -9,7 +9,7 @@ vertex crosses just one of the facets there.
 
 import numpy as np
 
-from geosample._kernel import helper, inlined, scratch
+from geosample._kernel import helper, inlined, optimise_for_size, scratch
 from geosample._vectors import Vector, cross, dot, magnitude, minus, plus
 
 UNSURE = 2  # returned in place of a crossing when floating point can't decide
@@ -40,6 +40,7 @@ def _two_product(a: float, b: float) -> tuple[float, float]:
 @helper
 def _exact_orientation(a: Vector, b: Vector, c: Vector, d: Vector, e: Vector, f: Vector) -> int:
     """The exact sign of (a - b) . ((c - d) x (e - f)), with `a` perturbed to break a tie."""
+    optimise_for_size()
     parts = scratch(np.float64, _MAX_PARTS, None)  # the sum so far, smallest part first
     for perturbed_axis in range(-1, 3):  # first unperturbed, then the perturbation along each axis
         count = 0
@@ -88,7 +89,8 @@ def _side_of_plane(p: Vector, b: Vector, c: Vector, d: Vector, e: Vector, f: Vec
 
 
 @helper
-def _exact_triangle_crossing(p: Vector, q: Vector, a: Vector, b: Vector, c: Vector) -> int:
+def exact_triangle_crossing(p: Vector, q: Vector, a: Vector, b: Vector, c: Vector) -> int:
+    """As `triangle_crossing`, where the filter is known to be unsure."""
     start_side = _side_of_plane(p, a, b, a, c, a)
     if start_side == _side_of_plane(q, a, b, a, c, a):
         return 0
@@ -102,7 +104,8 @@ def _exact_triangle_crossing(p: Vector, q: Vector, a: Vector, b: Vector, c: Vect
 
 
 @helper
-def _exact_edge_crossing(p: Vector, q: Vector, a: Vector, b: Vector) -> int:
+def exact_edge_crossing(p: Vector, q: Vector, a: Vector, b: Vector) -> int:
+    """As `edge_crossing`, where the filter is known to be unsure."""
     up, origin = (1.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     start_side = _side_of_plane(p, a, b, a, up, origin)
     if start_side == _side_of_plane(q, a, b, a, up, origin):
@@ -153,7 +156,7 @@ def quick_edge_crossing(u: Vector, v: Vector, segment: Vector) -> int:
 def triangle_crossing(p: Vector, q: Vector, a: Vector, b: Vector, c: Vector) -> int:
     """1 if going from `p` to `q` enters through the triangle's front, -1 if it leaves, else 0."""
     change = quick_triangle_crossing(minus(a, p), minus(b, p), minus(c, p), minus(q, p))
-    return _exact_triangle_crossing(p, q, a, b, c) if change == UNSURE else change
+    return exact_triangle_crossing(p, q, a, b, c) if change == UNSURE else change
 
 
 @inlined
@@ -163,4 +166,4 @@ def edge_crossing(p: Vector, q: Vector, a: Vector, b: Vector) -> int:
     The inside of a polygon is on the left of its edges.
     """
     change = quick_edge_crossing(minus(a, p), minus(b, p), minus(q, p))
-    return _exact_edge_crossing(p, q, a, b) if change == UNSURE else change
+    return exact_edge_crossing(p, q, a, b) if change == UNSURE else change

@@ -17,12 +17,13 @@ from geosample._arrays import Floats, Ints
 from geosample._kernel import inlined, lean_kernel, scratch, unsigned
 from geosample._vectors import Vector
 from geosample.spatial.facets.windings import ExactTest
-from geosample.spatial.grid_cells import GridCells
+from geosample.spatial.occupancy import OccupancyGrid
 from geosample.spatial.verdicts import BOUNDARY, INSIDE, OUTSIDE, Verdicts
 
 _CHUNK = 256  # points in a pass
 MAX_FIELD = 2047  # the greatest magnitude that a field can hold
 _BITS = 12
+_FIELD_MASK = 2**_BITS - 1
 _X, _Y, _Z, _LOW, _HIGH, _BELOW = range(0, 6 * _BITS, _BITS)  # the bit at which each field starts
 _ABOVE = _BELOW + 2
 # The slab of a cell that has one verdict throughout has no normal, and every point is above it.
@@ -48,7 +49,7 @@ def pack_slab(normal: Vector, low: int, high: int, below: int, above: int) -> in
 def _unpack_field(word: int, start: int) -> float:
     """The signed value of the field that starts at that bit of `word`."""
     # The field becomes the mantissa of a float from 2^52 up, which is quicker than a conversion.
-    bits: Any = np.int64(word >> start & 2**_BITS - 1 | 0x4330000000000000)
+    bits: Any = np.int64(word >> start & _FIELD_MASK | 0x4330000000000000)
     return float(bits.view(np.float64) - (2.0**52 + MAX_FIELD))
 
 
@@ -65,7 +66,7 @@ def slab_verdict(word: int, height: float) -> int:
 
 
 @dataclass
-class SlabGrid(GridCells):
+class SlabGrid(OccupancyGrid):
     slabs: Ints  # int64: the packed slab of each boundary cell
     exact: ExactTest  # for the points that a slab leaves undecided
 

@@ -11,11 +11,27 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints
-from geosample._kernel import ZERO, helper, inlined, lean_kernel, prefetch, scratch, unsigned, wide
+from geosample._kernel import (
+    ZERO,
+    helper,
+    inlined,
+    lean_kernel,
+    optimise_for_size,
+    prefetch,
+    scratch,
+    unsigned,
+    wide,
+)
 from geosample._vectors import Vector, minus, row
-from geosample.spatial.facets.grids import NESTED, START, WINDING, Grids, corner_of, facet_crossing
+from geosample.spatial.facets.grids import NESTED, START, WINDING, Grids, corner_of
 from geosample.spatial.facets.overlap import IndexedFacets, aabb_lower, facet_corners
-from geosample.spatial.facets.predicates import UNSURE, quick_edge_crossing, quick_triangle_crossing
+from geosample.spatial.facets.predicates import (
+    UNSURE,
+    exact_edge_crossing,
+    exact_triangle_crossing,
+    quick_edge_crossing,
+    quick_triangle_crossing,
+)
 from geosample.spatial.facets.queries import cell_indices, cell_number
 
 _CHUNK = 256  # points, or tests, in a pass
@@ -26,6 +42,7 @@ _A, _B, _C, _SEGMENT, _SIZE = (3 * _STRIDE * part for part in range(5))  # offse
 # A key is a position in the top grid, rounded down to `_BITS` bits along each axis. Above each of
 # these fields is a guard bit, so that one subtraction compares all three.
 _BITS = 20
+_POSITIONS = 2.0**_BITS
 _GUARDS = sum(1 << _BITS + axis * (_BITS + 1) for axis in range(3))
 
 
@@ -65,20 +82,21 @@ def _load_strided(vectors: Floats, at: int) -> Vector:
 @inlined
 def _key_field(grids: Grids, axis: int, coordinate: float) -> int:
     """One axis's part of a key. It never falls as the coordinate rises, whatever the rounding."""
-    per_unit = 2.0**_BITS / (grids.step[0, axis] * grids.shape[0, axis])
+    per_unit = _POSITIONS / (grids.step[0, axis] * grids.shape[0, axis])
     position = (coordinate - grids.origin[0, axis]) * per_unit
-    return wide(np.int32(min(max(0.0, position), 2.0**_BITS - 1))) << axis * (_BITS + 1)
+    return wide(np.int32(min(max(0.0, position), _POSITIONS - 1))) << axis * (_BITS + 1)
 
 
 def lowest_keys(facets: IndexedFacets, top: Grids) -> Ints:
     """The `lowest` of an `ExactTest`."""
     keys = np.empty(len(facets.faces), dtype=np.int64)
-    _lowest_keys(facets, top, keys)
+    _write_lowest_keys(facets, top, keys)
     return keys
 
 
 @lean_kernel
-def _lowest_keys(facets: IndexedFacets, grids: Grids, keys: Ints) -> None:
+def _write_lowest_keys(facets: IndexedFacets, grids: Grids, keys: Ints) -> None:
+    optimise_for_size()
     for face in range(len(keys)):
         a, b, c = facet_corners(facets.vertices, facets.faces, face)
         corner, key = aabb_lower(a, b, c), 0
@@ -215,5 +233,9 @@ def _add_crossings(
         change, owner = changes[test], wide(owners[test])
         if change == UNSURE:
             p, q = _load_strided(corners, owner), _load_strided(points, owner)
-            change = facet_crossing(facets, wide(faces[test]), p, q)
+            a, b, c = facet_corners(facets.vertices, facets.faces, wide(faces[test]))
+            if facets.planar:
+                change = exact_edge_crossing(p, q, a, b)
+            else:
+                change = exact_triangle_crossing(p, q, a, b, c)
         windings[unsigned(owner)] += change

@@ -18,14 +18,14 @@ from geosample.sampling.cover.grids.kernels import Axes, draw_on_grid, propose_o
 from geosample.sampling.cover.protocol import Proposals
 from geosample.sampling.cover.source import PointSource
 from geosample.spatial.facets.slabs import SlabGrid
-from geosample.spatial.grid_cells import GridCells
+from geosample.spatial.occupancy import OccupancyGrid
 from geosample.spatial.verdicts import INSIDE, OUTSIDE, Verdicts
 
 
 class GridCover:
     """The grid of a mesh or a polygon, or that of a formula with the `level` that tests it."""
 
-    def __init__(self, grid: GridCells, box: Floats, level: Program | None = None) -> None:
+    def __init__(self, grid: OccupancyGrid, box: Floats, level: Program | None = None) -> None:
         self._grid, self._box, self._level, self._axes = grid, box, level, _axes_of(grid)
         self.factors: list[float] = [float(len(grid.occupied)), *grid.step.tolist()]
         self.unsure: float = grid.boundary_count / len(grid.occupied)
@@ -61,8 +61,8 @@ class GridCover:
             tests = grid.slabs, grid.exact, None, None
         else:
             tests = None, None, self._level.tape, self._level.registers()
-        cells = self._axes, grid.occupied, grid.boundary_count
-        return draw_on_grid(*cells, *tests, stream, count, least, as_words(out), first_verdicts)
+        tables = self._axes, grid.occupied, grid.boundary_count, *tests
+        return draw_on_grid(*tables, stream, count, least, as_words(out), first_verdicts)
 
 
 class GridSource(PointSource, FusedSource):
@@ -104,7 +104,7 @@ class WeightedGridCover(GridCover):
         return Proposals(coords, verdicts, cell, height)
 
 
-def _axes_of(grid: GridCells) -> Axes:
+def _axes_of(grid: OccupancyGrid) -> Axes:
     axes, stride = [], 1.0
     columns = grid.origin.tolist(), grid.step.tolist(), grid.shape.tolist()
     for origin, step, size in reversed(list(zip(*columns, strict=True))):

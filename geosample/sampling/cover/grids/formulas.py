@@ -12,7 +12,7 @@ from geosample._threads import map_slices, worker_count
 from geosample.regions.base import Region
 from geosample.sampling.cover.grids.covers import GridCover
 from geosample.sampling.target import Target
-from geosample.spatial.grid_cells import GridCells
+from geosample.spatial.occupancy import OccupancyGrid
 from geosample.spatial.verdicts import BOUNDARY, INSIDE, Verdicts
 
 _PILOT = 2048  # points that estimate the share of the box that the region fills
@@ -42,7 +42,7 @@ def cover_formula_by_grid(target: Target, expected: int) -> tuple[GridCover, flo
     return GridCover(grid, box, level.program), min(acceptance, 1.0)
 
 
-def _occupied_grid(region: Region, box: Floats, side: int, halvings: int) -> GridCells:
+def _occupied_grid(region: Region, box: Floats, side: int, halvings: int) -> OccupancyGrid:
     """Cut each side of the box in `side` parts, and halve the boundary cells that many times.
 
     A cell is held as the `(d,)` indices of its lowest corner, on the final grid.
@@ -60,7 +60,7 @@ def _occupied_grid(region: Region, box: Floats, side: int, halvings: int) -> Gri
         inside.append(np.add.outer(_numbers(strides, _block(dim, width)), corners).ravel())
         boundary = pieces.compress(verdicts == BOUNDARY, axis=1)
     occupied = np.concatenate([_numbers(strides, boundary), *inside])
-    return GridCells(origin, step, np.full(dim, size), occupied, boundary.shape[1])
+    return OccupancyGrid(origin, step, np.full(dim, size), occupied, boundary.shape[1])
 
 
 def _block(dim: int, side: int) -> Ints:

@@ -60,7 +60,7 @@ def draw_on_grid(
             for i in range(LANES):
                 chosen[i] = np.int32(u[_SPARE, i] * len(occupied))
             near = undecided[waiting:]
-            found = _place_in_cells(axes, occupied, boundary_count, chosen, u, coords, start, near)
+            found = _place_on_grid(axes, occupied, boundary_count, chosen, u, coords, start, near)
             if slabs is not None:
                 found = _judge_by_slabs(slabs, len(axes), chosen, u, near[:found], verdicts)
             waiting += found
@@ -103,7 +103,7 @@ def propose_on_weighted_grid(
         _draw_offsets(stream, len(axes), u)
         for i in range(LANES):
             verdict[i] = INSIDE
-        found = _place_in_cells(axes, occupied, len(slabs), chosen, u, coords, start, near)
+        found = _place_on_grid(axes, occupied, len(slabs), chosen, u, coords, start, near)
         _judge_by_slabs(slabs, len(axes), chosen, u, near[:found], verdicts)
         for i in range(LANES):
             out[i] = u[_SPARE, i] * rows[chosen[i], _ENVELOPE]
@@ -123,7 +123,7 @@ def _draw_offsets(stream: Words, dim: int, u: Floats) -> None:
 
 
 @inlined
-def _place_in_cells(
+def _place_on_grid(
     axes: Axes,
     occupied: Ints,
     boundary_count: int,

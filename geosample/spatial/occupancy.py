@@ -9,7 +9,7 @@ from geosample.spatial.verdicts import BOUNDARY, INSIDE, Verdicts
 
 
 @dataclass
-class GridCells:
+class OccupancyGrid:
     origin: Floats  # (d,): the lowest corner
     step: Floats  # (d,): the size of a cell
     shape: Ints  # (d,)
