@@ -19,6 +19,8 @@ from geosample._jit.box_distances import queue_children as queue_children
 from geosample._jit.box_distances import take_nearest as take_nearest
 from geosample._jit.cache import attach_cache, check_consulted
 from geosample._jit.fused import multiply_add as multiply_add
+from geosample._jit.masks import MASK_BITS as MASK_BITS
+from geosample._jit.masks import mask_of_lesser as mask_of_lesser
 from geosample._jit.options import supported_options
 from geosample._jit.pipeline import pipeline_options
 from geosample._jit.prefetch import prefetch as prefetch

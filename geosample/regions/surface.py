@@ -172,17 +172,18 @@ def _checked_triangles(vertices: ArrayLike, faces: Any) -> tuple[Floats, Ints, I
         rows = np.asarray(faces)
         if rows.ndim == 1 and rows.dtype == object:
             raise ValueError
-        corners, sizes = rows.ravel(), np.full(len(rows), rows.shape[1] if rows.ndim == 2 else 0)
+        # One size stands for all, until each is needed.
+        corners, sizes = rows.ravel(), [rows.shape[1] if rows.ndim == 2 else 0][: len(rows)]
     except ValueError:  # they differ in length
-        corners, sizes = np.hstack(list(faces)), np.array([np.size(face) for face in faces])
+        corners, sizes = np.hstack(list(faces)), [np.size(face) for face in faces]
     except TypeError:
-        corners, sizes = np.array([faces]), np.zeros(1)
+        corners, sizes = np.array([faces]), [0]
     if corners.size == 0:
         raise RegionError("The mesh has no faces, so it encloses nothing.")
-    if corners.dtype.kind not in "iu" or sizes.min() < 3:
+    if corners.dtype.kind not in "iu" or min(sizes) < 3:
         raise RegionError(
             "faces must be rows of 3 or more integers, such as (n, 3) or (n, 4), not "
-            f"{corners.dtype} in rows of {sizes.min():.0f}."
+            f"{corners.dtype} in rows of {min(sizes)}."
         )
     points = finite_array(vertices, "vertices", None, 3)
     if corners.min() < 0 or corners.max() >= len(points):
@@ -190,9 +191,10 @@ def _checked_triangles(vertices: ArrayLike, faces: Any) -> tuple[Floats, Ints, I
             f"The faces name vertices {corners.min()} to {corners.max()}, but there are only "
             f"0 to {len(points) - 1}."
         )
-    if len(corners) == 3 * len(sizes):
+    if max(sizes) == 3:
         return points, corners.reshape(-1, 3).astype(np.int32), None
-    corner_indices, polygons = triangulate(points, Faces(corners, sizes))
+    all_sizes = np.tile(sizes, len(corners) // sum(sizes))
+    corner_indices, polygons = triangulate(points, Faces(corners, all_sizes))
     return points, corners[corner_indices].astype(np.int32), polygons
 
 

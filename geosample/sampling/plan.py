@@ -89,7 +89,7 @@ def report_of(
     ratio = math.nan if volume is None else 0.0
     log_ratio = None
     if volume is not None and volume.log is not None:
-        box = np.ptp(target.box, axis=0).tolist()
+        box = [upper - lower for lower, upper in target.box.T.tolist()]
         if target.density is not None:
             box += [target.density.volume_unit, target.density.box_share]
         log_ratio = volume.log.value - log_product(box)

@@ -1,5 +1,6 @@
 """Regions enclosed by polygons."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -90,10 +91,13 @@ class Polygon(Solid):
         is_shell = np.ones(len(rings), dtype=bool)
         is_shell[1:] = owner[1:] != owner[:-1]
         sizes = shapely.get_num_coordinates(rings)
-        backward = np.repeat(_are_anticlockwise(rings, vertices) != is_shell, sizes - 1)
-        first = np.delete(np.arange(len(vertices), dtype=np.int32), sizes.cumsum() - 1)
-        start, end = first + backward, first + ~backward
-        self._define(vertices, np.column_stack([start, end, end]), "nonzero")
+        is_start = np.ones(len(vertices), dtype=bool)
+        is_start[sizes.cumsum() - 1] = False
+        backward = (_are_anticlockwise(rings, vertices) != is_shell).repeat(sizes - 1)
+        first, faces = is_start.nonzero()[0], np.empty((len(backward), 3), dtype=np.int32)
+        faces[:, 0] = first + backward
+        faces[:, 1] = faces[:, 2] = first + ~backward
+        self._define(vertices, faces, "nonzero")
         self._surface = Surface(vertices, self._faces[:, :2])
 
     @cached_property
@@ -171,7 +175,7 @@ def _are_anticlockwise(rings: Any, vertices: Floats) -> Any:
     import shapely
 
     # GEOS multiplies coordinates, so vast or tiny ones are scaled first, which is exact.
-    if abs(exponent := np.frexp(np.abs(vertices).max(initial=0))[1]) > 300:
+    if abs(exponent := math.frexp(np.abs(vertices).max(initial=0))[1]) > 300:
         rings = shapely.transform(rings, lambda corners: np.ldexp(corners, -exponent))
     return shapely.is_ccw(rings)
 
@@ -208,7 +212,8 @@ def _warn_if_not_level(geometries: Any) -> None:
     """Warn if the heights of shapely geometries vary, since dropping them changes the shape."""
     import shapely
 
-    raised = geometries[shapely.has_z(geometries)]
+    if not len(raised := geometries[shapely.has_z(geometries)]):
+        return
     heights = shapely.get_coordinates(raised, include_z=True)[:, 2]
     heights = heights[np.isfinite(heights)]
     if len(heights) and heights.min() < heights.max():

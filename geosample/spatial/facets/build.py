@@ -1,5 +1,7 @@
 """Building the grids: the top one, then finer ones in cells with many facets while that pays."""
 
+import math
+
 import numpy as np
 
 from geosample._arrays import Floats, Ints
@@ -33,9 +35,8 @@ def empty_top_grid(
 ) -> Grids:
     """The box's sides must be clear of the facets, so that each row starts outside the solid."""
     step = [side / count for side, count in zip(extent, shape, strict=True)]
-    return _empty_grids(
-        np.array([origin]), np.array([step]), np.array([shape], dtype=np.int64), slack
-    )
+    rows = np.array([origin]), np.array([step]), np.array([shape], dtype=np.int64)
+    return _empty_grids(*rows, np.array([0, math.prod(shape)], dtype=np.int64), slack)
 
 
 def top_pairs(facets: IndexedFacets, top: Grids, points: int, workers: int) -> list[Ints]:
@@ -94,17 +95,17 @@ def _subdivide_cells(
     grid_of = np.repeat(np.arange(len(cells), dtype=np.int32), counts)
     shift = level.cells[cells, START] - (counts.cumsum() - counts)
     face_of = level.facet_lists[np.arange(len(grid_of)) + shift[grid_of]]
-    grids = _empty_grids(origin, step / shape, shape, level.slack)
-    grids = sort_pairs(grids, _pairs(facets, grids, grid_of, face_of, _FEW_CELLS, workers))
+    starts = np.append(0, shape.prod(axis=1).cumsum())
+    grids = _empty_grids(origin, step / shape, shape, starts, level.slack)
+    grids = sort_pairs(grids, _pairs(facets, grids, grid_of, face_of, _FEW_CELLS, workers)).grids
     anchor_rows(facets, grids, level.cells[cells, WINDING])
     return grids
 
 
-def _empty_grids(origin: Floats, step: Floats, shape: Ints, slack: Vector) -> Grids:
-    sizes = shape.prod(axis=1)
-    ends = sizes.cumsum()
-    cells, facet_lists = np.zeros((ends[-1] + 1, 2), dtype=np.int32), np.empty(0, dtype=np.int32)
-    return Grids(origin, step, shape, ends - sizes, cells, facet_lists, slack)
+def _empty_grids(origin: Floats, step: Floats, shape: Ints, starts: Ints, slack: Vector) -> Grids:
+    """`starts` has the row of each grid's first cell, and then the number of cells."""
+    cells, facet_lists = np.zeros((starts[-1] + 1, 2), dtype=np.int32), np.empty(0, dtype=np.int32)
+    return Grids(origin, step, shape, starts[:-1], cells, facet_lists, slack)
 
 
 def _pairs(

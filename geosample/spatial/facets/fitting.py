@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ZERO, inlined, lean_kernel, optimise_for_size, unsigned, wide
+from geosample._kernel import ZERO, inlined, lean_kernel, unsigned, wide
 from geosample._threads import for_slices
 from geosample._vectors import (
     Vector,
@@ -33,20 +33,6 @@ from geosample.spatial.verdicts import INSIDE, OUTSIDE
 # exceeds the rounding error of `normal . position`, whose terms sum to under MAX_FIELD
 _ROUNDING = 2.0**-30
 _PAIRS_IN_A_SLICE = 16_000  # of a cell and a facet: enough work to hand to a thread
-
-
-@lean_kernel
-def survey(cells: Ints, fill_mask: int, boundary: Ints, inside: Ints) -> tuple[int, int]:
-    """List the top grid's boundary cells and its inside cells. Returns how many there are."""
-    optimise_for_size()
-    boundary_count = inside_count = 0
-    for cell in range(unsigned(len(boundary))):
-        is_boundary = cells[cell, START] < cells[cell + unsigned(1), START]
-        if is_boundary | (cells[cell, WINDING] & fill_mask != 0):
-            boundary[unsigned(boundary_count)] = inside[unsigned(inside_count)] = cell
-            boundary_count += is_boundary
-            inside_count += not is_boundary
-    return boundary_count, inside_count
 
 
 class MeasuredFacets(NamedTuple):

@@ -173,32 +173,51 @@ def find_pairs(
     return count
 
 
-def sort_pairs(grids: Grids, pairs: list[Ints]) -> Grids:
+class SortedGrids(NamedTuple):
+    grids: Grids
+    occupied: Ints  # with `boundary_count`, as in an `OccupancyGrid`
+    boundary_count: int
+
+
+def sort_pairs(grids: Grids, pairs: list[Ints], fill_mask: int = 0) -> SortedGrids:
     """Fill in the empty cells' lists by a counting sort, and sum the changes into winding numbers.
 
     The sum runs on from one row to the next. That is right in the top grid, whose rows all start
-    and end outside the solid.
+    and end outside the solid. Cells count as inside by the `fill_mask`.
     """
     facet_lists = np.empty(sum(map(len, pairs)), dtype=np.int32)
-    for number, part in enumerate(pairs):
-        _count_pairs(part, grids.cells, number == len(pairs) - 1)
+    boundary, inside = np.empty((2, len(grids.cells)), dtype=np.int32)
+    for part in pairs:
+        _count_pairs(part, grids.cells)
+    count, inside_count = _sum_cells(grids.cells, fill_mask, boundary, inside)
     for part in pairs:
         _place_pairs(part, grids.cells, facet_lists)
-    return grids._replace(facet_lists=facet_lists)
+    occupied = np.concatenate([boundary[:count], inside[:inside_count]])
+    return SortedGrids(grids._replace(facet_lists=facet_lists), occupied, count)
 
 
 @lean_kernel
-def _count_pairs(pairs: Ints, cells: Ints, is_last: bool) -> None:
-    """Add the pairs to their cells. After the last of them, turn the cells into running totals."""
+def _count_pairs(pairs: Ints, cells: Ints) -> None:
     optimise_for_size()
     for pair in range(unsigned(len(pairs))):
         cell = unsigned(pairs[pair, CELL])
         cells[cell, START] += 1
         cells[cell + unsigned(1), WINDING] += pairs[pair, CHANGE]
-    total = winding = 0
-    for cell in range(unsigned(len(cells) * is_last)):
-        total, winding = total + cells[cell, START], winding + cells[cell, WINDING]
+
+
+@lean_kernel
+def _sum_cells(cells: Ints, fill_mask: int, boundary: Ints, inside: Ints) -> tuple[int, int]:
+    """Turn the cells into running totals. List and count those on the boundary and those inside."""
+    total = winding = boundary_count = inside_count = 0
+    for cell in range(unsigned(len(cells))):
+        facets = cells[cell, START]
+        total, winding = total + facets, winding + cells[cell, WINDING]
         cells[cell, START], cells[cell, WINDING] = total, winding
+        if facets | winding & fill_mask:
+            boundary[unsigned(boundary_count)] = inside[unsigned(inside_count)] = cell
+            boundary_count += facets > 0
+            inside_count += facets == 0
+    return boundary_count, inside_count
 
 
 @lean_kernel

@@ -13,8 +13,8 @@ from geosample.spatial.facets.build import (
     empty_top_grid,
     top_pairs,
 )
-from geosample.spatial.facets.fitting import MeasuredFacets, fit_slabs, survey
-from geosample.spatial.facets.grids import START, Grids, sort_pairs
+from geosample.spatial.facets.fitting import MeasuredFacets, fit_slabs
+from geosample.spatial.facets.grids import START, sort_pairs
 from geosample.spatial.facets.overlap import IndexedFacets
 from geosample.spatial.facets.resolution import choose_resolution
 from geosample.spatial.facets.slabs import BOUNDARY_SLAB, SlabGrid
@@ -66,7 +66,7 @@ class WindingIndex:
             return lowest_keys(facets, empty), measured
 
         (top, occupied, count), (lowest, measured) = both(
-            lambda: _filled_grid(empty, pairs, fill_mask),
+            lambda: sort_pairs(empty, pairs, fill_mask),
             measure_facets,
             workers if len(faces) > _FACETS_FOR_THREADS else 1,
         )
@@ -127,11 +127,3 @@ def _padded_side(low: float, high: float) -> tuple[float, float, float, float]:
     margin = _MARGIN * (high - low) + MIN_CELL_WIDTH * slack
     extent = high - low + 2.3 * margin
     return low - margin, extent, slack, extent // (MIN_CELL_WIDTH * slack)
-
-
-def _filled_grid(empty: Grids, pairs: list[Ints], fill_mask: int) -> tuple[Grids, Ints, int]:
-    """The top grid, with the `occupied` and the `boundary_count` of its `OccupancyGrid`."""
-    top = sort_pairs(empty, pairs)
-    boundary, inside = np.empty((2, len(top.cells) - 1), dtype=np.int32)
-    count, inside_count = survey(top.cells, fill_mask, boundary, inside)
-    return top, np.concatenate([boundary[:count], inside[:inside_count]]), count

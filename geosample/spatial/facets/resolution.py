@@ -76,14 +76,15 @@ def choose_resolution(
     lx, ly, lz = (length / side for length, side in zip(lengths, extent, strict=True))
     # The boundary cells' volume is about sum(area / shape), and least when those terms are equal.
     ax, ay, az = (max(area / (max(areas) + 1e-300), 1e-4) for area in areas)
+    most_x, most_y, most_z = map(int, max_shape)
     solid_share = min(abs(volume) / box_volume, 1.0)
     crossing_cost = _EDGE_CROSSING if facets.planar else _CROSSING
 
     def candidate(number: int) -> Resolution:
         size = _GROWTH**number
-        nx = int(min(math.ceil(ax * size), max_shape[0]))
-        ny = int(min(math.ceil(ay * size), max_shape[1]))
-        nz = int(min(math.ceil(az * size), max_shape[2]))
+        nx = min(math.ceil(ax * size), most_x)
+        ny = min(math.ceil(ay * size), most_y)
+        nz = min(math.ceil(az * size), most_z)
         cells = nx * ny * nz
         boundary_share = 1 / _MAX_CELLS - math.expm1(-areas[0] / nx - areas[1] / ny - areas[2] / nz)
         boundary_cells = boundary_share * cells
@@ -115,4 +116,5 @@ def choose_resolution(
         for number in (chosen - stride, chosen + stride):
             if (trial := candidate(number)).cost < best.cost:
                 best, chosen = trial, number
+                break
     return best

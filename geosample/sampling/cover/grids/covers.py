@@ -1,7 +1,6 @@
 """The covers on a grid, for uniform points and under a density."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -55,14 +54,12 @@ class GridCover:
         proposals. Up to `OPENING` of these are made even if they are not needed.
         """
         grid = self._grid
-        tests: tuple[Any, Any, Any, Any]
-        if self._level is None:
-            assert isinstance(grid, SlabGrid)
-            tests = grid.slabs, grid.exact, None, None
-        else:
-            tests = None, None, self._level.tape, self._level.registers()
-        tables = self._axes, grid.occupied, grid.boundary_count, *tests
-        return draw_on_grid(*tables, stream, count, least, as_words(out), first_verdicts)
+        cells = self._axes, grid.occupied, grid.boundary_count
+        job = stream, count, least, as_words(out), first_verdicts
+        if (level := self._level) is not None:
+            return draw_on_grid(*cells, None, None, level.tape, level.registers(), *job)
+        assert isinstance(grid, SlabGrid)
+        return draw_on_grid(*cells, grid.slabs, grid.exact, None, None, *job)
 
 
 class GridSource(PointSource, FusedSource):

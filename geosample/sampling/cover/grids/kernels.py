@@ -9,10 +9,27 @@ from typing import TypeAlias
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Words
-from geosample._kernel import ZERO, inlined, lean_kernel, scratch, unsigned
+from geosample._kernel import (
+    MASK_BITS,
+    ZERO,
+    inlined,
+    lean_kernel,
+    lowest_bit,
+    mask_of_lesser,
+    prefetch,
+    scratch,
+    unsigned,
+)
 from geosample.engine.alias import choose_lanes
 from geosample.engine.rows import keep_hits
-from geosample.engine.streams import LANES, advanced, from_one_to_two, lane_state, set_lane_state
+from geosample.engine.streams import (
+    LANES,
+    advanced,
+    fill_uniform,
+    from_one_to_two,
+    lane_state,
+    set_lane_state,
+)
 from geosample.engine.tally import OPENING
 from geosample.formula.machine.points import CHUNK, Tape, run_on_chunk
 from geosample.spatial.facets.slabs import slab_normal, slab_verdict
@@ -22,7 +39,8 @@ from geosample.spatial.verdicts import BOUNDARY, INSIDE, Verdicts
 _PASS = OPENING  # proposals that stay in the cache until they are kept
 # Rows that are a power of two apart would evict each other.
 _COLUMNS, _LANE_COLUMNS = _PASS + 8, LANES + 8
-_SPARE = 3  # the row after those of a point's offsets, with one more uniform number
+_STRETCH = 64  # lanes
+_WORDS_IN_A_LINE = 8  # of the cache
 _SQUEEZE, _ENVELOPE = 2, 3  # columns, after those of the alias table
 
 # For each axis: the origin, the step, the number of cells, and 1 over the stride in cell numbers.
@@ -47,7 +65,7 @@ def draw_on_grid(
     first_verdicts: Verdicts,
 ) -> tuple[int, int]:
     """See `GridCover.draw`. Numba compiles only the tests whose arguments are not None."""
-    u, chosen = scratch(np.float64, 4, _LANE_COLUMNS), scratch(np.uint32, LANES, None)
+    offsets, chosen = scratch(np.float64, 3, _LANE_COLUMNS), scratch(np.uint32, LANES, None)
     coords, verdicts = scratch(np.float64, 3, _COLUMNS), scratch(np.int8, _PASS, None)
     points, undecided = scratch(np.float64, 3, _COLUMNS), scratch(np.uint32, _PASS, None)
     used, kept, total = 0, 0, max(count, len(first_verdicts))
@@ -56,13 +74,17 @@ def draw_on_grid(
         for i in range(_PASS):
             verdicts[i] = INSIDE
         for start in range(0, size, LANES):
-            _draw_offsets(stream, len(axes), u)
-            for i in range(LANES):
-                chosen[i] = np.int32(u[_SPARE, i] * len(occupied))
+            for lane in range(0, LANES, _STRETCH):
+                # The output is fetched a little at a time, while there is arithmetic to hide that.
+                for word in range(0, _STRETCH * len(axes), _WORDS_IN_A_LINE):
+                    prefetch(out, (kept + start + lane) * len(axes) + word)
+                _draw_lanes(stream, len(axes), lane, len(occupied), chosen, offsets)
             near = undecided[waiting:]
-            found = _place_on_grid(axes, occupied, boundary_count, chosen, u, coords, start, near)
+            found = _place_on_grid(
+                axes, occupied, boundary_count, chosen, offsets, coords, start, near
+            )
             if slabs is not None:
-                found = _judge_by_slabs(slabs, len(axes), chosen, u, near[:found], verdicts)
+                found = _judge_by_slabs(slabs, len(axes), chosen, offsets, near[:found], verdicts)
             waiting += found
         for n in range(waiting):
             for axis in range(len(axes)):
@@ -96,29 +118,34 @@ def propose_on_weighted_grid(
     height: Floats,
 ) -> None:
     """Fill the last four arguments, which are those of `Proposals`."""
-    u, near = scratch(np.float64, 4, _LANE_COLUMNS), scratch(np.uint32, LANES, None)
+    offsets, near = scratch(np.float64, 3, _LANE_COLUMNS), scratch(np.uint32, LANES, None)
     for start in range(0, len(verdicts), LANES):
         chosen, verdict, out = cell[start:], verdicts[start:], height[start:]
-        choose_lanes(rows, stream, chosen)
-        _draw_offsets(stream, len(axes), u)
+        for lane in range(0, LANES, _STRETCH):
+            _draw_lanes(stream, len(axes), lane, len(occupied), chosen, offsets)
+        choose_lanes(rows, stream, chosen)  # by weight, in place of the uniform choice
         for i in range(LANES):
             verdict[i] = INSIDE
-        found = _place_on_grid(axes, occupied, len(slabs), chosen, u, coords, start, near)
-        _judge_by_slabs(slabs, len(axes), chosen, u, near[:found], verdicts)
+        found = _place_on_grid(axes, occupied, len(slabs), chosen, offsets, coords, start, near)
+        _judge_by_slabs(slabs, len(axes), chosen, offsets, near[:found], verdicts)
+        fill_uniform(stream, out)
         for i in range(LANES):
-            out[i] = u[_SPARE, i] * rows[chosen[i], _ENVELOPE]
+            out[i] *= rows[chosen[i], _ENVELOPE]
             verdict[i] = min(verdict[i], BOUNDARY + (out[i] < rows[chosen[i], _SQUEEZE]))
 
 
 @inlined
-def _draw_offsets(stream: Words, dim: int, u: Floats) -> None:
-    """Fill the first rows of `u` with offsets from a cell's centre, and the spare row too."""
-    for i in range(LANES):
+def _draw_lanes(
+    stream: Words, dim: int, first: int, cell_count: int, chosen: Ints, offsets: Floats
+) -> None:
+    """For a stretch of lanes, choose a cell and draw an offset from its centre."""
+    for lane in range(_STRETCH):
+        i = unsigned(first + lane)
         bits, state = advanced(lane_state(stream, i))
-        u[_SPARE, i] = from_one_to_two(bits) - 1
+        chosen[i] = np.int32((from_one_to_two(bits) - 1) * cell_count)
         for axis in range(dim):
             bits, state = advanced(state)
-            u[axis, i] = from_one_to_two(bits) - 1.5
+            offsets[axis, i] = from_one_to_two(bits) - 1.5
         set_lane_state(stream, i, state)
 
 
@@ -139,9 +166,12 @@ def _place_on_grid(
     """
     cell, count = scratch(np.int32, LANES, None), ZERO
     for i in range(LANES):
-        index = chosen[i]
-        cell[i], near[unsigned(count)] = occupied[index], start + i
-        count += index < unsigned(boundary_count)
+        cell[i] = occupied[chosen[i]]
+    for first in range(0, LANES, MASK_BITS):
+        bits = mask_of_lesser(chosen, first, np.int32(boundary_count))
+        while bits:
+            near[unsigned(count)] = unsigned(start + first) + lowest_bit(bits)
+            bits, count = bits & bits - 1, count + 1
     for i in range(LANES):
         # Unravel the cell's number. The half keeps the quotients clear of whole numbers.
         number, before = cell[i] + 0.5, 0.0
