@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._threads import for_slices
+from geosample._threads import ordered_map
 from geosample._vectors import Vector
 from geosample.spatial.facets.grids import (
     NESTED,
@@ -113,8 +113,12 @@ def _pairs(
 ) -> list[Ints]:
     """The rows of `find_pairs` for facet `face_of[n]` in grid `grid_of[n]`, in some parts."""
 
-    def pairs_of(part: slice) -> Ints:
-        tasks = grid_of[part], face_of[part]
+    work = len(face_of) + len(grids.cells) // (_PLANE_CELLS if facets.planar else _CELLS)
+    parts = min(work // _WORK_IN_A_PART + 1, workers, len(face_of))
+
+    def pairs_of(part: int) -> Ints:
+        # Large facets tend to come together, so the threads take facets in turn.
+        tasks = grid_of[part::parts].copy(), face_of[part::parts].copy()
         # Guess high, since memory that is never touched costs nothing.
         count = (8 + 2 * len(grids.cells) // len(face_of)) * len(tasks[0])
         pairs = np.empty((0, 3), dtype=np.int32)
@@ -123,10 +127,7 @@ def _pairs(
             count = find_pairs(facets, grids, *tasks, few, pairs)
         return pairs[:count]
 
-    work = len(face_of) + len(grids.cells) // (_PLANE_CELLS if facets.planar else _CELLS)
-    # Large facets tend to come together, so each thread gets several parts if there is enough work.
-    parts = min(work // _WORK_IN_A_PART + 1, 4 * workers) if workers > 1 else 1
-    return for_slices(pairs_of, len(face_of), workers, len(face_of) // parts + 1)
+    return list(ordered_map(pairs_of, range(parts), parts))
 
 
 def _concatenate_levels(levels: list[Grids]) -> Grids:

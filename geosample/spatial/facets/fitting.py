@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import ZERO, inlined, lean_kernel, unsigned, wide
-from geosample._threads import for_slices
+from geosample._kernel import ZERO, fetch_and_add, inlined, lean_kernel, unsigned, wide
+from geosample._threads import ordered_map
 from geosample._vectors import (
     Vector,
     cross,
@@ -32,7 +32,8 @@ from geosample.spatial.verdicts import INSIDE, OUTSIDE
 
 # exceeds the rounding error of `normal . position`, whose terms sum to under MAX_FIELD
 _ROUNDING = 2.0**-30
-_PAIRS_IN_A_SLICE = 16_000  # of a cell and a facet: enough work to hand to a thread
+_CELLS_AT_A_TIME = 256
+_PAIRS_FOR_A_THREAD = 12_000  # of a cell and a facet: enough work to hand to a thread
 
 
 class MeasuredFacets(NamedTuple):
@@ -54,10 +55,13 @@ def fit_slabs(
     """The slabs of the boundary `cells`, and roughly the fraction of each that stays undecided."""
     words, undecided = np.empty(len(cells), dtype=np.int64), np.empty(len(cells))
 
-    def fit(part: slice) -> None:
-        _fit_cell_slabs(*measured, top, fill_mask, cells[part], words[part], undecided[part])
+    cursor = np.zeros(1, np.int64)
+    tasks = min(len(top.facet_lists) // _PAIRS_FOR_A_THREAD + 1, workers)
 
-    for_slices(fit, len(cells), workers, _PAIRS_IN_A_SLICE * len(cells) // len(top.facet_lists) + 1)
+    def fit(_: int) -> None:
+        _fit_cell_slabs(*measured, top, fill_mask, cells, cursor, words, undecided)
+
+    list(ordered_map(fit, range(tasks), tasks))
     return words, undecided
 
 
@@ -103,14 +107,21 @@ def _fit_cell_slabs(
     top: Grids,
     fill_mask: int,
     cells: Ints,
+    cursor: Ints,
     words: Ints,
     undecided: Floats,
 ) -> None:
+    """Fill `words` and `undecided`. Threads share the cells through `cursor`, which starts at 0."""
     slack = per(top.slack, row(top.step, ZERO))
     half = plus((0.5, 0.5, 0.5), slack)
     nj, nk = top.shape[0, 1], top.shape[0, 2]
-    i = j = row_start = 0
-    for number in range(len(cells)):
+    i = j = row_start = number = stop = 0
+    while True:
+        if number == stop:
+            number = fetch_and_add(cursor, _CELLS_AT_A_TIME)
+            stop = number + _CELLS_AT_A_TIME
+        if number >= len(cells):
+            break
         cell = cells[number]
         while cell >= row_start + nk:  # the cells are in order, which saves dividing
             row_start += nk
@@ -144,3 +155,4 @@ def _fit_cell_slabs(
             _verdict_at_corner(top, fill_mask, i + (x > 0), j + (y > 0), k + (z > 0)),
         )
         undecided[number] = slab_thickness(words[number])
+        number += 1

@@ -138,14 +138,14 @@ def propose_on_weighted_grid(
 def _draw_lanes(
     stream: Words, dim: int, first: int, cell_count: int, chosen: Ints, offsets: Floats
 ) -> None:
-    """For a stretch of lanes, choose a cell and draw an offset from its centre."""
+    """For a stretch of lanes, choose a cell and draw an offset from its lowest corner."""
     for lane in range(_STRETCH):
         i = unsigned(first + lane)
         bits, state = advanced(lane_state(stream, i))
         chosen[i] = np.int32((from_one_to_two(bits) - 1) * cell_count)
         for axis in range(dim):
             bits, state = advanced(state)
-            offsets[axis, i] = from_one_to_two(bits) - 1.5
+            offsets[axis, i] = from_one_to_two(bits) - 1
         set_lane_state(stream, i, state)
 
 
@@ -173,14 +173,13 @@ def _place_on_grid(
             near[unsigned(count)] = unsigned(start + first) + lowest_bit(bits)
             bits, count = bits & bits - 1, count + 1
     for i in range(LANES):
-        # Unravel the cell's number. The half keeps the quotients clear of whole numbers.
-        number, before = cell[i] + 0.5, 0.0
+        number, before = float(cell[i]), 0.0
         for axis in range(len(axes)):
             origin, step, size, per_stride = axes[axis]
-            through = np.floor(number * per_stride) + 0.5 if axis < len(axes) - 1 else number
-            centre = through - before * size if axis else through
-            coords[axis, unsigned(start + i)] = origin + (centre + offsets[axis, i]) * step
-            before = through - 0.5
+            # Unravel the cell's number. The half keeps the quotients clear of whole numbers.
+            whole = np.floor((number + 0.5) * per_stride) if axis < len(axes) - 1 else number
+            index, before = whole - before * size if axis else whole, whole
+            coords[axis, unsigned(start + i)] = origin + (index + offsets[axis, i]) * step
     return count
 
 
@@ -201,7 +200,7 @@ def _judge_by_slabs(
     for n in range(len(near)):
         height = 0.0
         for axis in range(dim):
-            height += slab_normal(words[n], 3 - dim + axis) * gathered[axis, n]
+            height += slab_normal(words[n], 3 - dim + axis) * (gathered[axis, n] - 0.5)
         words[n] = slab_verdict(words[n], height)
     count = ZERO
     for n in range(len(near)):
