@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -15,6 +16,11 @@ settings.load_profile("seeded")
 
 os.environ |= {"PYVISTA_OFF_SCREEN": "true", "MPLBACKEND": "Agg"}  # no test opens a window
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin beside the tests
+gc.set_threshold(100_000)  # the libraries and the collected tests are a million objects to search
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_configure(config):

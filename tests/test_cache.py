@@ -65,6 +65,7 @@ def imports(node):
         yield from imports(child)
 
 
+@pytest.mark.slow
 def test_every_import_in_the_package_is_followed():
     modules = {}
     for file in PACKAGE.rglob("*.py"):

@@ -139,7 +139,7 @@ def errors_from_timeouts(name, ticking):
     """The whole result, and the errors from timeouts that fall at several places in the job."""
     began, whole = next(ticking), JOBS[name](workers=1, timeout=1e9, rng=0)
     readings, errors = next(ticking) - began, []
-    for share in (0.01, 0.45, 0.7):
+    for share in (0.01, 0.45, 0.7, 0.85):
         try:
             JOBS[name](workers=1, timeout=share * readings, rng=0)
         except gs.BudgetError as error:

@@ -32,7 +32,7 @@ def regularised(
     def verdicts(points: Floats, offsets: Floats) -> Bools:
         """Those at each of `(d, k)` offsets from each point, as `(k, n)`, in just one call."""
         probes = points[:, None] + (steps * offsets)[:, :, None]
-        return np.reshape(contains(probes.reshape(dim, -1)), probes.shape[1:])
+        return contains(probes.reshape(dim, -1)).reshape(offsets.shape[1], points.shape[1])
 
     screened = verdicts(coords, np.c_[np.zeros(dim), _SCREEN * _directions(dim, 5)[:, 1:3]])
     inside = screened[0]

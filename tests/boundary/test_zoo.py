@@ -78,6 +78,7 @@ def assert_same_shares(ours, theirs):
     assert chi2_contingency([ours, theirs]).pvalue > 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", names([1, 2, 3, 4]))
 def test_a_distance_is_that_to_the_nearest_point_of_the_boundary(name):
     case, size = CASES[name], size_of(CASES[name])

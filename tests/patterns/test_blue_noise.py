@@ -155,6 +155,7 @@ def test_bad_input(region, options, message):
         gs.poisson_disk(region, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("radius", "is_proved"),
     [("0.05 + 0.01*sin(x - 0.3)/(x - 0.3)", False), ("0.03/(x*x - x + 1)", True)],

@@ -23,6 +23,7 @@ def sphere_angles(points):
     return np.c_[np.arctan2(x, y) / (2 * np.pi) + 0.5, z / np.linalg.norm(points, axis=1) / 2 + 0.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "expected", "least", "most"),  # the acceptance tells how fine the cover is
     [

@@ -328,6 +328,7 @@ def test_a_hopeless_bound_ends_in_a_budget_error():
     assert len(caught.value.points) == caught.value.report.n_accepted
 
 
+@pytest.mark.slow
 def test_tuning_a_laplace_proposal():
     best = tune("exp(-x^2) / sqrt(pi)", lambda b: stats.laplace(scale=b), (0.1, 5))
     assert best.parameter == pytest.approx(2**-0.5, rel=1e-4)

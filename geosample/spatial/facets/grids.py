@@ -189,7 +189,7 @@ def sort_pairs(grids: Grids, pairs: list[Ints], fill_mask: int = 0) -> SortedGri
     boundary, inside = np.empty((2, len(grids.cells)), dtype=np.int32)
     for part in pairs:
         _count_pairs(part, grids.cells)
-    count, inside_count = _sum_cells(grids.cells, fill_mask, boundary, inside)
+    count, inside_count = _sum_and_survey(grids.cells, fill_mask, boundary, inside)
     for part in pairs:
         _place_pairs(part, grids.cells, facet_lists)
     occupied = np.concatenate([boundary[:count], inside[:inside_count]])
@@ -206,7 +206,7 @@ def _count_pairs(pairs: Ints, cells: Ints) -> None:
 
 
 @lean_kernel
-def _sum_cells(cells: Ints, fill_mask: int, boundary: Ints, inside: Ints) -> tuple[int, int]:
+def _sum_and_survey(cells: Ints, fill_mask: int, boundary: Ints, inside: Ints) -> tuple[int, int]:
     """Turn the cells into running totals. List and count those on the boundary and those inside."""
     total = winding = boundary_count = inside_count = 0
     for cell in range(unsigned(len(cells))):

@@ -1,6 +1,7 @@
 """The covers on a grid, for uniform points and under a density."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -54,12 +55,14 @@ class GridCover:
         proposals. Up to `OPENING` of these are made even if they are not needed.
         """
         grid = self._grid
-        cells = self._axes, grid.occupied, grid.boundary_count
-        job = stream, count, least, as_words(out), first_verdicts
+        tables: tuple[Any, ...] = self._axes, grid.occupied, grid.boundary_count
         if (level := self._level) is not None:
-            return draw_on_grid(*cells, None, None, level.tape, level.registers(), *job)
-        assert isinstance(grid, SlabGrid)
-        return draw_on_grid(*cells, grid.slabs, grid.exact, None, None, *job)
+            tables += None, None, level.tape, level.registers()
+        else:
+            assert isinstance(grid, SlabGrid)
+            tables += grid.slabs, grid.exact, None, None
+        arguments = *tables, stream, count, least, as_words(out), first_verdicts
+        return draw_on_grid(*arguments)
 
 
 class GridSource(PointSource, FusedSource):
