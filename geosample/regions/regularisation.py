@@ -40,7 +40,7 @@ def regularised(
     # A verdict stands if it holds on the whole of some small simplex near the point.
     for count, radius in _ROUNDS:
         if not len(suspects := np.flatnonzero(is_suspect)):
-            return inside
+            return np.asarray(inside)
         centres = _directions(dim, count) * min(
             radius, max(8, _FURTHEST * widths.max() / precision)
         )

@@ -61,7 +61,7 @@ class GridCover:
         else:
             assert isinstance(grid, SlabGrid)
             tables += grid.slabs, grid.exact, None, None
-        arguments = *tables, stream, count, least, as_words(out), first_verdicts
+        arguments: tuple[Any, ...] = *tables, stream, count, least, as_words(out), first_verdicts
         return draw_on_grid(*arguments)
 
 
