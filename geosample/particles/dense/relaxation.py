@@ -7,15 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._controls import check_stop
 from geosample.particles.dense.container import NO_PLANE, PLANES, Container
+from geosample.particles.dense.descent import MAX_STALE_SHARE, Descent, Energy
 from geosample.particles.dense.lbfgs import Lbfgs
 from geosample.particles.dense.overlaps import Neighbours, energy, plane_heights, strains
 
 _SKIN = 0.3  # of the usual radius: how far a sphere may move before the neighbour list is stale
-_MAX_STALE_SHARE = 0.1  # of the spheres, which may be stale except at the final check
-_CHECK_INTERVAL = 4  # steps between checks for stale spheres
-_WINDOW = 40  # steps, over which the energy must fall
 
 
 class RelaxOutcome(NamedTuple):
@@ -54,30 +51,23 @@ class Relaxation:
     def relax(self, swell: float, stall: float, must_settle: bool = False) -> RelaxOutcome:
         """Push the spheres apart at `swell` times their radii, until they are clear or stuck.
 
-        They are stuck once a window of steps takes less than the share `stall` off the energy. With
-        `must_settle`, it does not stop when they are clear, but goes on until they are stuck or the
-        energy is all but 0.
+        `stall` is as in `Descent`. With `must_settle`, it does not stop when they are clear, but
+        goes on until they are stuck or the energy is all but 0.
         """
         points, radii, dim = self.points, self.radii, self.container.domain.dim
         solver = Lbfgs((2 / (1 + radii.clip(1))) ** (dim - 1), 0.5 * np.sqrt(radii))
         gradient, last_gradient = np.empty((2, *points.shape))
         margin = math.inf if must_settle else self.container.rounding
 
-        def evaluate() -> tuple[float, float, float]:
+        def evaluate() -> Energy:
             lists = self._neighbours, self._near_walls, self._planes
             return energy(points, radii, swell, *lists, gradient)
 
         self._refresh(swell, is_exact=True)
         total_energy, pressure, min_gap = evaluate()
-        lowest = last_window_lowest = math.inf
-        for step in range(1, 10**9):
-            check_stop()
-            is_stuck = False
-            if step % _WINDOW == 0:
-                is_stuck = not lowest < (1 - stall) * last_window_lowest
-                last_window_lowest, lowest = lowest, math.inf
-                self._tick()
-            if step % _CHECK_INTERVAL == 0 or min_gap > margin or is_stuck:
+        descent = Descent(stall, self._tick)
+        for is_due, is_stuck in descent.steps():
+            if is_due or min_gap > margin or is_stuck:
                 if self._refresh(swell, is_exact=min_gap > margin or is_stuck):
                     total_energy, pressure, min_gap = evaluate()
                 if min_gap > margin and self._are_within_walls():
@@ -91,7 +81,7 @@ class Relaxation:
             solver.update(last_gradient, gradient)
             if total_energy > 2 * last_energy:
                 solver.reset()
-            lowest = min(lowest, total_energy)
+            descent.record((total_energy, pressure, min_gap))
         # Past jamming the energy grows as the square of the swelling, so this is Newton's step.
         return RelaxOutcome(False, swell - 2 * total_energy / (pressure or 1))
 
@@ -132,7 +122,7 @@ class Relaxation:
         points, container, is_changed = self.points, self.container, False
         skin = _SKIN + (self._listed_swell - swell) * (self.radii if is_exact else 1)
         stale_count = np.count_nonzero(_distances_moved(points, self._listed_at) > skin)
-        if stale_count > (0 if is_exact else _MAX_STALE_SHARE * len(points)):
+        if stale_count > (0 if is_exact else MAX_STALE_SHARE * len(points)):
             if container.period.any():
                 self._wrap_points()
             self._listed_at, self._listed_swell, is_changed = points.copy(), swell, True

@@ -53,11 +53,11 @@ def between_segments(u: Vector, v: Vector, offset: Vector) -> Separation:
     # Parallel segments meet in the middle of the stretch that they share.
     s = dot(cross(offset, v), across) / dot(across, across) if is_skew else ud / (uu + abs(uv))
     t = _clamped((_clamped(s) * uv - vd) / vv)
-    foot = times(u, _clamped((t * uv + ud) / uu))
-    between = minus(plus(offset, times(v, t)), foot)
+    on_line = times(u, _clamped((t * uv + ud) / uu))
+    between = minus(plus(offset, times(v, t)), on_line)
     distance = math.sqrt(dot(between, between))
     if distance > 1e-9 * math.sqrt(uu + vv) or not is_skew:
-        return distance, direction_of(between), foot
+        return distance, direction_of(between), on_line
     # They cross, as in the plane they may. The way out is to push an end back over the other.
     off_u, off_v = direction_of(cross(across, u)), direction_of(cross(v, across))
     side_u, side_v = math.copysign(1.0, dot(off_u, offset)), math.copysign(1.0, dot(off_v, offset))
@@ -141,7 +141,7 @@ def between_ellipsoids(
     share `tolerance` of what is missing to that.
     """
     segment = plus(row(one, SEGMENT), row(other, SEGMENT))
-    distance, normal, foot, step = -math.inf, start, start, (0.0, 0.0, 0.0)
+    distance, normal, on_line, step = -math.inf, start, start, (0.0, 0.0, 0.0)
     for _ in range(_MOST_NEWTON_STEPS):
         trial = direction_of(plus(normal, step))
         (height, point), (other_height, other_point) = (
@@ -155,7 +155,7 @@ def between_ellipsoids(
             if not dot(step, step) > 1e-24:
                 break
             continue
-        distance, normal, foot = gap, trial, point if height else minus(offset, other_point)
+        distance, normal, on_line = gap, trial, point if height else minus(offset, other_point)
         if distance >= limit:
             break
         # Minus the Hessian in the tangent plane. The term along the normal makes it invertible.
@@ -176,4 +176,4 @@ def between_ellipsoids(
         gain = dot(step, slope) + abs(along) - abs(along + dot(sideways, step))
         if gain < tolerance * (limit - distance):
             break
-    return distance, normal, foot
+    return distance, normal, on_line

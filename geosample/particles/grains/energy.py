@@ -73,7 +73,7 @@ def pair_energy(
             i, j = wide(contacts.balls[unsigned(k), 0]), wide(contacts.balls[unsigned(k), 1])
             between, radii = ball_offset(bodies, i, j, offset)
             guess = row(contacts.normals, k) if core_type == ELLIPSOID_CORE else (0.0, 0.0, 0.0)
-            distance, normal, foot = core_separation(
+            distance, normal, on_line = core_separation(
                 bodies, a, b, core_type, between, radii + pad, guess
             )
             if core_type == ELLIPSOID_CORE:
@@ -83,12 +83,12 @@ def pair_energy(
             deepest = max(deepest, radii - distance)
             for contact in range(2 if core_type == SEGMENT_CORE else 1):
                 if contact:
-                    distance, normal, foot = second_contact(
+                    distance, normal, on_line = second_contact(
                         bodies.cores[a], bodies.cores[b], between
                     )
                 if distance < radii + pad:
                     span = dot(offset, normal) + radii - distance - gap
-                    lever = plus(row(bodies.balls, i), foot)
+                    lever = plus(row(bodies.balls, i), on_line)
                     sums = _with_contact(sums, radii + pad - distance, span, normal, lever)
         if deepest > -math.inf:
             square = math.sqrt(sums[0]) + 1e-300

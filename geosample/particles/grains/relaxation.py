@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, lengths
-from geosample._controls import check_stop
 from geosample._kernel import lean_kernel
 from geosample._vectors import dot, minus, plus, row, scaled, set_row, times
 from geosample.particles.dense.container import Container
+from geosample.particles.dense.descent import MAX_STALE_SHARE, Descent
 from geosample.particles.dense.lbfgs import Lbfgs
 from geosample.particles.grains.assembly import Assembly
 from geosample.particles.grains.contacts import ContactList
@@ -31,10 +31,8 @@ from geosample.particles.grains.walls import WallBalls
 _MAX_STEP = 0.5
 _PLANE_SKIN = 0.04  # how far a ball may move before its wall planes are stale
 _AT_REST = 1e-6  # an overlap whose energy counts as none
-_MAX_STALE_SHARE = 0.1  # of the grains, which may be stale except at the final check
-_CHECK_INTERVAL = 4  # steps between checks for stale grains
-_WINDOW = 40  # steps, over which the energy must fall by the share `_STALL`
-_STALL = 0.03
+
+_STALL = 0.03  # as in `Descent`
 
 
 class GrainOutcome(NamedTuple):
@@ -51,9 +49,6 @@ class _Energy(NamedTuple):
     total: float
     by_pad: float
     by_size: float
-
-
-_NOT_YET = _Energy(math.inf, 0, 0)
 
 
 class GrainRelaxation:
@@ -97,15 +92,9 @@ class GrainRelaxation:
 
         self._make_lists()
         energy = self._evaluate(gradient)
-        lowest = last_window_lowest = _NOT_YET
-        for step in range(1, 10**9):
-            check_stop()
-            is_stuck = False
-            if step % _WINDOW == 0:
-                is_stuck = not lowest.total < (1 - _STALL) * last_window_lowest.total
-                last_window_lowest, lowest = lowest, _NOT_YET
-                self._tick()
-            if step % _CHECK_INTERVAL == 0 or is_stuck or is_done():
+        descent = Descent(_STALL, self._tick)
+        for is_due, is_stuck in descent.steps():
+            if is_due or is_stuck or is_done():
                 if self._refresh(is_exact=is_stuck or (is_done() and not allowed_strain)):
                     energy = self._evaluate(gradient)
                 if is_done() and allowed_strain == 0:
@@ -126,10 +115,10 @@ class GrainRelaxation:
             solver.update(last_gradient, gradient)
             if energy.total > 2 * last_energy.total:
                 solver.reset()
-            lowest = min(lowest, energy)
+            descent.record(energy)
         self._add_true_wall_overlaps()
         # Past jamming the energy grows as the square of the excess, so these are Newton's steps.
-        total, by_pad, by_size = min(last_window_lowest, energy)
+        total, by_pad, by_size = min(descent.last_window_lowest, energy)
         room = by_pad - 2 * total
         return GrainOutcome(True, swell * room / (by_pad or 1), 1 + room / (abs(by_size) or 1))
 
@@ -184,7 +173,7 @@ class GrainRelaxation:
         moved = lengths((grains.points - points).T)
         moved += 2 * self._swings * lengths((grains.rotations - rotations).T)
         stale_count = np.count_nonzero((moved > self._skins) & ~grains.is_fixed)
-        if stale_count > (0 if is_exact else _MAX_STALE_SHARE * np.count_nonzero(self._skins)):
+        if stale_count > (0 if is_exact else MAX_STALE_SHARE * np.count_nonzero(self._skins)):
             self._make_lists()
             return True
         return self._update_planes(is_exact)
