@@ -12,6 +12,7 @@ from geosample.engine.job import job, on_timeout, start_clock
 from geosample.engine.loop import Run
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import BudgetError
+from geosample.films.burial import exposed_domain
 from geosample.films.faces import target_domain
 from geosample.films.flights import Flights
 from geosample.films.histories import Histories
@@ -86,6 +87,7 @@ def coat(
     check_memory(count, 3 * domain.dim + 4, "Ask for fewer at a time.", "landings")
     start_clock(timeout, domain.dim)
     emitter = Emitter.of(source, domain.box)
+    domain = exposed_domain(domain, emitter)
     histories = Histories(Flights(domain, wraps, Sticking(sticking, domain)), emitter, count)
     run = Run(histories, count, key, Budget(count, 6, advice="", patience=_PATIENCE))
     samples = partial(_coat_samples, domain, histories.landings, run, wraps, emitter.is_proved)

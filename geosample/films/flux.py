@@ -11,6 +11,7 @@ from geosample.engine.cluster import check_client
 from geosample.engine.job import job, start_clock
 from geosample.engine.streams import Seed, new_key
 from geosample.errors import GeosampleWarning, warn
+from geosample.films.burial import exposed_domain
 from geosample.films.faces import TallyFaces, target_domain
 from geosample.films.flights import Flights
 from geosample.films.parting import warn_of_overlapping_parts
@@ -50,7 +51,8 @@ def flux(
 
     Args:
         surface: Anything that `sample_surface` takes, in 2 or 3 dimensions. One with no faces of
-            its own is tallied on the faces of its `to_pyvista()`.
+            its own is tallied on the faces of its `to_pyvista()`. What the closed parts of a mesh
+            bury of each other is left out.
         n: How many particles to launch.
         source: Where they start, and in which direction they fly: a `Source` or a list.
         sticking: The chance of staying at each strike, as in `coat`.
@@ -83,8 +85,9 @@ def flux(
     wraps = checked_wraps(periodic, domain)
     warn_of_overlapping_parts(domain.surface)
     start_clock(timeout, domain.dim)
-    emitter, chances = Emitter.of(source, domain.box), Sticking(sticking, domain)
-    faces = TallyFaces(domain)
+    emitter = Emitter.of(source, domain.box)
+    domain = exposed_domain(domain, emitter)
+    chances, faces = Sticking(sticking, domain), TallyFaces(domain)
     facets, face_count = faces.facets(_SHARE_OF_NOISE / count**0.5), faces.surface.face_count
     # Any other source might lie on a curved face, and so on the wrong side of its facets.
     is_above = all(each._is_top for each in as_sources(source))

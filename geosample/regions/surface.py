@@ -45,6 +45,7 @@ class Surface:
     parts: Ints | None = None  # the part that each face belongs to
     part_names: tuple[str, ...] = ()
     solid_faces: SolidFaces | None = None  # for a dataset whose solid cells may have interfaces
+    trimmed: Remainders | None = None  # what is left of the triangles, if a job has cut some away
 
     @classmethod
     def of(cls, mesh: Any, faces: ArrayLike | None = None) -> "Surface":
@@ -121,13 +122,13 @@ class Surface:
 
     @cached_property
     def exposed(self) -> Remainders | None:
-        """The triangles less the interfaces between solid cells, or None if there are none."""
-        if self.solid_faces is None or self.face_ids is None:
-            return None
+        """Those `trimmed`, or the triangles less any interfaces between solid cells, or None."""
+        if self.trimmed is not None or self.solid_faces is None or self.face_ids is None:
+            return self.trimmed
         return exposed_pieces(self.vertices, self.faces, self.face_ids, self.solid_faces)
 
     def exposed_corners(self) -> Floats:
-        """As `corners`, without the interfaces between solid cells."""
+        """As `corners`, but only of what is `exposed`."""
         return self.corners() if self.exposed is None else self.exposed.corners
 
     def transformed(self, matrix: Floats) -> "Surface":

@@ -71,7 +71,8 @@ class FluxMap:
         values: `(f,)`: the share of the particles launched that landed on each face, per unit area.
         stderr: `(f,)`: the standard errors of those. A face that nothing struck has one too.
         sides: `(f, 2)`: `values`, split into the front of each face and its back.
-        areas: `(f,)`: the faces' areas, or in 2-D their lengths, as the true surface curves.
+        areas: `(f,)`: the faces' areas, or in 2-D their lengths, as the true surface curves and
+            less what is buried.
         landed: The share of the particles that landed anywhere.
         by_part: The share that landed on each part, as the column "part" numbers them.
         n: How many particles were launched.

@@ -67,13 +67,17 @@ class SurfaceDomain:
                 warn(source.enclosure.warning, BoundsWarning)
             check_scale(source.enclosure.box)
             return cls(boundary_of(source), None, crs)
-        corners = source.exposed_corners()
+        return cls.of_surface(source, crs)
+
+    @classmethod
+    def of_surface(cls, surface: Surface, crs: Crs | None) -> SurfaceDomain:
+        corners = surface.exposed_corners()
         box = bounding_box(corners.reshape(-1, corners.shape[2]))
         check_scale(box)
         boundary = boundary_of_facets(corners, box)
         if not len(boundary.patches):
             raise RegionError("The mesh has no area: the corners of each face lie on one line.")
-        return cls(boundary, source, crs)
+        return cls(boundary, surface, crs)
 
     def _visible_part(self) -> SurfaceDomain:
         if self.dim > 3:  # it is a ball, which hides none of itself
@@ -152,7 +156,7 @@ class SurfaceDomain:
         return self.area.value
 
     def triangles(self, elements: Ints) -> Ints:
-        """The triangle of the `surface` that each element is, or was cut from at an interface."""
+        """The triangle of the `surface` that each element is, or was cut from."""
         pieces = None if self.surface is None else self.surface.exposed
         return elements if pieces is None else pieces.parents[elements]
 

@@ -1,0 +1,110 @@
+"""Cutting away what the closed parts of a mesh bury of each other.
+
+A flux is per unit area. The floor of a trench would read too low if the area of its faces included
+what lies under the walls.
+"""
+
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from geosample._arrays import Bools, Floats, Ints, fixed_rng
+from geosample.errors import RegionError, RepairWarning
+from geosample.particles.source import Emitter
+from geosample.regions.boundary import Boundary, boundary_of
+from geosample.regions.kinds.mesh import Mesh
+from geosample.regions.surface import Surface
+from geosample.sampling.surface.domain import SurfaceDomain
+from geosample.spatial.clipping import Remainders
+from geosample.spatial.topology import Edges, connected_components, position_labels
+from geosample.spatial.triangles import normals_and_sizes
+
+_PILOT_RAYS = 1024
+_STEP = 4  # in precisions: far enough from a face to be on one side of it
+# Barycentric coordinates of a face's middle, and of a point near each of its corners.
+_PROBES = np.vstack([np.full(3, 1 / 3), 0.05 + 0.85 * np.eye(3)])
+
+
+def exposed_domain(domain: SurfaceDomain, emitter: Emitter) -> SurfaceDomain:
+    """The same faces, less what is buried.
+
+    If particles start within the solid they can reach buried faces, as in a room with furniture.
+    Nothing is cut away then.
+    """
+    surface = domain.surface
+    if surface is None or domain.dim != 3 or surface.exposed is not None:
+        return domain
+    if not len(closed := _faces_that_may_bury(surface)):
+        return domain
+    # A guess about the inside changes only which faces nothing can strike, so it needs no warning.
+    with suppress(RegionError), warnings.catch_warnings(action="ignore", category=RepairWarning):
+        solid = Mesh(surface.vertices, surface.faces[closed])
+        rays = emitter.random_rays(_PILOT_RAYS, fixed_rng())
+        starts = rays.origins + _STEP * solid.precision * rays.clearances
+        if solid.contains(starts.T).any():
+            return domain
+        if (pieces := _exposed_pieces(surface.corners(), closed, solid)) is not None:
+            return SurfaceDomain.of_surface(replace(surface, trimmed=pieces), domain.crs)
+    return domain
+
+
+def _faces_that_may_bury(surface: Surface) -> Ints:
+    """The faces of the closed shells, or none if those are only one plain shell."""
+    faces = position_labels(surface.vertices).take(surface.faces)
+    a, b, c = faces.T
+    rows = np.flatnonzero((a != b) & (b != c) & (c != a))
+    edges = Edges.of(faces.take(rows, axis=0))
+    sides, counts = edges.of_half_edge.reshape(-1, 3), edges.face_counts()
+    shells = connected_components(sides, len(counts))
+    is_closed = np.bincount(shells, counts % 2) == 0
+    # Parts that share an edge make one shell, which has four faces there.
+    if is_closed.sum() < 2 and not is_closed[shells[counts > 2]].any():
+        return rows[:0]
+    return rows[is_closed[shells[sides[:, 0]]]]
+
+
+def _exposed_pieces(corners: Floats, closed: Ints, solid: Mesh) -> Remainders | None:
+    """What is left of `(f, 3, 3)` triangles, of which those in `closed` make up the solid.
+
+    It is None if the solid has caps, since particles may fly in where those are.
+    """
+    boundary = boundary_of(solid)
+    if (triangles := _triangles_of_elements(boundary, corners[closed])) is None:
+        return None
+    pieces, elements = boundary.resolved().facets
+    parents = closed[triangles[elements]]
+    normals, sizes = normals_and_sizes(corners)
+    piece_normals, piece_sizes = normals_and_sizes(np.ascontiguousarray(pieces))
+    is_flipped = np.einsum("ij,ij->i", piece_normals, normals[parents]) < 0
+    pieces = np.where(is_flipped[:, None, None], pieces[:, ::-1], pieces)
+    left = np.bincount(parents, piece_sizes, len(corners))
+    is_whole = np.ones(len(corners), dtype=bool)
+    is_whole[closed] = left[closed] >= (1 - 1e-9) * sizes[closed]
+    # A plate with no thickness is no part of the solid, but it stops particles.
+    gone = closed[left[closed] == 0]
+    is_whole[gone] = _are_in_the_open(corners[gone], normals[gone], solid)
+    is_piece = ~is_whole[parents]
+    return Remainders(
+        np.concatenate([corners[is_whole], pieces[is_piece]]),
+        np.concatenate([np.flatnonzero(is_whole), parents[is_piece]]),
+    )
+
+
+def _triangles_of_elements(boundary: Boundary, corners: Floats) -> Ints | None:
+    """Which triangle each element is, if all are among them. A repair keeps their middles."""
+    from scipy.spatial import KDTree
+
+    facets = boundary.patches
+    distances, nearest = KDTree(corners.mean(axis=1)).query(facets.corners.mean(axis=1))
+    triangles = np.zeros(facets.element.max() + 1, dtype=np.int64)
+    triangles[facets.element] = nearest
+    return triangles if distances.max() <= boundary.precision else None
+
+
+def _are_in_the_open(corners: Floats, normals: Floats, solid: Mesh) -> Bools:
+    """Which triangles have a place with the solid on neither side."""
+    points, steps = _PROBES @ corners, _STEP * solid.precision * normals[:, None]
+    is_inside = solid.contains(np.stack([points + steps, points - steps]).reshape(-1, 3))
+    return np.asarray(~is_inside.reshape(2, *points.shape[:2]).any(axis=0).all(axis=1))
