@@ -62,7 +62,7 @@ def _faces_that_may_bury(surface: Surface) -> Ints:
     # Parts that share an edge make one shell, which has four faces there.
     if is_closed.sum() < 2 and not is_closed[shells[counts > 2]].any():
         return rows[:0]
-    return rows[is_closed[shells[sides[:, 0]]]]
+    return rows.compress(is_closed[shells[sides[:, 0]]])
 
 
 def _exposed_pieces(corners: Floats, closed: Ints, solid: Mesh) -> Remainders | None:
@@ -106,5 +106,5 @@ def _triangles_of_elements(boundary: Boundary, corners: Floats) -> Ints | None:
 def _are_in_the_open(corners: Floats, normals: Floats, solid: Mesh) -> Bools:
     """Which triangles have a place with the solid on neither side."""
     points, steps = _PROBES @ corners, _STEP * solid.precision * normals[:, None]
-    is_inside = solid.contains(np.stack([points + steps, points - steps]).reshape(-1, 3))
-    return np.asarray(~is_inside.reshape(2, *points.shape[:2]).any(axis=0).all(axis=1))
+    front, back = (solid.contains((points + step).reshape(-1, 3)) for step in (steps, -steps))
+    return np.asarray(~(front | back).reshape(-1, len(_PROBES)).all(axis=1))

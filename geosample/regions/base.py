@@ -406,12 +406,19 @@ class Region(Geometry):
 
         return Transformed(self, matrix)
 
-    def _box_of_boundary(self, box: Floats) -> Floats:
-        """A box within `box` that leaves out the skins which cells can't be proved clear of."""
+    def _box_of_boundary(self, box: Floats) -> tuple[Floats, bool]:
+        """A box within `box` that leaves out the skins which cells can't be proved clear of.
+
+        It is a sure one unless a formula had to be contoured, which may miss a fine part.
+        """
         from geosample.regions.boundary.trimmed import TrimmedBoundary
 
         boundary = TrimmedBoundary.within(self, box)
-        return boundary.resolved().box.clip(*box) if boundary.is_proved else box
+        if not boundary.is_proved:
+            return box, True
+        tight = boundary.resolved().box.clip(*box)  # which raises if the region is empty
+        # A skin lies between two surfaces, so a lone one has another reason for its loose box.
+        return (box, True) if boundary.starts[-1] == 1 else (tight, not boundary.is_contoured)
 
     def _box_of_image(self, linear: Floats) -> Floats | None:
         """The tight box of the region's image under a `(d, d)` matrix, if it has a closed form."""

@@ -8,6 +8,7 @@ import warnings
 from functools import wraps
 
 import numpy as np
+import shapely
 import trimesh
 from scipy.optimize import nnls
 from scipy.spatial import KDTree
@@ -342,3 +343,52 @@ def sample_edges(part, region, rng):
     probes = _on_segments(sure, 300, rng)
     gaps = KDTree(points).query(probes)[0]
     _require(gaps < 20 * most / len(points), "bare creases", probes, gaps)
+
+
+@check
+def integrate(part, region, rng):
+    """The first and second moments about the middle of the box, along the world's axes."""
+    middle, mesh = part.bounds.mean(axis=0), part.oracle.mesh
+    axes = [
+        f"(({name} - {float(at)!r}) / {part.scale!r})"
+        for name, at in zip("xyz", middle, strict=True)
+    ]
+    found = gs.integrate(
+        [*axes, " + ".join(f"{axis}^2" for axis in axes)], region, rtol=5e-3, rng=rng
+    )
+    offset = (part.to_world(mesh.center_mass) - middle) / part.scale
+    second = np.trace(mesh.moment_inertia) / 2 + mesh.volume * offset @ offset
+    error = (3e-4 * mesh.volume + part.precision * mesh.area) * part.extent ** np.array(
+        [1, 1, 1, 2]
+    )
+    values, stderr = np.array([(each.value, each.stderr) for each in found]).T / part.scale**3
+    expected = np.append(mesh.volume * offset, second)
+    assert (np.abs(values - expected) <= SIGMAS * stderr + error).all(), (values, expected)
+
+
+@check
+def flux(part, region, rng):
+    """Of a beam, the part catches what its shadow covers."""
+    film, mesh = gs.flux(region, 20_000, source=gs.Source("top"), rng=rng), part.oracle.mesh
+    area = film.areas.sum() / part.scale**2
+    assert abs(area / mesh.area - 1) < 3e-3 + _area_error(part), (area, mesh.area)
+    assert film.sides[:, 1] @ film.areas < 1e-3, "particles land on the inner side"
+    beam = np.ptp(region.bounds, axis=0)[:2].prod()
+    assert (film.values <= 1 / beam + SIGMAS * film.stderr).all(), "a face gets too much"
+    outlines = shapely.polygons(part.to_world(mesh.vertices)[mesh.faces][:, :, :2])
+    shadow = shapely.union_all(outlines[shapely.area(outlines) > 1e-12 * beam]).area
+    assert_estimate(film.landed, shadow / beam, 1e-3)
+
+
+@check
+def pack_capsules(part, region, rng):
+    radius = _ball_radius(part) / 2
+    grain = gs.Capsule(radius * part.scale, 2 * radius * part.scale)
+    bed = gs.pack(region, n=40, grain=grain, rng=rng)
+    low, high = grain.bounds[:, 2] + np.array([1, -1]) * radius * part.scale
+    axis = np.linspace([0, 0, low, 1], [0, 0, high, 1], 9)
+    centers = part.to_design((bed.transforms() @ axis.T)[:, :3].transpose(0, 2, 1).reshape(-1, 3))
+    depths = -part.oracle.signed_distance(centers)
+    _require(depths >= radius - _slack(part, centers), "through a wall", centers, radius - depths)
+    close = KDTree(centers).query_pairs(2 * radius * (1 - 1e-6), output_type="ndarray") // len(axis)
+    assert (close[:, 0] == close[:, 1]).all(), "capsules overlap"

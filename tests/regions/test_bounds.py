@@ -196,3 +196,16 @@ def test_a_part_is_tight_though_its_operands_are_not_searched():
     stub = gs.Box([0, 0], [9, 1]) - gs.Box([2, -1], [10, 2])
     part = (gs.Box([0, 0], [1, 3]) | stub) - gs.Ball([0.5, 0.5], 0.2)
     assert_tight(part.bounds, np.array([[0, 0], [2, 3]]))
+
+
+@pytest.mark.parametrize("cut", ["", " and z < 5"])
+@pytest.mark.parametrize(("stretch", "centre"), [(1e5, 2080), (1e4, 2080), (1e3, 5000)])
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The boundary has details")
+def test_a_thin_region_with_a_loose_proof_loses_no_part(stretch, centre, cut):
+    u, square = f"({stretch} * x)", f"y*y - {2 * centre}*y + {centre**2}"
+    box = gs.Implicit(f"{u}^2 - sqrt(abs({u})) + {square} + z^2 < 1.87{cut}").bounds
+    # u^2 - sqrt(u) is least where u is 4^(-2/3).
+    radius = np.sqrt(1.87 - 4 ** (-4 / 3) + 4 ** (-1 / 3))
+    assert (box[0, 1:] <= [centre - radius, -radius]).all()
+    assert (box[1, 1:] >= [centre + radius, radius]).all()

@@ -67,3 +67,10 @@ def test_checks_on_threads_leave_warnings_switched_on():
     for _ in range(20):
         gs.sample(shapely.multipolygons(disks), 1, workers=4)
     assert warnings.filters == filters
+
+
+def test_a_polygon_too_small_to_check_says_so():
+    holes = [shapely.box(i + 0.2, 0.2, i + 0.7, 0.7).exterior for i in range(5)]
+    plate = shapely.Polygon(shapely.box(0, 0, 5, 1).exterior, holes)
+    with pytest.raises(gs.RegionError, match="too small"):
+        gs.Polygon(shapely.transform(plate, lambda corners: corners * 1e-200))

@@ -185,6 +185,11 @@ class TrimmedBoundary:
         return boxes
 
     @property
+    def is_contoured(self) -> bool:
+        """Whether some sheet has no closed form, so that its pieces come from an octree."""
+        return any(isinstance(sheet, Zeros) for sheet in self.sheets)
+
+    @property
     def _is_flat(self) -> bool:
         return all(isinstance(sheet, Facets) for sheet in self.sheets)
 

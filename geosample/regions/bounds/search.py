@@ -21,7 +21,7 @@ from geosample.regions.bounds.contract import (
     without_shells,
 )
 from geosample.regions.bounds.probe import HORIZON, probe_bounds, unbounded_error
-from geosample.regions.protocol import Enclosure
+from geosample.regions.protocol import EmptyRegionError, Enclosure
 from geosample.regions.regularisation import regularised
 from geosample.spatial.verdicts import INSIDE, OUTSIDE
 
@@ -73,7 +73,27 @@ def _without_skins(region: Region, outer: Floats, hits: Floats) -> Floats:
             return outer
     if region.dim not in (2, 3) or region.is_black_box or region.is_regular:
         return outer
-    return region._box_of_boundary(outer) if (outer[0] < outer[1]).all() else outer
+    if not (outer[0] < outer[1]).all():
+        return outer
+    try:
+        box, is_sure = region._box_of_boundary(outer)
+    except EmptyRegionError:
+        if _solid_hits(region, outer, hits).size:
+            return outer
+        raise
+    if is_sure:
+        return box
+    # A search that starts this close soon finds any part that the box cuts off.
+    around = (box + np.ptp(box, axis=0) * [[-1], [1]]).clip(*outer)
+    nearby = _tighten(region, around, np.zeros(box.shape, dtype=bool)).hits
+    found = _solid_hits(region, outer, np.hstack([hits, nearby])).T
+    margin = region.precision_in(outer)
+    return box if ((found >= box[0] - margin) & (found <= box[1] + margin)).all() else outer
+
+
+def _solid_hits(region: Region, box: Floats, hits: Floats) -> Floats:
+    """Those that lie in no skin."""
+    return hits[:, regularised(region.contains_columns, hits, region.precision_in(box), box)]
 
 
 def _is_tight(region: Region, box: Floats) -> bool:

@@ -269,7 +269,10 @@ def _valid_polygons(parts: Any) -> Any:
     """The polygons, with any that are not valid repaired, and a warning if there were any."""
     import shapely
 
-    valid = are_valid(parts)
+    try:
+        valid = are_valid(parts)
+    except shapely.errors.GEOSException as error:  # as when products of coordinates underflow
+        raise RegionError(f"The polygon may be too small to check: {error}") from None
     if valid.all():
         return parts
     broken = parts[~valid]

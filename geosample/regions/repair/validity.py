@@ -48,7 +48,7 @@ def _is_valid_with_many_holes(polygon: Any) -> bool:
     import shapely
 
     # An index needs finite numbers, and GEOS multiplies them.
-    if not np.abs(corners := shapely.get_coordinates(polygon)).max() < 1e150:
+    if not 1e-150 < np.abs(corners := shapely.get_coordinates(polygon)).max() < 1e150:
         return bool(polygon.is_valid)
     lower, upper = bounding_box(corners)
     rings, margin = shapely.get_rings(polygon), upper - lower
