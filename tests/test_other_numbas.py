@@ -50,7 +50,8 @@ PIPELINE_CHANGES = {
     "minima are lowered elsewhere": "from numba.cpython import builtins; del builtins.do_minmax",
     "locations are passed differently": "from numba.core import base as b; b.takes = b._has_loc;"
     "edit(b, '_has_loc', 'takes'); del b._has_loc",
-    "callees are listed elsewhere": "edit(codegen, '_linking_libraries', '_to_link')",
+    "callees are listed elsewhere": "edit(codegen, r'_linking_libraries|super\\(\\)',"
+    " lambda m: '_to_link' if m[0][0] == '_' else 'super(CPUCodeLibrary, self)')",
     "lifetimes are found elsewhere": "from numba.core import postproc as p;"
     "p.Life = p.VariableLifetime; edit(p, 'VariableLifetime[(]', 'Life('); del p.VariableLifetime",
     "calls are resolved differently": "from numba.core.types import functions as f;"

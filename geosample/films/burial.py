@@ -10,18 +10,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosample._arrays import Bools, Floats, Ints, fixed_rng
-from geosample.errors import RegionError, RepairWarning
+from geosample._arrays import Bools, Floats, Ints, fixed_rng, unit_vectors
+from geosample.errors import GeosampleWarning, RegionError, RepairWarning, warn
 from geosample.particles.source import Emitter
 from geosample.regions.boundary import Boundary, boundary_of
 from geosample.regions.kinds.mesh import Mesh
 from geosample.regions.surface import Surface
 from geosample.sampling.surface.domain import SurfaceDomain
 from geosample.spatial.clipping import Remainders
-from geosample.spatial.topology import Edges, connected_components, position_labels
+from geosample.spatial.topology import (
+    Edges,
+    connected_components,
+    distinct_values,
+    face_hashes,
+    position_labels,
+)
 from geosample.spatial.triangles import normals_and_sizes
 
-_PILOT_RAYS = 1024
+_PILOT_RAYS, _PILOT_FLIGHTS = 4096, 3
+_MOST_ASTRAY = 1e-3  # of the pilot's rays, since a few pass through gaps that the solid has closed
 _STEP = 4  # in precisions: far enough from a face to be on one side of it
 # Barycentric coordinates of a face's middle, and of a point near each of its corners.
 _PROBES = np.vstack([np.full(3, 1 / 3), 0.05 + 0.85 * np.eye(3)])
@@ -38,16 +45,51 @@ def exposed_domain(domain: SurfaceDomain, emitter: Emitter) -> SurfaceDomain:
         return domain
     if not len(closed := _faces_that_may_bury(surface)):
         return domain
-    # A guess about the inside changes only which faces nothing can strike, so it needs no warning.
+    rays = emitter.pilot_rays(_PILOT_RAYS, fixed_rng())
+    # The repair's guesses are put to the test below, so they need no warning.
     with suppress(RegionError), warnings.catch_warnings(action="ignore", category=RepairWarning):
         solid = Mesh(surface.vertices, surface.faces[closed])
-        rays = emitter.random_rays(_PILOT_RAYS, fixed_rng())
         starts = rays.origins + _STEP * solid.precision * rays.clearances
         if solid.contains(starts.T).any():
             return domain
-        if (pieces := _exposed_pieces(surface.corners(), closed, solid)) is not None:
-            return SurfaceDomain.of_surface(replace(surface, trimmed=pieces), domain.crs)
+        if (pieces := _unburied_pieces(surface.corners(), closed, solid)) is None:
+            return domain
+        exposed = SurfaceDomain.of_surface(replace(surface, trimmed=pieces), domain.crs)
+        if _are_struck_alike(domain, exposed, starts, rays.directions, _STEP * solid.precision):
+            return exposed
+        warn(
+            "Cutting away what the mesh's parts bury of each other would change what is struck, as "
+            "it does if one is thinner than the precision. So they are left whole, and the flux on "
+            "a face that is partly buried is too low.",
+            GeosampleWarning,
+        )
     return domain
+
+
+def _are_struck_alike(
+    given: SurfaceDomain, exposed: SurfaceDomain, origins: Floats, directions: Floats, step: float
+) -> bool:
+    """Whether rays that bounce about stop at the same places on both, and no part loses them."""
+    assert given.surface is not None
+    parts, rng = given.surface.parts, fixed_rng()
+    allowed = _MOST_ASTRAY * origins.shape[1]
+    for _ in range(_PILOT_FLIGHTS):
+        times, elements, normals = given.boundary.first_hits(origins, directions)
+        other = exposed.boundary.first_hits(origins, directions)
+        if not len(hits := np.flatnonzero(times < np.inf)):
+            break
+        times, normals, directions = times[hits], normals[:, hits], directions[:, hits]
+        cosines = np.einsum("dn,dn->n", normals, directions)
+        is_astray = np.abs((times - other.times[hits]) * cosines) > 4 * step
+        if parts is not None:
+            struck = parts[exposed.triangles(other.elements[other.times < np.inf])]
+            is_astray |= ~np.isin(parts[elements[hits]], struck)
+        if np.count_nonzero(is_astray) > allowed:
+            return False
+        outward = normals * -np.sign(cosines)
+        origins = origins[:, hits] + times * directions + step * outward
+        directions = unit_vectors(outward + unit_vectors(rng.normal(size=outward.shape)))
+    return True
 
 
 def _faces_that_may_bury(surface: Surface) -> Ints:
@@ -65,7 +107,7 @@ def _faces_that_may_bury(surface: Surface) -> Ints:
     return rows.compress(is_closed[shells[sides[:, 0]]])
 
 
-def _exposed_pieces(corners: Floats, closed: Ints, solid: Mesh) -> Remainders | None:
+def _unburied_pieces(corners: Floats, closed: Ints, solid: Mesh) -> Remainders | None:
     """What is left of `(f, 3, 3)` triangles, of which those in `closed` make up the solid.
 
     It is None if the solid has caps, since particles may fly in where those are.
@@ -93,14 +135,13 @@ def _exposed_pieces(corners: Floats, closed: Ints, solid: Mesh) -> Remainders | 
 
 
 def _triangles_of_elements(boundary: Boundary, corners: Floats) -> Ints | None:
-    """Which triangle each element is, if all are among them. A repair keeps their middles."""
-    from scipy.spatial import KDTree
-
+    """Which triangle each element is, if all are among them. A repair may turn one over."""
     facets = boundary.patches
-    distances, nearest = KDTree(corners.mean(axis=1)).query(facets.corners.mean(axis=1))
+    labels = position_labels(np.concatenate([corners, facets.corners]).reshape(-1, 3))
+    first, same = distinct_values(face_hashes(labels.reshape(-1, 3))[0])
     triangles = np.zeros(facets.element.max() + 1, dtype=np.int64)
-    triangles[facets.element] = nearest
-    return triangles if distances.max() <= boundary.precision else None
+    triangles[facets.element] = first[same[len(corners) :]]
+    return triangles if triangles.max() < len(corners) else None
 
 
 def _are_in_the_open(corners: Floats, normals: Floats, solid: Mesh) -> Bools:

@@ -19,6 +19,7 @@ from geosample.regions.matrices import has_full_rank, homogeneous, normalizing, 
 from geosample.regions.protocol import Geometry, Intersections, Nearest
 
 if TYPE_CHECKING:
+    from geosample.regions.boundary.trimmed import TrimmedBoundary
     from geosample.regions.kinds.mask import Mask
 
 
@@ -406,19 +407,11 @@ class Region(Geometry):
 
         return Transformed(self, matrix)
 
-    def _box_of_boundary(self, box: Floats) -> tuple[Floats, bool]:
-        """A box within `box` that leaves out the skins which cells can't be proved clear of.
-
-        It is a sure one unless a formula had to be contoured, which may miss a fine part.
-        """
+    def _boundary_within(self, box: Floats) -> TrimmedBoundary:
+        """The boundary, for the search that has yet to tighten `box`."""
         from geosample.regions.boundary.trimmed import TrimmedBoundary
 
-        boundary = TrimmedBoundary.within(self, box)
-        if not boundary.is_proved:
-            return box, True
-        tight = boundary.resolved().box.clip(*box)  # which raises if the region is empty
-        # A skin lies between two surfaces, so a lone one has another reason for its loose box.
-        return (box, True) if boundary.starts[-1] == 1 else (tight, not boundary.is_contoured)
+        return TrimmedBoundary.within(self, box)
 
     def _box_of_image(self, linear: Floats) -> Floats | None:
         """The tight box of the region's image under a `(d, d)` matrix, if it has a closed form."""

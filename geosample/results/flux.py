@@ -113,7 +113,7 @@ class FluxMap:
 
         Returns:
             `pyvista.PolyData` of triangles, or in 2-D of lines. Its cell data are "flux", "stderr",
-            "front", "back", "area", and the "face" that each is, or is a part of.
+            "front", "back", the cell's own "area", and the "face" that it is, or is a part of.
 
         Examples:
             >>> import geosample as gs
@@ -126,8 +126,12 @@ class FluxMap:
         mesh = require("pyvista", "to_pyvista").PolyData(
             padded(surface.vertices, 3).copy(), **{"faces" if dim == 3 else "lines": cells}
         )
+        faces = exposed_faces(surface)
         for name, column in self._columns().items():
-            mesh.cell_data[name] = column[exposed_faces(surface)]
+            mesh.cell_data[name] = column[faces]
+        # The cells of one face share its area, so that a sum over cells counts it once.
+        sizes = facet_areas(np.ascontiguousarray(surface.corners()))
+        mesh.cell_data["area"] = sizes * per_area(self.areas, face_integrals(surface))[faces]
         mesh.set_active_scalars("flux")
         return mesh
 

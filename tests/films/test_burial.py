@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import geosample as gs
 from tests.films.oracles import square
-from tests.harness import SIGMAS
+from tests.harness import SIGMAS, assert_estimate
 
 RAIN = gs.Source("top")
 BASE = (0, 0, 0), (4, 6, 1)
@@ -103,3 +103,45 @@ def test_a_source_inside_reaches_the_furniture():
     film = gs.flux(room, 1e5, source=gs.Source([0, 0, 0], cosine="isotropic"), rng=0)
     table = upward_at(room, -1)
     assert film.values[table] @ film.areas[table] == pytest.approx(1 / 6, rel=0.03)
+
+
+def test_the_cells_for_pyvista_count_each_area_once():
+    film = gs.flux(trench(), 1e4, source=RAIN, rng=0)
+    mesh = film.to_pyvista()
+    assert mesh["area"] == pytest.approx(mesh.compute_cell_sizes()["Area"])
+    assert mesh["flux"] @ mesh["area"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_blocks_have_the_area_of_their_voxels_and_no_leak(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(10):
+        lower = rng.integers(1, 5, (rng.integers(2, 6), 3))
+        upper, voxels = lower + rng.integers(1, 4, lower.shape), np.zeros((9, 9, 9), bool)
+        for start, stop in zip(lower, upper, strict=True):
+            voxels[*map(slice, start, stop)] = True
+        mesh = boxes(*zip(lower, upper, strict=True))
+        film = gs.flux(mesh, 2000, source=gs.Source("top", cosine=1), sticking=0.3, rng=rng)
+        area = sum(np.diff(voxels, axis=axis).sum() for axis in range(3))
+        assert film.areas.sum() == pytest.approx(area)
+        assert not film.sides[:, 1].any()
+
+
+def test_a_film_that_is_thinner_than_the_precision_keeps_its_share():
+    shapes = BASE, ((1, 1, 1), (3, 3, 1 + 1e-10))
+    with pytest.warns(gs.GeosampleWarning, match="left whole"):
+        film = gs.flux(trimesh.Scene([boxes(each) for each in shapes]), 1e4, source=RAIN, rng=0)
+    assert_estimate(film.by_part[1], 4 / 24)
+
+
+def test_an_inlay_that_is_inside_out_opens_no_pocket():
+    inlay = boxes(((1, 1, 0.5), (3, 3, 1)))
+    inlay.invert()
+    film = gs.coat(boxes(BASE) + inlay, 1000, source=RAIN, rng=0)
+    assert film.points[:, 2] == pytest.approx(1)
+
+
+def test_a_faint_source_inside_counts_too():
+    room = boxes(((-2, -2, -2), (2, 2, 2)), ((-1, -1, -1), (1, 1, 0)))
+    film = gs.flux(room, 100, source=[RAIN, gs.Source([0, 0, 1], weight=1e-6)], rng=0)
+    assert film.areas == pytest.approx(room.area_faces)

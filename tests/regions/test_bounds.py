@@ -209,3 +209,11 @@ def test_a_thin_region_with_a_loose_proof_loses_no_part(stretch, centre, cut):
     radius = np.sqrt(1.87 - 4 ** (-4 / 3) + 4 ** (-1 / 3))
     assert (box[0, 1:] <= [centre - radius, -radius]).all()
     assert (box[1, 1:] >= [centre + radius, radius]).all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The boundary has details")
+def test_a_thin_part_that_no_point_hits_stays_in_the_box():
+    foil = gs.Implicit("(1000*x)^2 - sqrt(abs(1000*x)) + y*y - 10000*y + 25000000 + z^2 < -0.45")
+    assert foil.contains([[4e-4, 5000, 0]])[0]
+    assert (foil | gs.Ball([0, 5020, 0], 1)).bounds[0, 1] < 5000

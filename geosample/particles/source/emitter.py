@@ -155,6 +155,14 @@ class Emitter:
         first, *others = self._launchers
         return None if others or first.law.uniforms or first.axis[:-1].any() else first.origins.beam
 
+    def pilot_rays(self, each: int, rng: np.random.Generator) -> Rays:
+        """That many rays from each of the sources, however little it weighs."""
+        rays = []
+        for launcher in self._launchers:
+            some = launcher.rays(rng.random((launcher.uniforms, each)), rng, WHOLE_RUN)
+            rays.append(np.broadcast_arrays(*some))
+        return Rays(*np.concatenate(rays, axis=2))
+
     def random_rays(self, count: int, rng: np.random.Generator, run: Stretch = WHOLE_RUN) -> Rays:
         """Draw independent rays."""
         return self.rays(rng.random((self.uniforms, count)), rng, run)

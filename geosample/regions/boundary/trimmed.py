@@ -29,6 +29,7 @@ from geosample.regions.sheets.base import Exposure, Patches, PatchPoints, Sheet
 from geosample.regions.sheets.facets import Facets
 from geosample.regions.sheets.profiles import Cones, Spheres, Tori
 from geosample.regions.sheets.zeros import Zeros
+from geosample.spatial.bvh.aabb import AabbIndex
 from geosample.spatial.bvh.volumes import tangents
 from geosample.spatial.precision import coincidence_tolerance
 from geosample.spatial.verdicts import BOUNDARY
@@ -188,6 +189,17 @@ class TrimmedBoundary:
     def is_contoured(self) -> bool:
         """Whether some sheet has no closed form, so that its pieces come from an octree."""
         return any(isinstance(sheet, Zeros) for sheet in self.sheets)
+
+    def is_contoured_alone(self, lower: Floats, upper: Floats) -> Bools:
+        """The cells that one such sheet may pass through, and no other sheet. They hold no skin."""
+        counts = np.zeros(lower.shape[1], dtype=np.int64)
+        for sheet in self.sheets:
+            if isinstance(sheet, Zeros):
+                counts += sheet.survey(lower, upper)[0]
+                continue
+            for pairs in AabbIndex(*sheet.element_boxes()).pairs(lower, upper):
+                counts[pairs[0]] = 2
+        return np.asarray(counts == 1)
 
     @property
     def _is_flat(self) -> bool:

@@ -34,6 +34,7 @@ _VAGUE_RATIO = 1e5  # undecided cells of this many times the volume of the hits'
 class _TightenedBox(NamedTuple):
     outer: Floats  # a box that is proved to contain the region
     hits: Floats  # (d, n) points of the region, including the outermost ones known
+    cells: tuple[Floats, Floats]  # the `(d, m)` corners of those left undecided, beyond the hits
     is_vague: bool  # whether the undecided cells are far larger than the box of the hits
 
 
@@ -51,13 +52,13 @@ def search_bounds(region: Region, start: Floats | None = None) -> Enclosure:
     if np.abs(box).max() < OVERFLOW:
         if (start is not None and (box[0] == box[1]).any()) or _is_tight(region, box):
             return Enclosure(box)
-        outer, hits, is_vague = _tighten(region, box, np.zeros(box.shape, dtype=bool))
+        outer, hits, cells, is_vague = _tighten(region, box, np.zeros(box.shape, dtype=bool))
         if start is not None or not (is_vague or (np.abs(outer).max() > HORIZON and not hits.size)):
-            return Enclosure(_without_skins(region, outer, hits))
+            return Enclosure(_without_skins(region, outer, hits, cells))
     if region.is_black_box:
         return probe_bounds(region, "Part of the region is a function that can't be traced")
     beyond = np.abs(box) > HORIZON
-    outer, hits, is_vague = _tighten(
+    outer, hits, _, is_vague = _tighten(
         region, without_shells(region, box.clip(-HORIZON, HORIZON)), beyond
     )
     if is_vague or (beyond & (np.abs(outer) >= HORIZON)).any():
@@ -65,7 +66,9 @@ def search_bounds(region: Region, start: Floats | None = None) -> Enclosure:
     return Enclosure(outer)
 
 
-def _without_skins(region: Region, outer: Floats, hits: Floats) -> Floats:
+def _without_skins(
+    region: Region, outer: Floats, hits: Floats, cells: tuple[Floats, Floats]
+) -> Floats:
     """Where faces coincide, no cell is proved outside. So the boundary tightens a loose box."""
     if hits.size:
         inner = _box_of_columns(hits)
@@ -75,16 +78,24 @@ def _without_skins(region: Region, outer: Floats, hits: Floats) -> Floats:
         return outer
     if not (outer[0] < outer[1]).all():
         return outer
+    boundary = region._boundary_within(outer)
+    if not boundary.is_proved:
+        return outer
     try:
-        box, is_sure = region._box_of_boundary(outer)
+        box = boundary.resolved().box.clip(*outer)
     except EmptyRegionError:
-        if _solid_hits(region, outer, hits).size:
+        if _solid_hits(region, outer, hits).size or boundary.is_contoured_alone(*cells).any():
             return outer
         raise
-    if is_sure:
+    if not boundary.is_contoured:
         return box
-    # A search that starts this close soon finds any part that the box cuts off.
+    # A contour may miss a fine part. Far from the box, only a skin may be left undecided.
     around = (box + np.ptp(box, axis=0) * [[-1], [1]]).clip(*outer)
+    lower, upper = cells
+    is_far = ((lower < around[0, :, None]) | (upper > around[1, :, None])).any(axis=0)
+    if boundary.is_contoured_alone(lower[:, is_far], upper[:, is_far]).any():
+        return outer
+    # Near it, a search that starts this close soon finds any part that it cuts off.
     nearby = _tighten(region, around, np.zeros(box.shape, dtype=bool)).hits
     found = _solid_hits(region, outer, np.hstack([hits, nearby])).T
     margin = region.precision_in(outer)
@@ -163,7 +174,7 @@ def _tighten(region: Region, box: Floats, beyond: np.ndarray) -> _TightenedBox:
     if extent.all() and dim <= FEW_DIMENSIONS:
         with np.errstate(over="ignore", invalid="ignore"):
             is_vague = bool(((upper - lower) / extent[:, None]).prod(axis=0).sum() > _VAGUE_RATIO)
-    return _TightenedBox(_box_of_columns(corners_left), hits, is_vague)
+    return _TightenedBox(_box_of_columns(corners_left), hits, (lower, upper), is_vague)
 
 
 def _parts_beyond(corners: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
