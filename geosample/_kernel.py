@@ -76,8 +76,8 @@ def lean_kernel(function: Function) -> Function:
     return _jit_kernel(function, can_allocate=False)
 
 
-def interpreter(function: Function) -> Function:
-    """Compile a lean kernel with dozens of short loops, which would take long to unroll."""
+def compact_kernel(function: Function) -> Function:
+    """Compile a lean kernel whose loops gain nothing from unrolling, which is slow to compile."""
     return _jit_kernel(function, can_allocate=False, unrolls=False)
 
 

@@ -13,7 +13,7 @@ from tests.files import ROOT, SHAPES
 pytestmark = pytest.mark.slow
 
 FILES = {"mesh": SHAPES / "knot.stl", "formula": SHAPES / "heart.formula"}
-KERNEL = r"^@(?:kernel|lean_kernel|interpreter)\ndef (\w+)"
+KERNEL = r"^@(?:kernel|lean_kernel|compact_kernel)\ndef (\w+)"
 
 
 def command(cache, *args, **env):

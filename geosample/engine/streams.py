@@ -10,7 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geosample._arrays import Floats, Words, fixed_rng
-from geosample._kernel import helper, inlined, kernel, lean_kernel, optimise_for_size, scratch
+from geosample._kernel import (
+    compact_kernel,
+    helper,
+    inlined,
+    kernel,
+    scratch,
+)
 from geosample.errors import ArgumentError
 
 Seed: TypeAlias = (
@@ -124,9 +130,8 @@ def open_stream(key: Words, block: int) -> Words:
     return stream
 
 
-@lean_kernel
+@compact_kernel
 def _seed(key: Words, block: int, stream: Words) -> None:
-    optimise_for_size()
     discarded = scratch(np.float64, LANES, None)
     for lane in range(LANES):
         for word in range(3):

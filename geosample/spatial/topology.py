@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Bools, Floats, Ints, Words, bounding_box, lengths
-from geosample._kernel import inlined, lean_kernel, optimise_for_size, unsigned
+from geosample._kernel import compact_kernel, inlined, unsigned
 
 # A fraction of the extent: some ten roundings to float32, which most mesh files use.
 SEAM_TOLERANCE = 1e-6
@@ -74,7 +74,7 @@ def _relabelled(faces: Ints, labels: Ints) -> tuple[Ints, Bools]:
     return out[:count] if changes or count < len(faces) else faces, is_used
 
 
-@lean_kernel
+@compact_kernel
 def _relabel(faces: Ints, labels: Ints, out: Ints, is_used: Bools) -> tuple[int, int]:
     """Fill `out` and `is_used`. Returns the number of faces kept, and of corners changed."""
     count = changes = 0
@@ -138,10 +138,9 @@ def connected_components(links: Ints, count: int) -> Ints:
     return labels
 
 
-@lean_kernel
+@compact_kernel
 def _union_find(links: Ints, parent: Ints) -> None:
     """Join the nodes of each row of `links`, then overwrite `parent` with the component labels."""
-    optimise_for_size()
     for row in range(len(links)):
         root = _find_root(parent, links[row, 0])
         for column in range(1, links.shape[1]):
@@ -185,7 +184,7 @@ def distinct_values(keys: Words) -> tuple[Ints, Ints]:
     return first[: _number_keys(keys, table, first, labels)], labels
 
 
-@lean_kernel
+@compact_kernel
 def _number_keys(keys: Words, table: Ints, first: Ints, labels: Ints) -> int:
     """Fill `first` and `labels` by linear probing in `table`. Returns how many keys differ."""
     last, count = np.uint64(len(table) - 1), 0
@@ -200,7 +199,7 @@ def _number_keys(keys: Words, table: Ints, first: Ints, labels: Ints) -> int:
     return count
 
 
-@lean_kernel
+@compact_kernel
 def _position_keys(bits: Words, keys: Words) -> None:
     for v in range(len(keys)):
         keys[v] = scramble(scramble(scramble(bits[v, 0]) + bits[v, 1]) + bits[v, 2])
@@ -216,7 +215,7 @@ def face_hashes(faces: Ints) -> tuple[Words, bool]:
     return keys, not _hash_faces(faces, keys)
 
 
-@lean_kernel
+@compact_kernel
 def _hash_faces(faces: Ints, keys: Words) -> np.uint64:
     total = np.uint64(0)
     for face in range(len(faces)):

@@ -8,7 +8,7 @@ the flags are stale, since not writing them saves a third of the traffic to memo
 import math
 
 from geosample._arrays import Floats
-from geosample._kernel import helper, inlined, interpreter, unsigned
+from geosample._kernel import compact_kernel, helper, inlined, unsigned
 from geosample.formula.graph import Op
 from geosample.formula.machine.intervals import (
     INF,
@@ -117,7 +117,7 @@ def _apply_to_ranges(op: int, out: Floats, x: Floats, y: Floats, z: Floats, coun
             _store_range(out, i, arithmetic_range(op, _load_range(x, i), _load_range(y, i)))
 
 
-@interpreter
+@compact_kernel
 def run_on_cells(
     tape: Tape, lower: Floats, upper: Floats, registers: Floats, ranges: Floats
 ) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats, Ints
-from geosample._kernel import helper, inlined, interpreter
+from geosample._kernel import compact_kernel, helper, inlined
 from geosample.formula.graph import Op
 from geosample.formula.machine.waves import LARGEST_ANGLE, sine
 
@@ -227,7 +227,7 @@ def run_on_chunk(tape: Tape, coords: Floats, start: int, count: int, registers: 
             _apply_to_values(op, out, x, y, registers[code[step, 4]], count)
 
 
-@interpreter
+@compact_kernel
 def run_on_points(tape: Tape, coords: Floats, registers: Floats, values: Floats) -> None:
     """Fill `values` for `Program.values`."""
     for start in range(0, coords.shape[1], CHUNK):

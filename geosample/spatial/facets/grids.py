@@ -13,10 +13,10 @@ from geosample._arrays import Floats, Ints
 from geosample._kernel import (
     ONE,
     ZERO,
+    compact_kernel,
     helper,
     inlined,
     lean_kernel,
-    optimise_for_size,
     scratch,
     unsigned,
     wide,
@@ -118,7 +118,7 @@ def _clip_cell_range(
     return (math.ceil(least), math.floor(greatest)) if least <= greatest else (1, 0)
 
 
-@lean_kernel
+@compact_kernel
 def find_pairs(
     facets: IndexedFacets, grids: Grids, grid_of: Ints, face_of: Ints, few: int, pairs: Ints
 ) -> int:
@@ -196,16 +196,15 @@ def sort_pairs(grids: Grids, pairs: list[Ints], fill_mask: int = 0) -> SortedGri
     return SortedGrids(grids._replace(facet_lists=facet_lists), occupied, count)
 
 
-@lean_kernel
+@compact_kernel
 def _count_pairs(pairs: Ints, cells: Ints) -> None:
-    optimise_for_size()
     for pair in range(unsigned(len(pairs))):
         cell = unsigned(pairs[pair, CELL])
         cells[cell, START] += 1
         cells[cell + unsigned(1), WINDING] += pairs[pair, CHANGE]
 
 
-@lean_kernel
+@compact_kernel
 def _sum_and_survey(cells: Ints, fill_mask: int, boundary: Ints, inside: Ints) -> tuple[int, int]:
     """Turn the cells into running totals. List and count those on the boundary and those inside."""
     total = winding = boundary_count = inside_count = 0
@@ -220,7 +219,7 @@ def _sum_and_survey(cells: Ints, fill_mask: int, boundary: Ints, inside: Ints) -
     return boundary_count, inside_count
 
 
-@lean_kernel
+@compact_kernel
 def _place_pairs(pairs: Ints, cells: Ints, facet_lists: Ints) -> None:
     """Fill each cell's list from its end, which leaves `START` at its start."""
     for pair in range(unsigned(len(pairs))):

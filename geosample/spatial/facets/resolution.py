@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample._kernel import ZERO, lean_kernel
+from geosample._kernel import ZERO, compact_kernel
 from geosample._vectors import Vector, cross, dot, magnitude, minus, plus
 from geosample.spatial.facets.overlap import IndexedFacets, facet_corners
 
@@ -35,7 +35,7 @@ class Resolution(NamedTuple):
     cells_visited: float  # roughly how many cells the points are spread over
 
 
-@lean_kernel
+@compact_kernel
 def _sum_facet_measures(facets: IndexedFacets, sums: Floats) -> None:
     """Add up the facets' measures in the `(3, 3)` array `sums`.
 

@@ -13,10 +13,10 @@ import numpy as np
 from geosample._arrays import Bools, Floats, Ints
 from geosample._kernel import (
     ZERO,
+    compact_kernel,
     helper,
     inlined,
     lean_kernel,
-    optimise_for_size,
     prefetch,
     scratch,
     unsigned,
@@ -94,9 +94,8 @@ def lowest_keys(facets: IndexedFacets, top: Grids) -> Ints:
     return keys
 
 
-@lean_kernel
+@compact_kernel
 def _write_lowest_keys(facets: IndexedFacets, grids: Grids, keys: Ints) -> None:
-    optimise_for_size()
     for face in range(len(keys)):
         a, b, c = facet_corners(facets.vertices, facets.faces, face)
         corner, key = aabb_lower(a, b, c), 0
