@@ -232,21 +232,24 @@ class Geometry(ABC):
 
     def precision_in(self, box: Floats) -> float:
         """The gap within which faces count as one, if the region is bounded by that box."""
-        known = vars(self).setdefault("_precisions", {})  # many operands take a while to ask
-        if (key := box.tobytes()) not in known:
-            extent = np.ptp(box, axis=0).max()
-            tolerance = self.face_tolerance(extent)
-            finest = coincidence_tolerance(extent, 0.0)
-            # However coarse a regular region's faces are, they coincide with no others.
-            if tolerance > finest and self.is_regular:
-                tolerance = finest
-            known[key] = max(tolerance, coincidence_tolerance(0.0, np.abs(box).max()))
-        return float(known[key])
+        extent = np.ptp(box, axis=0).max()
+        tolerance, finest = self._known_face_tolerance(extent), coincidence_tolerance(extent, 0.0)
+        # However coarse a regular region's faces are, they coincide with no others.
+        if tolerance > finest and self.is_regular:
+            tolerance = finest
+        return float(max(tolerance, coincidence_tolerance(0.0, np.abs(box).max())))
+
+    def _known_face_tolerance(self, extent: float) -> float:
+        """It is kept, since many operands take a while to ask."""
+        known: dict[float, float] = vars(self).setdefault("_face_tolerances", {})
+        if extent not in known:
+            known[extent] = self.face_tolerance(extent)
+        return known[extent]
 
     def coarseness_in(self, box: Floats) -> float:
         """The precision, if skins may be so thick that random points fall in them. Or else 0."""
         extent = np.ptp(box, axis=0).max()
-        tolerance = self.face_tolerance(extent)
+        tolerance = self._known_face_tolerance(extent)
         is_coarse = self.dim <= 3 and tolerance > 16 * coincidence_tolerance(extent, 0.0)
         return tolerance if is_coarse and self.surface() is None and not self.is_regular else 0.0
 
@@ -307,7 +310,7 @@ class Geometry(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle leaves out what was cached for speed, which can be far larger than the shape."""
-        cached = {"_boundary", "_precisions"} | {
+        cached = {"_boundary", "_face_tolerances"} | {
             name
             for name in vars(self)
             if isinstance(getattr(type(self), name, None), cached_property) and name != "enclosure"
