@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
-from threading import Lock, Thread
+from threading import Event, Lock, Thread
 from typing import TypeAlias
 
 _LINGER = 0.02  # seconds
@@ -11,9 +11,17 @@ _LINGER = 0.02  # seconds
 _Errand: TypeAlias = tuple[Callable[[], None], Callable[[], None]]
 
 
+class _Unawaited(Event):
+    def wait(self, timeout: float | None = None) -> bool:
+        return True
+
+
 class _LingeringThread(Thread):
     def __init__(self) -> None:
         super().__init__(name="geosample")
+        # `start` would wait on this until an idle core has woken, while the caller has work to do.
+        # It is private, but if a later Python renames it, only that time is lost.
+        self._started = _Unawaited()
         self.inbox: SimpleQueue[_Errand | None] = SimpleQueue()
 
     def run(self) -> None:

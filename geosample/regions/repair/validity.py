@@ -55,8 +55,11 @@ def _is_valid_with_many_holes(polygon: Any) -> bool:
     frame = shapely.box(*lower - margin, *upper + margin).exterior
     framed, shell = shapely.polygons(frame, rings[1:]), shapely.polygons(rings[0])
 
+    def is_valid(one: Any) -> bool:
+        return bool(shapely.is_valid([one])[0])  # for a lone geometry, shapely may keep the GIL
+
     def shell_suits() -> bool:
-        if not shell.is_valid:
+        if not is_valid(shell):
             return False
         shapely.prepare(shell)
         # A hole that is clear of the shell matters to it only through a chain of others, which
@@ -67,6 +70,6 @@ def _is_valid_with_many_holes(polygon: Any) -> bool:
             is_chained[added] = True
             near = tree.query(rings[1 + added], predicate="intersects")[1]
             added = np.unique(near[~is_chained[near]])
-        return not is_chained.any() or shapely.polygons(rings[0], rings[1:][is_chained]).is_valid
+        return not is_chained.any() or is_valid(shapely.polygons(rings[0], rings[1:][is_chained]))
 
-    return all(both(lambda: framed.is_valid, shell_suits, worker_count()))
+    return all(both(lambda: is_valid(framed), shell_suits, worker_count()))

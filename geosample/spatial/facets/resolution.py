@@ -12,10 +12,10 @@ from geosample.spatial.facets.overlap import IndexedFacets, facet_corners
 
 _MAX_CELLS = 2**22
 # Relative costs, roughly in nanoseconds.
-_CELL = 5.0  # any cell of the grid
+_CELL = 2.5  # any cell of the grid
 _BOUNDARY_CELL = 35.0  # one that the surface passes through
 _PAIR = 28.0  # listing a facet in a cell
-_PROPOSAL = 6.0  # a proposed point in a boundary cell, for the half that are rejected
+_PROPOSAL = 10.0  # a proposed point in a boundary cell, for the half that are rejected
 _QUERY = 35.0  # finding a point's cell, for the exact test
 _CROSSING = 5.0  # testing a point against one facet
 _EDGE_CROSSING = 4.0  # against one edge of a polygon
