@@ -8,6 +8,8 @@ from functools import cache
 import numpy as np
 from scipy import stats
 
+import geosample as gs
+
 ALARM = 1e-6
 SIGMAS = stats.norm.isf(ALARM / 2)
 _AT_ONCE = 2**15  # nodes, which stay in the cache
@@ -80,3 +82,11 @@ def assert_law(values, law):
         )
     else:
         assert_uniform(law.cdf(values))
+
+
+def assert_fills_formula(samples, formula, volume, to_cube):
+    """`to_cube` maps the formula's region onto the unit cube, and keeps ratios of volumes."""
+    assert_uniform(np.column_stack(to_cube(*samples.points.T)).clip(0, 1))
+    assert gs.Implicit(formula).contains(samples.points).all()
+    assert_estimate(samples.report.volume, volume)
+    assert samples.report.certified

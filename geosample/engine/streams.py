@@ -10,13 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geosample._arrays import Floats, Words, fixed_rng
-from geosample._kernel import (
-    compact_kernel,
-    helper,
-    inlined,
-    kernel,
-    scratch,
-)
+from geosample._kernel import compact_kernel, helper, inlined, kernel, scratch
 from geosample.errors import ArgumentError
 
 Seed: TypeAlias = (

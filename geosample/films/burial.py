@@ -49,13 +49,14 @@ def exposed_domain(domain: SurfaceDomain, emitter: Emitter) -> SurfaceDomain:
     # The repair's guesses are put to the test below, so they need no warning.
     with suppress(RegionError), warnings.catch_warnings(action="ignore", category=RepairWarning):
         solid = Mesh(surface.vertices, surface.faces[closed])
-        starts = rays.origins + _STEP * solid.precision * rays.clearances
+        step = _STEP * solid.precision
+        starts = rays.origins + step * rays.clearances
         if solid.contains(starts.T).any():
             return domain
         if (pieces := _unburied_pieces(surface.corners(), closed, solid)) is None:
             return domain
         exposed = SurfaceDomain.of_surface(replace(surface, trimmed=pieces), domain.crs)
-        if _are_struck_alike(domain, exposed, starts, rays.directions, _STEP * solid.precision):
+        if _are_struck_alike(domain, exposed, starts, rays.directions, step):
             return exposed
         warn(
             "Cutting away what the mesh's parts bury of each other would change what is struck, as "
@@ -69,7 +70,10 @@ def exposed_domain(domain: SurfaceDomain, emitter: Emitter) -> SurfaceDomain:
 def _are_struck_alike(
     given: SurfaceDomain, exposed: SurfaceDomain, origins: Floats, directions: Floats, step: float
 ) -> bool:
-    """Whether rays that bounce about stop at the same places on both, and no part loses them."""
+    """Whether trial rays stop at the same places on both surfaces, over a few bounces.
+
+    A part that they strike as given must also be struck once it is cut.
+    """
     assert given.surface is not None
     parts, rng = given.surface.parts, fixed_rng()
     allowed = _MOST_ASTRAY * origins.shape[1]
@@ -110,7 +114,8 @@ def _faces_that_may_bury(surface: Surface) -> Ints:
 def _unburied_pieces(corners: Floats, closed: Ints, solid: Mesh) -> Remainders | None:
     """What is left of `(f, 3, 3)` triangles, of which those in `closed` make up the solid.
 
-    It is None if the solid has caps, since particles may fly in where those are.
+    It is None if nothing is buried. So it is too if the repair has capped a hole, since particles
+    may fly in there.
     """
     boundary = boundary_of(solid)
     if (triangles := _triangles_of_elements(boundary, corners[closed])) is None:
@@ -127,6 +132,8 @@ def _unburied_pieces(corners: Floats, closed: Ints, solid: Mesh) -> Remainders |
     # A plate with no thickness is no part of the solid, but it stops particles.
     gone = closed[left[closed] == 0]
     is_whole[gone] = _are_in_the_open(corners[gone], normals[gone], solid)
+    if is_whole.all():
+        return None
     is_piece = ~is_whole[parents]
     return Remainders(
         np.concatenate([corners[is_whole], pieces[is_piece]]),
@@ -135,7 +142,7 @@ def _unburied_pieces(corners: Floats, closed: Ints, solid: Mesh) -> Remainders |
 
 
 def _triangles_of_elements(boundary: Boundary, corners: Floats) -> Ints | None:
-    """Which triangle each element is, if all are among them. A repair may turn one over."""
+    """For each element, the triangle with the same corners in any order. None if one has none."""
     facets = boundary.patches
     labels = position_labels(np.concatenate([corners, facets.corners]).reshape(-1, 3))
     first, same = distinct_values(face_hashes(labels.reshape(-1, 3))[0])

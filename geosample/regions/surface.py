@@ -122,7 +122,10 @@ class Surface:
 
     @cached_property
     def exposed(self) -> Remainders | None:
-        """Those `trimmed`, or the triangles less any interfaces between solid cells, or None."""
+        """What is left of the triangles, or None if all are whole.
+
+        That is `trimmed` if it was given. Otherwise the interfaces between solid cells are cut out.
+        """
         if self.trimmed is not None or self.solid_faces is None or self.face_ids is None:
             return self.trimmed
         return exposed_pieces(self.vertices, self.faces, self.face_ids, self.solid_faces)

@@ -145,3 +145,18 @@ def test_a_faint_source_inside_counts_too():
     room = boxes(((-2, -2, -2), (2, 2, 2)), ((-1, -1, -1), (1, 1, 0)))
     film = gs.flux(room, 100, source=[RAIN, gs.Source([0, 0, 1], weight=1e-6)], rng=0)
     assert film.areas == pytest.approx(room.area_faces)
+
+
+def test_a_periodic_trench_from_a_binary_stl():
+    """The floor sees a third of the sky, by Hottel's crossed strings."""
+    stl = io.BytesIO(trench().apply_translation([0.1, 0.2, 0.3]).export(file_type="stl"))
+    mesh, floor = trimesh.load_mesh(stl, file_type="stl", process=False), upward_at(trench(), 1)
+    options = {"source": gs.Source("top", cosine=1), "periodic": True, "rng": 0}
+    film = gs.flux(mesh, 2e5, **options)
+    mean, error = (
+        np.average(a[floor], weights=film.areas[floor]) for a in (film.values, film.stderr)
+    )
+    assert abs(mean - 1 / 72) < SIGMAS * error
+    coated = gs.coat(mesh, 50_000, **options)
+    mean = np.average(coated.flux[floor], weights=film.areas[floor])
+    assert abs(72 * mean - 1) < SIGMAS / np.sqrt(floor[coated.faces].sum())

@@ -5,7 +5,7 @@ import pytest
 
 import geosample as gs
 from geosample.sampling.cover.grids.covers import GridCover
-from tests.harness import assert_estimate, assert_uniform
+from tests.harness import assert_estimate, assert_fills_formula
 
 COUNT = 200_000
 
@@ -55,11 +55,7 @@ def test_points_are_uniform_and_give_the_volume(name, expected):
     formula, volume, to_cube = FILLED[name]
     sampler = gs.Sampler(formula, expected=expected)
     assert isinstance(sampler._runner.plan.cover, GridCover)
-    samples = sampler.sample(COUNT, rng=0)
-    assert_uniform(np.column_stack(to_cube(*samples.points.T)).clip(0, 1))
-    assert gs.Implicit(formula).contains(samples.points).all()
-    assert_estimate(samples.report.volume, volume)
-    assert samples.report.certified
+    assert_fills_formula(sampler.sample(COUNT, rng=0), formula, volume, to_cube)
 
 
 def test_a_speck_that_no_pilot_hits_is_in_just_one_cell():

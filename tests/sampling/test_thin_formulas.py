@@ -5,7 +5,7 @@ import pytest
 
 import geosample as gs
 from geosample.sampling.cover.slab_cover import SlabCover
-from tests.harness import assert_estimate, assert_uniform
+from tests.harness import assert_estimate, assert_fills_formula
 
 COUNT = 40_000
 
@@ -55,11 +55,7 @@ def test_points_in_slabs_are_uniform_and_give_the_volume(name):
     formula, volume, to_cube = THIN[name]
     sampler = gs.Sampler(formula, expected=COUNT)
     assert isinstance(sampler._runner.plan.cover, SlabCover)
-    samples = sampler.sample(COUNT, rng=0)
-    assert_uniform(np.column_stack(to_cube(*samples.points.T)).clip(0, 1))
-    assert gs.Implicit(formula).contains(samples.points).all()
-    assert_estimate(samples.report.volume, volume)
-    assert samples.report.certified
+    assert_fills_formula(sampler.sample(COUNT, rng=0), formula, volume, to_cube)
 
 
 def test_a_thin_formula_with_no_common_inequality_keeps_its_cells():

@@ -16,9 +16,10 @@ _NOT_YET = math.inf, 0.0, 0.0
 
 
 class Descent:
-    """It is stuck once a window of steps takes less than the share `stall` off the energy.
+    """Counts the steps of a minimisation, and watches its energy.
 
-    `tick` is called after each window, to show progress.
+    It is stuck once a window of steps takes less than the share `stall` off the energy. `tick` is
+    called after each window, to show progress.
     """
 
     def __init__(self, stall: float, tick: Callable[[], None]) -> None:

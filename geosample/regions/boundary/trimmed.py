@@ -191,14 +191,14 @@ class TrimmedBoundary:
         return any(isinstance(sheet, Zeros) for sheet in self.sheets)
 
     def is_contoured_alone(self, lower: Floats, upper: Floats) -> Bools:
-        """The cells that one such sheet may pass through, and no other sheet. They hold no skin."""
+        """The cells that a contoured sheet may pass through, and no other. They hold no skin."""
         counts = np.zeros(lower.shape[1], dtype=np.int64)
         for sheet in self.sheets:
             if isinstance(sheet, Zeros):
                 counts += sheet.survey(lower, upper)[0]
                 continue
             for pairs in AabbIndex(*sheet.element_boxes()).pairs(lower, upper):
-                counts[pairs[0]] = 2
+                counts[pairs.queries] = 2
         return np.asarray(counts == 1)
 
     @property

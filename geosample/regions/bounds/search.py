@@ -84,7 +84,8 @@ def _without_skins(
     try:
         box = boundary.resolved().box.clip(*outer)
     except EmptyRegionError:
-        if _solid_hits(region, outer, hits).size or boundary.is_contoured_alone(*cells).any():
+        is_hit = region.solid_contains_in(outer, hits).any()
+        if is_hit or boundary.is_contoured_alone(*cells).any():
             return outer
         raise
     if not boundary.is_contoured:
@@ -97,14 +98,10 @@ def _without_skins(
         return outer
     # Near it, a search that starts this close soon finds any part that it cuts off.
     nearby = _tighten(region, around, np.zeros(box.shape, dtype=bool)).hits
-    found = _solid_hits(region, outer, np.hstack([hits, nearby])).T
+    hits = np.hstack([hits, nearby])
+    found = hits.T[region.solid_contains_in(outer, hits)]
     margin = region.precision_in(outer)
     return box if ((found >= box[0] - margin) & (found <= box[1] + margin)).all() else outer
-
-
-def _solid_hits(region: Region, box: Floats, hits: Floats) -> Floats:
-    """Those that lie in no skin."""
-    return hits[:, regularised(region.contains_columns, hits, region.precision_in(box), box)]
 
 
 def _is_tight(region: Region, box: Floats) -> bool:
